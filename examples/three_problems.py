@@ -1,0 +1,18 @@
+"""Solve one problem of each kind, print the results and draw the cells."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import geonest as gn
+
+congestion = gn.solve(gn.Congestion(gn.curves.scaled_parabola(192), density="4*x1*x2"))
+market = gn.solve(gn.Hedonic(gn.curves.three_halves(12), densities=[1, "4*x1*x2"]))
+transport = gn.solve(gn.Transport(np.random.default_rng(0).random((100, 2)), density="x1^2 + x2^2"))
+print(congestion, market, transport, sep="\n\n")
+
+figure, axes = plt.subplots(1, 4, figsize=(14, 3.8), layout="constrained")
+congestion.plot(axes[0])
+market.plot(axes[1:3])
+transport.plot(axes[3])
+figure.savefig("cells.png", dpi=110)
+print("\nsaved cells.png")

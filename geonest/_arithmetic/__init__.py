@@ -1,0 +1,1 @@
+"""Arithmetic beyond float64, for use inside kernels."""

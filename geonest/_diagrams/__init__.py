@@ -1,0 +1,1 @@
+"""`power_diagram`, and the face that it puts on each engine."""

@@ -1,0 +1,80 @@
+"""The exact engine as a `Diagram`."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from .._exact.cells import Cell, Scene, all_cells, edges, scene_of, vertices
+from .._exact.measure import ExactMeasure, cost_polynomial
+from .._input.domain import turn
+from .._input.numbers import Numbers, to_float, to_fraction
+from .._input.polynomial import X1, X2, read_polynomial
+from .._types import Floats, Ints, Mask
+from .diagram import Diagram
+
+MAX_EXACT_SITES = 10_000  # the time is quadratic
+
+
+def _fractions(values: Iterable[fmpq]) -> Any:
+    return np.array([to_fraction(value) for value in values], dtype=object)
+
+
+class ExactDiagram(Diagram):
+    @cached_property
+    def _scene(self) -> Scene:
+        return scene_of(self._sites.exact, self._potentials.exact, self._domain.corners, self._cost)
+
+    @cached_property
+    def _cells(self) -> list[Cell]:
+        return all_cells(self._scene)
+
+    def _measure(self, density: Any) -> ExactMeasure:
+        return ExactMeasure(read_polynomial(density), self._domain)
+
+    def masses(self, density: Any = 1) -> Any:
+        return _fractions(map(self._measure(density).integral, self._cells))
+
+    def jacobian(self, density: Any = 1) -> dict[tuple[int, int], Fraction]:
+        entries: dict[tuple[int, int], fmpq] = defaultdict(fmpq)
+        for (i, j), weight in self._measure(density).couplings(self._scene, self._cells).items():
+            entries[i, j] = entries[j, i] = -weight
+            entries[i, i] += weight
+            entries[j, j] += weight
+        return {key: to_fraction(entries[key]) for key in sorted(entries)}
+
+    def centroids(self, density: Any = 1) -> Any:
+        measure = self._measure(density)
+        centroids = np.full((len(self), 2), np.nan, dtype=object)
+        for i, cell in enumerate(self._cells):
+            if mass := measure.integral(cell):
+                centroids[i] = _fractions(measure.integral(cell, x) / mass for x in (X1, X2))
+        return centroids
+
+    def transport_costs(self, density: Any = 1) -> Any:
+        costs = (cost_polynomial(site, self._cost) for site in self._sites.exact)
+        return _fractions(map(self._measure(density).integral, self._cells, costs))
+
+    def _convex_occupied(self) -> Mask:
+        return np.array([bool(cell) for cell in self._cells])
+
+    def _convex_neighbors(self) -> Ints:
+        pairs = sorted((i, j) for i, cell in enumerate(self._cells) for _, j in cell if i < j)
+        return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+
+    def _outlines(self) -> tuple[Floats, Ints, Ints]:
+        points = [(to_float(x), to_float(y)) for cell in self._cells for x, y in vertices(cell)]
+        return np.array(points), np.cumsum([0, *map(len, self._cells)]), np.arange(len(self))
+
+    def _locate(self, points: Numbers) -> Ints:
+        def holder(point: tuple[fmpq, fmpq]) -> int:
+            for i, cell in enumerate(self._cells):
+                if cell and all(turn(a, b, point) >= 0 for a, b, _ in edges(cell)):
+                    return i
+            return -1
+
+        return np.array([holder(point) for point in points.exact], dtype=np.int64)

@@ -1,0 +1,1 @@
+"""The compiled engine: exact predicates decide the topology, then coordinates follow."""

@@ -1,0 +1,207 @@
+"""The regular triangulation of sites and walls, by incremental insertion.
+
+Each triangle is a vertex of the clipped power diagram, so nothing is clipped afterwards and
+collinear sites are no special case. A site that is in no triangle has an empty cell.
+
+A triangle t takes eight entries of `mesh`, and t is a multiple of 8. For k in 0, 1, 2,
+``mesh[t + k]`` is where half-edge ``t + k`` starts and ``mesh[t + k + TWIN]`` is the opposite
+half-edge (-1 between two walls). Site p brings the room for two triangles, at ``16 * p``.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import inline, kernel
+from .._threads import run_all
+from .._types import Ints
+from .predicates import Scene, is_right_of, power_test
+
+STATE, TWIN = 3, 4
+UNUSED, LIVE, DOOMED = 0, 1, 2
+_SMALL_CAVITY = 1024
+_LOOK_BACK = 64
+
+
+class Triangulation(NamedTuple):
+    mesh: Ints
+    leaving: Ints  # (N,): a half-edge that starts at each site; -1 if there is none
+
+
+class _Scratch(NamedTuple):
+    cavity: Ints  # triangles that the new site destroys
+    rim: Ints  # (start, twin) of the half-edges around them, counterclockwise
+    stack: Ints
+
+
+@inline
+def following(e: int) -> int:
+    return e - 2 if e & 3 == 2 else e + 1
+
+
+@inline
+def preceding(e: int) -> int:
+    return e + 2 if e & 3 == 0 else e - 1
+
+
+@inline
+def locate(scene: Scene, mesh: Ints, p: int, t: int, low: int, high: int) -> int:
+    """Walk from t to the triangle that holds site p: the vertex where p comes closest to winning.
+
+    Returns -1 rather than cross an edge with no end among the sites ``range(low, high)``.
+    """
+    e, untested = t, 3
+    while untested:
+        a, b = mesh[e], mesh[following(e)]
+        if is_right_of(scene, p, a, b):
+            if not (low <= a < high or low <= b < high):
+                return -1
+            e, untested = mesh[e + TWIN], 3
+        e, untested = following(e), untested - 1
+    return e & ~7
+
+
+@inline
+def _wins(scene: Scene, mesh: Ints, p: int, t: int) -> bool:
+    sign = power_test(scene, p, mesh[t], mesh[t + 1], mesh[t + 2])
+    if sign == 0:  # a tie goes to the earlier site, except that the lower of two copies wins
+        points = scene.points
+        for e in range(t, t + 3):
+            a = mesh[e]
+            if a > p and points[a, 0] == points[p, 0] and points[a, 1] == points[p, 1]:
+                return True
+    return sign > 0
+
+
+@inline
+def _is_owned(mesh: Ints, t: int, low: int, high: int) -> bool:
+    a, b, c = mesh[t], mesh[t + 1], mesh[t + 2]
+    return bool(max(a, b, c) < high and not (0 <= a < low or 0 <= b < low or 0 <= c < low))
+
+
+@inline
+def _dig(
+    scene: Scene, mesh: Ints, p: int, t: int, low: int, high: int, scratch: _Scratch
+) -> tuple[int, int]:
+    """Collect the triangles around t that p wins. Returns the sizes of the cavity and its rim.
+
+    The rim is empty if the cavity outgrows `scratch` or the sites ``range(low, high)``.
+    """
+    cavity, rim, stack = scratch
+    cavity[0], stack[0], stack[1], stack[2] = t, t + 2, t + 1, t
+    mesh[t + STATE] = DOOMED
+    size, edges, depth = 1, 0, 3
+    while depth:
+        depth -= 1
+        e = stack[depth]
+        twin = mesh[e + TWIN]
+        t = twin & ~7
+        if twin >= 0 and mesh[t + STATE] == DOOMED:
+            continue
+        if twin < 0 or not _wins(scene, mesh, p, t):
+            rim[2 * edges], rim[2 * edges + 1] = mesh[e], twin
+            edges += 1
+        elif size + 2 < len(cavity) and _is_owned(mesh, t, low, high):
+            mesh[t + STATE] = DOOMED
+            cavity[size], stack[depth], stack[depth + 1] = t, preceding(twin), following(twin)
+            size, depth = size + 1, depth + 2
+        else:
+            return size, 0
+    return size, edges
+
+
+@inline
+def _fill(state: Triangulation, p: int, size: int, edges: int, scratch: _Scratch) -> None:
+    """Replace the cavity with a fan of triangles from p to its rim."""
+    mesh, leaving = state
+    cavity, rim, _ = scratch
+    if edges < size + 2:  # some sites are inside the cavity, and lose their cells
+        for k in range(size):
+            mesh[cavity[k] + STATE] = UNUSED
+            for e in range(cavity[k], cavity[k] + 3):
+                if mesh[e] >= 0:
+                    leaving[mesh[e]] = -1
+    cavity[size], cavity[size + 1] = 16 * p, 16 * p + 8
+    before = cavity[edges - 1]
+    for k in range(edges):
+        t, a, twin = cavity[k], rim[2 * k], rim[2 * k + 1]
+        mesh[t], mesh[before + 1], mesh[t + 2], mesh[t + STATE] = a, a, p, LIVE
+        mesh[t + TWIN], mesh[t + 2 + TWIN], mesh[before + 1 + TWIN] = twin, before + 1, t + 2
+        if twin >= 0:
+            mesh[twin + TWIN] = t
+        if a >= 0:
+            leaving[a] = t
+        before = t
+    leaving[p] = before + 2
+
+
+@kernel
+def _insert(
+    scene: Scene, state: Triangulation, queue: Ints, t: int, low: int, high: int, scratch: _Scratch
+) -> int:
+    """Insert the sites of `queue`, changing only triangles within the sites ``range(low, high)``.
+
+    So calls with disjoint ranges can run at once. Sites that need more are moved to the front
+    of `queue`, and their number is returned. The first walk starts at t, unless it is -1.
+    """
+    mesh, leaving = state
+    deferred = 0
+    for position in range(len(queue)):
+        p = queue[position]
+        near = p
+        while t < 0 and near > max(low, p - _LOOK_BACK):
+            near -= 1
+            t = leaving[near] & ~7
+        if t >= 0:
+            t = locate(scene, mesh, p, t, low, high)
+        if t >= 0 and not _wins(scene, mesh, p, t):
+            continue
+        if t >= 0 and _is_owned(mesh, t, low, high):
+            size, edges = _dig(scene, mesh, p, t, low, high, scratch)
+            if edges:
+                _fill(state, p, size, edges, scratch)
+                continue
+            for k in range(size):
+                mesh[scratch.cavity[k] + STATE] = LIVE
+        queue[deferred] = p
+        deferred += 1
+    return deferred
+
+
+def _scratch(size: int) -> _Scratch:
+    return _Scratch(*(np.empty(n, np.int32) for n in (size, 2 * size, size)))
+
+
+def _one_site(n: int, walls: int, site: int) -> Triangulation:
+    """A site that owns the whole domain: one triangle for each corner."""
+    mesh, leaving = np.zeros(8 * (2 * n + walls), np.int32), np.full(n, -1, np.int32)
+    rows = []
+    for k in range(walls):
+        before, after = (16 * n + 8 * ((k + step) % walls) for step in (-1, 1))
+        rows.append([site, ~k, ~((k + 1) % walls), LIVE, before + 2, -1, after, 0])
+    mesh[16 * n :] = np.ravel(rows)
+    leaving[site] = 16 * n
+    return Triangulation(mesh, leaving)
+
+
+def any_triangle(state: Triangulation) -> int:
+    return int(state.leaving.max()) & ~7
+
+
+def triangulate(scene: Scene, rounds: list[Ints]) -> Triangulation:
+    """Insert the sites in `rounds`; all rounds but the first are sorted."""
+    n, walls = len(scene.points), len(scene.ring) - 1
+    first, *later = (queue.copy() for queue in rounds if len(queue))
+    state, scratch = _one_site(n, walls, first[0]), _scratch(2 * n + walls + 4)
+    _insert(scene, state, first[1:], 16 * n, 0, n, scratch)
+    for queue in later:
+        bounds = np.linspace(0, n, max(4, len(queue) >> 15) + 1).astype(np.int64)
+        parts = np.split(queue, np.searchsorted(queue, bounds[1:-1]))
+        calls = [
+            (scene, state, part, -1, low, high, _scratch(_SMALL_CAVITY))
+            for part, (low, high) in zip(parts, pairwise(bounds))
+        ]
+        deferred = np.concatenate([part[:k] for part, k in zip(parts, run_all(_insert, calls))])
+        _insert(scene, state, deferred, any_triangle(state), 0, n, scratch)
+    return state

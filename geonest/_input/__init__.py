@@ -1,0 +1,1 @@
+"""The door: whatever users pass in is read and checked here, once."""

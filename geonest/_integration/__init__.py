@@ -1,0 +1,1 @@
+"""Closed-form integrals of polynomials over segments, triangles and cells."""

@@ -1,0 +1,43 @@
+"""Centroids and transport costs, from moments taken about a vertex of each cell."""
+
+import numpy as np
+
+from .._geometry.cells import Cells
+from .._geometry.layout import Layout
+from .._types import Floats
+from .measure import Measure
+
+
+class Moments:
+    """Everything is held relative to the frame's origin, so a distant domain costs no digits."""
+
+    def __init__(self, layout: Layout, cells: Cells, measure: Measure) -> None:
+        frame, polygons = layout.domain.frame, cells.polygons
+        local = cells.by_site(measure.moments(polygons))
+        first = polygons.starts.take(polygons.offsets[:-1], mode="clip")
+        stretch = frame._replace(x=0.0, y=0.0).to_global
+        slant = frame.shear * frame.width
+        squares = [frame.width**2 + slant**2, 2 * slant * frame.height, frame.height**2]
+        self._layout, self._origin = layout, np.array(frame[:2])
+        self._vertex = stretch(cells.by_site(polygons.vertices[first]))
+        self._mass, self._first = local[:, :1], stretch(local[:, 1:3])
+        self._second: Floats = (local[:, 3:] * squares).sum(axis=1)
+
+    def centroids(self) -> Floats:
+        mass = np.where(self._mass == 0, np.nan, self._mass)
+        centroids: Floats = self._origin + (self._vertex + self._first / mass)
+        return centroids
+
+    def _to_vertex(self) -> Floats:
+        offsets: Floats = self._vertex - (self._layout.q * self._layout.sites - self._origin)
+        return offsets
+
+    def costs(self) -> Floats:
+        """The integral of c(x, y_i) over cell i."""
+        offsets = self._to_vertex()
+        costs: Floats
+        if self._layout.q:
+            costs = self._second + (offsets * (self._mass * offsets + 2 * self._first)).sum(axis=1)
+        else:
+            costs = -(self._layout.sites * (self._mass * offsets + self._first)).sum(axis=1)
+        return costs + 0.0  # no negative zero for an empty cell

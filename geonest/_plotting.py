@@ -1,0 +1,95 @@
+"""Pictures of cells, sites and densities."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._errors import GeonestError, InputError
+from ._geometry.cells import Polygons
+from ._input.domain import Domain
+from ._measures.measure import Measure
+from ._types import Floats
+
+if TYPE_CHECKING:
+    from ._diagrams.diagram import Diagram
+    from ._solvers.solution import Solution
+
+_PIXELS = 256  # along each side of the picture of a density
+_MAX_STRIPS = 250  # more borders than this, side by side, would merge into black
+
+
+def pyplot() -> Any:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError:
+        raise GeonestError("plotting needs matplotlib: install geonest's extra 'plot'") from None
+    return plt
+
+
+def _draw_density(ax: Any, measure: Measure, domain: Domain) -> None:
+    """Each pixel shows the mean of the density over it, so every kind of density will do."""
+    from matplotlib.patches import Polygon
+
+    low, high = domain.local_ring.min(axis=0), domain.local_ring.max(axis=0)
+    u, w = np.meshgrid(*(np.linspace(a, b, _PIXELS + 1) for a, b in zip(low, high)))
+    first = np.arange(u.size, dtype=np.int32).reshape(u.shape)[:-1, :-1].ravel()
+    starts = (first[:, None] + np.array([0, 1, _PIXELS + 2, _PIXELS + 1], np.int32)).ravel()
+    offsets = np.arange(0, len(starts) + 1, 4, dtype=np.int32)
+    nodes = np.column_stack([u.ravel(), w.ravel()])
+    masses = measure.masses(Polygons(nodes, offsets, starts, np.full_like(starts, -1)))
+    x, y = domain.frame.to_global(nodes).T.reshape(2, *u.shape)
+    shades = masses.reshape(_PIXELS, _PIXELS)
+    mesh = ax.pcolormesh(
+        x, y, shades, cmap="Blues", vmin=0, vmax=1.6 * shades.max(), rasterized=True
+    )
+    mesh.set_clip_path(Polygon(domain.ring, transform=ax.transData))
+
+
+def _broken_line(points: Floats, offsets: Any) -> Floats:
+    """Closed outlines as one line with gaps, which draws far faster than many lines."""
+    first, stop = offsets[:-1][np.diff(offsets) > 0], offsets[1:][np.diff(offsets) > 0]
+    closing = np.stack([points[first], np.full((len(first), 2), np.nan)], axis=1)
+    return np.insert(points, np.repeat(stop, 2), closing.reshape(-1, 2), axis=0)
+
+
+def plot_diagram(diagram: Diagram, measure: Measure | None, ax: Any) -> Any:
+    if ax is None:
+        ax = pyplot().subplots(layout="constrained")[1]
+    n, domain = len(diagram), diagram._domain
+    if measure is not None:
+        _draw_density(ax, measure, domain)
+    points, offsets, _ = diagram._outlines()
+    line, counts = _broken_line(points, offsets), np.diff(offsets)
+    # The number of borders that a line across the picture meets.
+    crossings = np.nansum(np.abs(np.diff(line, axis=0)) / np.ptp(domain.ring, axis=0)) / 4
+    if crossings > _MAX_STRIPS and crossings > 4 * np.sqrt(n):
+        every = 2 * int(np.ceil(crossings / _MAX_STRIPS)) + 1
+        shown = np.arange(n) % every == 0
+        line = _broken_line(points[np.repeat(shown, counts)], np.cumsum([0, *counts[shown]]))
+        crossings /= every
+        ax.set_xlabel(f"one cell in {every} is outlined")
+    width = float(np.clip(25 / crossings, 0.1, 1))
+    for part in np.split(line, np.flatnonzero(np.isnan(line[:, 0]))[500::500]):  # Agg's limit
+        ax.plot(*part.T, color="0.2", linewidth=width, rasterized=n > 2000)
+    ax.plot(*domain.ring.T, color="0.2", linewidth=1)
+    size = float(np.clip(40 / np.sqrt(n), 0.3, 5))
+    dots = {"markersize": size, "markeredgewidth": 0, "rasterized": n > 2000}
+    ax.plot(*diagram.sites.T, "o", color="tab:red", **dots)
+    ax.set_aspect("equal")
+    return ax
+
+
+def plot_solution(solution: Solution, ax: Any) -> Any:
+    populations, problem = solution._iterate.dual.populations, solution.problem
+    count = len(populations)
+    if ax is None:
+        ax = pyplot().subplots(1, count, figsize=(5 * count, 5), layout="constrained")[1]
+    if np.size(ax) != count:
+        raise InputError(f"ax must be {count} axes, one for each population, not {np.size(ax)}")
+    for k, (axes, diagram) in enumerate(zip(np.ravel(ax), solution.diagrams)):
+        plot_diagram(diagram, populations[k].measure, axes)
+        who = f", population {k + 1}" if count > 1 else ""
+        axes.set_title(f"{type(problem).__name__}{who}: N = {len(diagram)}")
+    return ax

@@ -1,0 +1,1 @@
+"""Solvers. They see a problem through its dual function."""

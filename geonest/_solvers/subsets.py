@@ -1,0 +1,37 @@
+"""Solve with some of the sites, or in another order, and carry the result back."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._problems.dual import Dual, Iterate
+from .._types import Floats, Ints
+from .hidden import complete
+from .run import Run, Stopped
+
+Method = Callable[[Dual, Floats | None, Run], Iterate]  # the second argument is the start
+
+
+def _restored(dual: Dual, chosen: Ints, iterate: Iterate) -> Iterate:
+    """An iterate of ``dual.among(chosen)`` as one of `dual`, with cells that match it exactly."""
+    if len(chosen) < len(dual.sites) or chosen[0] != 0 or iterate.stale:
+        return complete(dual, chosen, iterate.potentials)
+    potentials = np.empty(len(chosen))
+    potentials[chosen] = iterate.potentials
+    return dual.on_cells(potentials, [cells.renumbered(chosen) for cells in iterate.cells])
+
+
+def solve_among(dual: Dual, chosen: Ints, solver: Callable[[Dual], Iterate]) -> Iterate:
+    try:
+        return _restored(dual, chosen, solver(dual.among(chosen)))
+    except Stopped as stopped:
+        raise Stopped(str(stopped), _restored(dual, chosen, stopped.iterate)) from None
+
+
+def without_empty_targets(dual: Dual, initial: Floats | None, run: Run, method: Method) -> Iterate:
+    """Sites that are to get no mass take no part in the solve."""
+    if not isinstance(dual.demand, np.ndarray) or dual.demand.all():
+        return method(dual, initial, run)
+    chosen = np.flatnonzero(dual.demand)
+    start = None if initial is None else initial[chosen] - initial[chosen[0]]
+    return solve_among(dual, chosen, lambda smaller: method(smaller, start, run))

@@ -1,0 +1,67 @@
+"""Run kernels over blocks of an index range, on a pool of threads.
+
+Blocks depend on the size of the job alone, so results cannot depend on who runs them.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+_BLOCK = 1 << 14
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Team:
+    def __init__(self, size: int) -> None:
+        self.resize(size)
+
+    def resize(self, size: int) -> None:
+        self.size = size
+        self.pool = ThreadPoolExecutor(max(size - 1, 1), "geonest")  # threads start on demand
+
+
+_team = _Team(_cores())
+if hasattr(os, "register_at_fork"):  # a child inherits the pool but not its threads
+    os.register_at_fork(after_in_child=lambda: _team.resize(_team.size))
+
+
+def run_all(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]]) -> list[Result]:
+    """``function(*arguments)`` for each of `calls`, which must be independent."""
+    results: list[Any] = [None] * len(calls)
+    waiting = list(range(len(calls)))[::-1]
+
+    def work() -> None:
+        while True:
+            try:
+                k = waiting.pop()
+            except IndexError:
+                return
+            results[k] = function(*calls[k])
+
+    helpers = []
+    try:
+        with suppress(RuntimeError):  # no new threads once the interpreter is shutting down
+            for _ in range(min(_team.size, len(calls)) - 1):
+                helpers.append(_team.pool.submit(work))
+        work()
+    finally:
+        waiting.clear()  # after Ctrl-C, helpers stop at the end of their block
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+def over_blocks(function: Callable[..., Result], size: int, *arguments: Any) -> list[Result]:
+    """``function(start, stop, *arguments)`` for blocks that cover ``range(size)``."""
+    if size <= _BLOCK:
+        return [function(0, size, *arguments)]
+    starts = range(0, size, _BLOCK)
+    return run_all(function, [(start, min(start + _BLOCK, size), *arguments) for start in starts])

@@ -1,0 +1,70 @@
+"""Reference figures, and checks of the compiled engine against the exact one."""
+
+import json
+from decimal import Decimal, localcontext
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+import geonest as gn
+
+DATA = Path(__file__).parent / "data"
+# The paper's examples to 40 digits, from brute-force rational cells.
+_EXAMPLES = json.loads((DATA / "examples.json").read_text())
+ROWS = _EXAMPLES["congestion"] + _EXAMPLES["hedonic"]
+HARD_INPUTS = json.loads((DATA / "hard_inputs.json").read_text())
+
+
+def row_id(row):
+    return f"{row['curve']}-{row.get('density', 'hedonic')}-{row['n']}"
+
+
+def problem_of(row, digits=None):
+    sites = getattr(gn.curves, row["curve"])(row["n"], digits=digits)
+    if "densities" in row:
+        return gn.Hedonic(sites, row["densities"])
+    return gn.Congestion(sites, density=row["density"])
+
+
+def assert_masses(masses, exact):
+    errors = [abs(Fraction(m) - e) for m, e in zip(masses, exact, strict=True)]
+    assert max(errors) <= Fraction("4e-15") * sum(exact)
+
+
+def assert_partition(sites, potentials=None, densities=(1,), **options):
+    """The compiled diagram is the exact one, in masses, topology and polygons."""
+    fast = gn.power_diagram(sites, potentials, **options)
+    exact = gn.power_diagram(sites, potentials, engine="exact", **options)
+    assert fast.neighbors.tolist() == exact.neighbors.tolist()
+    assert fast.nested == exact.nested
+    for density in densities:
+        assert_masses(fast.masses(density), exact.masses(density))
+    empty = exact.masses() == 0
+    assert not fast.masses()[empty].any()
+    assert shapely.is_valid(fast.polygons).all()
+    assert shapely.is_empty(fast.polygons[empty]).all()
+
+
+def exact_shares(sites, potentials, density=1, **options):
+    masses = gn.power_diagram(sites, potentials, engine="exact", **options).masses(density)
+    return masses / masses.sum()
+
+
+def transport_residual(sites, potentials, masses, **options):
+    targets = np.array([Fraction(m) for m in masses])
+    return float(max(abs(exact_shares(sites, potentials, **options) - targets / targets.sum())))
+
+
+def congestion_residual(sites, solution, weight=1, **options):
+    with localcontext(prec=40):
+        exponents = (Decimal(solution.constant) - Decimal(v) for v in solution.potentials)
+        demand = np.array([float((x / Decimal(weight)).exp()) for x in exponents])
+    return float(max(abs(exact_shares(sites, solution.potentials, **options) - demand)))
+
+
+def hedonic_residual(sites, potentials, densities, cost=("quadratic",) * 2, **options):
+    supply = exact_shares(sites, potentials, densities[0], cost=cost[0], **options)
+    demand = exact_shares(sites, -potentials, densities[1], cost=cost[1], **options)
+    return float(max(abs(supply - demand)))

@@ -1,0 +1,45 @@
+from fractions import Fraction as F
+
+import numba
+from hypothesis import given
+from hypothesis import strategies as st
+
+from geonest._arithmetic import dyadic, pairs
+from geonest._jit import routine
+
+any_float = st.floats(-1e100, 1e100)
+tame = st.floats(1e-50, 1e50) | st.floats(-1e50, -1e-50)
+
+
+@numba.njit(fastmath=True)  # a caller's fast-math must not reach the error-free operations
+def sum_and_product(a, b):
+    return pairs.two_sum(a, b), pairs.scale((a, 0.0), b)
+
+
+@routine
+def cross_sign(a, b, c, d, e):
+    arena = dyadic.new_arena()
+    x, y = dyadic.difference(arena, a, e), dyadic.difference(arena, c, e)
+    return dyadic.sign(
+        arena, dyadic.products(arena, x, dyadic.load(arena, b), -1, y, dyadic.load(arena, d))
+    )
+
+
+@numba.njit
+def exact_sign(a, b, c, d, e):
+    return cross_sign(a, b, c, d, e)
+
+
+@given(tame, tame)
+def test_pairs_lose_nothing(a, b):
+    total, product = sum_and_product(a, b)
+    assert sum(map(F, total)) == F(a) + F(b)
+    assert sum(map(F, product)) == F(a) * F(b)
+
+
+@given(any_float, any_float, any_float, any_float, any_float, st.booleans())
+def test_dyadic_signs_are_exact_down_to_subnormals(a, b, c, d, e, near_tie):
+    if near_tie:
+        c, d = a, b * (1 + 2**-52)
+    value = (F(a) - F(e)) * F(b) - (F(c) - F(e)) * F(d)
+    assert exact_sign(a, b, c, d, e) == (value > 0) - (value < 0)
