@@ -42,7 +42,7 @@ def _draw_density(ax: Any, measure: Measure, domain: Domain) -> None:
     x, y = domain.frame.to_global(nodes).T.reshape(2, *u.shape)
     shades = masses.reshape(_PIXELS, _PIXELS)
     mesh = ax.pcolormesh(
-        x, y, shades, cmap="Blues", vmin=0, vmax=1.6 * shades.max(), rasterized=True
+        x, y, shades, cmap="Blues", vmin=0, vmax=2.2 * shades.max(), rasterized=True
     )
     mesh.set_clip_path(Polygon(domain.ring, transform=ax.transData))
 
@@ -72,7 +72,7 @@ def plot_diagram(diagram: Diagram, measure: Measure | None, ax: Any) -> Any:
         ax.set_xlabel(f"one cell in {every} is outlined")
     width = float(np.clip(25 / crossings, 0.1, 1))
     for part in np.split(line, np.flatnonzero(np.isnan(line[:, 0]))[500::500]):  # Agg's limit
-        ax.plot(*part.T, color="0.2", linewidth=width, rasterized=n > 2000)
+        ax.plot(*part.T, color="0.2", linewidth=width, snap=False, rasterized=n > 2000)
     ax.plot(*domain.ring.T, color="0.2", linewidth=1)
     size = float(np.clip(40 / np.sqrt(n), 0.3, 5))
     dots = {"markersize": size, "markeredgewidth": 0, "rasterized": n > 2000}

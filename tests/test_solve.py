@@ -153,8 +153,8 @@ def test_an_unconverged_answer_is_never_returned(sites):
 def test_it_warns_when_float64_is_not_enough(gap):
     sites = [[0.1, 0.1], [0.7, 0.7], [0.7 + gap, 0.7], [0.2, 0.9]]
     with pytest.warns(RuntimeWarning, match="float64"):
-        s = gn.solve(gn.Transport(sites, [1, 2, 3, 4]))
-    assert s.residual == pytest.approx(transport_residual(sites, s.potentials, [1, 2, 3, 4]))
+        s = gn.solve(gn.Transport(sites, [1, 5, 2, 3]))
+    assert s.residual == pytest.approx(transport_residual(sites, s.potentials, [1, 5, 2, 3]))
 
 
 def test_summary_and_progress(capsys):

@@ -55,12 +55,12 @@ class Layout:
 
     def chain(self, potentials: Floats) -> Cells | None:
         """The cells, in O(N), if they are nested and none is empty."""
-        for size in (64, len(potentials)) if len(potentials) > 1024 else (len(potentials),):
-            # The first few sites tell most diagrams from a chain.
-            polygons = chain_polygons(self.scene(self.sites[:size], potentials[:size]), self.domain)
-            if polygons is None:
+        if len(potentials) > 1024:  # the first few sites tell most diagrams from a chain
+            head = self.scene(self.sites[:64], potentials[:64])
+            if chain_polygons(head, self.domain) is None:
                 return None
-        return Cells(polygons, self.sites, None)
+        polygons = chain_polygons(self.scene(self.sites, potentials), self.domain)
+        return None if polygons is None else Cells(polygons, self.sites, None)
 
     def cells(self, potentials: Floats) -> Cells:
         if (chain := self.chain(potentials)) is not None:

@@ -65,4 +65,4 @@ def locate(layout: Layout, potentials: Floats, cells: Cells, points: Floats) -> 
         heights = potentials[labels[sample]]
         at = sample[locate(coarse, heights, coarse.cells(heights), points)]
     over_blocks(_walk, len(points), scene, cells.polygons, labels, points, at)
-    return labels[at]
+    return labels.take(at)

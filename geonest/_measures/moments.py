@@ -35,9 +35,8 @@ class Moments:
     def costs(self) -> Floats:
         """The integral of c(x, y_i) over cell i."""
         offsets = self._to_vertex()
-        costs: Floats
-        if self._layout.q:
-            costs = self._second + (offsets * (self._mass * offsets + 2 * self._first)).sum(axis=1)
-        else:
-            costs = -(self._layout.sites * (self._mass * offsets + self._first)).sum(axis=1)
-        return costs + 0.0  # no negative zero for an empty cell
+        if not self._layout.q:
+            products: Floats = -self._layout.sites * (self._mass * offsets + self._first)
+            return np.add(products[:, 0], products[:, 1] + 0.0)  # no negative zero
+        squares: Floats = offsets * (self._mass * offsets + 2 * self._first)
+        return np.add(self._second, squares[:, 0] + squares[:, 1])

@@ -115,7 +115,7 @@ class Transport(Problem):
     @property
     def masses(self) -> Floats:
         """(N,), scaled to total 1."""
-        return frozen(self._masses.floats / self._masses.floats.sum())
+        return frozen(self._masses.floats / float(self._masses.floats.sum()))
 
     def _demand(self) -> Floats:
         return self.masses
