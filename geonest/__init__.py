@@ -1,6 +1,6 @@
 """Exact semi-discrete optimal transport, congestion equilibria and hedonic pricing."""
 
-from . import curves
+from . import curves, nestedness
 from ._diagrams.diagram import Diagram
 from ._diagrams.engines import power_diagram
 from ._errors import ConvergenceError, GeonestError, InputError, NotNestedError
@@ -23,6 +23,7 @@ __all__ = [
     "Transport",
     "__version__",
     "curves",
+    "nestedness",
     "power_diagram",
     "solve",
 ]

@@ -17,7 +17,19 @@ class InputError(GeonestError, ValueError):
 
 
 class NotNestedError(GeonestError):
-    """A method that needs nested cells met cells that cross."""
+    """A method that needs nested cells met cells that cross. ``cells`` holds two of them."""
+
+    def __init__(self, message: str, cells: tuple[int, ...] = ()) -> None:
+        super().__init__(message)
+        self.cells = cells
+
+
+def not_nested(i: int, j: int) -> NotNestedError:
+    return NotNestedError(
+        f"the problem is not nested: the borders of cells {i} and {j} cross inside the domain. "
+        "Use method='auto'",
+        (i, j),
+    )
 
 
 class ConvergenceError(GeonestError):

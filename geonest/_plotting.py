@@ -28,6 +28,12 @@ def pyplot() -> Any:
     return plt
 
 
+def new_figure(rows: int, columns: int) -> tuple[Any, Any]:
+    """A figure that is only to be saved, so it needs no window and no closing."""
+    figure = pyplot().Figure(figsize=(4.5 * columns, 4.5 * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns)
+
+
 def _draw_density(ax: Any, measure: Measure, domain: Domain) -> None:
     """Each pixel shows the mean of the density over it, so every kind of density will do."""
     from matplotlib.patches import Polygon

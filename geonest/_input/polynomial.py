@@ -86,7 +86,9 @@ def _apply(operator: str, left: fmpq_mpoly, right: fmpq_mpoly, name: str) -> fmp
     return left**power if number >= 0 else _apply("/", RING.constant(1), left**power, name)
 
 
-def _expand(program: list[Step], name: str) -> Polynomial:
+def expand(program: list[Step], name: str, names: tuple[str, ...] = ()) -> Polynomial:
+    """Multiply out a program. Other `names` may stand for x1 and x2."""
+    variables = dict(zip(names, RING.gens())) or _VARIABLES
     stack: list[fmpq_mpoly] = []
     work = 0
     for kind, value in program:
@@ -95,7 +97,7 @@ def _expand(program: list[Step], name: str) -> Polynomial:
         if kind == "number":
             result = RING.constant(value)
         elif kind == "name":
-            result = _VARIABLES[value]
+            result = variables[value]
         elif kind == "neg":
             result = -stack.pop()
         else:
@@ -112,7 +114,7 @@ def _expand(program: list[Step], name: str) -> Polynomial:
 
 @lru_cache(maxsize=64)
 def _from_text(text: str, name: str) -> Polynomial:
-    return _expand(parse(text, name, _VARIABLES), name)
+    return expand(parse(text, name, _VARIABLES), name)
 
 
 def read_polynomial(source: Any, name: str = "density") -> Polynomial:
@@ -122,7 +124,7 @@ def read_polynomial(source: Any, name: str = "density") -> Polynomial:
     if isinstance(source, str):
         return _from_text(source, name)
     if is_expression(source):
-        return _expand(parse(source, name, _VARIABLES), name)
+        return expand(parse(source, name, _VARIABLES), name)
     if not isinstance(source, Mapping):
         if callable(source):
             raise InputError(f"{name} must be a polynomial such as '4*x1*x2', not a function")

@@ -3,6 +3,7 @@
 Line i at level k bounds ``{x : c(x, y_{i+1}) - c(x, y_i) >= k}``, the side of site i.
 """
 
+import math
 from typing import NamedTuple
 
 from .._geometry.layout import Layout
@@ -77,3 +78,25 @@ def mass_above(chain: Chain, border: Line, level: float) -> tuple[float, float]:
         k = k + 1 if k + 1 < walls else 0
     chord = (abs(leave[0] - entry[0]) + abs(leave[1] - entry[1])) / (abs(a) + abs(b))
     return mass, max(0.0, chord * segment_mean(f, entry, leave))
+
+
+@routine
+def k_max(chain: Chain, i: int, level: float) -> float:
+    """The least of line i + 1's function on the side of site i; infinite if that is empty."""
+    (a, b, g), (next_a, next_b, next_g), ring = line(chain, i), line(chain, i + 1), chain.ring
+    least = math.inf
+    for k in range(len(ring) - 1):
+        u, w, du, dw = (
+            ring[k, 0],
+            ring[k, 1],
+            ring[k + 1, 0] - ring[k, 0],
+            ring[k + 1, 1] - ring[k, 1],
+        )
+        before = g - (a * u + b * w) - level
+        after = g - (a * ring[k + 1, 0] + b * ring[k + 1, 1]) - level
+        if before >= 0:
+            least = min(least, next_g - (next_a * u + next_b * w))
+        if (before >= 0) != (after >= 0):
+            t = before / (before - after)
+            least = min(least, next_g - (next_a * (u + t * du) + next_b * (w + t * dw)))
+    return least

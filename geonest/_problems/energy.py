@@ -2,13 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arithmetic.programs import assemble
 from .._errors import InputError
+from .._input.expression import is_expression
 from .._input.numbers import brief, read_positive, to_float
 from .._types import Floats
+from .demand import Marginal
 
 
 class Response(NamedTuple):
@@ -35,6 +39,13 @@ class Energy(ABC):
     @abstractmethod
     def _respond(self, potentials: Floats) -> Response:
         """``(f')^-1(C - v)``, with the C that makes it sum to 1."""
+
+    @abstractmethod
+    def _compiled(self) -> Marginal: ...
+
+    @abstractmethod
+    def _pooled(self, crowd: int) -> "Energy":
+        """The energy of a site that stands for a crowd of sites, up to a change of C."""
 
 
 class Entropy(Energy):
@@ -74,8 +85,18 @@ class Entropy(Energy):
         masses /= total
         return Response(masses, masses / self.weight, least - self.weight * math.log(total))
 
+    def _compiled(self) -> Marginal:
+        return Marginal(self.weight, assemble([]), assemble([]), 1.0, -math.inf, 0.0)
+
+    def _pooled(self, crowd: int) -> Energy:
+        return self
+
 
 def read_energy(source: Any) -> Energy:
     if isinstance(source, Energy):
         return source
-    raise InputError(f"energy must be Entropy(weight), not {brief(source)}")
+    if not is_expression(source) or not isinstance(source, Hashable):
+        raise InputError(f"energy must be Entropy(weight) or a formula in s, not {brief(source)}")
+    from .formula_energy import formula_energy  # imports sympy, which takes a while
+
+    return formula_energy(source)

@@ -130,8 +130,8 @@ class Congestion(Problem):
     ----------
     sites, density, domain, cost
         As in `Transport`.
-    energy : Entropy
-        The function f.
+    energy : Entropy, string or sympy expression
+        The function f: a formula in s that is strictly convex on (0, 1), such as ``"s**2"``.
     """
 
     def __init__(

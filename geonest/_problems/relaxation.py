@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import InputError
 from .._jit import kernel
 from .._measures.half_planes import Chain, chain_of, line, mass_above
 from .._measures.jacobian import Edges
@@ -52,3 +53,9 @@ def relax(dual: Dual) -> Relaxation | None:
     if len(chains) < len(dual.populations):
         return None
     return Relaxation(dual.populations, dual.demand, chains)
+
+
+def require_relaxation(dual: Dual, user: str) -> Relaxation:
+    if (relaxation := relax(dual)) is None:
+        raise InputError(f"{user} needs one polynomial density on a convex domain")
+    return relaxation

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._jit import kernel
 from .._measures.jacobian import Edges
-from .._types import Floats
+from .._types import Floats, Ints
 from .elimination import back_substitute, factorize
 
 _MAX_STEPS = 300
@@ -82,3 +82,23 @@ def solve_laplacian(edges: Edges, diagonal: Floats, b: Floats, accuracy: float) 
         _solve_path(weights, diagonal, b, x)
         return x
     return _conjugate_gradients(edges, diagonal, b, accuracy)
+
+
+@kernel
+def _unite(edges: Edges, roots: Ints) -> None:
+    for k in range(len(edges.weights)):
+        i, j = edges.tails[k], edges.heads[k]
+        while roots[i] != roots[j]:  # climb from whichever has the later parent, and relink it
+            if roots[i] < roots[j]:
+                i, j = j, i
+            above = roots[i]
+            roots[i], i = roots[j], above
+    for i in range(len(roots)):
+        roots[i] = roots[roots[i]]
+
+
+def components(edges: Edges, n: int) -> Ints:
+    """The connected component of each node, numbered from 0 in order of appearance."""
+    roots = np.arange(n)
+    _unite(edges, roots)
+    return np.take(np.cumsum(roots == np.arange(n)) - 1, roots)

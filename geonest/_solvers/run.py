@@ -29,6 +29,7 @@ class Run:
     tol: float | None
     max_iter: int
     progress: bool = False
+    slack: float = 0.0  # mass error that the method cannot avoid, beyond the rounding floor
     history: list[Step] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)
 

@@ -15,14 +15,22 @@ from .._input.numbers import (
 from .._problems.dual import Iterate
 from .._problems.problems import Problem, read_problem
 from .auto import auto
+from .damped_newton import damped_newton, standard_newton
 from .floor import beyond, rounding_floor
+from .nested import nested_bisection, nested_newton
 from .run import Run, Stopped
 from .solution import Solution, solution_of
 from .subsets import Method, without_empty_targets
 
-METHODS: dict[str, Method] = {"auto": auto}
+METHODS: dict[str, Method] = {
+    "auto": auto,
+    "newton": standard_newton,
+    "damped_newton": damped_newton,
+    "nested_bisection": nested_bisection,
+    "nested_newton": nested_newton,
+}
 
-_MAX_ITER = 1000
+_MAX_ITER = {"auto": 1000, "newton": 100, "damped_newton": 100}
 _WARN_ABOVE = 1e-8
 
 
@@ -30,7 +38,7 @@ def _fault(iterate: Iterate, run: Run) -> str | None:
     """Whatever a method believes, its answer is judged on the final potentials."""
     if run.met(iterate.residual):
         return None
-    if beyond(iterate, 32 * rounding_floor(iterate)):
+    if beyond(iterate, 32 * rounding_floor(iterate) + run.slack):
         return "the equations do not hold on the final diagram"
     if run.tol is not None:
         return f"float64 cannot reach tol = {run.tol:g} on this problem; raise it, or leave it out"
@@ -52,11 +60,12 @@ def solve(
     ----------
     method : str
         ``"auto"`` takes the linear-time nested route if it can prove the result nested, and
-        otherwise a globally convergent Newton method on the full diagram.
+        otherwise a globally convergent Newton method on the full diagram. The paper's methods
+        are ``"newton"``, ``"damped_newton"``, ``"nested_bisection"`` and ``"nested_newton"``.
     tol : float, optional
         The largest mass error to accept. By default, as small as float64 allows.
     max_iter : int, optional
-        1000 by default.
+        By default 1000 for auto, 100 for the two Newton methods and 500 for the nested ones.
     initial : (N,) array_like, optional
         Potentials to start from. None are needed.
     progress : bool
@@ -66,6 +75,8 @@ def solve(
     ------
     ConvergenceError
         If the solution was not reached. Its ``solution`` is the last iterate.
+    NotNestedError
+        If a nested method finds that the solution is not nested.
 
     Examples
     --------
@@ -75,7 +86,9 @@ def solve(
     problem, solver = read_problem(problem), METHODS[read_choice(method, "method", METHODS)]
     run = Run(
         None if tol is None else to_float(read_positive(tol, "tol")),
-        _MAX_ITER if max_iter is None else read_count(max_iter, "max_iter", 0, 10**9),
+        _MAX_ITER.get(method, 500)
+        if max_iter is None
+        else read_count(max_iter, "max_iter", 0, 10**9),
         bool(progress),
     )
     start = None

@@ -48,6 +48,8 @@ def _from_coarse(dual: Dual) -> Iterate:
     coarse = dual.among(chosen)
     if isinstance(dual.demand, np.ndarray):
         coarse.demand = np.add.reduceat(dual.demand, groups)
+    elif dual.demand is not None:
+        coarse.demand = dual.demand._pooled(_COARSENING)
     try:
         rough = ascend(cold_start(coarse), Run(0.1 / len(chosen), 40))
     except Stopped as stopped:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._errors import NotNestedError, not_nested
 from .._problems.dual import Dual, Iterate
 from .._types import Floats, Ints
 from .hidden import complete
@@ -26,6 +27,8 @@ def solve_among(dual: Dual, chosen: Ints, solver: Callable[[Dual], Iterate]) -> 
         return _restored(dual, chosen, solver(dual.among(chosen)))
     except Stopped as stopped:
         raise Stopped(str(stopped), _restored(dual, chosen, stopped.iterate)) from None
+    except NotNestedError as error:
+        raise not_nested(*(int(chosen[k]) for k in error.cells)) from None
 
 
 def without_empty_targets(dual: Dual, initial: Floats | None, run: Run, method: Method) -> Iterate:

@@ -1,0 +1,1 @@
+"""Problems, answers and results on disk."""
