@@ -32,6 +32,10 @@ def not_nested(i: int, j: int) -> NotNestedError:
     )
 
 
+class ProofError(GeonestError):
+    """No proof was found, or a saved certificate does not hold."""
+
+
 class ConvergenceError(GeonestError):
     """A solver stopped short of the solution. ``solution`` holds its last iterate."""
 

@@ -7,3 +7,10 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(header, *rows)]
     lines = [header, ["-" * width for width in widths], *rows]
     return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
+
+
+def abridged(items: Sequence[str], most: int) -> list[str]:
+    """At most `most` items, with dots for those left out of the middle."""
+    if len(items) <= most:
+        return list(items)
+    return [*items[: most // 2], "...", *items[1 + most // 2 - most :]]

@@ -11,8 +11,13 @@ from .._input.numbers import MAX_POTENTIAL, Numbers, read_array, read_choice, re
 from .compiled import CompiledDiagram
 from .diagram import Diagram
 from .rational import MAX_EXACT_SITES, ExactDiagram
+from .voro import VoroDiagram
 
-_ENGINES: dict[str, type[Diagram]] = {"compiled": CompiledDiagram, "exact": ExactDiagram}
+_ENGINES: dict[str, type[Diagram]] = {
+    "compiled": CompiledDiagram,
+    "exact": ExactDiagram,
+    "voro": VoroDiagram,
+}
 
 
 def power_diagram(
@@ -36,8 +41,8 @@ def power_diagram(
         The unit square by default.
     cost : {"quadratic", "bilinear"}
         ``|x - y|^2`` or ``-x.y``.
-    engine : {"compiled", "exact"}
-        Float64 in O(N log N), or Fractions in O(N^2).
+    engine : {"compiled", "exact", "voro"}
+        Float64 in O(N log N); Fractions in O(N^2); or cells from Voro++, as a second opinion.
 
     Examples
     --------

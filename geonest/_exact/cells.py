@@ -51,6 +51,15 @@ def clip(cell: Cell, side: Affine, label: int) -> Cell:
     return kept
 
 
+def left_of(a: Point, b: Point) -> Affine:
+    """The function that is at most zero on the left of the line from a to b."""
+    return b[1] - a[1], a[0] - b[0], b[0] * a[1] - a[0] * b[1]
+
+
+def walls(corners: Sequence[Point]) -> list[Affine]:
+    return [left_of(a, b) for a, b in zip(corners, [*corners[1:], corners[0]])]
+
+
 def difference(first: Affine, second: Affine) -> Affine:
     return first[0] - second[0], first[1] - second[1], first[2] - second[2]
 

@@ -14,22 +14,26 @@ def terms_of(polynomial: Any) -> Terms:
     return [(int(p), int(q), c) for (p, q), c in polynomial.terms()]
 
 
-def segment_mean(terms: Terms, a: Point, b: Point) -> fmpq:
+def segment_mean(terms: Terms, a: Point, b: Point, ring: Any = fmpq_poly) -> fmpq:
     """The integral over 0 <= t <= 1 of the polynomial at a + t (b - a)."""
     if len(terms) == 1 and terms[0][:2] == (0, 0):
         return terms[0][2]
-    x, y = fmpq_poly([a[0], b[0] - a[0]]), fmpq_poly([a[1], b[1] - a[1]])
-    along = sum((c * x**p * y**q for p, q, c in terms), fmpq_poly())
+    x, y = ring([a[0], b[0] - a[0]]), ring([a[1], b[1] - a[1]])
+    along = ring([])
+    for p, q, c in terms:
+        along += (x**p * y**q if p and q else x**p if p else y**q) * c
     return along.integral()(1)
 
 
-def integrate(terms: Terms, polygon: Sequence[Point]) -> fmpq:
-    """The integral over a counterclockwise polygon: x m / (p + q + 2) has divergence m."""
+def integrate(terms: Terms, polygon: Sequence[Point], ring: Any = fmpq_poly) -> fmpq:
+    """The integral over a counterclockwise polygon: x m / (p + q + 2) has divergence m.
+
+    With `arb_poly` as the ring and balls as coordinates, the result is a ball.
+    """
     flux = [(p, q, c / (p + q + 2)) for p, q, c in terms]
     total = fmpq(0)
     for a, b in pairwise([*polygon, *polygon[:1]]):
-        if cross := a[0] * b[1] - a[1] * b[0]:
-            total += cross * segment_mean(flux, a, b)
+        total += (a[0] * b[1] - a[1] * b[0]) * segment_mean(flux, a, b, ring)
     return total
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flint import fmpq
+from flint import arb, arb_poly, ctx, fmpq
 
 from .._input.domain import Domain
 from .._input.polynomial import X1, X2, Polynomial
@@ -13,11 +13,24 @@ from .integrals import Point, integrate, segment_mean, terms_of
 class ExactMeasure:
     def __init__(self, density: Polynomial, domain: Domain) -> None:
         self._element, self._terms = density.element, list(density.terms)
+        self._hull: Cell = [(corner, WALL) for corner in domain.corners]
+
+    def total(self) -> fmpq:
+        return self.integral(self._hull)
 
     def integral(self, cell: Cell, factor: Any = None) -> fmpq:
         """The integral of the density, times a polynomial `factor` if one is given."""
         terms = self._terms if factor is None else terms_of(self._element * factor)
         return integrate(terms, vertices(cell))
+
+    def ball(self, cell: Cell, factor: Any = None) -> arb:
+        """A ball round `integral`, several times as fast. It is 0, or nearly as precise as any."""
+        terms = self._terms if factor is None else terms_of(self._element * factor)
+        corners = [(arb(x), arb(y)) for x, y in vertices(cell)]
+        ball = arb(integrate([(p, q, arb(c)) for p, q, c in terms], corners, arb_poly))
+        return (
+            ball if ball.rel_accuracy_bits() > ctx.prec - 200 else arb(self.integral(cell, factor))
+        )
 
     def segment_mean(self, a: Point, b: Point) -> fmpq:
         return segment_mean(self._terms, a, b)

@@ -93,12 +93,16 @@ def turn(a: Point, b: Point, c: Point) -> fmpq:
     return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
 
 
-def _read_polygon(polygon: Any) -> Domain:
+def _read_polygon(source: Any) -> Domain:
     import shapely
 
-    if polygon.geom_type != "Polygon":
-        raise InputError(f"domain must be a Polygon, not a {polygon.geom_type}")
-    ring = read_array(shapely.get_coordinates(polygon), "domain", (None, 2), MAX_COORDINATE)
+    geometry = getattr(source, "__geo_interface__", source)
+    if geometry.get("type") != "Polygon" or not geometry.get("coordinates"):
+        raise InputError(f"domain must be a Polygon, not a {geometry.get('type')}")
+    ring, *holes = (
+        read_array(r, "domain", (None, 2), MAX_COORDINATE) for r in geometry["coordinates"]
+    )
+    polygon = shapely.Polygon(ring.floats, [hole.floats for hole in holes])
     if polygon.convex_hull.geom_type != "Polygon":
         raise InputError("domain is flat: it has no area")
     if not polygon.is_valid:
@@ -117,7 +121,7 @@ def read_domain(source: Any) -> Domain:
         return UNIT_SQUARE
     if isinstance(source, Domain):
         return source
-    if hasattr(source, "geom_type"):
+    if hasattr(source, "geom_type") or isinstance(source, dict):
         domain = _read_polygon(source)
         extent = np.ptp(domain.ring, axis=0)
     else:

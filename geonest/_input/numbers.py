@@ -45,6 +45,20 @@ def from_text(text: str) -> fmpq:
     return -value if sign == "-" else value
 
 
+def decimal_text(units: fmpz, places: int) -> str:
+    """``units / 10**places``, with all its places. Unlike Python's own, it has no length limit."""
+    digits = str(abs(units)).rjust(places + 1, "0")
+    whole = ("-" if units < 0 else "") + digits[: len(digits) - places]
+    return f"{whole}.{digits[-places:]}" if places else whole
+
+
+def as_text(value: fmpq) -> str:
+    """The exact value: a decimal if that is not much longer than the ratio."""
+    places = len(str(value.q)) + 40
+    scaled = value * fmpz(10) ** places
+    return decimal_text(scaled.p, places).rstrip("0").rstrip(".") if scaled.q == 1 else str(value)
+
+
 def rational(value: Any, name: str) -> fmpq:
     """The exact value of a scalar: a float's binary value, or a string's as written."""
     try:
@@ -98,6 +112,11 @@ class Numbers:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Numbers, (self.floats, self._written)
+
+    @property
+    def are_floats(self) -> bool:
+        """Whether the floats are the exact values."""
+        return self._written is None
 
     @property
     def exact(self) -> list[Any]:

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import arb
 
 from .._arithmetic.programs import assemble
 from .._errors import InputError
@@ -24,6 +25,17 @@ class Response(NamedTuple):
 
 
 class Energy(ABC):
+    _proved_convex = True
+    _source = ""  # a formula's text, from which it can be read again
+
+    @abstractmethod
+    def _ball(self, order: int, mass: arb) -> arb:
+        """f, f' or f'', rigorously."""
+
+    @abstractmethod
+    def _at_zero(self, order: int) -> arb:
+        """A ball that holds the limit of f or f' at 0, or one that is not finite."""
+
     @abstractmethod
     def _total(self, masses: Floats) -> float:
         """The sum of f(masses)."""
@@ -65,6 +77,14 @@ class Entropy(Energy):
 
     def __repr__(self) -> str:
         return f"Entropy(weight={self.weight:g})"
+
+    def _ball(self, order: int, mass: arb) -> arb:
+        if order == 2:
+            return self._exact_weight / mass
+        return self._exact_weight * mass.log() * (1 if order else mass)
+
+    def _at_zero(self, order: int) -> arb:
+        return arb.neg_inf() if order else arb(0)
 
     def _total(self, masses: Floats) -> float:
         positive = masses[masses > 0]

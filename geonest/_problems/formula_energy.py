@@ -2,15 +2,16 @@
 
 import copy
 import math
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from flint import arb
+from flint import arb, ctx, fmpq
 
 from .._arithmetic.programs import Program, assemble
 from .._errors import InputError
-from .._exact.ranges import value_at
+from .._exact.ranges import Undecided, range_over, value_at
 from .._input.convexity import require_convex
 from .._input.formula import read_formula
 from .._threads import over_blocks
@@ -24,13 +25,24 @@ _BELOW_ONE = 1 - 2.0**-53
 class FormulaEnergy(Energy):
     def __init__(self, source: Any) -> None:
         self.formula = read_formula(source)
-        self.proved_convex = require_convex(self.formula)
+        self._source = source if isinstance(source, str) else self.formula.text
+        self._proved_convex = require_convex(self.formula)
         self._f, self._first, self._second = map(assemble, self.formula.derivatives)
         smooth_at_one = all(value_at(d, arb(1)).is_finite() for d in self.formula.derivatives)
         self._most, self._crowd = 1.0 if smooth_at_one else _BELOW_ONE, 1
 
     def __repr__(self) -> str:
         return self.formula.text
+
+    def _ball(self, order: int, mass: arb) -> arb:
+        return value_at(self.formula.derivatives[order], mass)
+
+    def _at_zero(self, order: int) -> arb:
+        with suppress(Undecided):
+            near = fmpq(1, 2 ** (8 * ctx.prec))
+            low, high = range_over(self.formula.derivatives[order], fmpq(0), near)
+            return low.union(high)
+        return arb.nan()
 
     def _values(self, program: Program, masses: Floats) -> Floats:
         out = np.empty(len(masses))

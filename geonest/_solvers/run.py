@@ -29,6 +29,7 @@ class Run:
     tol: float | None
     max_iter: int
     progress: bool = False
+    quiet_for: float = 0.0  # seconds
     slack: float = 0.0  # mass error that the method cannot avoid, beyond the rounding floor
     history: list[Step] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)
@@ -45,8 +46,7 @@ class Run:
         return residual <= (self.tol or 0.0)
 
     def report(self, text: str) -> None:
-        if self.progress:
-            seconds = time.perf_counter() - self.started
+        if self.progress and (seconds := time.perf_counter() - self.started) >= self.quiet_for:
             print(f"geonest: {seconds:7.2f} s  {text}", file=sys.stderr, flush=True)
 
     def record(self, residual: float, halvings: int, constant: float | None) -> None:

@@ -107,11 +107,14 @@ class Solution:
         return plot_solution(self, ax)
 
     def __repr__(self) -> str:
+        return self._summary(arrays=True)
+
+    def _summary(self, arrays: bool) -> str:
         rows = {
             "value": f"{self.value:.15g}",
             "constant": None if self.constant is None else f"{self.constant:.15g}",
-            "potentials": _row(self.potentials),
-            "masses": _row(self.masses),
+            "potentials": _row(self.potentials) if arrays else None,
+            "masses": _row(self.masses) if arrays else None,
             "residual": f"{self.residual:.1e} ({self.method}, {self.iterations} iterations)",
         }
         kind = "solution" if self._converged else "iterate (NOT CONVERGED)"

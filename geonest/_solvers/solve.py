@@ -14,6 +14,7 @@ from .._input.numbers import (
 )
 from .._problems.dual import Iterate
 from .._problems.problems import Problem, read_problem
+from .._types import Floats
 from .auto import auto
 from .damped_newton import damped_newton, standard_newton
 from .floor import beyond, rounding_floor
@@ -43,6 +44,23 @@ def _fault(iterate: Iterate, run: Run) -> str | None:
     if run.tol is not None:
         return f"float64 cannot reach tol = {run.tol:g} on this problem; raise it, or leave it out"
     return None
+
+
+def run_method(problem: Problem, method: str, start: Floats | None, run: Run) -> Solution:
+    reason = None
+    try:
+        iterate = without_empty_targets(problem._dual(), start, run, METHODS[method])
+    except Stopped as stopped:
+        iterate, reason = stopped.iterate, str(stopped)
+    if iterate.stale or not iterate.cells:
+        iterate = problem._dual().at(iterate.potentials - iterate.potentials[0])
+    reason = reason or _fault(iterate, run)
+    solution = solution_of(problem, iterate, method, run.history, converged=reason is None)
+    if reason is not None:
+        message = f"{method} stopped at residual {solution.residual:.2e}: {reason}"
+        raise ConvergenceError(message, solution)
+    run.report(f"done: residual {solution.residual:.2e}")
+    return solution
 
 
 def solve(
@@ -83,7 +101,7 @@ def solve(
     >>> solve(Transport([[0.25, 0.5], [0.75, 0.5]], [5, 3])).potentials
     array([ 0.   , -0.125])
     """
-    problem, solver = read_problem(problem), METHODS[read_choice(method, "method", METHODS)]
+    problem, method = read_problem(problem), read_choice(method, "method", METHODS)
     run = Run(
         None if tol is None else to_float(read_positive(tol, "tol")),
         _MAX_ITER.get(method, 500)
@@ -96,19 +114,7 @@ def solve(
         given = read_array(initial, "initial", (len(problem.sites),), MAX_POTENTIAL).floats
         start = given - given[0]
 
-    reason = None
-    try:
-        iterate = without_empty_targets(problem._dual(), start, run, solver)
-    except Stopped as stopped:
-        iterate, reason = stopped.iterate, str(stopped)
-    if iterate.stale or not iterate.cells:
-        iterate = problem._dual().at(iterate.potentials - iterate.potentials[0])
-    reason = reason or _fault(iterate, run)
-    solution = solution_of(problem, iterate, method, run.history, converged=reason is None)
-    if reason is not None:
-        message = f"{method} stopped at residual {solution.residual:.2e}: {reason}"
-        raise ConvergenceError(message, solution)
-    run.report(f"done: residual {solution.residual:.2e}")
+    solution = run_method(problem, method, start, run)
     if run.tol is None and solution.residual > _WARN_ABOVE:
         message = (
             f"float64 cannot bring the residual under {solution.residual:.1e}: "

@@ -1,0 +1,23 @@
+"""``geonest check``."""
+
+import json
+from argparse import Namespace
+from dataclasses import asdict
+
+from .._files.arrays import blaming, read_table
+from .._files.loading import load_file
+from .._input.numbers import read_positive
+from .._verification.check import check
+
+_CURVE_DIGITS = 100
+
+
+def run(options: Namespace) -> int:
+    read_positive(options.tol, "--tol")
+    problem = load_file(options.file, True, _CURVE_DIGITS)
+    columns, lines = read_table(options.answer, "potentials")
+    answer = {name: columns.get(name) for name in ("potentials", "masses", "constant")}
+    with blaming(dict.fromkeys(answer, (str(options.answer), lines)), str(options.answer)):
+        report = check(problem, **answer, tol=options.tol)
+    print(json.dumps(asdict(report)) if options.json else report)
+    return 0 if report.ok else 1

@@ -1,0 +1,74 @@
+"""``geonest solve``."""
+
+import os
+from argparse import Namespace
+from collections.abc import Collection
+from pathlib import Path
+
+from .._errors import InputError
+from .._files.atomic import replacing
+from .._files.loading import load_file
+from .._files.saving import WRITERS, json_text, save
+from .._plotting import new_figure, pyplot
+from .._solvers.solution import Solution
+from .._solvers.solve import solve
+from .._text import table
+from .._verification.certificate import Certificate
+from .._verification.certify import certify, require_certifiable
+
+_MOST_ROWS = 12
+_SPARE_DIGITS = 20  # in the points of a curve, beyond those certified
+
+
+def _require_writable(path: Path | None, suffixes: Collection[str], source: Path) -> None:
+    """Before the work, so that none is lost."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")
+    if os.path.isdir(path) or not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: cannot write there")
+    if os.path.exists(path) and os.path.exists(source) and path.samefile(source):
+        raise InputError(f"{path}: this would overwrite the problem file")
+
+
+def _site_table(result: Solution | Certificate) -> str:
+    def row(i: int) -> list[str]:
+        values = result.potentials[i], result.masses[i]
+        shown = [f"{x:.15g}" if isinstance(x, float) else str(x or "not unique") for x in values]
+        return [str(i), *(f"{x:.6g}" for x in result.problem.sites[i]), *shown]
+
+    n, half = len(result.masses), _MOST_ROWS // 2
+    if n <= _MOST_ROWS:
+        rows = list(map(row, range(n)))
+    else:
+        rows = [*map(row, range(half)), ["..."] * 5, *map(row, range(n - half, n))]
+    return table(["site", "x", "y", "potential", "mass"], rows)
+
+
+def run(options: Namespace) -> int:
+    digits, out, plot = options.digits, options.out, options.plot
+    _require_writable(out, WRITERS if digits is None else (".json", ".csv"), options.file)
+    _require_writable(plot, (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"), options.file)
+    if plot:
+        pyplot()
+    if digits is not None:
+        require_certifiable(1, digits)
+    problem = load_file(options.file, True, digits and digits + _SPARE_DIGITS)
+    solution = solve(problem, options.method)
+    result = solution if digits is None else certify(solution, digits)
+    if out:
+        save(result, out)
+    if plot:
+        figure, axes = new_figure(1, len(solution.diagrams))
+        solution.plot(axes)
+        with replacing(plot) as file:
+            figure.savefig(file, format=plot.suffix[1:].lower(), dpi=150)
+    if options.json:
+        print(json_text(result), end="")
+        return 0
+    summary = solution._summary(arrays=False) if digits is None else repr(result)
+    print(summary, _site_table(result), sep="\n\n")
+    for path in filter(None, (out, plot)):
+        print(f"saved {path}")
+    return 0

@@ -1,0 +1,59 @@
+"""Problem files: TOML or JSON whose keys are the constructors' arguments."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from .. import curves
+from .._errors import InputError
+from .._input.numbers import MAX_SITES, brief, read_choice, read_count
+from .._problems.problems import Problem
+from .arrays import blaming, read_table
+from .decoding import parse_json, parse_toml
+from .document import build_problem
+
+
+def _curve(description: dict[str, Any], digits: int | None) -> Any:
+    if not {"curve", "n"} <= set(description) <= {"curve", "n", "digits"}:
+        raise InputError(f"sites must have the keys curve and n, not {brief(list(description))}")
+    name = read_choice(description["curve"], "sites.curve", curves.__all__)
+    n = read_count(description["n"], "sites.n", 1, MAX_SITES)
+    return getattr(curves, name)(n, digits=description.get("digits", digits))
+
+
+def _beside(path: Path, name: str) -> Path:
+    """Files are named relative to the problem file, with either kind of slash."""
+    return path.parent / name.replace("\\", "/")
+
+
+def _line_of(key: str, text: str) -> int:
+    match = re.search(rf"""^[ \t\[{{]*["']?{re.escape(key)}["']?[ \t]*[=:.\]]""", text, re.M | re.I)
+    return text.count("\n", 0, match.start()) + 1 if match else 1
+
+
+def parse_data(text: str, path: Path) -> Any:
+    is_json = path.suffix.lower() in (".json", ".geojson") or text.lstrip().startswith("{")
+    return parse_json(text, path) if is_json else parse_toml(text, path)
+
+
+def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None) -> Problem:
+    """The points of a curve are floats, or Fractions with `curve_digits`."""
+    if not isinstance(data, dict):
+        raise InputError(f"{path}:1: a problem file must have keys such as problem and sites")
+    arguments = {key.lower(): value for key, value in data.items()}
+    if len(arguments) < len(data):
+        raise InputError(f"{path}:1: a key is given twice, in different letter case")
+    places = {key: (f"{path}:{_line_of(key, text)}", list[int]()) for key in arguments}
+    for key in ("masses", "sites"):
+        if isinstance(name := arguments.get(key), str):
+            if not (source := _beside(path, name)).exists():
+                raise InputError(f"{places[key][0]}: there is no file {brief(name)} beside it")
+            columns, lines = read_table(source, key)
+            arguments[key], places[key] = columns.get(key), (str(source), lines)
+            is_transport = str(arguments.get("problem")).lower() == "transport"
+            if is_transport and "masses" in columns and "masses" not in arguments:
+                arguments["masses"], places["masses"] = columns["masses"], places[key]
+    with blaming(places, f"{path}:1"):
+        if isinstance(arguments.get("sites"), dict):
+            arguments["sites"] = _curve(arguments["sites"], curve_digits)
+        return build_problem(arguments)

@@ -1,0 +1,1 @@
+"""Proofs about the true solution, and judgement of other answers."""

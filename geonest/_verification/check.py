@@ -1,0 +1,183 @@
+"""Judge another program's answer against the certified solution."""
+
+import math
+from dataclasses import dataclass
+from statistics import median_low
+from typing import Any
+
+import numpy as np
+from flint import arb, fmpq
+
+from .._errors import InputError
+from .._exact.balls import precision
+from .._input.numbers import (
+    MAX_POTENTIAL,
+    Numbers,
+    from_float,
+    rational,
+    read_array,
+    read_positive,
+    to_float,
+)
+from .._problems.energy import Energy
+from .._problems.problems import Congestion, Problem, read_problem
+from .._text import table
+from .certificate import bits_of, working_bits
+from .certify import certify
+from .conventions import hint
+from .exact_dual import ExactDual
+from .interval import Interval
+from .proposal import hints_at
+
+_LEAST_DIGITS, _MOST_DIGITS = 25, 1000
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What `check` found. It is true if the answer is `ok`.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether the residual and every error are at most `tol`.
+    residual : float or None
+        The largest mass error of the given potentials, from their exact cells.
+    errors : dict
+        For each quantity given, an upper bound on its largest error.
+    digits : dict
+        For each, the number of correct decimal places.
+    worst_site : int or None
+        Where the largest error is.
+    hint : str or None
+        Another convention that a wrong answer fits.
+    """
+
+    ok: bool
+    tol: float
+    residual: float | None
+    errors: dict[str, float]
+    digits: dict[str, int]
+    worst_site: int | None
+    hint: str | None
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        rows = [[name, f"{e:.1e}", str(self.digits[name])] for name, e in self.errors.items()]
+        lines = [
+            f"The answer {'agrees' if self.ok else 'DISAGREES'} at tol = {self.tol:g}.",
+            table(["quantity", "largest error", "correct digits"], rows),
+            None if self.residual is None else f"exact residual: {self.residual:.1e}",
+            None if self.worst_site is None else f"worst site: {self.worst_site}",
+            self.hint and f"hint: {self.hint}",
+        ]
+        return "\n".join(filter(None, lines))
+
+
+def _demand(energy: Energy, v: list[fmpq], steps: int) -> list[arb]:
+    """``(f')^-1(C - v)`` of total 1: the float64 answer, improved by Newton's method."""
+    rough = energy._respond(np.array([to_float(x) for x in v])).masses
+    masses = {i: arb(mass) for i, mass in enumerate(rough.tolist()) if mass > 1e-90}
+    for _ in range(steps if len(masses) > 1 else 0):
+        slopes = {i: 1 / (energy._ball(2, m).mid() + arb(2) ** -600) for i, m in masses.items()}
+        bases = {i: m - slopes[i] * (v[i] + energy._ball(1, m)) for i, m in masses.items()}
+        constant = (1 - sum(bases.values())) / sum(slopes.values())
+        better = {i: (bases[i] + slopes[i] * constant).mid() for i in masses}
+        if all(0 < mass < 1 for mass in better.values()):
+            masses = better
+    return [masses.get(i, arb(0)) for i in range(len(v))]
+
+
+def _residuals(problem: Problem, potentials: list[fmpq], digits: int) -> list[float]:
+    top = max(potentials)
+    v = [x - top for x in potentials]
+    dual = ExactDual(problem, hints_at(problem._dual().at(np.array([to_float(x) for x in v]))))
+    with precision(working_bits(problem, bits_of(digits))):
+        if dual.energy is None:
+            return [abs(float(excess)) for excess in dual.excess(dual.at(v))]
+        demand = _demand(dual.energy, v, (digits // 5).bit_length())
+        return [abs(float(nu - mass)) for nu, mass in zip(demand, dual.at(v)[0].masses)]
+
+
+def _errors(given: list[fmpq], truth: tuple[Interval | None, ...], shift: fmpq) -> list[fmpq]:
+    """The farthest that each given value, less `shift`, can be from the truth."""
+    return [
+        max(abs(x - shift - rational(end, "")) for end in (t.lower, t.upper)) if t else fmpq(0)
+        for x, t in zip(given, truth)
+    ]
+
+
+def _decimals(value: fmpq) -> int:
+    return len(str(value.q // value.p)) - 1 if 0 < value < 1 else 0
+
+
+def _read_answer(problem: Problem, **quantities: Any) -> dict[str, Numbers]:
+    if (constant := quantities.pop("constant")) is not None:
+        if not isinstance(problem, Congestion):
+            raise InputError(f"constant is given, but a {type(problem).__name__} problem has none")
+        quantities["constant"] = [rational(constant, "constant")]
+    answer = {
+        name: read_array(
+            x, name, (1 if name == "constant" else len(problem.sites),), MAX_POTENTIAL / 4
+        )
+        for name, x in quantities.items()
+        if x is not None
+    }
+    if not answer:
+        raise InputError("there is nothing to check: give potentials, masses or constant")
+    return answer
+
+
+def check(
+    problem: Problem,
+    *,
+    potentials: Any = None,
+    masses: Any = None,
+    constant: Any = None,
+    tol: float = 1e-8,
+) -> Report:
+    """Compare an answer with the certified solution of `problem`.
+
+    Potentials count up to a constant, the median of their errors. Those that are not unique are
+    judged by the residual alone. `constant` may go with v_0 = 0, or with the given potentials.
+
+    Examples
+    --------
+    >>> check(Transport([[0, 0], [1, 0]], [1, 3]), potentials=[0, -0.5]).hint
+    'the potentials have the opposite sign'
+    """
+    problem, limit = read_problem(problem), read_positive(tol, "tol")
+    answer = _read_answer(problem, potentials=potentials, masses=masses, constant=constant)
+    exact = {name: numbers.exact for name, numbers in answer.items()}
+    written = min(max(x.p.bit_length() for x in values) for values in exact.values()) * 0.302
+    digits = min(max(_LEAST_DIGITS, math.ceil(written) + 5, _decimals(limit) + 5), _MOST_DIGITS)
+    proof = certify(problem, digits)
+    truth = {"potentials": proof.potentials, "masses": proof.masses, "constant": (proof.constant,)}
+
+    shift, residuals = fmpq(0), None
+    if "potentials" in exact:
+        pairs = zip(exact["potentials"], proof.potentials)
+        shift = median_low(x - rational(t.midpoint, "") for x, t in pairs if t)
+        residuals = _residuals(problem, exact["potentials"], digits)
+    shifts = {"potentials": [shift], "masses": [fmpq(0)], "constant": [fmpq(0), shift]}
+    errors = {
+        name: min((_errors(values, truth[name], s) for s in shifts[name]), key=max)
+        for name, values in exact.items()
+    }
+    largest = {name: max(values) for name, values in errors.items()}
+    tol = to_float(limit)
+    ok = max(largest.values()) <= limit and max(residuals or [0]) <= tol
+    by_site = max((e for name, e in errors.items() if name != "constant"), key=max, default=None)
+    if residuals and by_site and max(by_site) <= limit < from_float(max(residuals)):
+        by_site = residuals
+    floats = {name: np.array([float(t) if t else np.nan for t in truth[name]]) for name in answer}
+    return Report(
+        bool(ok),
+        tol,
+        max(residuals) if residuals else None,
+        {name: to_float(error) for name, error in largest.items()},
+        {name: min(_decimals(e), digits) if e else digits for name, e in largest.items()},
+        by_site.index(max(by_site)) if by_site else None,
+        None if ok else hint(problem, {name: x.floats for name, x in answer.items()}, floats, tol),
+    )
