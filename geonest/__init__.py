@@ -10,13 +10,15 @@ from ._problems.energy import Entropy
 from ._problems.problems import Congestion, Hedonic, Transport
 from ._solvers.solution import Solution
 from ._solvers.solve import solve
+from ._sweeps import solve_many
+from ._threads import set_threads
 from ._verification.certificate import Certificate
 from ._verification.certify import certify
 from ._verification.check import Report, check
 from ._verification.interval import Interval
 from ._version import __version__
 
-__all__ = [
+__all__ = ["solve_many","set_threads",
     "Certificate",
     "Congestion",
     "ConvergenceError",

@@ -9,12 +9,17 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from ._input.numbers import read_count
+
 Result = TypeVar("Result")
 
 _BLOCK = 1 << 14
+_MOST = 1024
 
 
-def _cores() -> int:
+def _default_size() -> int:
+    if (text := os.environ.get("GEONEST_THREADS", "").strip()) != "":
+        return read_count(int(text) if text.isdecimal() else text, "GEONEST_THREADS", 1, _MOST)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -27,9 +32,20 @@ class _Team:
         self.pool = ThreadPoolExecutor(max(size - 1, 1), "geonest")  # threads start on demand
 
 
-_team = _Team(_cores())
+_team = _Team(_default_size())
 if hasattr(os, "register_at_fork"):  # a child inherits the pool but not its threads
     os.register_at_fork(after_in_child=lambda: _team.resize(_team.size))
+
+
+def set_threads(count: int) -> int:
+    """Use this many threads from now on, and return the previous number.
+
+    The default is the environment variable ``GEONEST_THREADS``, or else one for each core.
+    Results are the same to the last bit for any number.
+    """
+    previous = _team.size
+    _team.resize(read_count(count, "count", 1, _MOST))
+    return previous
 
 
 def run_all(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]]) -> list[Result]:

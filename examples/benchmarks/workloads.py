@@ -1,6 +1,7 @@
 """What is timed. A workload has its input, geonest's job, and pysdot's if it can do the same."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,46 @@ def peer_transport(sites):
     return peer().transport(sites, TOL)
 
 
+def with_potentials(n):
+    return scattered(n), np.random.default_rng(1).random(n) / n
+
+
+def masses_and_jacobian(given):
+    diagram = library().power_diagram(*given)
+    return diagram.masses(), diagram.jacobian()
+
+
+def peer_masses_and_jacobian(given):
+    return peer().masses_and_jacobian(*given)
+
+
+def quarter_circle(n):
+    return library().curves.quarter_circle(n)
+
+
+def long_parabola(n):
+    return library().curves.scaled_parabola(n, digits=1020)
+
+
+def certificate(sites, digits):
+    return library().certify(library().Congestion(sites, density="4*x1*x2"), digits, progress=False)
+
+
 WORKLOADS = [
-    Workload("transport, scaled parabola", 10**4, parabola, transport, peer_transport),
-    Workload("congestion, scaled parabola", 10**6, parabola, congestion),
+    *(
+        Workload("transport, scaled parabola", n, parabola, transport, peer_transport)
+        for n in (192, 10**4, 10**5)
+    ),
+    Workload("transport, scattered", 10**5, scattered, transport, peer_transport),
+    Workload("masses and Jacobian, scattered", 10**6, with_potentials, masses_and_jacobian, peer_masses_and_jacobian),
+    Workload("transport, scattered", 10**6, scattered, transport),
+    *(Workload("congestion, scaled parabola", n, parabola, congestion) for n in (10**6, 10**7)),
+    *(Workload("hedonic, scaled parabola", n, parabola, hedonic) for n in (10**6, 10**7)),
+    Workload("transport, quarter circle", 10**4, quarter_circle, partial(transport, density="4*x1*x2")),
+    Workload("congestion, quarter circle", 10**4, quarter_circle, congestion),
+    Workload("hedonic, quarter circle", 10**4, quarter_circle, hedonic),
+    Workload("certify 50 digits, scaled parabola", 192, parabola, partial(certificate, digits=50)),
+    Workload("certify 1000 digits, scaled parabola", 192, long_parabola, partial(certificate, digits=1000)),
+    Workload("certify 30 digits, scaled parabola", 10**4, parabola, partial(certificate, digits=30)),
+    Workload("certify 30 digits, scattered", 10**4, scattered, partial(certificate, digits=30)),
 ]

@@ -71,7 +71,7 @@ def split_text(text: str, path: Path) -> Grid:
             line, remark = line[: match.start()], line[match.end() :]
             if not line.strip():
                 comments.append((number, remark))
-        if line.strip(' \t,;|-=:[]"'):
+        if line.strip(' \t,;|-=:[]"`'):
             lines.append((number, line.strip("|")))
     delimiter = declared or _delimiter([line for _, line in lines])
     try:

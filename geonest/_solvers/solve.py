@@ -35,6 +35,14 @@ _MAX_ITER = {"auto": 1000, "newton": 100, "damped_newton": 100}
 _WARN_ABOVE = 1e-8
 
 
+def read_options(method: Any, tol: Any, max_iter: Any) -> Run:
+    usual = _MAX_ITER.get(read_choice(method, "method", METHODS), 500)
+    return Run(
+        None if tol is None else to_float(read_positive(tol, "tol")),
+        usual if max_iter is None else read_count(max_iter, "max_iter", 0, 10**9),
+    )
+
+
 def _fault(iterate: Iterate, run: Run) -> str | None:
     """Whatever a method believes, its answer is judged on the final potentials."""
     if run.met(iterate.residual):
@@ -101,14 +109,8 @@ def solve(
     >>> solve(Transport([[0.25, 0.5], [0.75, 0.5]], [5, 3])).potentials
     array([ 0.   , -0.125])
     """
-    problem, method = read_problem(problem), read_choice(method, "method", METHODS)
-    run = Run(
-        None if tol is None else to_float(read_positive(tol, "tol")),
-        _MAX_ITER.get(method, 500)
-        if max_iter is None
-        else read_count(max_iter, "max_iter", 0, 10**9),
-        bool(progress),
-    )
+    problem, run = read_problem(problem), read_options(method, tol, max_iter)
+    run.progress = bool(progress)
     start = None
     if initial is not None:
         given = read_array(initial, "initial", (len(problem.sites),), MAX_POTENTIAL).floats
