@@ -18,7 +18,7 @@ from ._verification.check import Report, check
 from ._verification.interval import Interval
 from ._version import __version__
 
-__all__ = ["solve_many","set_threads",
+__all__ = [
     "Certificate",
     "Congestion",
     "ConvergenceError",
@@ -41,5 +41,7 @@ __all__ = ["solve_many","set_threads",
     "nestedness",
     "power_diagram",
     "save",
+    "set_threads",
     "solve",
+    "solve_many",
 ]

@@ -23,7 +23,9 @@ def _attempt(problem: Problem, digits: int | None, options: dict[str, Any]) -> A
         return error.with_traceback(None)  # whose frames would keep every array alive
 
 
-def _on_executor(executor: Executor, problems: list[Problem], *job: Any) -> Iterator[tuple[int, Any]]:
+def _on_executor(
+    executor: Executor, problems: list[Problem], *job: Any
+) -> Iterator[tuple[int, Any]]:
     futures: dict[Future[Any], int] = {}
     try:
         for k, problem in enumerate(problems):
@@ -68,7 +70,9 @@ def solve_many(
     if not isinstance(problems, Iterable):
         raise InputError(f"problems must be a list of problems, not {brief(problems)}")
     if executor is not None and not isinstance(executor, Executor):
-        raise InputError(f"executor must be an Executor (Dask: client.get_executor()), not {brief(executor)}")
+        raise InputError(
+            f"executor must be an Executor (Dask: client.get_executor()), not {brief(executor)}"
+        )
     for name in options.keys() - {"method", "tol", "max_iter", "initial"}:
         raise InputError(f"{name} is not an option of solve")
     read_options(options.get("method", "auto"), options.get("tol"), options.get("max_iter"))

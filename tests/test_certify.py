@@ -140,3 +140,11 @@ def test_any_hints_lead_to_the_true_cells(potentials, seed):
     scene = scene_of(sites, list(map(fmpq, potentials.values())), corners, "quadratic")
     cells, _ = tile(scene, [rng.integers(0, n, rng.integers(0, 4)).tolist() for _ in range(n)])
     assert list(map(sorted, cells)) == list(map(sorted, all_cells(scene)))
+
+
+def test_hints_that_leave_a_stale_polygon_between_ties():
+    sites = [(fmpq(k, 4), fmpq(0)) for k in (4, 3, -1, -2)]
+    potentials = [fmpq(k, 4) for k in (0, -1, 0, 0)]
+    scene = scene_of(sites, potentials, read_domain(None).corners, "quadratic")
+    cells, _ = tile(scene, [[0, 1], [0], [0], [0, 2]])
+    assert list(map(sorted, cells)) == list(map(sorted, all_cells(scene)))

@@ -98,3 +98,8 @@ def test_many_sites_of_which_most_are_idle():
 def test_bad_energies(energy, message):
     with pytest.raises(gn.InputError, match=message):
         gn.Congestion([[0, 0], [1, 1]], energy=energy)
+
+
+def test_a_kink_that_is_hidden_from_the_derivatives():
+    with pytest.raises(gn.InputError, match="convex near"):
+        gn.Congestion([[0, 0]], energy="4*s^2-sqrt((s-5*(log(pi*(2-s))-log(2-s))/12)^2)")

@@ -119,3 +119,14 @@ def test_text_keeps_its_digits(tmp_path):
     c = gn.certify(gn.load(tmp_path / "p.toml"))
     assert F(long) * (F(long) - F(1, 5)) in c.potentials[1]
     assert np.isclose(float(c.masses[0]), 0.1)
+
+
+def test_a_false_claim_that_potentials_are_not_unique(tmp_path):
+    path = tmp_path / "proof.json"
+    gn.save(gn.certify(gn.Transport([[0, 0.5], [1, 0.5]]), 10), path)
+    data = json.loads(path.read_text())
+    data["witness"].update(centre=["0", "0"], radius=["0", "0"], groups=[0, 1])
+    data["potentials"][1] = None
+    path.write_text(json.dumps(data))
+    with pytest.raises(gn.ProofError, match="group"):
+        gn.load(path)

@@ -85,15 +85,30 @@ WORKLOADS = [
         for n in (192, 10**4, 10**5)
     ),
     Workload("transport, scattered", 10**5, scattered, transport, peer_transport),
-    Workload("masses and Jacobian, scattered", 10**6, with_potentials, masses_and_jacobian, peer_masses_and_jacobian),
+    Workload(
+        "masses and Jacobian, scattered",
+        10**6,
+        with_potentials,
+        masses_and_jacobian,
+        peer_masses_and_jacobian,
+    ),
     Workload("transport, scattered", 10**6, scattered, transport),
     *(Workload("congestion, scaled parabola", n, parabola, congestion) for n in (10**6, 10**7)),
     *(Workload("hedonic, scaled parabola", n, parabola, hedonic) for n in (10**6, 10**7)),
-    Workload("transport, quarter circle", 10**4, quarter_circle, partial(transport, density="4*x1*x2")),
+    Workload(
+        "transport, quarter circle", 10**4, quarter_circle, partial(transport, density="4*x1*x2")
+    ),
     Workload("congestion, quarter circle", 10**4, quarter_circle, congestion),
     Workload("hedonic, quarter circle", 10**4, quarter_circle, hedonic),
     Workload("certify 50 digits, scaled parabola", 192, parabola, partial(certificate, digits=50)),
-    Workload("certify 1000 digits, scaled parabola", 192, long_parabola, partial(certificate, digits=1000)),
-    Workload("certify 30 digits, scaled parabola", 10**4, parabola, partial(certificate, digits=30)),
+    Workload(
+        "certify 1000 digits, scaled parabola",
+        192,
+        long_parabola,
+        partial(certificate, digits=1000),
+    ),
+    Workload(
+        "certify 30 digits, scaled parabola", 10**4, parabola, partial(certificate, digits=30)
+    ),
     Workload("certify 30 digits, scattered", 10**4, scattered, partial(certificate, digits=30)),
 ]

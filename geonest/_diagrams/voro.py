@@ -92,7 +92,7 @@ class VoroDiagram(CompiledDiagram):
         across = np.concatenate([beyond for _, beyond in pieces]).astype(np.int32)
         offsets = offsets_of(np.array([len(beyond) for _, beyond in pieces]))
         polygons = Polygons(local, offsets, np.arange(len(local), dtype=np.int32), across)
-        return Cells(polygons, self.sites, np.arange(len(self)))
+        return Cells(polygons, np.arange(len(self), dtype=np.int32))
 
     @cached_property
     def nested(self) -> bool:

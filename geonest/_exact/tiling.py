@@ -57,7 +57,9 @@ def tile(scene: Scene, hints: Sequence[Iterable[int]]) -> tuple[list[Cell], list
                     rivals[k] = more
                     changed.add(k)
         if not changed:
-            changed = {k for pair in faults for k in pair if cells[k]}
+            near = {k for pair in faults for k in pair}
+            near |= {j for k in near for _, j in cells[k] if j != WALL}
+            changed = {k for k in near if cells[k]}
             for k in changed:
                 rivals[k] = {j for j in range(n) if cells[j] and j != k}
         for k in changed:

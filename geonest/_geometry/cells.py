@@ -16,19 +16,21 @@ class Polygons(NamedTuple):
     starts: Ints  # the vertex at which each edge starts
     across: Ints  # the polygon beyond each edge; negative at a wall
 
-    def ends(self) -> Ints:
-        """The vertex at which each edge ends."""
-        first, stop = self.offsets[:-1], self.offsets[1:]
-        ends = np.roll(self.starts, -1)
-        ends[stop[stop > first] - 1] = self.starts[first[stop > first]]
-        return ends
+    @property
+    def size(self) -> int:
+        return len(self.offsets) - 1
+
+    def between(self, start: int, stop: int) -> "Polygons":
+        """A run of the polygons. `across` keeps the numbers of the whole."""
+        offsets = self.offsets[start : stop + 1]
+        edges = slice(offsets[0], offsets[-1])
+        return Polygons(self.vertices, offsets - offsets[0], self.starts[edges], self.across[edges])
 
 
 class Cells(NamedTuple):
-    """Polygon k is the cell of site ``order[k]``, which lies at ``sites[k]``."""
+    """Polygon k is the cell of site ``order[k]``."""
 
     polygons: Polygons
-    sites: Floats
     order: Ints | None  # None for a chain: nested, in site order, with no empty cell
 
     def by_site(self, values: Floats) -> Floats:
@@ -41,11 +43,11 @@ class Cells(NamedTuple):
 
     def labels(self) -> Ints:
         """The site of each polygon."""
-        return np.arange(len(self.sites)) if self.order is None else self.order
+        return np.arange(self.polygons.size, dtype=np.int32) if self.order is None else self.order
 
     def renumbered(self, labels: Ints) -> "Cells":
         """The same cells, with site k now called ``labels[k]``."""
-        return self._replace(order=labels[self.labels()])
+        return self._replace(order=labels[self.labels()].astype(np.int32))
 
     def occupied(self) -> Mask:
         """Which sites have a cell of positive area."""
@@ -62,11 +64,11 @@ class Cells(NamedTuple):
 
     def neighbors(self) -> Ints:
         """The sorted pairs i < j of sites that share an edge of positive length."""
-        n, (_, offsets, _, across) = len(self.sites), self.polygons
+        n, (_, offsets, _, across) = self.polygons.size, self.polygons
         if self.order is None:
             return np.column_stack([np.arange(n - 1), np.arange(1, n)])
         i, j = np.repeat(self.order, np.diff(offsets))[across >= 0], self.order[across[across >= 0]]
-        return np.column_stack(np.divmod(np.sort((i * n + j)[i < j]), n))
+        return np.column_stack(np.divmod(np.sort((i.astype(np.int64) * n + j)[i < j]), n))
 
     def is_nested(self) -> bool:
         if self.order is None:

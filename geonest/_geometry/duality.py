@@ -41,13 +41,12 @@ def _has_length(scene: Scene, mesh: Ints, vertices: Floats, e: int, twin: int) -
 def _mark_points(
     start: int, stop: int, scene: Scene, mesh: Ints, vertices: Floats, is_point: Mask
 ) -> None:
-    """Find the half-edges whose dual edge has length zero."""
     for t in range(8 * start, 8 * stop, 8):
         if mesh[t + STATE] == LIVE:
             for e in range(t, t + 3):
                 twin = mesh[e + TWIN]
                 if twin > e and not _has_length(scene, mesh, vertices, e, twin):
-                    is_point[e] = is_point[twin] = True
+                    is_point[e >> 3, e & 3] = is_point[twin >> 3, twin & 3] = True
 
 
 @kernel
@@ -56,7 +55,7 @@ def _count(start: int, stop: int, state: Triangulation, is_point: Mask, counts: 
     for p in range(start, stop):
         e, count = leaving[p], 0
         while e >= 0:
-            count += not is_point[e]
+            count += not is_point[e >> 3, e & 3]
             e = mesh[preceding(e) + TWIN]
             if e == leaving[p]:
                 break
@@ -70,7 +69,7 @@ def _trace(start: int, stop: int, state: Triangulation, is_point: Mask, out: Pol
         e, k = leaving[p], out.offsets[p]
         while k < out.offsets[p + 1]:
             back = preceding(e)
-            if not is_point[back]:
+            if not is_point[back >> 3, back & 3]:
                 out.starts[k], out.across[k] = e >> 3, mesh[back]
                 k += 1
             e = mesh[back + TWIN]
@@ -83,11 +82,16 @@ def place_vertices(scene: Scene, frame: Frame, state: Triangulation) -> Floats:
     return vertices
 
 
-def dual_polygons(scene: Scene, state: Triangulation, vertices: Floats) -> Polygons:
-    """The cells without their edges of length zero. One that is a segment keeps two edges."""
-    n = len(scene.points)
-    is_point, counts = np.zeros(len(state.mesh), bool), np.empty(n, np.int32)
+def find_point_edges(scene: Scene, state: Triangulation, vertices: Floats) -> Mask:
+    """For each side of each triangle, whether its dual edge has length zero."""
+    is_point = np.zeros((len(vertices), 3), bool)
     over_blocks(_mark_points, len(vertices), scene, state.mesh, vertices, is_point)
+    return is_point
+
+
+def dual_polygons(state: Triangulation, vertices: Floats, is_point: Mask) -> Polygons:
+    """The cells without their edges of length zero. One that is a segment keeps two edges."""
+    counts = np.empty(n := len(state.leaving), np.int32)
     over_blocks(_count, n, state, is_point, counts)
     offsets = offsets_of(counts)
     starts, across = np.empty((2, offsets[-1]), np.int32)

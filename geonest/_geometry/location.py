@@ -56,12 +56,12 @@ def _walk(
 def locate(layout: Layout, potentials: Floats, cells: Cells, points: Floats) -> Ints:
     """The site whose cell holds each point. The points must lie in the domain."""
     labels = cells.labels()
-    scene = layout.scene(cells.sites, potentials[labels])
+    scene = layout.scene(potentials, labels)
     occupied = np.flatnonzero(np.diff(cells.polygons.offsets))
     at = np.full(len(points), occupied[0])
     if len(occupied) > 4 * _THINNING:
         sample = occupied[::_THINNING]
-        coarse = Layout(cells.sites[sample], layout.domain, layout.cost)
+        coarse = Layout(layout.sites[labels[sample]], layout.domain, layout.cost)
         heights = potentials[labels[sample]]
         at = sample[locate(coarse, heights, coarse.cells(heights), points)]
     over_blocks(_walk, len(points), scene, cells.polygons, labels, points, at)

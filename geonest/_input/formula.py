@@ -33,8 +33,8 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
 
 class Formula(NamedTuple):
     text: str
-    expression: Any
     derivatives: tuple[list[Step], ...]  # the programs of f, f' and f''
+    bases: list[list[Step]]  # of its logarithms, roots and reciprocals: f is analytic if none is 0
 
 
 def _require_small_exponent(exponent: Any) -> None:
@@ -98,4 +98,9 @@ def read_formula(source: Any) -> Formula:
             raise InputError("energy is too intricate to differentiate twice: simplify it")
         if order < 2:
             derivatives.append(derivatives[order].diff(S))
-    return Formula(str(derivatives[0]), derivatives[0], tuple(programs))
+    f = derivatives[0]
+    bases = {node.args[0] for node in f.atoms(sympy.log)}
+    bases |= {
+        node.base for node in f.atoms(sympy.Pow) if not (node.exp.is_Integer and node.exp > 0)
+    }
+    return Formula(str(f), tuple(programs), [_program(base) for base in bases])

@@ -96,6 +96,15 @@ def _may_have_roots(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> int:
     return sum(a != b for a, b in pairwise(signs))
 
 
+def has_roots(polynomial: fmpq_mpoly, low: fmpq, high: fmpq) -> bool:
+    """Whether a polynomial in x1 alone has a root in the open interval."""
+    line = _univariate(polynomial, 0)
+    if not line:
+        return True
+    simple = line // line.gcd(line.derivative())
+    return len({simple(x) > 0 for x in _between_roots(simple, low, high)}) > 1
+
+
 def _between_roots(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> Iterator[fmpq]:
     """At least one point, not a root, of each stretch into which the roots cut (low, high)."""
     simple = polynomial // polynomial.gcd(polynomial.derivative())

@@ -46,16 +46,16 @@ class Smooth(NamedTuple):
     integrand: Integrand
 
     def masses(self, polygons: Polygons) -> Floats:
-        out = np.empty(len(polygons.offsets) - 1)
+        out = np.empty(polygons.size)
         over_blocks(_masses, len(out), polygons, self.integrand, out)
         return out
 
     def edge_means(self, polygons: Polygons) -> Floats:
         out = np.empty(len(polygons.starts))
-        over_blocks(_edge_means, len(polygons.offsets) - 1, polygons, self.integrand, out)
+        over_blocks(_edge_means, polygons.size, polygons, self.integrand, out)
         return out
 
     def moments(self, polygons: Polygons) -> Floats:
-        out = np.zeros((len(polygons.offsets) - 1, 6))
+        out = np.zeros((polygons.size, 6))
         over_blocks(_moments, len(out), polygons, self.integrand, out)
         return out

@@ -36,7 +36,7 @@ class _Ascent:
             trial = moved(base, step, length)
             if beyond(trial, floor) <= (1 - length / 4) * self.best or dot(trial.excess, step) <= 0:
                 return trial, halvings
-        if beyond(base, 16 * floor):
+        if beyond(base, floor, 16):
             raise Stopped("no step improves on the last iterate", base)
         return base, _MAX_HALVINGS
 

@@ -5,7 +5,8 @@ import numpy as np
 from .._jit import kernel
 from .._measures.jacobian import Edges
 from .._problems.dual import Iterate
-from .._types import Floats
+from .._threads import over_blocks
+from .._types import Floats, frozen
 
 EPS = 2.0**-52
 _INTEGRATION = 4e-15  # the error of a mass
@@ -19,19 +20,32 @@ def _add_couplings(edges: Edges, v: Floats, floor: Floats) -> None:
         floor[i], floor[j] = floor[i] + noise, floor[j] + noise
 
 
+@kernel
+def _add_demand(start: int, stop: int, slopes: Floats, v: Floats, c: float, floor: Floats) -> None:
+    for i in range(start, stop):
+        floor[i] += 2 * EPS * slopes[i] * (abs(v[i]) + abs(c))
+
+
 def rounding_floor(iterate: Iterate) -> Floats:
     """How far each excess moves when the potentials move by an ulp or two."""
-    v, (_, slopes, constant) = iterate.potentials, iterate.response
+    v, (_, slopes, constant) = frozen(iterate.potentials.view()), iterate.response
     floor = np.full(len(v), _INTEGRATION)
-    if slopes is not None and constant is not None:
-        floor += 2 * EPS * slopes * (np.abs(v) + abs(constant))
+    if slopes is not None:
+        over_blocks(_add_demand, len(v), slopes, v, constant, floor)
     for edges in iterate.couplings:
         _add_couplings(edges, v, floor)
     return floor
 
 
-def beyond(iterate: Iterate, floor: Floats) -> float:
-    """The total excess that rounding does not explain."""
-    over = np.abs(iterate.excess)
-    over -= floor
-    return float(np.maximum(over, 0, out=over).sum())
+@kernel
+def _sum_beyond(start: int, stop: int, excess: Floats, floor: Floats, times: float) -> float:
+    total = 0.0
+    for i in range(start, stop):
+        over = abs(excess[i]) - times * floor[i]
+        total += 0.0 if over <= 0 else over  # NaN counts
+    return total
+
+
+def beyond(iterate: Iterate, floor: Floats, times: float = 1.0) -> float:
+    """The total excess that so many times the rounding floor does not explain."""
+    return sum(over_blocks(_sum_beyond, len(floor), iterate.excess, floor, float(times)))

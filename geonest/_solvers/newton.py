@@ -43,7 +43,7 @@ def newton(iterate: Iterate, run: Run, strategy: Strategy, polish: bool = True) 
             return base
         floor = rounding_floor(base)
         error = beyond(base, floor)
-        if error > 0.9 * best and not beyond(base, 16 * floor):
+        if error > 0.9 * best and not beyond(base, floor, 16):
             return base  # the floor is only an estimate
         if not error and (run.exhausted or not polish):
             return base

@@ -29,7 +29,8 @@ class Certificate:
         C, for Congestion, with ``v_anchor = 0``.
     value : Interval
     nested : bool or None
-        Holds for all potentials in the enclosure. None if it could not be decided.
+        Of the true solution: it holds all over the box that the proof encloses it in.
+        None if it could not be decided.
     anchor : int
         The first site with mass: 0, unless site 0 has none.
     """

@@ -144,7 +144,8 @@ def check(
 
     Examples
     --------
-    >>> check(Transport([[0, 0], [1, 0]], [1, 3]), potentials=[0, -0.5]).hint
+    >>> problem = Transport([[0, 0], [1, 0], [2, 0]], [1, 1, 2])
+    >>> check(problem, potentials=[0, -0.5, -2.5]).hint
     'the potentials have the opposite sign'
     """
     problem, limit = read_problem(problem), read_positive(tol, "tol")

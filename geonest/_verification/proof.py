@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from flint import arb, fmpq, fmpz
+from flint import arb, ctx, fmpq, fmpz
 
 from .._errors import ProofError
 from .._exact.balls import ends
@@ -144,7 +144,8 @@ def prove(dual: ExactDual, witness: Witness) -> Proved:
         _require(dual.energy._proved_convex, "the energy is not proved convex next to 0 or 1")
     centre, radius, groups = witness[:3]
     tilings, rivals = dual.at(centre), list(dual.hints)
-    reach = max(radius)
+    # A positive reach also shows that groups and sites without mass have room to shift.
+    reach = max(*radius, fmpq(1, 2**ctx.prec))
     _require_bracket(dual, witness)
     _require_apart(dual, witness, reach)
     cutters = [Cutter(tiling.scene) for tiling in tilings]

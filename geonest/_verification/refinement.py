@@ -141,7 +141,7 @@ def refine(dual: ExactDual, proposal: Proposal, bits: int, run: Run) -> Witness:
     for _ in range(100 + 3 * min(bits, 1000)):
         if (model := _linearize(dual, v, active)) is None:
             groups = [MASSLESS if out else i for i, out in enumerate(proposal.massless)]
-            radius = [fmpq(int(out), 2**bits) for out in proposal.massless]
+            radius = [fmpq(0)] * len(v)
             return Witness(v, radius, groups, sorted(dual.absent), list(dual.hints))
         shape = _shape(model)
         height = magnitude(max(abs(u).mid() for u in shape))
