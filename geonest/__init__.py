@@ -6,6 +6,7 @@ from ._diagrams.engines import power_diagram
 from ._errors import ConvergenceError, GeonestError, InputError, NotNestedError, ProofError
 from ._files.loading import load
 from ._files.saving import save
+from ._input.sampled import Mesh, Pixels
 from ._problems.energy import Entropy
 from ._problems.problems import Congestion, Hedonic, Transport
 from ._solvers.solution import Solution
@@ -28,7 +29,9 @@ __all__ = [
     "Hedonic",
     "InputError",
     "Interval",
+    "Mesh",
     "NotNestedError",
+    "Pixels",
     "ProofError",
     "Report",
     "Solution",

@@ -75,9 +75,11 @@ def run_all(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]]) -
     return results
 
 
-def over_blocks(function: Callable[..., Result], size: int, *arguments: Any) -> list[Result]:
+def over_blocks(
+    function: Callable[..., Result], size: int, *arguments: Any, block: int = _BLOCK
+) -> list[Result]:
     """``function(start, stop, *arguments)`` for blocks that cover ``range(size)``."""
-    if size <= _BLOCK:
+    if size <= block:
         return [function(0, size, *arguments)]
-    starts = range(0, size, _BLOCK)
-    return run_all(function, [(start, min(start + _BLOCK, size), *arguments) for start in starts])
+    starts = range(0, size, block)
+    return run_all(function, [(start, min(start + block, size), *arguments) for start in starts])

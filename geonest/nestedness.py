@@ -11,6 +11,7 @@ import numpy as np
 
 from ._errors import InputError
 from ._input.numbers import MAX_POTENTIAL, brief, read_array, read_count
+from ._input.polynomial import Polynomial
 from ._measures.half_planes import Chain
 from ._nestedness.minimal_mass import limits_and_masses, suprema
 from ._problems.bounds import constant_range, potential_bounds
@@ -89,7 +90,9 @@ def minimal_mass(problem: Problem, i: int, k: Any, *, population: int = 0) -> An
 
 def worst_minimal_mass(problem: Problem, *, population: int = 0) -> Floats:
     """(N - 2,): the supremum of D_min over k, from the critical points of its polynomial pieces."""
-    return suprema(_chain(problem, population), problem._densities[population].degree)
+    chain, density = _chain(problem, population), problem._densities[population]
+    assert isinstance(density, Polynomial)  # or there would be no chain
+    return suprema(chain, density.degree)
 
 
 def margins(solution: Solution) -> Floats:

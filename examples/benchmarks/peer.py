@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 from pysdot import OptimalTransport, PowerDiagram
-from pysdot.domain_types import ConvexPolyhedraAssembly
+from pysdot.domain_types import ConvexPolyhedraAssembly, ScaledImage
 from scipy.sparse.linalg import splu
 
 
@@ -26,11 +26,15 @@ class SymmetricSuperLU:
         return splu(matrix, diag_pivot_thresh=0.0, **options).solve(rhs)
 
 
-def transport(sites, tol):
+def picture(image):
+    return ScaledImage([0, 0], [1, 1], image[::-1] / image.mean())  # its row 0 is at the bottom
+
+
+def transport(sites, tol, image=None):
     """Potentials for equal masses, with v[0] = 0."""
-    n = len(sites)
+    n, domain = len(sites), unit_square() if image is None else picture(image)
     stop = {"obj_max_dw": 0, "obj_max_dm": tol, "linear_solver": "Scipy"}
-    solver = OptimalTransport(sites, np.zeros(n), unit_square(), np.full(n, 1 / n), **stop)
+    solver = OptimalTransport(sites, np.zeros(n), domain, np.full(n, 1 / n), **stop)
     solver._linear_solver_inst = SymmetricSuperLU()
     solver.adjust_weights()
     if not solver.delta_m[-1] < tol:  # pysdot does not say when it gives up

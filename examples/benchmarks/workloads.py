@@ -54,6 +54,21 @@ def peer_transport(sites):
     return peer().transport(sites, TOL)
 
 
+def with_image(n):
+    """Hills with a fine grain, nowhere zero."""
+    rng, (x, y) = np.random.default_rng(2), np.meshgrid(*[np.linspace(0, 1, 512)] * 2)
+    hills = sum(np.exp(-((x - a) ** 2 + (y - b) ** 2) / 0.02) for a, b in rng.random((6, 2)))
+    return scattered(n), (0.2 + hills) * rng.uniform(0.5, 1.5, x.shape)
+
+
+def from_image(given):
+    return transport(given[0], density=library().Pixels(given[1]))
+
+
+def peer_from_image(given):
+    return peer().transport(given[0], TOL, given[1])
+
+
 def with_potentials(n):
     return scattered(n), np.random.default_rng(1).random(n) / n
 
@@ -92,6 +107,7 @@ WORKLOADS = [
         masses_and_jacobian,
         peer_masses_and_jacobian,
     ),
+    Workload("transport from a 512 x 512 image", 10**4, with_image, from_image, peer_from_image),
     Workload("transport, scattered", 10**6, scattered, transport),
     *(Workload("congestion, scaled parabola", n, parabola, congestion) for n in (10**6, 10**7)),
     *(Workload("hedonic, scaled parabola", n, parabola, hedonic) for n in (10**6, 10**7)),

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.cells import Cells
+from .._geometry.cells import Cells, is_path
 from .._geometry.layout import Layout
 from .._geometry.location import locate
+from .._input.density import read_density
 from .._input.numbers import Numbers
-from .._input.polynomial import read_polynomial
 from .._measures.jacobian import jacobian
 from .._measures.measure import Measure, measure_of
 from .._measures.moments import Moments
 from .._types import Floats, Ints, Mask
 from .diagram import Diagram
+from .within import Within
 
 
 class CompiledDiagram(Diagram):
@@ -27,7 +28,7 @@ class CompiledDiagram(Diagram):
         return self._layout.cells(self.potentials)
 
     def _measure(self, density: Any) -> Measure:
-        return measure_of(read_polynomial(density), self._domain, False)
+        return measure_of(read_density(density), self._domain, False)
 
     def masses(self, density: Any = 1) -> Floats:
         return self._cells.by_site(self._measure(density).masses(self._cells.polygons))
@@ -42,14 +43,24 @@ class CompiledDiagram(Diagram):
         return Moments(self._layout, self._cells, self._measure(density)).costs()
 
     @cached_property
+    def _within(self) -> Cells | Within:
+        return (
+            self._cells
+            if self._domain.is_convex
+            else Within(self._layout, self.potentials, self._cells)
+        )
+
+    @cached_property
     def nested(self) -> bool:
-        return self._cells.is_nested()
+        if self._cells.is_nested():  # taking parts of the domain away makes no new neighbours
+            return True
+        return not self._domain.is_convex and is_path(self.neighbors, self._occupied)
 
-    def _convex_occupied(self) -> Mask:
-        return self._cells.occupied()
+    def _find_occupied(self) -> Mask:
+        return self._within.occupied()
 
-    def _convex_neighbors(self) -> Ints:
-        return self._cells.neighbors()
+    def _find_neighbors(self) -> Ints:
+        return self._within.neighbors()
 
     def _outlines(self) -> tuple[Floats, Ints, Ints]:
         vertices, offsets, starts, _ = self._cells.polygons
@@ -58,7 +69,7 @@ class CompiledDiagram(Diagram):
     def _locate(self, points: Numbers) -> Ints:
         import shapely
 
-        inside = shapely.intersects_xy(shapely.Polygon(self._domain.ring), points.floats)
+        inside = shapely.intersects_xy(self._domain.shape, points.floats)
         found = np.full(len(points), -1)
         found[inside] = locate(self._layout, self.potentials, self._cells, points.floats[inside])
         return found

@@ -16,7 +16,8 @@ class Diagram(ABC):
     """The cells ``{x in the domain : c(x, y_i) - v_i <= c(x, y_j) - v_j for all j}``.
 
     Made by `power_diagram`. Results come in site order. A `density` is a number, a polynomial
-    in x1 and x2 (string or sympy) or a dict ``{(p, q): coefficient}``; it is not rescaled.
+    in x1 and x2 (string or sympy), a dict ``{(p, q): coefficient}``, `Pixels` or a
+    `Mesh`. It is not rescaled.
     """
 
     def __init__(self, sites: Numbers, potentials: Numbers, domain: Domain, cost: str) -> None:
@@ -52,7 +53,8 @@ class Diagram(ABC):
         """``d mass_i / d v_j``, as a `scipy.sparse.csr_array` (exact engine: a dict).
 
         Off the diagonal it is minus the integral of the density along the shared edge, over
-        ``|grad_x (c(x, y_i) - c(x, y_j))|``. Rows sum to 0.
+        ``|grad_x (c(x, y_i) - c(x, y_j))|``. Rows sum to 0. Where the density jumps across an
+        edge, the mean of its two values counts.
         """
 
     @abstractmethod
@@ -66,7 +68,7 @@ class Diagram(ABC):
     @cached_property
     def neighbors(self) -> Ints:
         """(E, 2): the sorted pairs i < j of cells that share an edge of positive length."""
-        return frozen(self._convex_neighbors())
+        return frozen(self._find_neighbors())
 
     @cached_property
     def nested(self) -> bool:
@@ -75,15 +77,21 @@ class Diagram(ABC):
 
     @cached_property
     def polygons(self) -> Any:
-        """(N,) valid shapely geometries. A cell too thin for float64 comes out empty."""
-        from .shapes import valid_polygons
+        """(N,) valid shapely polygons, or MultiPolygons on a domain that is not convex.
 
-        return valid_polygons(*self._outlines())
+        A cell too thin for float64 comes out empty.
+        """
+        from .shapes import clipped, valid_polygons
+
+        polygons = valid_polygons(*self._outlines())
+        if self._domain.is_convex:
+            return polygons
+        return clipped(polygons, self._occupied, self._domain.shape)
 
     def locate(self, points: Any) -> Any:
         """The cell that holds each of (M, 2) points, or one point; -1 outside the domain.
 
-        A point on an edge goes to the lower index.
+        A point on an edge goes to the lower index; one at a vertex, to a cell that meets there.
         """
         if np.iterable(points) and not np.iterable(next(iter(points), ())):
             return int(self._locate(read_array([points], "points", (1, 2), MAX_COORDINATE))[0])
@@ -97,13 +105,13 @@ class Diagram(ABC):
 
     @cached_property
     def _occupied(self) -> Mask:
-        return self._convex_occupied()
+        return self._find_occupied()
 
     @abstractmethod
-    def _convex_occupied(self) -> Mask: ...
+    def _find_occupied(self) -> Mask: ...
 
     @abstractmethod
-    def _convex_neighbors(self) -> Ints: ...
+    def _find_neighbors(self) -> Ints: ...
 
     @abstractmethod
     def _outlines(self) -> tuple[Floats, Ints, Ints]:

@@ -37,8 +37,9 @@ def power_diagram(
         the lower index.
     potentials : (N,) array_like, optional
         The v_i. Zero by default, which gives the Voronoi diagram.
-    domain : (xmin, ymin, xmax, ymax) or shapely polygon, optional
-        The unit square by default.
+    domain : (xmin, ymin, xmax, ymax) or polygon, optional
+        Any valid Polygon or MultiPolygon: from shapely, or as WKT or GeoJSON. The unit square
+        by default.
     cost : {"quadratic", "bilinear"}
         ``|x - y|^2`` or ``-x.y``.
     engine : {"compiled", "exact", "voro"}

@@ -1,7 +1,7 @@
 """The exact engine as a `Diagram`."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from .._exact.cells import Cell, Scene, all_cells, edges, scene_of, vertices
-from .._exact.measure import ExactMeasure, cost_polynomial
-from .._input.domain import turn
+from .._exact.cells import Cell, Scene, all_cells, scene_of, vertices
+from .._exact.measure import ExactMeasure, Region, cost_polynomial
+from .._input.density import read_density
 from .._input.numbers import Numbers, to_float, to_fraction
-from .._input.polynomial import X1, X2, read_polynomial
+from .._input.polygons import Point, sides, turn
+from .._input.polynomial import X1, X2
 from .._types import Floats, Ints, Mask
 from .diagram import Diagram
 
@@ -34,7 +35,7 @@ class ExactDiagram(Diagram):
         return all_cells(self._scene)
 
     def _measure(self, density: Any) -> ExactMeasure:
-        return ExactMeasure(read_polynomial(density), self._domain)
+        return ExactMeasure(read_density(density), self._domain)
 
     def masses(self, density: Any = 1) -> Any:
         return _fractions(map(self._measure(density).integral, self._cells))
@@ -59,11 +60,18 @@ class ExactDiagram(Diagram):
         costs = (cost_polynomial(site, self._cost) for site in self._sites.exact)
         return _fractions(map(self._measure(density).integral, self._cells, costs))
 
-    def _convex_occupied(self) -> Mask:
-        return np.array([bool(cell) for cell in self._cells])
+    @cached_property
+    def _region(self) -> Region:
+        return Region(self._domain)
 
-    def _convex_neighbors(self) -> Ints:
-        pairs = sorted((i, j) for i, cell in enumerate(self._cells) for _, j in cell if i < j)
+    def _find_occupied(self) -> Mask:
+        return np.array(list(map(self._region.holds_some, self._cells)))
+
+    def _find_neighbors(self) -> Ints:
+        cells, share = self._cells, self._region.share_an_edge
+        pairs = sorted((i, j) for i, cell in enumerate(cells) for _, j in cell if i < j)
+        if not self._domain.is_convex:
+            pairs = [(i, j) for i, j in pairs if share(i, cells[i], j, cells[j])]
         return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
     def _outlines(self) -> tuple[Floats, Ints, Ints]:
@@ -71,10 +79,12 @@ class ExactDiagram(Diagram):
         return np.array(points), np.cumsum([0, *map(len, self._cells)]), np.arange(len(self))
 
     def _locate(self, points: Numbers) -> Ints:
-        def holder(point: tuple[fmpq, fmpq]) -> int:
-            for i, cell in enumerate(self._cells):
-                if cell and all(turn(a, b, point) >= 0 for a, b, _ in edges(cell)):
-                    return i
-            return -1
+        def holder(point: Point) -> int:
+            def holds(polygon: Sequence[Point]) -> bool:
+                return bool(polygon) and all(turn(a, b, point) >= 0 for a, b in sides(polygon))
+
+            if not any(map(holds, self._domain.pieces())):
+                return -1
+            return next(i for i, cell in enumerate(self._cells) if holds(vertices(cell)))
 
         return np.array([holder(point) for point in points.exact], dtype=np.int64)

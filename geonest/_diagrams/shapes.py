@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 
 
 def valid_polygons(points: Floats, offsets: Ints, labels: Ints) -> Any:
@@ -17,3 +17,14 @@ def valid_polygons(points: Floats, offsets: Ints, labels: Ints) -> Any:
     polygons = np.full(len(labels), shapely.Polygon(), dtype=object)
     polygons[labels[counts > 0][sound]] = shapely.orient_polygons(hulls[sound])
     return polygons
+
+
+def clipped(cells: Any, occupied: Mask, domain: Any) -> Any:
+    """The parts of the cells that have area in the domain."""
+    cells = np.where(occupied, cells, shapely.Polygon())
+    for i in np.flatnonzero(~shapely.is_empty(cells) & ~shapely.contains_properly(domain, cells)):
+        parts = shapely.get_parts(shapely.intersection(cells[i], domain))
+        parts = shapely.orient_polygons(parts[shapely.area(parts) > 0])
+        cell = parts[0] if len(parts) == 1 else shapely.MultiPolygon(list(parts))
+        cells[i] = cell if len(parts) and cell.is_valid else shapely.Polygon()
+    return cells

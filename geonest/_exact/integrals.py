@@ -7,7 +7,7 @@ from typing import Any
 from flint import fmpq, fmpq_poly
 
 Point = tuple[fmpq, fmpq]
-Terms = list[tuple[int, int, fmpq]]  # (p, q, coefficient of x1^p x2^q)
+Terms = Sequence[tuple[int, int, fmpq]]  # (p, q, coefficient of x1^p x2^q)
 
 
 def terms_of(polynomial: Any) -> Terms:

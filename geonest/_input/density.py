@@ -1,26 +1,70 @@
-"""The density of a population: a polynomial that is nowhere negative, and not zero."""
+"""Densities of every kind; and those of a population, which are nowhere negative and not zero."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from .._errors import InputError
-from .domain import Domain
+from .domain import UNIT_SQUARE, Domain
 from .numbers import to_float
+from .polygons import convex_hull
 from .polynomial import Polynomial, read_polynomial
 from .positivity import negative_point
+from .sampled import Sampled
+
+Density = Polynomial | Sampled
+
+_BATCH = 1024
+
+
+def read_density(source: Any, name: str = "density") -> Density:
+    if isinstance(source, np.ndarray) and source.ndim == 2:
+        raise InputError(f"{name} is an array: say where it lies with Pixels(array, extent)")
+    return source if isinstance(source, Sampled) else read_polynomial(source, name)
+
+
+def default_domain(densities: Iterable[Any]) -> Domain:
+    """The hull of the pictures and meshes among the densities, or else the unit square."""
+    corners = [p for d in densities if isinstance(d, Sampled) for p in d._hull.corners]
+    return Domain(convex_hull(corners)) if corners else UNIT_SQUARE
 
 
 @lru_cache(maxsize=64)
 def _require_population(density: Polynomial, domain: Domain, name: str) -> None:
     if not density.terms:
         raise InputError(f"{name} is zero")
-    if (point := negative_point(density.element, domain.corners)) is not None:
+    polynomial = density.element
+    point = negative_point(polynomial, domain.corners)
+    if point is not None and not domain.is_convex:  # nobody may live there
+        point = next(filter(None, (negative_point(polynomial, t) for t in domain.pieces())), None)
+    if point is not None:
         x1, x2 = map(to_float, point)
-        value = to_float(density.element(*point))
+        value = to_float(polynomial(*point))
         raise InputError(f"{name} is negative at (x1, x2) = ({x1}, {x2}), where it is {value:.3g}")
 
 
-def read_population(source: Any, domain: Domain, name: str) -> Polynomial:
-    density = read_polynomial(source, name)
-    _require_population(density, domain, name)
+def _meets(density: Sampled, domain: Domain) -> bool:
+    """Whether some patch that is not zero has area in the domain."""
+    import shapely
+
+    points, corners = density._points(), density._patches()[0]
+    low, high = domain.ring.min(axis=0), domain.ring.max(axis=0)
+    for start in range(0, len(corners), _BATCH):
+        patches = points[corners[start : start + _BATCH]]
+        near = ((patches.max(axis=1) > low) & (patches.min(axis=1) < high)).all(axis=1)
+        shapes = shapely.polygons(patches[near])
+        shapes = shapes[(shapely.area(shapes) > 0) & shapely.intersects(domain.shape, shapes)]
+        if any(not domain.shape.touches(shape) for shape in shapes):
+            return True
+    return False
+
+
+def read_population(source: Any, domain: Domain, name: str) -> Density:
+    density = read_density(source, name)
+    if isinstance(density, Polynomial):
+        _require_population(density, domain, name)
+    elif not _meets(density, domain):
+        raise InputError(f"{name} is zero all over the domain")
     return density

@@ -1,6 +1,7 @@
-"""Domains: convex polygons with exact corners, and the local frame in which kernels work."""
+"""Domains: polygons with exact corners, and the local frame in which kernels work."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,12 +10,23 @@ import numpy as np
 from flint import fmpq
 
 from .._errors import InputError
-from .._types import Floats
+from .._types import Floats, Ints
 from .numbers import MAX_COORDINATE, from_float, read_array, to_float
+from .outlines import read_outlines
+from .polygons import (
+    Point,
+    Polygon,
+    Ring,
+    as_floats,
+    convex_hull,
+    rounded_ring,
+    shape_of,
+    triangulate,
+    turn,
+    winds_once,
+)
 
 MIN_WIDTH = 1e-30
-
-Point = tuple[fmpq, fmpq]
 
 
 class Frame(NamedTuple):
@@ -36,6 +48,10 @@ class Frame(NamedTuple):
             [self.x + dx, self.y + (self.shear * dx + self.height * local[:, 1])]
         )
 
+    def floats_to_local(self, points: Floats) -> Floats:
+        dx, dy = (points - self[:2]).T
+        return np.column_stack([dx / self.width, (dy - self.shear * dx) / self.height])
+
     def to_local(self, point: Point) -> Point:
         x, y, width, height, shear = map(from_float, self)
         return (point[0] - x) / width, (point[1] - y - shear * (point[0] - x)) / height
@@ -49,19 +65,54 @@ def _centre_and_radius(values: list[fmpq]) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Domain:
-    """A strictly convex polygon, counterclockwise."""
+    """Cells are built on the convex hull, `corners`. Only integrals see the `polygons` in it."""
 
-    corners: tuple[Point, ...]
+    corners: Ring  # strictly convex, counterclockwise
+    polygons: tuple[Polygon, ...] = ()  # none if the domain is its hull
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Domain, (self.corners, self.polygons)
+
+    def __hash__(self) -> int:
+        return hash(self.ring.tobytes())  # far quicker than a hash of rationals
+
+    @property
+    def is_convex(self) -> bool:
+        return not self.polygons
 
     @cached_property
-    def ring(self) -> Floats:
-        """The corners in float64, with the first repeated at the end."""
-        return np.array([[to_float(x), to_float(y)] for x, y in (*self.corners, self.corners[0])])
+    def triangles(self) -> tuple[list[Point], Ints]:
+        """Of a domain that is not convex."""
+        return triangulate(self.polygons)
+
+    def pieces(self) -> Iterator[Ring]:
+        """Convex polygons that tile the domain."""
+        if self.is_convex:
+            return iter([self.corners])
+        points, triangles = self.triangles
+        rings = ((points[a], points[b], points[c]) for a, b, c in triangles.tolist())
+        return (ring for ring in rings if turn(*ring) > 0)
+
+    @cached_property
+    def shape(self) -> Any:
+        """The domain in float64, as a prepared shapely geometry."""
+        import shapely
+
+        shapely.prepare(shape := shape_of(self.polygons or [(self.rounded.corners,)]))
+        return shape
 
     @cached_property
     def rounded(self) -> "Domain":
         """The domain that the compiled engine sees."""
-        return Domain(tuple((from_float(x), from_float(y)) for x, y in self.ring[:-1]))
+        polygons = tuple(tuple(map(rounded_ring, polygon)) for polygon in self.polygons)
+        corners = [point for polygon in polygons for point in polygon[0]]
+        twin = Domain(convex_hull(corners or rounded_ring(self.corners)), polygons)
+        return self if twin == self else twin
+
+    @cached_property
+    def ring(self) -> Floats:
+        """The corners of its hull in float64, with the first repeated at the end."""
+        return as_floats(self.rounded.corners + self.rounded.corners[:1])
 
     @cached_property
     def frame(self) -> Frame:
@@ -78,8 +129,8 @@ class Domain:
 
     @cached_property
     def local_ring(self) -> Floats:
-        local = [self.frame.to_local(corner) for corner in self.rounded.corners]
-        return np.array([[to_float(u), to_float(w)] for u, w in (*local, local[0])])
+        corners = self.rounded.corners
+        return as_floats(map(self.frame.to_local, corners + corners[:1]))
 
 
 def _box(xmin: fmpq, ymin: fmpq, xmax: fmpq, ymax: fmpq) -> Domain:
@@ -89,47 +140,36 @@ def _box(xmin: fmpq, ymin: fmpq, xmax: fmpq, ymax: fmpq) -> Domain:
 UNIT_SQUARE = _box(fmpq(0), fmpq(0), fmpq(1), fmpq(1))
 
 
-def turn(a: Point, b: Point, c: Point) -> fmpq:
-    return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+def read_box(source: Any, name: str) -> Domain:
+    box = read_array(source, name, (4,), MAX_COORDINATE)
+    width, height = box.floats[2:] - box.floats[:2]
+    if not min(width, height) >= MIN_WIDTH:
+        raise InputError(
+            f"{name} is flat or reversed: xmax - xmin = {width:g} and "
+            f"ymax - ymin = {height:g}, but both must be at least {MIN_WIDTH:g}"
+        )
+    return _box(*box.exact)
 
 
-def _read_polygon(source: Any) -> Domain:
-    import shapely
-
-    geometry = getattr(source, "__geo_interface__", source)
-    if geometry.get("type") != "Polygon" or not geometry.get("coordinates"):
-        raise InputError(f"domain must be a Polygon, not a {geometry.get('type')}")
-    ring, *holes = (
-        read_array(r, "domain", (None, 2), MAX_COORDINATE) for r in geometry["coordinates"]
-    )
-    polygon = shapely.Polygon(ring.floats, [hole.floats for hole in holes])
-    if polygon.convex_hull.geom_type != "Polygon":
-        raise InputError("domain is flat: it has no area")
-    if not polygon.is_valid:
-        raise InputError(f"domain is not a valid polygon: {shapely.is_valid_reason(polygon)}")
-    points = list(dict.fromkeys((x, y) for x, y in ring.exact))
-    turns = list(map(turn, points[-1:] + points[:-1], points, points[1:] + points[:1]))
-    if polygon.interiors or min(turns) < 0 < max(turns):
-        raise InputError("domain is not convex")
-    corners = tuple(point for point, bend in zip(points, turns) if bend != 0)
-    return Domain(corners if max(turns) > 0 else corners[::-1])
+def require_width(domain: Domain, name: str) -> Domain:
+    if not domain.rounded.corners or np.ptp(domain.ring, axis=0).min() < MIN_WIDTH:
+        raise InputError(f"{name} is flat: it has no area, or is narrower than {MIN_WIDTH:g}")
+    return domain
 
 
 def read_domain(source: Any) -> Domain:
-    """None for the unit square, ``(xmin, ymin, xmax, ymax)`` or a shapely polygon."""
+    """None for the unit square; ``(xmin, ymin, xmax, ymax)``; or shapely, GeoJSON or WKT."""
     if source is None:
         return UNIT_SQUARE
     if isinstance(source, Domain):
         return source
-    if hasattr(source, "geom_type") or isinstance(source, dict):
-        domain = _read_polygon(source)
-        extent = np.ptp(domain.ring, axis=0)
-    else:
-        box = read_array(source, "domain", (4,), MAX_COORDINATE)
-        domain, extent = _box(*box.exact), box.floats[2:] - box.floats[:2]
-    if not extent.min() >= MIN_WIDTH:
-        raise InputError(
-            f"domain is flat or reversed: xmax - xmin = {extent[0]:g} and "
-            f"ymax - ymin = {extent[1]:g}, but both must be at least {MIN_WIDTH:g}"
-        )
+    if not (hasattr(source, "__geo_interface__") or isinstance(source, dict | str)):
+        return read_box(source, "domain")
+    polygons = read_outlines(source)
+    hull = convex_hull(point for polygon in polygons for ring in polygon for point in ring)
+    convex = require_width(Domain(hull), "domain")
+    if len(polygons) == len(polygons[0]) == 1 and winds_once(polygons[0][0], hull):
+        return convex
+    domain = Domain(hull, polygons)
+    _ = domain.triangles  # this is what refuses an invalid polygon
     return domain

@@ -13,7 +13,7 @@ import numpy as np
 from flint import fmpq, fmpz
 
 from .._errors import InputError
-from .._types import Floats
+from .._types import Floats, Mask
 
 MAX_SITES = 5 * 10**7  # half-edges are numbered in 32 bits
 MAX_COORDINATE = 1e30  # these two keep the predicates' filters clear of overflow
@@ -117,6 +117,16 @@ class Numbers:
     def are_floats(self) -> bool:
         """Whether the floats are the exact values."""
         return self._written is None
+
+    @property
+    def nonzero(self) -> Mask:
+        return np.asarray((self.floats if self._written is None else self._written) != 0, bool)
+
+    def at(self, *index: int) -> fmpq:
+        """One exact value."""
+        return (
+            from_float(self.floats.item(index)) if self._written is None else self._written[index]
+        )
 
     @property
     def exact(self) -> list[Any]:

@@ -7,9 +7,8 @@ from math import comb
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly
 
+from .polygons import Point
 from .polynomial import RING, X1, X2
-
-Point = tuple[fmpq, fmpq]
 
 _MAX_BOXES = 150
 

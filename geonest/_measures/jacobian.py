@@ -118,4 +118,7 @@ def jacobian(layout: Layout, cells: Cells, measure: Measure) -> Any:
     np.cumsum(rows, out=rows)
     csr = np.empty(rows[-1]), np.empty(rows[-1], np.int32), rows
     _over_weighted_blocks(_write_rows, layout, cells, measure, csr)
-    return csr_array(csr, shape=(n, n))
+    matrix = csr_array(csr, shape=(n, n))
+    if not layout.domain.is_convex:  # cells may meet outside the domain
+        matrix.eliminate_zeros()
+    return matrix

@@ -2,18 +2,26 @@
 
 from functools import lru_cache
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 from .._exact.integrals import polygon_integral
 from .._geometry.cells import Polygons
+from .._input.density import Density
 from .._input.domain import Domain
 from .._input.polynomial import Polynomial
+from .._input.sampled import Sampled
 from .._integration.integrand import local_integrand
 from .._types import Floats
+from .assembly import on_patches, on_region
 from .smooth import Smooth
 
 
 class Measure(Protocol):
     """Integrals in local coordinates, in the order of the polygons."""
+
+    @property
+    def noise(self) -> float:
+        """About how far rounding moves a mass, if the total is 1."""
 
     def masses(self, polygons: Polygons) -> Floats: ...
 
@@ -25,8 +33,21 @@ class Measure(Protocol):
 
 
 @lru_cache(maxsize=64)
-def measure_of(density: Polynomial, domain: Domain, normalized: bool) -> Measure:
+def _of_polynomial(density: Polynomial, domain: Domain, normalized: bool) -> Measure:
     element = density.element
     if normalized:
-        element /= polygon_integral(element, domain.rounded.corners)
-    return Smooth(local_integrand(element, domain))
+        element /= sum(polygon_integral(element, piece) for piece in domain.rounded.pieces())
+    integrand = local_integrand(element, domain)
+    return Smooth(integrand) if domain.is_convex else on_region(integrand, domain)
+
+
+# These are large, so only the last is kept, and only as long as its density is.
+_last: WeakKeyDictionary[Sampled, tuple[tuple[Domain, bool], Measure]] = WeakKeyDictionary()
+
+
+def measure_of(density: Density, domain: Domain, normalized: bool) -> Measure:
+    if isinstance(density, Polynomial):
+        return _of_polynomial(density, domain, normalized)
+    if (known := _last.get(density)) is None or known[0] != (domain, normalized):
+        known = _last[density] = (domain, normalized), on_patches(density, domain, normalized)
+    return known[1]

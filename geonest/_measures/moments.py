@@ -40,3 +40,7 @@ class Moments:
             return np.add(products[:, 0], products[:, 1] + 0.0)  # no negative zero
         squares: Floats = offsets * (self._mass * offsets + 2 * self._first)
         return np.add(self._second, squares[:, 0] + squares[:, 1])
+
+    def site_gradient(self) -> Floats:
+        """The integral of the gradient of c(x, y) in y, at y_i, over cell i."""
+        return 0.0 - (1 + self._layout.q) * (self._mass * self._to_vertex() + self._first)

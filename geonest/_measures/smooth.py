@@ -11,6 +11,8 @@ from .._jit import kernel
 from .._threads import over_blocks
 from .._types import Floats
 
+NOISE = 4e-15  # the error of a mass
+
 
 @kernel
 def _masses(start: int, stop: int, polygons: Polygons, f: Integrand, out: Floats) -> None:
@@ -44,6 +46,7 @@ def _moments(start: int, stop: int, polygons: Polygons, f: Integrand, out: Float
 
 class Smooth(NamedTuple):
     integrand: Integrand
+    noise: float = NOISE
 
     def masses(self, polygons: Polygons) -> Floats:
         out = np.empty(polygons.size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._geometry.layout import COSTS, Layout
-from .._input.density import read_population
+from .._input.density import default_domain, read_population
 from .._input.domain import read_domain
 from .._input.numbers import MAX_POTENTIAL, Numbers, brief, read_array, read_choice, read_sites
 from .._measures.measure import measure_of
@@ -46,7 +46,7 @@ class Problem:
     ) -> None:
         self._sites = read_sites(sites)
         _require_distinct(self.sites)
-        self._domain = read_domain(domain)
+        self._domain = default_domain(densities.values()) if domain is None else read_domain(domain)
         self._costs = tuple(read_choice(cost, "cost", COSTS) for cost in costs)
         self._densities = tuple(
             read_population(density, self._domain, name) for name, density in densities.items()
@@ -85,10 +85,10 @@ class Transport(Problem):
         Distinct points, anywhere.
     masses : (N,) array_like, optional
         The nu_i, at least 0; they are scaled to total 1. Equal by default.
-    density : number, string, sympy expression or dict
-        A polynomial in x1 and x2, nowhere negative; it is scaled to total 1.
+    density : number, string, sympy expression, dict, Pixels or Mesh
+        A polynomial in x1 and x2, or measured values. Nowhere negative; it is scaled to total 1.
     domain, cost
-        As in `power_diagram`.
+        As in `power_diagram`, except that `Pixels` and a `Mesh` bring their own default domain.
     """
 
     def __init__(

@@ -9,7 +9,6 @@ from .._threads import over_blocks
 from .._types import Floats, frozen
 
 EPS = 2.0**-52
-_INTEGRATION = 4e-15  # the error of a mass
 
 
 @kernel
@@ -29,7 +28,7 @@ def _add_demand(start: int, stop: int, slopes: Floats, v: Floats, c: float, floo
 def rounding_floor(iterate: Iterate) -> Floats:
     """How far each excess moves when the potentials move by an ulp or two."""
     v, (_, slopes, constant) = frozen(iterate.potentials.view()), iterate.response
-    floor = np.full(len(v), _INTEGRATION)
+    floor = np.full(len(v), max(p.measure.noise for p in iterate.dual.populations))
     if slopes is not None:
         over_blocks(_add_demand, len(v), slopes, v, constant, floor)
     for edges in iterate.couplings:

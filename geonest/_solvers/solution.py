@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .._diagrams.compiled import CompiledDiagram
 from .._diagrams.diagram import Diagram
 from .._input.numbers import Numbers
@@ -78,6 +80,15 @@ class Solution:
         energy = iterate.dual.demand
         congestion = energy._total(self.masses) if isinstance(energy, Energy) else 0.0
         return costs + congestion - dot(self.potentials, iterate.excess)
+
+    @cached_property
+    def site_gradient(self) -> Floats:
+        """(N, 2): ``d value / d sites``. For the quadratic cost, ``2 m_i (y_i - centroid_i)``.
+
+        At a minimum, cells and masses move at no cost to first order: only the sites count.
+        """
+        gradient: Floats = np.sum([moments.site_gradient() for moments in self._moments], axis=0)
+        return frozen(gradient)
 
     @cached_property
     def diagrams(self) -> tuple[Diagram, ...]:

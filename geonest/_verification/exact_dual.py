@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 from flint import arb, ctx, fmpq
 
 from .._exact.cells import WALL, Cell, Scene, cell_against, clip, scene_of, walls
-from .._exact.measure import ExactMeasure
+from .._exact.measure import ExactMeasure, Region
 from .._exact.tiling import tile
-from .._input.polynomial import read_polynomial
 from .._problems.energy import Energy
 from .._problems.problems import Congestion, Problem, Transport
 
@@ -51,7 +50,7 @@ class ExactDual:
             given = problem._masses.exact
             total = sum(given, fmpq(0))
             self.targets = [mass / total for mass in given]
-        self._uniform = ExactMeasure(read_polynomial(1), self.domain)
+        self.region = Region(self.domain)
         self._last: tuple[Any, list[Tiling]] = None, []
 
     def at(self, potentials: Sequence[fmpq]) -> list[Tiling]:
@@ -72,7 +71,7 @@ class ExactDual:
         """Of the part of a convex polygon that is in the domain."""
         for side in walls(self.domain.corners):
             polygon = clip(polygon, side, WALL)
-        return self._uniform.integral(polygon)
+        return self.region.integral(polygon)
 
     def dominated(self, goods: Iterable[int], rivals: list[int]) -> list[int]:
         """Those goods to which every pair of a seller and a buyer prefers some rival, or ties."""
