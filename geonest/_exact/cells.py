@@ -64,6 +64,10 @@ def difference(first: Affine, second: Affine) -> Affine:
     return first[0] - second[0], first[1] - second[1], first[2] - second[2]
 
 
+def value_at(f: Affine, point: Point) -> fmpq:
+    return f[0] * point[0] + f[1] * point[1] + f[2]
+
+
 def cell_against(scene: Scene, i: int, rivals: Iterable[int]) -> Cell:
     """Where site i does at least as well as each rival. Of two copies, the lower index wins."""
     cell = scene.domain

@@ -8,12 +8,10 @@ from flint import arb, arb_poly, ctx, fmpq
 
 from .._input.density import Density
 from .._input.domain import Domain
-from .._input.polynomial import X1, X2, Polynomial
+from .._input.polynomial import ONE, X1, X2, Polynomial
 from .cells import WALL, Cell, Scene, difference, edges, vertices
 from .integrals import Point, Terms, integrate, segment_mean, terms_of
 from .layers import Layer, domain_layer, sampled_layer
-
-_ONE = Polynomial(((0, 0, fmpq(1)),))
 
 
 def _terms(density: Polynomial, factor: Any) -> Terms:
@@ -25,7 +23,7 @@ class ExactMeasure:
 
     def __init__(self, density: Density, domain: Domain) -> None:
         self._hull: Cell = [(corner, WALL) for corner in domain.corners]
-        self._polynomial = density if isinstance(density, Polynomial) else _ONE
+        self._polynomial = density if isinstance(density, Polynomial) else ONE
         self._layers: list[Layer] = []  # a cell is cut by each in turn; the last has the density
         if not domain.is_convex:
             self._layers.append(domain_layer(domain, self._polynomial))
@@ -90,7 +88,7 @@ class Region(ExactMeasure):
     """The domain itself: which cells have area in it, and which meet in it."""
 
     def __init__(self, domain: Domain) -> None:
-        super().__init__(_ONE, domain)
+        super().__init__(ONE, domain)
 
     def holds_some(self, polygon: Cell) -> bool:
         """Whether a convex polygon within the hull has area in the domain."""

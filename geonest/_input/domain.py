@@ -81,6 +81,10 @@ class Domain:
         return not self.polygons
 
     @cached_property
+    def hull(self) -> "Domain":
+        return self if self.is_convex else Domain(self.corners)
+
+    @cached_property
     def triangles(self) -> tuple[list[Point], Ints]:
         """Of a domain that is not convex."""
         return triangulate(self.polygons)

@@ -43,6 +43,9 @@ class Polynomial:
         return str(self.element)
 
 
+ONE = Polynomial(((0, 0, fmpq(1)),))
+
+
 def _bits(coefficients: list[fmpq]) -> int:
     """The size of the largest numerator or of the common denominator; stops past the limit."""
     bits, denominator = 0, fmpz(1)

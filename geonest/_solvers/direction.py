@@ -6,7 +6,10 @@ ascends; and every change vanishes at the solution, so convergence stays fast.
 
 import numpy as np
 
-from .._measures.jacobian import Edges, joined
+from .._input.polynomial import ONE
+from .._measures.jacobian import Edges, coupling, joined
+from .._measures.measure import measure_of
+from .._measures.smooth import Smooth
 from .._problems.dual import Iterate
 from .._problems.energy import Energy
 from .._types import Floats
@@ -42,6 +45,23 @@ def _secant_edges(iterate: Iterate) -> list[Edges]:
     return graphs
 
 
+def _cushions(iterate: Iterate, shortfall: Floats) -> list[Edges]:
+    """Edges that keep each border from moving by much more than a cell's width.
+
+    A density in pieces may be zero along a border and huge right beside it. So each cell is
+    taken to hold, besides, what it is short of, spread evenly.
+    """
+    graphs = []
+    for (layout, measure, _), cells in zip(iterate.dual.populations, iterate.cells):
+        if not isinstance(measure, Smooth):
+            uniform = measure_of(ONE, layout.domain.hull, True)
+            areas = cells.by_site(uniform.masses(cells.polygons))
+            spread = 0.5 * np.abs(shortfall) / (areas + 0.1 / len(areas)) + 1e-100
+            tails, heads, weights = coupling(layout, cells, uniform)
+            graphs.append(Edges(tails, heads, weights * np.maximum(spread[tails], spread[heads])))
+    return graphs
+
+
 def newton_direction(settled: Settled, accuracy: float) -> Floats:
     iterate, hidden, ties = settled
     shortfall, slopes = -iterate.excess, _secant_slopes(iterate)
@@ -50,7 +70,8 @@ def newton_direction(settled: Settled, accuracy: float) -> Floats:
         shortfall[idle] = slopes[idle] = 0
     # This much keeps every step within the range of the costs, even on a disconnected graph.
     slopes += np.abs(shortfall) / iterate.dual.cost_range
-    step = solve_laplacian(joined(_secant_edges(iterate) + ties), slopes, shortfall, accuracy)
+    edges = joined(_secant_edges(iterate) + _cushions(iterate, shortfall) + ties)
+    step = solve_laplacian(edges, slopes, shortfall, accuracy)
     if hidden is not None:  # their ties may be too weak for an inexact solve to notice
         tails, heads, weights = joined(ties)
         pull = np.bincount(tails, weights * step[heads], len(step)) + shortfall

@@ -11,6 +11,7 @@ from .._solvers.solution import Solution
 from .._solvers.solve import run_method
 from .certificate import MAX_CERTIFIED_DIGITS, Certificate, bits_of, certificate_of, working_bits
 from .exact_dual import ExactDual
+from .gaps import arrange
 from .proof import prove
 from .proposal import hints_at, propose
 from .refinement import refine
@@ -64,6 +65,9 @@ def certify(
             dual.dominated(np.flatnonzero(proposal.borderline).tolist(), traded)
         )
         proposal.massless[list(dual.absent)] = True
+    if dual.has_pieces:
+        with precision(working_bits(problem, bits)):
+            proposal = arrange(dual, proposal)
     for spare in (0, 60):
         with precision(working_bits(problem, bits + spare)):
             try:

@@ -53,6 +53,10 @@ class ExactDual:
         self.region = Region(self.domain)
         self._last: tuple[Any, list[Tiling]] = None, []
 
+    @property
+    def has_pieces(self) -> bool:
+        return any(side.measure.has_pieces for side in self.sides)
+
     def at(self, potentials: Sequence[fmpq]) -> list[Tiling]:
         """The true cells and masses of each population."""
         if (ctx.prec, potentials) != self._last[0]:

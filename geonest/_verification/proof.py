@@ -153,7 +153,7 @@ def prove(dual: ExactDual, witness: Witness) -> Proved:
     for i in (i for i, group in enumerate(groups) if group == MASSLESS):
         outer = [cutter.cell(i, others[i], 2 * reach) for cutter, others in zip(cutters, rivals)]
         _require_massless(dual, i, centre[i], reach, outer)
-        decidable &= not any(map(dual.area, outer))
+        decidable &= not any(map(dual.region.holds_some, outer))
 
     anchor = witness.anchor
     potentials: list[Bounds | None] = []

@@ -15,9 +15,11 @@ _DOUBTFUL = 1e-14  # a float mass below this may truly be zero
 
 class Proposal(NamedTuple):
     potentials: Floats  # for Congestion, v - C
-    massless: Mask
+    doubtful: Mask  # the sites with next to no mass
+    massless: Mask  # those of them that seem to have none
     borderline: Mask  # float64 cannot tell whether these have room to hide
     spread: Floats  # potentials with no empty cell, to blend in if a cell is missing
+    scale: float  # of the potentials
 
 
 def hints_at(iterate: Iterate) -> Hints:
@@ -57,4 +59,6 @@ def propose(iterate: Iterate) -> Proposal:
         borderline[doubtful] = np.abs(top - bottom) < 1e-9 * dual.cost_range
         v[doubtful] = np.where(bottom < top, (np.minimum(bottom, top) + top) / 2, v[doubtful])
     spread = sum(p.sign * spread_out(p.layout) for p in dual.populations)
-    return Proposal(v, massless, borderline, np.divide(spread, len(dual.populations)))
+    return Proposal(
+        v, doubtful, massless, borderline, np.divide(spread, len(dual.populations)), dual.cost_range
+    )
