@@ -9,6 +9,7 @@ import numpy as np
 from ._errors import GeonestError, InputError
 from ._geometry.cells import Polygons
 from ._input.domain import Domain
+from ._input.polygons import as_floats
 from ._measures.measure import Measure
 from ._types import Floats
 
@@ -34,10 +35,19 @@ def new_figure(rows: int, columns: int) -> tuple[Any, Any]:
     return figure, figure.subplots(rows, columns)
 
 
-def _draw_density(ax: Any, measure: Measure, domain: Domain) -> None:
-    """Each pixel shows the mean of the density over it, so every kind of density will do."""
-    from matplotlib.patches import Polygon
+def _draw_outline(ax: Any, domain: Domain) -> Any:
+    """Returns the patch, to clip the rest with."""
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
 
+    rings = [ring for polygon in domain.polygons for ring in polygon] or [domain.corners]
+    paths = (Path(as_floats(ring + ring[:1]), closed=True) for ring in rings)
+    outline = Path.make_compound_path(*paths)
+    return ax.add_patch(PathPatch(outline, fill=False, edgecolor="0.2", linewidth=1, zorder=2))
+
+
+def _draw_density(ax: Any, measure: Measure, domain: Domain) -> Any:
+    """Each pixel shows the mean of the density over it, so every kind of density will do."""
     low, high = domain.local_ring.min(axis=0), domain.local_ring.max(axis=0)
     u, w = np.meshgrid(*(np.linspace(a, b, _PIXELS + 1) for a, b in zip(low, high)))
     first = np.arange(u.size, dtype=np.int32).reshape(u.shape)[:-1, :-1].ravel()
@@ -47,10 +57,8 @@ def _draw_density(ax: Any, measure: Measure, domain: Domain) -> None:
     masses = measure.masses(Polygons(nodes, offsets, starts, np.full_like(starts, -1)))
     x, y = domain.frame.to_global(nodes).T.reshape(2, *u.shape)
     shades = masses.reshape(_PIXELS, _PIXELS)
-    mesh = ax.pcolormesh(
-        x, y, shades, cmap="Blues", vmin=0, vmax=2.2 * shades.max(), rasterized=True
-    )
-    mesh.set_clip_path(Polygon(domain.ring, transform=ax.transData))
+    darkest = 2.2 * np.quantile(shades[shades > 0], 0.99)  # a few peaks must not bleach the rest
+    return ax.pcolormesh(x, y, shades, cmap="Blues", vmin=0, vmax=darkest, rasterized=True)
 
 
 def _broken_line(points: Floats, offsets: Any) -> Floats:
@@ -64,8 +72,9 @@ def plot_diagram(diagram: Diagram, measure: Measure | None, ax: Any) -> Any:
     if ax is None:
         ax = pyplot().subplots(layout="constrained")[1]
     n, domain = len(diagram), diagram._domain
+    outline = _draw_outline(ax, domain)
     if measure is not None:
-        _draw_density(ax, measure, domain)
+        _draw_density(ax, measure, domain).set_clip_path(outline)
     points, offsets, _ = diagram._outlines()
     line, counts = _broken_line(points, offsets), np.diff(offsets)
     # The number of borders that a line across the picture meets.
@@ -78,8 +87,8 @@ def plot_diagram(diagram: Diagram, measure: Measure | None, ax: Any) -> Any:
         ax.set_xlabel(f"one cell in {every} is outlined")
     width = float(np.clip(25 / crossings, 0.1, 1))
     for part in np.split(line, np.flatnonzero(np.isnan(line[:, 0]))[500::500]):  # Agg's limit
-        ax.plot(*part.T, color="0.2", linewidth=width, snap=False, rasterized=n > 2000)
-    ax.plot(*domain.ring.T, color="0.2", linewidth=1)
+        (drawn,) = ax.plot(*part.T, color="0.2", linewidth=width, snap=False, rasterized=n > 2000)
+        drawn.set_clip_path(outline)
     size = float(np.clip(40 / np.sqrt(n), 0.3, 5))
     dots = {"markersize": size, "markeredgewidth": 0, "rasterized": n > 2000}
     ax.plot(*diagram.sites.T, "o", color="tab:red", **dots)

@@ -67,6 +67,12 @@ def run_all(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]]) -
             for _ in range(min(_team.size, len(calls)) - 1):
                 helpers.append(_team.pool.submit(work))
         work()
+    except KeyboardInterrupt:
+        # A thread that was just starting is unknown to its pool, and would block the exit.
+        interrupted = _team.pool
+        _team.resize(_team.size)
+        interrupted.shutdown(wait=False)
+        raise
     finally:
         waiting.clear()  # after Ctrl-C, helpers stop at the end of their block
     for helper in helpers:

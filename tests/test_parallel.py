@@ -1,6 +1,8 @@
 import multiprocessing
 import os
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -102,3 +104,20 @@ def test_a_pickled_solution_is_whole_and_small():
 def test_a_bad_option_is_raised_at_once(options):
     with pytest.raises(gn.InputError):
         gn.solve_many(PROBLEMS, **options)
+
+
+def test_ctrl_c_while_a_thread_starts_does_not_block_the_exit():
+    code = """
+import threading
+from geonest._threads import run_all, set_threads
+
+def start_and_interrupt(thread, start=threading.Thread.start):
+    start(thread)
+    raise KeyboardInterrupt
+
+threading.Thread.start = start_and_interrupt
+set_threads(2)
+run_all(int, [(), ()])
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+    assert done.stderr.rstrip().endswith("KeyboardInterrupt")

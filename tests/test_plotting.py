@@ -30,3 +30,14 @@ def test_very_many_strips_are_thinned_and_labelled(tmp_path):
     ax = gn.solve(gn.Transport(gn.curves.parabola(100_000))).plot()
     ax.figure.savefig(tmp_path / "cells.png")
     assert "one cell in" in ax.get_xlabel()
+
+
+def test_a_picture_is_drawn_upright_and_cells_stay_in_the_domain():
+    ell = "POLYGON ((0 0, 1 0, 1 0.5, 0.5 0.5, 0.5 1, 0 1, 0 0))"
+    problem = gn.Transport(
+        [[0.1, 0.2], [0.3, 0.2]], density=gn.Pixels([[9, 9], [1, 0]]), domain=ell
+    )
+    ax = gn.solve(problem).plot()
+    shades = ax.collections[0].get_array().reshape(256, 256)  # from the bottom
+    assert shades[[0, 0, -1, -1], [0, -1, 0, -1]] / shades[0, 0] == pytest.approx([1, 0, 9, 0])
+    assert ax.lines[0].get_clip_path() is not None

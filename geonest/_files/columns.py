@@ -55,7 +55,7 @@ def suffices(roles: dict[str, int], wanted: str) -> bool:
     return wanted in roles or (wanted == "potentials" and bool({"masses", "constant"} & set(roles)))
 
 
-def _counts_up(values: list[str]) -> bool:
+def counts_up(values: list[str]) -> bool:
     """Whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
     try:
         first = float(values[0])
@@ -67,7 +67,7 @@ def _counts_up(values: list[str]) -> bool:
 def _is_title(row: Row, width: int) -> bool:
     """Text above the data. A row that may be damaged data is not passed over."""
     numeric = [bool(re.match(r"[+-]?[.,]?\d", cell)) or is_number(cell) for cell in row.cells]
-    if not row.cells[0] and _counts_up(row.cells[1:] or [""]):  # pandas' default header
+    if not row.cells[0] and counts_up(row.cells[1:] or [""]):  # pandas' default header
         return True
     return not any(numeric) or (not numeric[0] and len(numeric) != width)
 
@@ -104,17 +104,17 @@ def _find_header(grid: Grid, wanted: str, path: Path) -> tuple[Row | None, list[
 
 def _by_header(header: Row, data: list[Row], grid: Grid, wanted: str, path: Path) -> Table:
     names, delimiter = header.cells, grid.delimiter
-    if len(names) == 1 and delimiter == "," and not _counts_up([row.cells[0] for row in data]):
+    if len(names) == 1 and delimiter == "," and not counts_up([row.cells[0] for row in data]):
         data = [Row(row.line, [",".join(row.cells)]) for row in data]  # decimal commas
-    elif len(data[0].cells) == len(names) + 1 and _counts_up([row.cells[0] for row in data]):
+    elif len(data[0].cells) == len(names) + 1 and counts_up([row.cells[0] for row in data]):
         names = ["", *names]  # R leaves out the name of its index
     roles = roles_of(names, wanted, f"{path}:{header.line}")
     for role in {"index", "sites"} & set(roles):
         labels = [row.cells[roles[role]] for row in data if roles[role] < len(row.cells)]
         if (
             labels
-            and _counts_up(sorted(labels, key=lambda x: (len(x), x)))
-            and not _counts_up(labels)
+            and counts_up(sorted(labels, key=lambda x: (len(x), x)))
+            and not counts_up(labels)
         ):
             raise InputError(f"{path}:{header.line}: the rows are not in the order of their index")
     keep = {"x", "y", "masses"} if wanted == "sites" else {wanted, "masses", "constant"}
@@ -147,14 +147,14 @@ def _by_position(data: list[Row], grid: Grid, wanted: str, path: Path) -> Table:
             )
     rows, lines = plain_numbers(data, grid.delimiter, path), [row.line for row in data]
     if len(rows) == needed < width and not (
-        width == 3 and _counts_up([r[0] for r in rows]) and needed == 2
+        width == 3 and counts_up([r[0] for r in rows]) and needed == 2
     ):
         rows, lines = list(map(list, zip(*rows))), lines[:1] * width  # written across
     elif width == 2 > needed and grid.delimiter == "," and all(row[1].isdigit() for row in rows):
         raise InputError(
             f"{path}:{lines[0]}: {','.join(rows[0])} may be one number or two: add a header line"
         )
-    elif width == needed + 1 and _counts_up([row[0] for row in rows]):
+    elif width == needed + 1 and counts_up([row[0] for row in rows]):
         rows = [row[1:] for row in rows]
     elif width != needed:
         raise InputError(

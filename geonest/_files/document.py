@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import InputError
 from .._input.domain import Domain
 from .._input.numbers import Numbers, as_text, brief, read_choice
+from .._input.sampled import Mesh, Pixels
 from .._problems.energy import Energy, Entropy
 from .._problems.problems import Congestion, Hedonic, Problem, Transport
 
@@ -31,11 +32,22 @@ def _numbers(values: Numbers) -> Any:
 
 
 def _domain(domain: Domain) -> Any:
-    ring = [[as_text(x), as_text(y)] for x, y in (*domain.corners, domain.corners[0])]
-    return {"type": "Polygon", "coordinates": [ring]}
+    parts = [
+        [[[as_text(x), as_text(y)] for x, y in (*ring, ring[0])] for ring in polygon]
+        for polygon in domain.polygons or [(domain.corners,)]
+    ]
+    if len(parts) == 1:
+        return {"type": "Polygon", "coordinates": parts[0]}
+    return {"type": "MultiPolygon", "coordinates": parts}
 
 
 def _density(density: Any) -> Any:
+    if isinstance(density, Pixels):
+        low, _, high, _ = density._extent.corners
+        return {"array": _numbers(density._values), "extent": list(map(as_text, low + high))}
+    if isinstance(density, Mesh):
+        points, values = _numbers(density._nodes), _numbers(density._values)
+        return {"points": points, "triangles": density._triangles.tolist(), "values": values}
     return {"terms": [[p, q, as_text(c)] for p, q, c in density.terms]}
 
 
@@ -64,12 +76,22 @@ def _build_density(description: Any, name: str) -> Any:
     if not isinstance(description, dict):
         return description
     try:
+        if set(description) - {"extent"} == {"array"}:
+            return Pixels(**description)
+        if set(description) == {"points", "triangles", "values"}:
+            return Mesh(**description)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    try:
         terms = {(p, q): c for p, q, c in description["terms"]}
         if len(terms) == len(description["terms"]) and len(description) == 1:
             return terms
     except (KeyError, TypeError, ValueError):
         pass
-    raise InputError(f"{name} as a table must be terms = [[p, q, coefficient], ...], none repeated")
+    raise InputError(
+        f"{name} as a table must have array and maybe extent; or points, triangles and values; "
+        "or terms = [[p, q, coefficient], ...], none repeated"
+    )
 
 
 def _build_energy(description: Any) -> Any:

@@ -1,5 +1,6 @@
 """Problem files: TOML or JSON whose keys are the constructors' arguments."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,11 @@ from .._errors import InputError
 from .._input.numbers import MAX_SITES, brief, read_choice, read_count
 from .._problems.problems import Problem
 from .arrays import blaming, read_table
-from .decoding import parse_json, parse_toml
+from .decoding import parse_json, parse_toml, read_text
 from .document import build_problem
+from .rasters import read_raster
+
+_FILE_NAME = re.compile(r".*\.[A-Za-z]\w{2,}\s*")  # no polynomial or WKT ends like this
 
 
 def _curve(description: dict[str, Any], digits: int | None) -> Any:
@@ -21,9 +25,26 @@ def _curve(description: dict[str, Any], digits: int | None) -> Any:
     return getattr(curves, name)(n, digits=description.get("digits", digits))
 
 
-def _beside(path: Path, name: str) -> Path:
+def _beside(path: Path, name: str, place: str) -> Path:
     """Files are named relative to the problem file, with either kind of slash."""
-    return path.parent / name.replace("\\", "/")
+    if not os.path.exists(file := path.parent / name.replace("\\", "/")):
+        raise InputError(f"{place}: there is no file {brief(name)} beside it")
+    return file
+
+
+def _density(description: Any, path: Path, place: str) -> Any:
+    """A density that names a file, alone or as its array, takes that file's contents."""
+    table = description if isinstance(description, dict) else {"array": description}
+    if not (isinstance(name := table.get("array"), str) and _FILE_NAME.fullmatch(name)):
+        return description
+    return read_raster(_beside(path, name, place)) | {
+        k: v for k, v in table.items() if k != "array"
+    }
+
+
+def _domain(file: Path) -> Any:
+    text = read_text(file)
+    return parse_json(text, file) if text.lstrip().startswith("{") else text
 
 
 def _line_of(key: str, text: str) -> int:
@@ -46,13 +67,19 @@ def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None
     places = {key: (f"{path}:{_line_of(key, text)}", list[int]()) for key in arguments}
     for key in ("masses", "sites"):
         if isinstance(name := arguments.get(key), str):
-            if not (source := _beside(path, name)).exists():
-                raise InputError(f"{places[key][0]}: there is no file {brief(name)} beside it")
+            source = _beside(path, name, places[key][0])
             columns, lines = read_table(source, key)
             arguments[key], places[key] = columns.get(key), (str(source), lines)
             is_transport = str(arguments.get("problem")).lower() == "transport"
             if is_transport and "masses" in columns and "masses" not in arguments:
                 arguments["masses"], places["masses"] = columns["masses"], places[key]
+    if isinstance(name := arguments.get("domain"), str) and _FILE_NAME.fullmatch(name):
+        source = _beside(path, name, places["domain"][0])
+        arguments["domain"], places["domain"] = _domain(source), (str(source), [])
+    if "density" in arguments:
+        arguments["density"] = _density(arguments["density"], path, places["density"][0])
+    if isinstance(both := arguments.get("densities"), list):
+        arguments["densities"] = [_density(d, path, places["densities"][0]) for d in both]
     with blaming(places, f"{path}:1"):
         if isinstance(arguments.get("sites"), dict):
             arguments["sites"] = _curve(arguments["sites"], curve_digits)

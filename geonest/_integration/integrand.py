@@ -25,13 +25,17 @@ def _size_of_terms(local: Polynomial) -> fmpq:
 def _kind(local: Polynomial, domain: Domain) -> int:
     if local.degree == 0:
         return CONSTANT
-    corners = [domain.frame.to_local(corner) for corner in domain.rounded.corners]
-    size, area = _size_of_terms(local), polygon_integral(X1**0, corners)
-    average = abs(polygon_integral(local.element, corners)) / area
+    pieces = [list(map(domain.frame.to_local, piece)) for piece in domain.rounded.pieces()]
+
+    def integral(polynomial: Any) -> fmpq:
+        return sum(polygon_integral(polynomial, piece) for piece in pieces)
+
+    size, area = _size_of_terms(local), integral(X1**0)
+    average = abs(integral(local.element)) / area
     if size <= _MILD * average:
         return QUADRATIC if local.degree <= 2 else GENERAL
     if size > _HOPELESS * average:
-        mean_square = polygon_integral(local.element**2, corners) / area
+        mean_square = integral(local.element**2) / area
         if size**2 > _HOPELESS**2 * mean_square:
             raise InputError("density cancels over 18 digits on this domain: use engine='exact'")
     return CANCELLING

@@ -10,6 +10,7 @@ from .._geometry.layout import COSTS, Layout
 from .._input.density import default_domain, read_population
 from .._input.domain import read_domain
 from .._input.numbers import MAX_POTENTIAL, Numbers, brief, read_array, read_choice, read_sites
+from .._input.polynomial import Polynomial
 from .._measures.measure import measure_of
 from .._types import Floats, frozen
 from .dual import Dual, Population
@@ -58,7 +59,9 @@ class Problem:
         return self._sites.floats
 
     def __repr__(self) -> str:
-        densities = " and ".join(brief(str(density)) for density in self._densities)
+        densities = " and ".join(
+            brief(str(d) if isinstance(d, Polynomial) else d) for d in self._densities
+        )
         costs = " and ".join(dict.fromkeys(self._costs))
         return (
             f"<{type(self).__name__}: {len(self.sites)} sites, density {densities}, {costs} cost>"

@@ -57,5 +57,7 @@ def relax(dual: Dual) -> Relaxation | None:
 
 def require_relaxation(dual: Dual, user: str) -> Relaxation:
     if (relaxation := relax(dual)) is None:
-        raise InputError(f"{user} needs one polynomial density on a convex domain")
+        raise InputError(
+            f"{user} needs one polynomial density on a convex domain; 'auto' takes any"
+        )
     return relaxation

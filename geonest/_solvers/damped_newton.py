@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._errors import InputError
 from .._measures.jacobian import Edges, joined
 from .._problems.dual import Dual, Iterate
 from .._types import Floats
@@ -65,4 +66,6 @@ def standard_newton(dual: Dual, initial: Floats | None, run: Run) -> Iterate:
 
 
 def damped_newton(dual: Dual, initial: Floats | None, run: Run) -> Iterate:
+    if not dual.populations[0].layout.domain.is_convex:
+        raise InputError("damped_newton needs a convex domain; the default method takes any")
     return newton(_start(dual, initial), run, _Damped())

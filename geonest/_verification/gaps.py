@@ -118,7 +118,9 @@ def arrange(dual: ExactDual, proposal: Proposal) -> Proposal:
     return proposal._replace(potentials=v, massless=massless)
 
 
-def _first_contact(dual: ExactDual, v: list[fmpq], rising: Mask, others: Mask, scale: float) -> fmpq:
+def _first_contact(
+    dual: ExactDual, v: list[fmpq], rising: Mask, others: Mask, scale: float
+) -> fmpq:
     """How far some sites must rise together before any mass changes hands with the others."""
     rises, roles = [], ((others, rising), (rising, others))
     for side, tiling, (losers, winners) in zip(dual.sides, dual.at(v), roles):
