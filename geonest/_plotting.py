@@ -40,8 +40,7 @@ def _draw_outline(ax: Any, domain: Domain) -> Any:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 
-    rings = [ring for polygon in domain.polygons for ring in polygon] or [domain.corners]
-    paths = (Path(as_floats(ring + ring[:1]), closed=True) for ring in rings)
+    paths = (Path(as_floats(ring + ring[:1]), closed=True) for ring in domain.rings)
     outline = Path.make_compound_path(*paths)
     return ax.add_patch(PathPatch(outline, fill=False, edgecolor="0.2", linewidth=1, zorder=2))
 

@@ -38,6 +38,6 @@ def test_a_picture_is_drawn_upright_and_cells_stay_in_the_domain():
         [[0.1, 0.2], [0.3, 0.2]], density=gn.Pixels([[9, 9], [1, 0]]), domain=ell
     )
     ax = gn.solve(problem).plot()
-    shades = ax.collections[0].get_array().reshape(256, 256)  # from the bottom
+    shades = np.array(ax.collections[0].get_array()).reshape(256, 256)  # from the bottom
     assert shades[[0, 0, -1, -1], [0, -1, 0, -1]] / shades[0, 0] == pytest.approx([1, 0, 9, 0])
     assert ax.lines[0].get_clip_path() is not None

@@ -57,7 +57,9 @@ def tree_of(points: Floats, corners: Ints) -> tuple[Pieces, Ints]:
         below.append(np.arange(first, first + count, BRANCHES))
         first, count = first + count, len(below[-1])
     starts = np.concatenate([*below, [first]])
-    return Pieces(np.array(points), corners.take(order, axis=0), boxes, starts), order
+    return Pieces(
+        np.require(points, requirements=["C", "W"]), corners.take(order, axis=0), boxes, starts
+    ), order
 
 
 # One piece with no sides.

@@ -1,7 +1,7 @@
 """Domains: polygons with exact corners, and the local frame in which kernels work."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -52,9 +52,9 @@ class Frame(NamedTuple):
         dx, dy = (points - self[:2]).T
         return np.column_stack([dx / self.width, (dy - self.shear * dx) / self.height])
 
-    def to_local(self, point: Point) -> Point:
+    def to_local(self, points: Iterable[Point]) -> list[Point]:
         x, y, width, height, shear = map(from_float, self)
-        return (point[0] - x) / width, (point[1] - y - shear * (point[0] - x)) / height
+        return [((a - x) / width, (b - y - shear * (a - x)) / height) for a, b in points]
 
 
 def _centre_and_radius(values: list[fmpq]) -> tuple[float, float]:
@@ -83,6 +83,11 @@ class Domain:
     @cached_property
     def hull(self) -> "Domain":
         return self if self.is_convex else Domain(self.corners)
+
+    @property
+    def rings(self) -> list[Ring]:
+        """The boundary, with the domain on its left."""
+        return [ring for polygon in self.polygons for ring in polygon] or [self.corners]
 
     @cached_property
     def triangles(self) -> tuple[list[Point], Ints]:
@@ -134,7 +139,7 @@ class Domain:
     @cached_property
     def local_ring(self) -> Floats:
         corners = self.rounded.corners
-        return as_floats(map(self.frame.to_local, corners + corners[:1]))
+        return as_floats(self.frame.to_local(corners + corners[:1]))
 
 
 def _box(xmin: fmpq, ymin: fmpq, xmax: fmpq, ymax: fmpq) -> Domain:

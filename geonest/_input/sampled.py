@@ -104,8 +104,8 @@ class Pixels(Sampled):
         # The frame is affine, so a node is its column's offset plus its row's.
         xs, ys = self._lines(self._extent.rounded)
         ((x0, y0),) = as_points(np.array([frame[:2]]))
-        along = as_floats(frame.to_local((x, y0)) for x in xs)
-        down = as_floats(frame.to_local((x0, y)) for y in ys)
+        along = as_floats(frame.to_local((x, y0) for x in xs))
+        down = as_floats(frame.to_local((x0, y) for y in ys))
         return np.add(down[:, None], along).reshape(-1, 2)
 
     def _patches(self) -> tuple[Ints, Floats]:

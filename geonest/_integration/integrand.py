@@ -25,10 +25,10 @@ def _size_of_terms(local: Polynomial) -> fmpq:
 def _kind(local: Polynomial, domain: Domain) -> int:
     if local.degree == 0:
         return CONSTANT
-    pieces = [list(map(domain.frame.to_local, piece)) for piece in domain.rounded.pieces()]
+    rings = list(map(domain.frame.to_local, domain.rounded.rings))
 
     def integral(polynomial: Any) -> fmpq:
-        return sum(polygon_integral(polynomial, piece) for piece in pieces)
+        return sum(polygon_integral(polynomial, ring) for ring in rings)
 
     size, area = _size_of_terms(local), integral(X1**0)
     average = abs(integral(local.element)) / area

@@ -39,7 +39,7 @@ def _solid(points: Floats, corners: Ints, values: Floats) -> tuple[Ints, Floats]
 @lru_cache(maxsize=8)
 def _triangles(domain: Domain) -> Pieces:
     corners, triangles = domain.rounded.triangles
-    points = as_floats(map(domain.frame.to_local, corners))
+    points = as_floats(domain.frame.to_local(corners))
     return tree_of(points, _solid(points, triangles, np.ones((len(triangles), 1)))[0])[0]
 
 
@@ -75,10 +75,13 @@ def on_patches(density: Sampled, domain: Domain, normalized: bool) -> Piecewise:
     patches, order = tree_of(points, corners)
     kind = CONSTANT if values.shape[1] == 1 else QUADRATIC
     integrand = local_integrand(X1**0, domain)._replace(kind=kind)
+    del points, corners, values  # the tree has its own copies
     region, linear = PLANE if domain.is_convex else _triangles(domain), linear.take(order, axis=0)
     measure, total = _completed(Piecewise(region, patches, integrand, linear, np.zeros(0)), domain)
     if not normalized:
         return measure
     if not total > 0:
         raise InputError("density has too little area in the domain for float64")
-    return measure._replace(linear=linear / total, totals=measure.totals / total)
+    for array in (measure.linear, measure.totals):
+        array /= total
+    return measure

@@ -36,7 +36,7 @@ class Measure(Protocol):
 def _of_polynomial(density: Polynomial, domain: Domain, normalized: bool) -> Measure:
     element = density.element
     if normalized:
-        element /= sum(polygon_integral(element, piece) for piece in domain.rounded.pieces())
+        element /= sum(polygon_integral(element, ring) for ring in domain.rounded.rings)
     integrand = local_integrand(element, domain)
     return Smooth(integrand) if domain.is_convex else on_region(integrand, domain)
 

@@ -77,6 +77,6 @@ def auto(dual: Dual, initial: Floats | None, run: Run) -> Iterate:
     def on_full_diagram(ordered: Dual) -> Iterate:
         if start is not None and initial is not None:
             return ascend(ordered.at(start), run)
-        return ascend(cold_start(ordered, start), run)
+        return ascend(cold_start(ordered, run, start), run)
 
     return solve_among(dual, order, on_full_diagram)

@@ -58,7 +58,4 @@ def propose(iterate: Iterate) -> Proposal:
         massless[doubtful] = bottom < top
         borderline[doubtful] = np.abs(top - bottom) < 1e-9 * dual.cost_range
         v[doubtful] = np.where(bottom < top, (np.minimum(bottom, top) + top) / 2, v[doubtful])
-    spread = sum(p.sign * spread_out(p.layout) for p in dual.populations)
-    return Proposal(
-        v, doubtful, massless, borderline, np.divide(spread, len(dual.populations)), dual.cost_range
-    )
+    return Proposal(v, doubtful, massless, borderline, spread_out(dual), dual.cost_range)
