@@ -3,6 +3,8 @@
 import doctest
 import importlib
 import pkgutil
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import geonest as gn
+from geonest._cli.main import main
 
 ROOT = Path(__file__).parent.parent
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -31,6 +34,26 @@ def test_page(page, tmp_path, monkeypatch):
     assert "```python" not in text, "write sessions as pycon, so that they are run"
     test = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, page.name, None, 0)
     assert doctest.DocTestRunner(optionflags=FLAGS).run(test).failed == 0
+
+
+def test_the_commands_and_files_in_the_manual(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs/files.md").read_text(encoding="utf-8")
+    commands = re.findall(r"^geonest (.*)", text, re.MULTILINE)
+    assert commands and all(main(command.split()) == 0 for command in commands)
+    Path("examples/manual.toml").write_text(re.search(r"```toml(.*?)```", text, re.DOTALL)[1])
+    for problem in Path("examples").glob("*.toml"):
+        assert main(["solve", str(problem), "--plot", "cells.png"]) == 0
+
+
+def test_the_manual_names_the_whole_api_and_has_no_dead_links():
+    api = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    names = {*gn.__all__, *gn.nestedness.__all__, *gn.curves.__all__} - {"__version__"}
+    assert names <= set(re.findall(r"\w+", api))
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), f"{page.name} links to {link}"
 
 
 def test_docstrings():

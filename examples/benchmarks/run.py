@@ -24,7 +24,8 @@ AGREEMENT = 1e-6  # of potentials, whose error is the residual's times a conditi
 def _measure(index, side):
     workload = WORKLOADS[index]
     job = getattr(workload, side)
-    job(workload.make(min(workload.n, 300)))
+    if workload.warm_up:
+        job(workload.make(min(workload.n, 300)))
     given, times = workload.make(workload.n), []
     while not times or (sum(times) < 3 and len(times) < 200):
         answer = None  # free the last one first

@@ -15,6 +15,7 @@ class Workload(NamedTuple):
     make: Callable  # n -> input
     ours: Callable  # input -> answer
     theirs: Callable | None = None
+    warm_up: bool = True
 
 
 def library():
@@ -94,6 +95,11 @@ def certificate(sites, digits):
     return library().certify(library().Congestion(sites, density="4*x1*x2"), digits, progress=False)
 
 
+def certificate_from_image(given):
+    problem = library().Transport(given[0], density=library().Pixels(given[1]))
+    return library().certify(problem, 30, progress=False)
+
+
 WORKLOADS = [
     *(
         Workload("transport, scaled parabola", n, parabola, transport, peer_transport)
@@ -127,4 +133,11 @@ WORKLOADS = [
         "certify 30 digits, scaled parabola", 10**4, parabola, partial(certificate, digits=30)
     ),
     Workload("certify 30 digits, scattered", 10**4, scattered, partial(certificate, digits=30)),
+    Workload(
+        "certify 30 digits, 512 x 512 picture",
+        10,
+        with_image,
+        certificate_from_image,
+        warm_up=False,
+    ),
 ]
