@@ -1,6 +1,6 @@
 """Many convex pieces in a tree of boxes, so that a cell is cut only by those near it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -26,18 +26,21 @@ Piece = tuple[list[Point], Polynomial]
 class _Node:
     """Some of the pieces, and a box that holds them all."""
 
-    def __init__(self, boxes: Floats, members: Ints) -> None:
+    def __init__(self, boxes: Floats, members: Ints, applied: Sequence[Affine] = ()) -> None:
         self._boxes, self.members = boxes, members
         self.mass: fmpq | None = None
         low, high = boxes[members, :2].min(axis=0), boxes[members, 2:].max(axis=0)
         self._axis = int(np.argmax(high - low))
         (left, bottom), (right, top) = map(from_float, low), map(from_float, high)
-        self.walls: list[Affine] = [(-1, 0, left), (1, 0, -right), (0, -1, bottom), (0, 1, -top)]
+        self._box: list[Affine] = [(-1, 0, left), (1, 0, -right), (0, -1, bottom), (0, 1, -top)]
+        self.walls = [wall for wall in self._box if wall not in applied]  # by the node above
 
     @cached_property
     def halves(self) -> list["_Node"]:
         ordered = self.members[np.argsort(self._boxes[self.members, self._axis], kind="stable")]
-        return [_Node(self._boxes, half) for half in np.split(ordered, [len(ordered) // 2])]
+        return [
+            _Node(self._boxes, half, self._box) for half in np.split(ordered, [len(ordered) // 2])
+        ]
 
 
 class Layer:
@@ -53,9 +56,7 @@ class Layer:
         self._corners, self._piece = corners, piece
         self._piece_mass = cache(lambda k: _mass_of(*piece(corners[k].tolist())))
 
-    def _descend(
-        self, cell: Cell, stop_at_whole: bool
-    ) -> Iterator[_Node | tuple[Cell, Polynomial]]:
+    def _descend(self, cell: Cell) -> Iterator[_Node | tuple[Cell, Polynomial]]:
         """The parts of the cell in each piece; or a node instead, if the cell covers its box."""
         waiting = [(root, cell) for root in self._roots]
         while waiting:
@@ -64,7 +65,7 @@ class Layer:
                 part = clip(part, wall, _BOX)
             if not part:
                 continue
-            if stop_at_whole and all(label == _BOX for _, label in part):
+            if all(label == _BOX for _, label in part):
                 yield node
             elif len(node.members) > 1:
                 waiting += ((half, part) for half in node.halves)
@@ -77,11 +78,17 @@ class Layer:
 
     def cut(self, cell: Cell, rim: bool = False) -> Iterator[tuple[Cell, Polynomial]]:
         """The part of the cell in each piece. With `rim`, those deep inside are left out."""
-        return (found for found in self._descend(cell, rim) if not isinstance(found, _Node))
+        for found in self._descend(cell):
+            if not isinstance(found, _Node):
+                yield found
+            elif not rim:
+                for corners, density in map(self._piece, self._corners[found.members].tolist()):
+                    if corners:
+                        yield [(corner, WALL) for corner in corners], density
 
     def mass(self, cell: Cell) -> fmpq:
         total = fmpq(0)
-        for found in self._descend(cell, True):
+        for found in self._descend(cell):
             if isinstance(found, _Node):
                 if found.mass is None:
                     found.mass = sum(map(self._piece_mass, found.members.tolist()))
