@@ -92,6 +92,8 @@ def plot_diagram(diagram: Diagram, measure: Measure | None, ax: Any) -> Any:
     dots = {"markersize": size, "markeredgewidth": 0, "rasterized": n > 2000}
     ax.plot(*diagram.sites.T, "o", color="tab:red", **dots)
     ax.set_aspect("equal")
+    if np.abs(domain.ring).max() > 1e4:  # map coordinates make long labels
+        ax.locator_params(axis="x", nbins=3)
     return ax
 
 

@@ -80,3 +80,21 @@ def test_hints_about_an_equilibrium():
 def test_bad_answers(answer):
     with pytest.raises(gn.InputError):
         gn.check(TRANSPORT, **answer)
+
+
+def test_the_tolerance_follows_the_units_of_a_map():
+    sites = [[512345, 4612345], [517654, 4613456], [511234, 4617654]]
+    problem = gn.Transport(sites, domain=(500000, 4600000, 520000, 4620000))
+    v = gn.solve(problem).potentials
+    assert gn.check(problem, potentials=v).ok
+    assert not gn.check(problem, potentials=v * (1 + 1e-6)).ok
+
+
+def test_a_report_explains_potentials_across_a_gap():
+    sites, islands = [[0.25, 0.5], [0.75, 0.5]], gn.Pixels([[1, 0, 9]])
+    report = gn.check(gn.Transport(sites, [0.1, 0.9], density=islands), potentials=[0, 0])
+    assert not report.ok and report.residual < 1e-16 and "gap" in report.hint
+    exactly = gn.Transport(sites, ["0.1", "0.9"], density=islands)
+    assert gn.check(exactly, potentials=[0, 0]).ok
+    report = gn.check(exactly, potentials=[0, 1e6])
+    assert not report.ok and report.not_unique == (1,) and "not unique" in repr(report)

@@ -43,6 +43,7 @@ WRITERS = {
     "a.mat": lambda path: savemat(path, {"array": VALUES, "extent": [0, 0, 1, 1]}),
     "a.csv": lambda path: np.savetxt(path, VALUES, delimiter=","),
     "a.txt": lambda path: path.write_text("# people\n5,0\t0\t30\r\n200\t7\t90\r\n", "utf-16"),
+    "excel.csv": lambda path: path.write_text("sep=;\n5;0;30\n200;7;90\n"),
     "a.json": lambda path: path.write_text(json.dumps(VALUES.tolist())),
     "grey.png": lambda path: Image.fromarray(VALUES).save(path),
     "deep.png": lambda path: Image.fromarray(VALUES.astype(np.uint16) * 301).save(path),
@@ -89,6 +90,8 @@ def test_domains(tmp_path):
         ("a.csv", b"1,2\n3,nan\n", r"array\[1, 1\] = 'nan' is not a finite"),
         ("a.csv", b"1,2\n3\n4,5\n", "a.csv:2: this row has 1 values"),
         ("a.csv", b"0,1,2\n5,5,5\n", "the first row may be an index"),
+        ("a.csv", b"1,2\n,\n4,5\n", "a.csv:2: a value is missing"),
+        ("a.csv", b"1,2,\n4,5,\n", "a.csv:1: a value is missing"),
         ("a.csv", b"", "no numbers"),
         ("a.png", b"1,2\n3,4\n", "not a picture"),
         ("a.pgm", b"P5 6000 6000 255 ", "more pixels than the limit"),
@@ -128,3 +131,19 @@ def test_cells_in_several_parts_as_geojson(tmp_path):
     gn.save(gn.solve(gn.Transport(SITES, domain=ISLANDS)), tmp_path / "c.geojson")
     cells = shapely.get_parts(shapely.from_geojson((tmp_path / "c.geojson").read_text()))
     assert shapely.area(cells) == pytest.approx([1 / 6] * 3)
+
+
+@pytest.mark.parametrize("name", ["palette.gif", "alpha.png", "turned.png"])
+def test_pixels_take_an_image_as_it_is_shown(name, tmp_path):
+    WRITERS[name](tmp_path / name)
+    with Image.open(tmp_path / name) as image:
+        assert_same(gn.Transport(SITES, density=gn.Pixels(image)), density=gn.Pixels(VALUES))
+
+
+def test_a_picture_beside_a_larger_domain_needs_its_extent(tmp_path):
+    np.save(tmp_path / "a.npy", VALUES)
+    with pytest.raises(gn.InputError, match=r"p.toml:3: density needs an extent"):
+        load(tmp_path, 'density = "a.npy"\ndomain = [0, 0, 3, 2]')
+    problem = load(tmp_path, 'density = "a.npy"\ndomain = [0, 0, 1, 0.5]')
+    masses = gn.solve(problem).diagram.masses(problem.densities[0])
+    assert masses == pytest.approx([VALUES[1].sum() / 18] * 3)

@@ -174,6 +174,10 @@ def ring(*points):
     return {"type": "Polygon", "coordinates": [points]}
 
 
+def parts(*rings):
+    return {"type": "MultiPolygon", "coordinates": [[points] for points in rings]}
+
+
 TINY = Fraction(1, 10**40)
 
 
@@ -190,6 +194,25 @@ TINY = Fraction(1, 10**40)
         (ring([0, 1], [1, 1], [1, 2], [0.5, 1 + TINY], [0, 2]), "Self-intersection"),
         (ring([0, 0], [3, 1], [3, 2], [1, Fraction(1, 3) - TINY], [0, 2]), "too fine|not a valid"),
         (ring([0, 0], [10, 1], [10, 2], [1, Fraction(1, 10) - TINY], [0, 2]), "too fine"),
+        (
+            parts(
+                [[0, 0], [3, 0], [3, 1]],
+                [
+                    [Fraction(3, 10), Fraction(1, 10)],
+                    [Fraction(23, 10), Fraction(23, 30) - Fraction(1, 10**20)],
+                    [Fraction(29, 10), Fraction(29, 30)],
+                    [Fraction(3, 10), 2],
+                ],
+            ),
+            "too fine",
+        ),
+        (
+            parts([[-0.1, -0.3], [0.1, 0.3], [-0.5, 0.5]], [[-1e-40, 0], [1, -1], [1, 0]]),
+            "too fine",
+        ),
+        (parts([[0, 0], [1, 0], [0, 1]], [[1, 1], [1, 0], [0, 1]]), "merge its parts"),
+        ([[0, 0], [1, 0], [0, 1]], "one shapely Polygon"),
+        ([ELL, FRAME], "one shapely Polygon"),
         (ring([0, 0], [1, 0], [np.nan, 1]), r"domain\[2, 0\] = nan"),
         (ring("00", "10", "01"), "not valid GeoJSON"),
         ({"type": "Polygon"}, "not valid GeoJSON"),
@@ -201,7 +224,7 @@ TINY = Fraction(1, 10**40)
         ("POLYGON " + "(" * 10**5, "must be a POLYGON"),
         (shapely.Polygon(gn.curves.parabola(100_001)), "limit is 100000"),
     ],
-    ids=range(19),
+    ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
 )
 def test_bad_domains(domain, message):
     with pytest.raises(gn.InputError, match=message):
@@ -214,10 +237,10 @@ def test_bad_domains(domain, message):
         (lambda: gn.Pixels([[1, 2], [-3, 4]]), r"array\[1, 0\] = -3.0 is negative"),
         (lambda: gn.Pixels([[1, "-1e-999"]]), r"array\[0, 1\] .* is negative"),
         (lambda: gn.Pixels(np.array([[1, np.nan]])), r"array\[0, 1\] = nan"),
-        (lambda: gn.Pixels(np.ones((4, 4, 3))), r"not \(4, 4, 3\)"),
+        (lambda: gn.Pixels(np.ones((4, 4, 3))), "one value for each pixel"),
         (lambda: gn.Pixels([[]]), "empty"),
         (lambda: gn.Pixels(np.broadcast_to(1.0, (10**5, 10**5))), "limit"),
-        (lambda: gn.Pixels([[1]], (0, 1, 0, 1)), "extent is flat or reversed"),
+        (lambda: gn.Pixels([[1]], (0, 1, 0, 1)), "extent .* is flat or reversed"),
         (lambda: gn.Mesh(*SQUARE_MESH, [1, 1, -1, 1]), r"values\[2\] = -1.0 is negative"),
         (lambda: gn.Mesh(*SQUARE_MESH, [1, np.nan, 1, 1]), r"values\[1\] = nan"),
         (lambda: gn.Mesh(*SQUARE_MESH, [1, 1]), r"values must have shape \(4,\)"),
@@ -247,3 +270,14 @@ def test_measured_densities_bring_their_own_domain():
         (10, 10, 12, 11),
         (12, 10, 14, 11),
     ]
+
+
+def test_the_hull_of_a_mesh_loses_no_sliver():
+    mesh = gn.Mesh(
+        [[-0.1, -0.3], [1e-35, 0], [0.1, 0.3], [-0.5, 0.5]], [[0, 1, 3], [1, 2, 3]], [1] * 4
+    )
+    own, wide = (
+        gn.certify(gn.Transport(PAIR, density=mesh, domain=domain), 50).value
+        for domain in (None, (-1, -1, 1, 1))
+    )
+    assert own.lower <= wide.upper and wide.lower <= own.upper

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from .._geometry.cells import is_path
 from .._input.domain import Domain
 from .._input.numbers import MAX_COORDINATE, Numbers, read_array
@@ -93,7 +94,10 @@ class Diagram(ABC):
 
         A point on an edge goes to the lower index; one at a vertex, to a cell that meets there.
         """
-        if np.iterable(points) and not np.iterable(next(iter(points), ())):
+        first = next(iter(points), None) if np.iterable(points) else points
+        if hasattr(first, "geom_type"):
+            raise InputError("points must be coordinates: use shapely.get_coordinates(points)")
+        if np.iterable(points) and first is not None and not np.iterable(first):
             return int(self._locate(read_array([points], "points", (1, 2), MAX_COORDINATE))[0])
         return self._locate(read_array(points, "points", (None, 2), MAX_COORDINATE))
 

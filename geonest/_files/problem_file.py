@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import curves
 from .._errors import InputError
 from .._input.numbers import MAX_SITES, brief, read_choice, read_count
@@ -47,6 +49,17 @@ def _domain(file: Path) -> Any:
     return parse_json(text, file) if text.lstrip().startswith("{") else text
 
 
+def _require_extents(arguments: dict[str, Any]) -> None:
+    """Beside a larger domain, a picture on the unit square is likely a slip."""
+    key = "density" if "density" in arguments else "densities"
+    for density in [arguments[key]] if key == "density" else arguments.get(key, []):
+        if isinstance(density, dict) and set(density) == {"array"}:
+            raise InputError(
+                f"{key} needs an extent, since the domain reaches beyond the unit square: "
+                "write { array = ..., extent = [xmin, ymin, xmax, ymax] }"
+            )
+
+
 def _line_of(key: str, text: str) -> int:
     match = re.search(rf"""^[ \t\[{{]*["']?{re.escape(key)}["']?[ \t]*[=:.\]]""", text, re.M | re.I)
     return text.count("\n", 0, match.start()) + 1 if match else 1
@@ -83,4 +96,7 @@ def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None
     with blaming(places, f"{path}:1"):
         if isinstance(arguments.get("sites"), dict):
             arguments["sites"] = _curve(arguments["sites"], curve_digits)
-        return build_problem(arguments)
+        problem = build_problem(arguments)
+        if np.abs(problem._domain.ring - 0.5).max() > 0.5:
+            _require_extents(arguments)
+        return problem

@@ -1,6 +1,7 @@
 """Measured densities from files: a picture, a grid of numbers, or a mesh."""
 
 import io
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._input.numbers import brief
+from .._input.pictures import brightness
 from .._input.sampled import MAX_PATCHES
 from .arrays import binary_arrays
 from .columns import counts_up
@@ -16,21 +18,13 @@ from .decoding import decode, parse_json, read_bytes
 from .delimited import plain_numbers, split_text
 
 _PICTURES = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "PPM", "WEBP")
-_LUMA = np.array([299, 587, 114])  # of red, green and blue, by ITU-R 601
-
-
-def _brightness(image: Any) -> Any:
-    if image.mode in ("F", "I", "I;16", "I;16L", "I;16B") or (
-        image.mode in ("1", "L") and not image.has_transparency_data
-    ):
-        return np.asarray(image)
-    colours = np.asarray(image.convert("RGBA"))
-    return colours[..., :3] @ _LUMA * colours[..., 3]
+# A table may have such lines, but here a row or column that is dropped would stretch the rest.
+_OPEN_ENDED = re.compile(r'^[^#%!/=\n]*[,;][ \t"]*$|^\t+$', re.MULTILINE)
 
 
 def _picture(data: bytes, path: Path) -> Any:
     """None if the file is no picture."""
-    from PIL import Image, ImageOps, UnidentifiedImageError
+    from PIL import Image, UnidentifiedImageError
 
     try:
         with warnings.catch_warnings(action="ignore"):  # of sizes that are refused below
@@ -39,7 +33,7 @@ def _picture(data: bytes, path: Path) -> Any:
             raise ValueError(f"it has more pixels than the limit of {MAX_PATCHES}")
         if getattr(image, "n_frames", 1) > 1 and image.format != "MPO":  # a photo and its preview
             raise ValueError("it has several frames")
-        return _brightness(ImageOps.exif_transpose(image))
+        return brightness(image)
     except UnidentifiedImageError:
         if Image.registered_extensions().get(path.suffix.lower()) in _PICTURES:
             raise InputError(f"{path}: this is not a picture, or it is damaged") from None
@@ -49,6 +43,11 @@ def _picture(data: bytes, path: Path) -> Any:
 
 
 def _grid(text: str, path: Path) -> list[list[str]]:
+    if match := _OPEN_ENDED.search(text):
+        line = text.count("\n", 0, match.start()) + 1
+        raise InputError(
+            f"{path}:{line}: a value is missing at the end: write 0, or remove the delimiter"
+        )
     rows, _, delimiter = split_text(text, path)
     if not rows:
         raise InputError(f"{path}: it has no numbers")

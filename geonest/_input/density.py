@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from .._errors import InputError
 from .domain import UNIT_SQUARE, Domain
 from .numbers import to_float
@@ -20,7 +18,8 @@ _BATCH = 1024
 
 
 def read_density(source: Any, name: str = "density") -> Density:
-    if isinstance(source, np.ndarray) and source.ndim == 2:
+    is_array = isinstance(source, list) or getattr(source, "ndim", 0) > 1
+    if is_array or hasattr(source, "getbands"):
         raise InputError(f"{name} is an array: say where it lies with Pixels(array, extent)")
     return source if isinstance(source, Sampled) else read_polynomial(source, name)
 

@@ -154,7 +154,7 @@ def read_box(source: Any, name: str) -> Domain:
     width, height = box.floats[2:] - box.floats[:2]
     if not min(width, height) >= MIN_WIDTH:
         raise InputError(
-            f"{name} is flat or reversed: xmax - xmin = {width:g} and "
+            f"{name} = (xmin, ymin, xmax, ymax) is flat or reversed: xmax - xmin = {width:g} and "
             f"ymax - ymin = {height:g}, but both must be at least {MIN_WIDTH:g}"
         )
     return _box(*box.exact)
@@ -173,6 +173,12 @@ def read_domain(source: Any) -> Domain:
     if isinstance(source, Domain):
         return source
     if not (hasattr(source, "__geo_interface__") or isinstance(source, dict | str)):
+        if np.iterable(source) and any(
+            (np.iterable(x) and not isinstance(x, str)) or hasattr(x, "geom_type") for x in source
+        ):
+            raise InputError(
+                "domain must be (xmin, ymin, xmax, ymax), or one shapely Polygon or MultiPolygon"
+            )
         return read_box(source, "domain")
     polygons = read_outlines(source)
     hull = convex_hull(point for polygon in polygons for ring in polygon for point in ring)

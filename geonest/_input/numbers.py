@@ -145,7 +145,9 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
     """A private copy of `values`, finite and of the given shape; None stands for any length."""
     if isinstance(values, Numbers):
         return values
-    wanted = str(shape).replace("None", "N")
+    wanted = str(shape).replace("None, None", "rows, columns").replace("None", "N")
+    if isinstance(values, str):
+        raise InputError(f"{name} must be numbers of shape {wanted}, not the text {brief(values)}")
     if np.ma.is_masked(values):
         raise InputError(f"{element(name, np.argwhere(values.mask)[0])} is masked")
     try:

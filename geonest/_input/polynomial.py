@@ -130,7 +130,9 @@ def read_polynomial(source: Any, name: str = "density") -> Polynomial:
         return expand(parse(source, name, _VARIABLES), name)
     if not isinstance(source, Mapping):
         if callable(source):
-            raise InputError(f"{name} must be a polynomial such as '4*x1*x2', not a function")
+            raise InputError(
+                f"{name} must be a polynomial such as '4*x1*x2', Pixels or a Mesh; not a function"
+            )
         terms = {(0, 0): rational(source, name)}
     else:
         terms = {}

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._errors import InputError
 from .._types import Floats, Ints
 from .domain import Domain, Frame, read_box, require_width
 from .numbers import MAX_COORDINATE, MAX_POTENTIAL, Numbers, element, read_array, to_float
+from .pictures import brightness
 from .polygons import Point, as_floats, as_points, convex_hull, turn
 from .polynomial import Polynomial
 
@@ -62,8 +64,8 @@ class Pixels(Sampled):
 
     Parameters
     ----------
-    array : (rows, columns) array_like
-        The values, at least 0. Row 0 is on top, as in an image.
+    array : (rows, columns) array_like, or a Pillow image
+        The values, at least 0, with row 0 on top. Of an image, its brightness.
     extent : (xmin, ymin, xmax, ymax)
         Where the picture lies. It is the domain of a problem that names none.
 
@@ -74,7 +76,15 @@ class Pixels(Sampled):
     """
 
     def __init__(self, array: Any, extent: Any = (0, 0, 1, 1)) -> None:
-        _require_few(getattr(array, "size", 0) if isinstance(array, np.ndarray) else 0, "array")
+        if hasattr(array, "getbands"):
+            _require_few(array.width * array.height, "array")
+            array = brightness(array)
+        if isinstance(array, str | PathLike) or getattr(array, "ndim", 2) == 3:
+            raise InputError(
+                "array must have one value for each pixel: for colours or a file, "
+                "give a Pillow image, such as PIL.Image.open(name)"
+            )
+        _require_few(array.size if isinstance(array, np.ndarray) else 0, "array")
         self._values = _read_values(array, "array", (None, None))
         _require_few(self._values.floats.size, "array")
         self._extent = read_box(extent, "extent")
@@ -185,11 +195,11 @@ class Mesh(Sampled):
         import shapely
 
         used = np.unique(self._triangles)
-        if self._nodes.are_floats and len(used) > 2:  # shapely's hull of floats is exact, and quick
-            outer = shapely.convex_hull(shapely.linestrings(self._nodes.floats[used]))
-            corners = convex_hull(as_points(shapely.get_coordinates(outer)))
-        else:
-            corners = convex_hull(map(self._node, used))
+        points = self._nodes.floats[used]
+        # Shapely's hull is not exact, but a point well inside it is no corner.
+        hull = shapely.convex_hull(shapely.linestrings(np.vstack([points, points[:1]])))
+        shapely.prepare(core := hull.buffer(-1e-9 * np.abs(points).max()))
+        corners = convex_hull(map(self._node, used[~shapely.contains_xy(core, points)]))
         return require_width(Domain(corners), "points")
 
     def _points(self, frame: Frame | None = None) -> Floats:

@@ -14,6 +14,7 @@ from .._geometry.cells import Cells
 from .._geometry.layout import Layout
 from .._measures.jacobian import Edges, coupling
 from .._measures.measure import Measure
+from .._measures.smooth import Smooth
 from .._types import Floats, Ints
 from .energy import Energy, Response
 
@@ -63,6 +64,10 @@ class Dual:
     @property
     def sites(self) -> Floats:
         return self.populations[0].layout.sites
+
+    @property
+    def has_pieces(self) -> bool:
+        return not all(isinstance(p.measure, Smooth) for p in self.populations)
 
     @cached_property
     def cost_range(self) -> float:

@@ -58,6 +58,11 @@ class Problem:
         """(N, 2), in float64."""
         return self._sites.floats
 
+    @property
+    def densities(self) -> tuple[Any, ...]:
+        """Each population's density, not yet scaled, to hand to the methods of a `Diagram`."""
+        return self._densities
+
     def __repr__(self) -> str:
         densities = " and ".join(
             brief(str(d) if isinstance(d, Polynomial) else d) for d in self._densities

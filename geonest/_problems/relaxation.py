@@ -57,7 +57,5 @@ def relax(dual: Dual) -> Relaxation | None:
 
 def require_relaxation(dual: Dual, user: str) -> Relaxation:
     if (relaxation := relax(dual)) is None:
-        raise InputError(
-            f"{user} needs one polynomial density on a convex domain; 'auto' takes any"
-        )
+        raise InputError(f"{user} needs one polynomial density on a convex domain")
     return relaxation

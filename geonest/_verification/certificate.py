@@ -23,7 +23,8 @@ class Certificate:
     Attributes
     ----------
     potentials : tuple
-        An `Interval` for each ``v_i - v_anchor``, or None where that is not unique.
+        An `Interval` for each ``v_i - v_anchor``, or None where that is not unique. An interval
+        holds that potential in every solution; a gap narrower than it may leave many.
     masses : tuple of Interval
     constant : Interval or None
         C, for Congestion, with ``v_anchor = 0``.

@@ -21,7 +21,7 @@ from .._input.numbers import (
 )
 from .._problems.energy import Energy
 from .._problems.problems import Congestion, Problem, read_problem
-from .._text import table
+from .._text import abridged, table
 from .certificate import bits_of, working_bits
 from .certify import certify
 from .conventions import hint
@@ -30,6 +30,10 @@ from .interval import Interval
 from .proposal import hints_at
 
 _LEAST_DIGITS, _MOST_DIGITS = 25, 1000
+_LOOSE = (
+    "the equations hold, but do not fix the potentials this well: some border lies where almost "
+    "nobody lives. If it lies in a gap, give masses and coordinates exactly, as text or Fractions"
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +43,8 @@ class Report:
     Attributes
     ----------
     ok : bool
-        Whether the residual and every error are at most `tol`.
+        Whether the residual and every error are at most `tol`. Potentials and C have the units of
+        the cost, so on a domain wider than 1 they may be off by `tol` times the range of the costs.
     residual : float or None
         The largest mass error of the given potentials, from their exact cells.
     errors : dict
@@ -49,7 +54,9 @@ class Report:
     worst_site : int or None
         Where the largest error is.
     hint : str or None
-        Another convention that a wrong answer fits.
+        Another convention that a wrong answer fits, or another cause.
+    not_unique : tuple of int
+        The sites whose given potentials could be judged by the residual alone.
     """
 
     ok: bool
@@ -59,17 +66,22 @@ class Report:
     digits: dict[str, int]
     worst_site: int | None
     hint: str | None
+    not_unique: tuple[int, ...]
 
     def __bool__(self) -> bool:
         return self.ok
 
     def __repr__(self) -> str:
         rows = [[name, f"{e:.1e}", str(self.digits[name])] for name, e in self.errors.items()]
+        loose = ", ".join(abridged(list(map(str, self.not_unique)), 10))
         lines = [
             f"The answer {'agrees' if self.ok else 'DISAGREES'} at tol = {self.tol:g}.",
             table(["quantity", "largest error", "correct digits"], rows),
             None if self.residual is None else f"exact residual: {self.residual:.1e}",
             None if self.worst_site is None else f"worst site: {self.worst_site}",
+            f"not unique, so judged by the residual alone: the potentials of sites {loose}"
+            if loose
+            else None,
             self.hint and f"hint: {self.hint}",
         ]
         return "\n".join(filter(None, lines))
@@ -168,17 +180,32 @@ def check(
     }
     largest = {name: max(values) for name, values in errors.items()}
     tol = to_float(limit)
-    ok = max(largest.values()) <= limit and max(residuals or [0]) <= tol
+    is_wide = np.ptp(problem._domain.ring, axis=0).max() > 1
+    unit = from_float(max(problem._dual().cost_range, 1.0) if is_wide else 1.0)
+    off = {name for name, e in largest.items() if e > (limit if name == "masses" else limit * unit)}
+    holds = max(residuals or [0]) <= tol
     by_site = max((e for name, e in errors.items() if name != "constant"), key=max, default=None)
-    if residuals and by_site and max(by_site) <= limit < from_float(max(residuals)):
+    if residuals and by_site and not off and not holds:
         by_site = residuals
     floats = {name: np.array([float(t) if t else np.nan for t in truth[name]]) for name in answer}
+    cause = None
+    if off or not holds:
+        cause = hint(problem, {name: x.floats for name, x in answer.items()}, floats, tol)
+    if (
+        cause is None
+        and residuals
+        and holds
+        and off == {"potentials"}
+        and problem._dual().has_pieces
+    ):
+        cause = _LOOSE
     return Report(
-        bool(ok),
+        holds and not off,
         tol,
         max(residuals) if residuals else None,
         {name: to_float(error) for name, error in largest.items()},
         {name: min(_decimals(e), digits) if e else digits for name, e in largest.items()},
         by_site.index(max(by_site)) if by_site else None,
-        None if ok else hint(problem, {name: x.floats for name, x in answer.items()}, floats, tol),
+        cause,
+        tuple(i for i, v in enumerate(proof.potentials) if v is None and residuals),
     )
