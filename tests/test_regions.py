@@ -281,3 +281,21 @@ def test_the_hull_of_a_mesh_loses_no_sliver():
         for domain in (None, (-1, -1, 1, 1))
     )
     assert own.lower <= wide.upper and wide.lower <= own.upper
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_regions_that_touch_themselves_all_over(seed):
+    """Shapely's own triangulation fails on some of these."""
+    rng = np.random.default_rng(seed)
+    i, j = np.nonzero(rng.random((30, 30)) < 0.65)
+    region = shapely.union_all(shapely.box(i, j, i + 1, j + 1))
+    region = shapely.transform(region, lambda p: p @ [[1, seed % 2], [-(seed % 3), 2]])
+    diagram = gn.power_diagram(30 * rng.random((4, 2)), domain=region, engine="exact")
+    assert diagram.masses().sum() == region.area
+    assert_partition(diagram.sites, domain=region)
+
+
+def test_a_region_that_shapely_fails_to_triangulate(monkeypatch):
+    for wrong in (lambda shape: shapely.delaunay_triangles(shape), lambda _: shapely.from_wkt("?")):
+        monkeypatch.setattr(shapely, "constrained_delaunay_triangles", wrong)
+        assert gn.power_diagram(PAIR, domain=ELL, engine="exact").masses().tolist() == [0.5, 0.25]

@@ -21,10 +21,10 @@ from .polygons import (
     convex_hull,
     rounded_ring,
     shape_of,
-    triangulate,
     turn,
     winds_once,
 )
+from .triangles import triangulate
 
 MIN_WIDTH = 1e-30
 
