@@ -47,7 +47,7 @@ def _fault(iterate: Iterate, run: Run) -> str | None:
     """Whatever a method believes, its answer is judged on the final potentials."""
     if run.met(iterate.residual):
         return None
-    if iterate.residual > run.slack and beyond(iterate, rounding_floor(iterate) + run.slack, 32):
+    if iterate.residual > run.slack and beyond(iterate, 32 * rounding_floor(iterate) + run.slack):
         return "the equations do not hold on the final diagram"
     if run.tol is not None:
         return f"float64 cannot reach tol = {run.tol:g} on this problem; raise it, or leave it out"
