@@ -12,8 +12,8 @@ from flint import fmpq
 from .._exact.cells import Cell, Scene, all_cells, scene_of, vertices
 from .._exact.measure import ExactMeasure, Region, cost_polynomial
 from .._input.density import read_density
-from .._input.numbers import Numbers, to_float, to_fraction
-from .._input.polygons import Point, sides, turn
+from .._input.numbers import Numbers, to_fraction
+from .._input.polygons import Point, as_floats, sides, turn
 from .._input.polynomial import X1, X2
 from .._types import Floats, Ints, Mask
 from .diagram import Diagram
@@ -75,8 +75,8 @@ class ExactDiagram(Diagram):
         return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
     def _outlines(self) -> tuple[Floats, Ints, Ints]:
-        points = [(to_float(x), to_float(y)) for cell in self._cells for x, y in vertices(cell)]
-        return np.array(points), np.cumsum([0, *map(len, self._cells)]), np.arange(len(self))
+        points = as_floats(point for cell in self._cells for point in vertices(cell))
+        return points, np.cumsum([0, *map(len, self._cells)]), np.arange(len(self))
 
     def _locate(self, points: Numbers) -> Ints:
         def holder(point: Point) -> int:

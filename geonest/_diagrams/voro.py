@@ -87,8 +87,8 @@ class VoroDiagram(CompiledDiagram):
         else:
             weights = weights / size**2
         pieces = self._pieces(points, weights, (self._domain.ring - origin) / size)
-        x, y = size * np.concatenate([corners for corners, _ in pieces]).T
-        local = np.column_stack([x / frame.width, (y - frame.shear * x) / frame.height])
+        from_origin = size * np.concatenate([corners for corners, _ in pieces])
+        local = frame._replace(x=0.0, y=0.0).floats_to_local(from_origin)
         across = np.concatenate([beyond for _, beyond in pieces]).astype(np.int32)
         offsets = offsets_of(np.array([len(beyond) for _, beyond in pieces]))
         polygons = Polygons(local, offsets, np.arange(len(local), dtype=np.int32), across)

@@ -15,9 +15,9 @@ from .._geometry.layout import Layout
 from .._geometry.pieces import MARGIN
 from .._input.numbers import from_float
 from .._input.polygons import as_points
-from .._input.polynomial import X1
-from .._integration.integrand import local_integrand
-from .._measures.assembly import on_region
+from .._input.polynomial import ONE
+from .._measures.measure import measure_of
+from .._measures.piecewise import Piecewise
 from .._types import Floats, Ints, Mask
 
 
@@ -25,7 +25,8 @@ class Within:
     def __init__(self, layout: Layout, potentials: Floats, cells: Cells) -> None:
         self._layout, self._potentials, self._cells = layout, potentials, cells
         polygons, labels = cells.polygons, cells.labels()
-        uniform = on_region(local_integrand(X1**0, layout.domain), layout.domain)
+        uniform = measure_of(ONE, layout.domain, False)
+        assert isinstance(uniform, Piecewise)
         self._grown = uniform._replace(growth=MARGIN)
         self._surely = uniform._replace(growth=-MARGIN).edge_means(polygons) > 0
         self._maybe = self._grown.edge_means(polygons) > 0

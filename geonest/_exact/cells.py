@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from .integrals import Point
+from .._input.polygons import Point, sides
 
 WALL = -1
 
@@ -57,7 +57,7 @@ def left_of(a: Point, b: Point) -> Affine:
 
 
 def walls(corners: Sequence[Point]) -> list[Affine]:
-    return [left_of(a, b) for a, b in zip(corners, [*corners[1:], corners[0]])]
+    return [left_of(a, b) for a, b in sides(corners)]
 
 
 def difference(first: Affine, second: Affine) -> Affine:

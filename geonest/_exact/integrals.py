@@ -1,12 +1,12 @@
 """Rational integrals of polynomials, by Green's theorem."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 from flint import fmpq, fmpq_poly
 
-Point = tuple[fmpq, fmpq]
+from .._input.polygons import Point, sides
+
 Terms = Sequence[tuple[int, int, fmpq]]  # (p, q, coefficient of x1^p x2^q)
 
 
@@ -32,7 +32,7 @@ def integrate(terms: Terms, polygon: Sequence[Point], ring: Any = fmpq_poly) -> 
     """
     flux = [(p, q, c / (p + q + 2)) for p, q, c in terms]
     total = fmpq(0)
-    for a, b in pairwise([*polygon, *polygon[:1]]):
+    for a, b in sides(polygon):
         total += (a[0] * b[1] - a[1] * b[0]) * segment_mean(flux, a, b, ring)
     return total
 

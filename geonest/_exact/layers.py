@@ -9,12 +9,12 @@ from flint import fmpq
 from .._errors import InputError
 from .._input.domain import Domain
 from .._input.numbers import from_float
-from .._input.polygons import as_floats, turn
+from .._input.polygons import Point, as_floats, turn
 from .._input.polynomial import Polynomial
 from .._input.sampled import Sampled
 from .._types import Floats, Ints
 from .cells import WALL, Affine, Cell, clip, vertices, walls
-from .integrals import Point, integrate
+from .integrals import integrate
 
 MAX_EXACT_PIECES = 2**20
 
@@ -71,7 +71,7 @@ class Layer:
                 waiting += ((half, part) for half in node.halves)
             else:
                 corners, density = self._piece(self._corners[node.members[0]].tolist())
-                for wall in walls(corners) if corners else ():
+                for wall in walls(corners):
                     part = clip(part, wall, WALL)
                 if corners and part:
                     yield part, density

@@ -8,9 +8,10 @@ from flint import arb, arb_poly, ctx, fmpq
 
 from .._input.density import Density
 from .._input.domain import Domain
+from .._input.polygons import Point
 from .._input.polynomial import ONE, X1, X2, Polynomial
 from .cells import WALL, Cell, Scene, difference, edges, vertices
-from .integrals import Point, Terms, integrate, segment_mean, terms_of
+from .integrals import Terms, integrate, segment_mean, terms_of
 from .layers import Layer, domain_layer, sampled_layer
 
 

@@ -7,7 +7,7 @@ from math import comb
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly
 
-from .polygons import Point
+from .polygons import Point, sides
 from .polynomial import RING, X1, X2
 
 _MAX_BOXES = 150
@@ -48,7 +48,7 @@ def _outside(polygon: Sequence[Point], points: Sequence[Point]) -> bool:
     """Whether one wall has all the points strictly beyond it."""
     return any(
         all((bx - ax) * (y - ay) < (by - ay) * (x - ax) for x, y in points)
-        for (ax, ay), (bx, by) in pairwise([*polygon, polygon[0]])
+        for (ax, ay), (bx, by) in sides(polygon)
     )
 
 
@@ -130,7 +130,7 @@ def _decompose(polynomial: fmpq_mpoly, polygon: Sequence[Point]) -> Iterator[Poi
         turns = _univariate(polynomial.resultant(polynomial.derivative(1), 1), 0)
     walls = [
         (min(ax, bx), max(ax, bx), ay + (by - ay) / (bx - ax) * (X1 - ax))
-        for (ax, ay), (bx, by) in pairwise([*polygon, polygon[0]])
+        for (ax, ay), (bx, by) in sides(polygon)
         if ax != bx
     ]
     for left, right in pairwise(sorted({x for x, _ in polygon})):

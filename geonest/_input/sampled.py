@@ -11,9 +11,17 @@ from flint import fmpq
 from .._errors import InputError
 from .._types import Floats, Ints
 from .domain import Domain, Frame, read_box, require_width
-from .numbers import MAX_COORDINATE, MAX_POTENTIAL, Numbers, element, read_array, to_float
+from .numbers import (
+    MAX_COORDINATE,
+    MAX_POTENTIAL,
+    Numbers,
+    element,
+    from_float,
+    read_array,
+    to_float,
+)
 from .pictures import brightness
-from .polygons import Point, as_floats, as_points, convex_hull, turn
+from .polygons import Point, as_floats, convex_hull, turn
 from .polynomial import Polynomial
 
 MAX_PATCHES = 2**24
@@ -113,7 +121,7 @@ class Pixels(Sampled):
             return np.dstack(np.meshgrid(x, y)).reshape(-1, 2)
         # The frame is affine, so a node is its column's offset plus its row's.
         xs, ys = self._lines(self._extent.rounded)
-        ((x0, y0),) = as_points(np.array([frame[:2]]))
+        x0, y0 = from_float(frame.x), from_float(frame.y)
         along = as_floats(frame.to_local((x, y0) for x in xs))
         down = as_floats(frame.to_local((x0, y) for y in ys))
         return np.add(down[:, None], along).reshape(-1, 2)

@@ -1,5 +1,7 @@
 """Solve (L + D) x = b, for a graph Laplacian L and a diagonal D that is nowhere negative."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .._jit import kernel
@@ -102,3 +104,9 @@ def components(edges: Edges, n: int) -> Ints:
     roots = np.arange(n)
     _unite(edges, roots)
     return np.take(np.cumsum(roots == np.arange(n)) - 1, roots)
+
+
+def linked_groups(pairs: Iterable[tuple[int, int]], n: int) -> Ints:
+    """The `components` of a graph without weights."""
+    tails, heads = np.array(list(pairs), np.int32).reshape(-1, 2).T.copy()
+    return components(Edges(tails, heads, np.ones(len(tails))), n)

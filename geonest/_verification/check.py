@@ -180,8 +180,8 @@ def check(
     }
     largest = {name: max(values) for name, values in errors.items()}
     tol = to_float(limit)
-    is_wide = np.ptp(problem._domain.ring, axis=0).max() > 1
-    unit = from_float(max(problem._dual().cost_range, 1.0) if is_wide else 1.0)
+    dual, is_wide = problem._dual(), np.ptp(problem._domain.ring, axis=0).max() > 1
+    unit = from_float(max(dual.cost_range, 1.0) if is_wide else 1.0)
     off = {name for name, e in largest.items() if e > (limit if name == "masses" else limit * unit)}
     holds = max(residuals or [0]) <= tol
     by_site = max((e for name, e in errors.items() if name != "constant"), key=max, default=None)
@@ -191,13 +191,7 @@ def check(
     cause = None
     if off or not holds:
         cause = hint(problem, {name: x.floats for name, x in answer.items()}, floats, tol)
-    if (
-        cause is None
-        and residuals
-        and holds
-        and off == {"potentials"}
-        and problem._dual().has_pieces
-    ):
+    if cause is None and residuals and holds and off == {"potentials"} and dual.has_pieces:
         cause = _LOOSE
     return Report(
         holds and not off,

@@ -10,11 +10,10 @@ from flint import arb, fmpq
 from .._errors import ProofError
 from .._exact.balls import dyadic, magnitude
 from .._exact.cells import Cell, difference, value_at, vertices
-from .._exact.integrals import Point, integrate
+from .._exact.integrals import integrate
 from .._input.numbers import from_float, to_float
-from .._input.polygons import as_floats, convex_hull
-from .._measures.jacobian import Edges
-from .._solvers.laplacian import components
+from .._input.polygons import Point, as_floats, convex_hull
+from .._solvers.laplacian import linked_groups
 from .._types import Floats, Ints, Mask
 from .exact_dual import ExactDual, Side, Tiling
 from .proof import MASSLESS
@@ -60,9 +59,8 @@ def _label_groups(dual: ExactDual, holdings: list[_Holdings], firm: Mask) -> Int
     sites = np.flatnonzero(firm).tolist()
     if dual.energy is not None:
         return np.zeros(len(sites), int)
-    pairs = np.array([pair for h in holdings for pair in h.links(sites)], np.int32).reshape(-1, 2)
-    links = Edges(pairs[:, 0].copy(), pairs[:, 1].copy(), np.ones(len(pairs)))
-    labels: Ints = np.unique(components(links, len(firm))[firm], return_inverse=True)[1]
+    groups = linked_groups((pair for h in holdings for pair in h.links(sites)), len(firm))
+    labels: Ints = np.unique(groups[firm], return_inverse=True)[1]
     if labels.max() >= MAX_GROUPS:
         raise ProofError(f"the cells fall into more than {MAX_GROUPS} separate groups")
     return labels

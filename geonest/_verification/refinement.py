@@ -10,8 +10,7 @@ from .._errors import ProofError
 from .._exact.balls import dyadic, magnitude
 from .._input.numbers import from_float
 from .._input.polynomial import MAX_DEGREE
-from .._measures.jacobian import Edges
-from .._solvers.laplacian import components
+from .._solvers.laplacian import linked_groups
 from .._solvers.run import Run
 from .exact_dual import ExactDual, Tiling
 from .gaps import bridge, serve
@@ -36,10 +35,7 @@ class _Model(NamedTuple):
 
 def _groups(dual: ExactDual, active: list[int], couplings: list[tuple[int, int, arb]]) -> list[int]:
     """Sites that share no peopled border with the rest can shift together. The first leads."""
-    pairs = np.array([(i, j) for i, j, _ in couplings], np.int32).reshape(-1, 2)
-    labels = components(
-        Edges(pairs[:, 0].copy(), pairs[:, 1].copy(), np.ones(len(pairs))), len(dual.sites)
-    )
+    labels = linked_groups(((i, j) for i, j, _ in couplings), len(dual.sites))
     groups, leaders = [MASSLESS] * len(labels), dict[int, int]()
     for i in active:
         groups[i] = leaders.setdefault(0 if dual.energy else labels[i], i)

@@ -7,7 +7,7 @@ from flint import fmpq
 
 from .._exact.cells import WALL, Cell, Scene, clip, difference, value_at, vertices
 from .._exact.homogeneous import Cutter
-from .._exact.integrals import Point
+from .._input.polygons import Point
 from .exact_dual import ExactDual, Tiling
 
 _TRIALS = 20
