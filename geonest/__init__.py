@@ -7,12 +7,12 @@ from ._errors import ConvergenceError, GeonestError, InputError, NotNestedError,
 from ._files.loading import load
 from ._files.saving import save
 from ._input.sampled import Mesh, Pixels
+from ._kernels.threads import set_threads
 from ._problems.energy import Entropy
 from ._problems.problems import Congestion, Hedonic, Transport
 from ._solvers.solution import Solution
 from ._solvers.solve import solve
 from ._sweeps import solve_many
-from ._threads import set_threads
 from ._verification.certificate import Certificate
 from ._verification.certify import certify
 from ._verification.check import Report, check

@@ -1,21 +1,97 @@
-import tempfile
+"""The cache of machine code saves time, and can never do harm."""
 
-from geonest import _jit
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from geonest._kernels import cache
+from geonest._kernels.jit import kernel
 
 
-def test_the_cache_key_follows_every_kernel_source(tmp_path):
-    callee = tmp_path / "callee.py"
-    callee.write_text("from ._jit import inline\nx = 1")
-    before = _jit.source_digest(tmp_path)
-    callee.write_text("from ._jit import inline\nx = 2")
-    assert _jit.source_digest(tmp_path) != before
+def successor(x):
+    return x + 1
 
 
-def test_kernels_work_with_no_writable_folder(monkeypatch):
-    def refuse(**_):
-        raise PermissionError
+def compiles():
+    """Whether a new process would have to compile."""
+    fresh = kernel(successor)
+    assert fresh(1) == 2
+    return bool(fresh.stats.cache_misses)
 
-    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
-    monkeypatch.setattr(_jit, "_CACHE", _jit._writable_cache())
-    assert _jit._CACHE is None
-    assert _jit.kernel(lambda x: x + 1)(1) == 2
+
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "FOLDERS", [tmp_path / "install", tmp_path / "home"])
+    return cache.FOLDERS
+
+
+def refuse_writes(monkeypatch, error, under):
+    write = Path.write_bytes
+
+    def refusing(path, data):
+        if under not in path.parents:
+            return write(path, data)
+        write(path, data[:10])
+        raise error
+
+    monkeypatch.setattr(Path, "write_bytes", refusing)
+
+
+def test_the_key_follows_a_constant_in_a_file_without_kernels(tmp_path):
+    (tmp_path / "limits.py").write_text("MAX_DEGREE = 32")
+    before = cache.source_digest(tmp_path)
+    (tmp_path / "limits.py").write_text("MAX_DEGREE = 33")
+    assert cache.source_digest(tmp_path) != before
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[: len(data) // 2],
+        lambda data: data[:999] + bytes([data[999] ^ 1]) + data[1000:],
+    ],
+)
+def test_a_damaged_entry_is_compiled_again_and_replaced(folders, damage):
+    assert compiles() and not compiles()
+    (entry,) = folders[0].iterdir()
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert compiles() and not compiles()
+
+
+def test_a_full_disk_only_costs_time(folders, monkeypatch):
+    refuse_writes(monkeypatch, OSError(28, "No space left on device"), folders[0].parent)
+    assert compiles() and compiles()
+    assert not [path for folder in folders for path in folder.iterdir()]
+
+
+def test_a_read_only_install_uses_its_warm_cache(folders, monkeypatch):
+    assert compiles()
+    refuse_writes(monkeypatch, PermissionError(), folders[0])
+    assert not compiles()
+    assert kernel(successor)(0.5) == 1.5
+    assert [len(list(folder.iterdir())) for folder in folders] == [1, 1]
+
+
+def test_disabling_the_compiler_is_refused_clearly():
+    code = (
+        "import geonest as gn\n"
+        "print(gn.power_diagram([[0, 0], [1, 0]], engine='exact').masses()[0])\n"
+        "gn.solve(gn.Transport([[0, 0], [1, 0]]))"
+    )
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    assert done.stdout == "1/2\n"
+    assert "GeonestError: NUMBA_DISABLE_JIT is set" in done.stderr
+
+
+def test_a_folder_that_cannot_be_written_is_read_and_the_next_one_written(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(cache.numba.config, "CACHE_DIR", str(tmp_path / "file"))
+    first, *_, last = cache._folders()
+    assert first.parent == tmp_path / "file" and os.access(last, os.W_OK)
+    monkeypatch.setattr(cache.numba.config, "CACHE_DIR", str(tmp_path))
+    assert [folder.parent for folder in cache._folders()] == [tmp_path]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inline
+from .._kernels.jit import inline
 from .._types import Floats, Ints, Mask
 
 

@@ -8,8 +8,8 @@ crossing inside it, they are the whole diagram. Going counterclockwise round the
 import numpy as np
 
 from .._input.domain import Domain, Frame
-from .._jit import inline, kernel, routine
-from .._threads import over_blocks
+from .._kernels.jit import inline, kernel, routine
+from .._kernels.threads import over_blocks
 from .._types import Ints
 from .cells import Polygons, offsets_of
 from .predicates import Scene, power_test

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._input.domain import Frame
-from .._jit import inline, kernel
-from .._threads import over_blocks
+from .._kernels.jit import inline, kernel
+from .._kernels.threads import over_blocks
 from .._types import Floats, Ints, Mask
 from .cells import Polygons, offsets_of
 from .predicates import Scene, power_test

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.domain import Frame
-from .._jit import kernel
+from .._kernels.jit import kernel
 from .._types import Floats, Ints
 from .predicates import Scene
 from .triangulation import Triangulation, any_triangle, locate

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from .._input.domain import Domain
-from .._jit import kernel
-from .._threads import over_blocks
+from .._kernels.jit import kernel
+from .._kernels.threads import over_blocks
 from .._types import Floats, Ints, Mask, frozen
 from .cells import Cells, Polygons
 from .chain import chain_polygons

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._arithmetic import dyadic
-from .._jit import inline, keep_small, kernel, routine
-from .._threads import over_blocks
+from .._kernels import dyadic
+from .._kernels.jit import inline, keep_small, kernel, routine
+from .._kernels.threads import over_blocks
 from .._types import Floats, Ints
 from .cells import Cells, Polygons
 from .layout import Layout

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._jit import kernel
-from .._threads import over_blocks
+from .._kernels.jit import kernel
+from .._kernels.threads import over_blocks
 from .._types import Floats, Ints, frozen
 
 _CROWD = 32  # more sites than this in one grid square are ordered again, on a finer grid

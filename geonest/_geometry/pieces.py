@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arithmetic.stack import stack_buffer
-from .._jit import inline, routine
+from .._kernels.jit import inline, routine
+from .._kernels.stack import stack_buffer
 from .._types import Floats, Ints, frozen
 from .ordering import hilbert_order
 

@@ -12,9 +12,9 @@ A wall thus acts as a site at infinity, and no predicate needs a case for the bo
 
 from typing import NamedTuple
 
-from .._arithmetic import dyadic
-from .._arithmetic.dyadic import Arena
-from .._jit import inline, keep_small, routine
+from .._kernels import dyadic
+from .._kernels.dyadic import Arena
+from .._kernels.jit import inline, keep_small, routine
 from .._types import Floats
 
 # No term of a determinant below passes through more than 14 roundings of 2**-53 each.

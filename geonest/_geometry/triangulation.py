@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inline, kernel
-from .._threads import run_all
+from .._kernels.jit import inline, kernel
+from .._kernels.threads import run_all
 from .._types import Ints
 from .predicates import Scene, is_right_of, power_test
 

@@ -4,10 +4,10 @@ Nearly parallel lines and distant sites cancel many digits, so the point is comp
 floats, and exactly when their error bound is not small enough.
 """
 
-from .._arithmetic import dyadic
-from .._arithmetic.pairs import Pair, add, multiply, quotient, scale, subtract, two_sum
 from .._input.domain import Frame
-from .._jit import inline, keep_small, routine
+from .._kernels import dyadic
+from .._kernels.jit import inline, keep_small, routine
+from .._kernels.pairs import Pair, add, multiply, quotient, scale, subtract, two_sum
 from .predicates import Scene, exact_half_plane, half_plane
 
 # The error of pair arithmetic, 2**-96, over the error allowed in a coordinate, 2**-56.

@@ -22,7 +22,7 @@ from math import factorial
 
 from flint import fmpq
 
-from .._jit import inline
+from .._kernels.jit import inline
 
 MONOMIALS = {monomials}
 

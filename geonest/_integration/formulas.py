@@ -4,7 +4,7 @@ from math import factorial
 
 from flint import fmpq
 
-from .._jit import inline
+from .._kernels.jit import inline
 
 MONOMIALS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 

@@ -6,10 +6,10 @@ has one third of the polynomial's mean over abcb. So moments need no formulas of
 
 from typing import NamedTuple
 
-from .._arithmetic.pairs import add, multiply, scale
-from .._arithmetic.stack import stack_buffer
 from .._input.polynomial import MAX_DEGREE
-from .._jit import inline, keep_small, routine
+from .._kernels.jit import inline, keep_small, routine
+from .._kernels.pairs import add, multiply, scale
+from .._kernels.stack import stack_buffer
 from .._types import Floats, Ints
 from .formulas import quadratic_mean
 

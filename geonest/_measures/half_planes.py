@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .._geometry.layout import Layout
 from .._input.domain import Frame
 from .._integration.simplex import Integrand, segment_mean, triangle_mass
-from .._jit import inline, routine
+from .._kernels.jit import inline, routine
 from .._types import Floats
 from .smooth import Smooth
 

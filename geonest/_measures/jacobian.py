@@ -8,8 +8,8 @@ import numpy as np
 from .._geometry.cells import Cells, Polygons, corner
 from .._geometry.layout import Layout
 from .._input.domain import Frame
-from .._jit import kernel
-from .._threads import over_blocks
+from .._kernels.jit import kernel
+from .._kernels.threads import over_blocks
 from .._types import Floats, Ints
 from .measure import Measure
 

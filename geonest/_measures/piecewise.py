@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arithmetic.pairs import two_sum
 from .._geometry.cells import Polygons, corner
 from .._geometry.pieces import (
     FOUND,
@@ -26,8 +25,9 @@ from .._integration.simplex import (
     segment_mean,
     triangle_mass,
 )
-from .._jit import inline, kernel, routine
-from .._threads import over_blocks
+from .._kernels.jit import inline, kernel, routine
+from .._kernels.pairs import two_sum
+from .._kernels.threads import over_blocks
 from .._types import Floats
 
 _BLOCK = 512  # cells; each may meet many pieces

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arithmetic.pairs import two_sum
 from .._geometry.cells import Polygons, corner
 from .._integration.simplex import Integrand, add_triangle_moments, segment_mean, triangle_mass
-from .._jit import kernel
-from .._threads import over_blocks
+from .._kernels.jit import kernel
+from .._kernels.pairs import two_sum
+from .._kernels.threads import over_blocks
 from .._types import Floats
 
 NOISE = 4e-15  # the error of a mass

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._jit import inline, kernel
+from .._kernels.jit import inline, kernel
+from .._kernels.threads import over_blocks
 from .._measures.half_planes import Chain, Line, k_max, level_range, line, mass_above
-from .._threads import over_blocks
 from .._types import Floats, Ints
 
 _BATCH = 1 << 20  # values of D_min held at once

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from .._arithmetic.programs import Program, evaluate
-from .._jit import kernel, routine
+from .._kernels.jit import kernel, routine
+from .._kernels.programs import Program, evaluate
 from .._types import Floats
 
 LEAST = 1e-100  # a smaller mass counts as none

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb
 
-from .._arithmetic.programs import assemble
 from .._errors import InputError
 from .._input.expression import is_expression
 from .._input.numbers import brief, read_positive, to_float
+from .._kernels.programs import assemble
 from .._types import Floats
 from .demand import Marginal
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from flint import arb, ctx, fmpq
 
-from .._arithmetic.programs import Program, assemble
 from .._errors import InputError
 from .._exact.ranges import Undecided, range_over, value_at
 from .._input.convexity import require_convex
 from .._input.formula import read_formula
-from .._threads import over_blocks
+from .._kernels.programs import Program, assemble
+from .._kernels.threads import over_blocks
 from .._types import Floats
 from .demand import LEAST, Marginal, demands, values
 from .energy import Energy, Response

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import InputError
-from .._jit import kernel
+from .._kernels.jit import kernel
+from .._kernels.threads import over_blocks
 from .._measures.half_planes import Chain, chain_of, line, mass_above
 from .._measures.jacobian import Edges
 from .._measures.smooth import Smooth
-from .._threads import over_blocks
 from .._types import Floats
 from .dual import Dual, Iterate
 from .energy import Response

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inline, kernel
+from .._kernels.jit import inline, kernel
 from .._measures.jacobian import Edges
 from .._types import Floats, Ints
 

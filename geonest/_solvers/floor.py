@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._jit import kernel
+from .._kernels.jit import kernel
+from .._kernels.threads import over_blocks
 from .._measures.jacobian import Edges
 from .._problems.dual import Iterate
-from .._threads import over_blocks
 from .._types import Floats, frozen
 
 EPS = 2.0**-52

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._jit import kernel
+from .._kernels.jit import kernel
 from .._measures.jacobian import Edges
 from .._types import Floats, Ints
 from .elimination import back_substitute, factorize

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._jit import inline, kernel, routine
+from .._kernels.jit import inline, kernel, routine
+from .._kernels.threads import over_blocks
 from .._measures.half_planes import Chain, level_range, line, mass_above
-from .._threads import over_blocks
 from .._types import Floats
 
 _MAX_STEPS = 200

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arithmetic.pairs import two_sum
-from .._jit import kernel
+from .._kernels.jit import kernel
+from .._kernels.pairs import two_sum
 from .._measures.half_planes import Chain, k_max, line, mass_above
 from .._problems.demand import Marginal, demand
 from .._problems.energy import Energy

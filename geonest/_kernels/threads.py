@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from ._input.numbers import read_count
+from .._input.numbers import read_count
 
 Result = TypeVar("Result")
 

@@ -9,7 +9,7 @@ A number is an index `a` into an arena of integers: ``arena[a]`` is an exponent 
 import math
 from typing import Any
 
-from .._jit import keep_small, routine
+from .jit import keep_small, routine
 from .pairs import Pair, two_sum
 from .pairs import quotient as pair_quotient
 from .stack import stack_buffer

@@ -1,60 +1,41 @@
-"""How functions are compiled and cached.
+"""How functions are compiled.
 
 A `kernel` is called from Python; `inline` and `routine` functions are called from kernels.
 None of them allocates, so all run without the GIL and without reference counting.
 """
 
-import hashlib
-import os
 import sys
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba import types
 from numba.core import event
 from numba.extending import intrinsic
 
+from .._errors import GeonestError
+from .cache import KernelCache, can_keep
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent
 # An unset fastmath would be inherited from the caller, and error-free sums need it off.
 _OPTIONS = {"fastmath": False, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def source_digest(package: Path) -> str:
-    """A hash of all compiled sources: numba's own check misses a callee in another file."""
-    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    compiled = b"".join(text for text in sources if b"_jit import" in text or b"numba" in text)
-    return hashlib.sha256(compiled).hexdigest()[:16]
-
-
-def _writable_cache() -> str | None:
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    name = f"geonest-{source_digest(_PACKAGE)}"
-    for parent in filter(None, (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache)):
-        folder = Path(parent, name)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None
-
-
-_CACHE = _writable_cache()
+def _refuse(*_: Any) -> NoReturn:
+    raise GeonestError(
+        "NUMBA_DISABLE_JIT is set, but geonest's kernels use machine instructions that Python "
+        "lacks: unset it, or use engine='exact'"
+    )
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, and keep the machine code on disk if any folder is writable."""
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE or ""
-    try:
-        return cast(Function, numba.njit(nogil=True, cache=bool(_CACHE), **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    """Compile on first call, and keep the machine code on disk."""
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def _widened(argument: Any) -> Any:
@@ -104,7 +85,7 @@ class _CompilationNotice(event.Listener):  # type: ignore[misc]
         module = started.data["dispatcher"].py_func.__module__ or ""
         if module.startswith("geonest.") and not self.given:
             self.given = True
-            then = "later runs start at once" if _CACHE else "no cache folder is writable"
+            then = "later runs start at once" if can_keep() else "no cache folder is writable"
             print(f"geonest: compiling kernels, up to half a minute; {then}.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:

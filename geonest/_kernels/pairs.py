@@ -10,7 +10,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from .._jit import inline
+from .jit import inline
 
 Pair = tuple[float, float]
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._input.expression import MAX_DEPTH, Step
 from .._input.numbers import to_float
-from .._jit import routine
 from .._types import Floats, Ints
+from .jit import routine
 from .stack import stack_buffer
 
 _OPERATIONS = ("number", "s", "+", "*", "^", "log", "exp", "sin", "cos")

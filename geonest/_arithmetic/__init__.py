@@ -1,1 +1,0 @@
-"""Arithmetic beyond float64, for use inside kernels."""

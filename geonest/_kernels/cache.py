@@ -1,0 +1,108 @@
+"""Machine code on disk. It only saves time, so no fault of the disk is an error.
+
+Numba's own cache watches one source file for each function, reads only where it can write, and
+trusts what it reads. Here an entry is one file, keyed on the whole package, with a checksum.
+"""
+
+import hashlib
+import os
+import pickle
+import secrets
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+
+_PACKAGE = Path(__file__).parents[1]
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def source_digest(package: Path) -> str:
+    """A hash of every source file: a kernel may compile in a constant from any of them."""
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        with suppress(OSError):  # such as an editor's lock, which is a link to nowhere
+            digest.update(hashlib.sha256(path.read_bytes()).digest())
+    return digest.hexdigest()[:16]
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _folders() -> list[Path]:
+    """Where entries may be: the first writable folder, after any that can only be read."""
+    name = f"geonest-{source_digest(_PACKAGE)}"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folders = []
+    for parent in filter(None, (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache)):
+        folders.append(Path(parent, name))
+        if _is_writable(folders[-1]):
+            break
+    return folders
+
+
+FOLDERS = _folders()
+
+
+def can_keep() -> bool:
+    return _is_writable(FOLDERS[-1])
+
+
+def _read(path: Path) -> Any:
+    data = path.read_bytes()
+    checksum, payload = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+    if hashlib.sha256(payload).digest() != checksum:
+        raise OSError("the entry is damaged")
+    return pickle.loads(payload)
+
+
+def _write(path: Path, payload: bytes) -> None:
+    """Whole or not at all, since another process may be reading."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(f".{secrets.token_hex(8)}")
+    try:
+        draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class KernelCache(NullCache):  # type: ignore[misc]
+    """The entries of one kernel, behind the interface that numba's dispatcher calls."""
+
+    def __init__(self, function: Any) -> None:
+        self._name = f"{function.__module__}.{function.__name__}"
+
+    def _paths(self, signature: Any, codegen: Any) -> list[Path]:
+        tools = sys.version, numba.__version__, llvmlite.__version__
+        key = repr((tuple(map(str, signature)), codegen.magic_tuple(), tools))
+        name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
+        return [folder / name for folder in FOLDERS]
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        for path in self._paths(signature, context.codegen()):
+            with suppress(OSError):
+                return CompileResult._rebuild(context, *_read(path))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
+            return
+        payload = dumps(compiled._reduce())
+        for path in self._paths(signature, compiled.codegen):
+            with suppress(OSError):
+                return _write(path, payload)
