@@ -1,50 +1,23 @@
 """Exact semi-discrete optimal transport, congestion equilibria and hedonic pricing."""
 
-from . import curves, nestedness
-from ._diagrams.diagram import Diagram
-from ._diagrams.engines import power_diagram
-from ._errors import ConvergenceError, GeonestError, InputError, NotNestedError, ProofError
-from ._files.loading import load
-from ._files.saving import save
-from ._input.sampled import Mesh, Pixels
-from ._kernels.threads import set_threads
-from ._problems.energy import Entropy
-from ._problems.problems import Congestion, Hedonic, Transport
-from ._solvers.solution import Solution
-from ._solvers.solve import solve
-from ._sweeps import solve_many
-from ._verification.certificate import Certificate
-from ._verification.certify import certify
-from ._verification.check import Report, check
-from ._verification.interval import Interval
-from ._version import __version__
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-__all__ = [
-    "Certificate",
-    "Congestion",
-    "ConvergenceError",
-    "Diagram",
-    "Entropy",
-    "GeonestError",
-    "Hedonic",
-    "InputError",
-    "Interval",
-    "Mesh",
-    "NotNestedError",
-    "Pixels",
-    "ProofError",
-    "Report",
-    "Solution",
-    "Transport",
-    "__version__",
-    "certify",
-    "check",
-    "curves",
-    "load",
-    "nestedness",
-    "power_diagram",
-    "save",
-    "set_threads",
-    "solve",
-    "solve_many",
-]
+from ._version import __version__ as __version__
+
+if _TYPE_CHECKING:
+    from ._public import *  # noqa: F403
+else:
+    # The names load on first use, so that the checker can be imported without the compiler.
+
+    def __getattr__(name: str) -> object:
+        if name.startswith("_") and name != "__all__":
+            raise AttributeError(f"module 'geonest' has no attribute {name!r}")
+        face = _import_module("._public", __name__)
+        globals().update({key: getattr(face, key) for key in face.__all__}, __all__=face.__all__)
+        if name not in globals():
+            raise AttributeError(f"module 'geonest' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return list(_import_module("._public", __name__).__all__)

@@ -2,20 +2,45 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from ._face import public
+
 if TYPE_CHECKING:
-    from ._solvers.solution import Solution
+    from ._interface.solution import Solution
 
 
+@public
 class GeonestError(Exception):
     """Base class of geonest's errors."""
 
 
+@public
 class InputError(GeonestError, ValueError):
     """An argument is malformed or past a stated limit."""
 
+    # Where the fault is, if known, so that a reader of files can name the line.
+    argument: str | None = None
+    row: int | None = None
 
+    def in_row(self, row: int) -> InputError:
+        self.row = int(row)
+        return self
+
+
+@contextmanager
+def about(argument: str) -> Iterator[None]:
+    """Any InputError in the block is a fault of this argument."""
+    try:
+        yield
+    except InputError as error:
+        error.argument = argument
+        raise
+
+
+@public
 class NotNestedError(GeonestError):
     """A method that needs nested cells met cells that cross. ``cells`` holds two of them."""
 
@@ -32,10 +57,12 @@ def not_nested(i: int, j: int) -> NotNestedError:
     )
 
 
+@public
 class ProofError(GeonestError):
     """No proof was found, or a saved certificate does not hold."""
 
 
+@public
 class ConvergenceError(GeonestError):
     """A solver stopped short of the solution. ``solution`` holds its last iterate."""
 

@@ -1,21 +1,17 @@
 """Pictures of cells, sites and densities."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ._data.domain import Domain
+from ._data.polygons import as_floats
+from ._data.problem import Record
+from ._engines.engine import Engine
 from ._errors import GeonestError, InputError
-from ._geometry.cells import Polygons
-from ._input.domain import Domain
-from ._input.polygons import as_floats
-from ._measures.measure import Measure
+from ._geometry.plane.diagram.cells import Polygons
+from ._geometry.plane.measures.measure import Measure, measure_of
 from ._types import Floats
-
-if TYPE_CHECKING:
-    from ._diagrams.diagram import Diagram
-    from ._solvers.solution import Solution
 
 _PIXELS = 256  # along each side of the picture of a density
 _MAX_STRIPS = 250  # more borders than this, side by side, would merge into black
@@ -62,20 +58,23 @@ def _draw_density(ax: Any, measure: Measure, domain: Domain) -> Any:
 
 def _broken_line(points: Floats, offsets: Any) -> Floats:
     """Closed outlines as one line with gaps, which draws far faster than many lines."""
-    first, stop = offsets[:-1][np.diff(offsets) > 0], offsets[1:][np.diff(offsets) > 0]
+    first = offsets[:-1][np.diff(offsets) > 0]
+    stop = offsets[1:][np.diff(offsets) > 0]
     closing = np.stack([points[first], np.full((len(first), 2), np.nan)], axis=1)
     return np.insert(points, np.repeat(stop, 2), closing.reshape(-1, 2), axis=0)
 
 
-def plot_diagram(diagram: Diagram, measure: Measure | None, ax: Any) -> Any:
+def plot_diagram(diagram: Engine, measure: Measure | None, ax: Any) -> Any:
     if ax is None:
         ax = pyplot().subplots(layout="constrained")[1]
-    n, domain = len(diagram), diagram._domain
+    n = len(diagram.sites)
+    domain = diagram.domain
     outline = _draw_outline(ax, domain)
     if measure is not None:
         _draw_density(ax, measure, domain).set_clip_path(outline)
-    points, offsets, _ = diagram._outlines()
-    line, counts = _broken_line(points, offsets), np.diff(offsets)
+    points, offsets, _ = diagram.outlines()
+    line = _broken_line(points, offsets)
+    counts = np.diff(offsets)
     # The number of borders that a line across the picture meets.
     crossings = np.nansum(np.abs(np.diff(line, axis=0)) / np.ptp(domain.ring, axis=0)) / 4
     if crossings > _MAX_STRIPS and crossings > 4 * np.sqrt(n):
@@ -90,22 +89,21 @@ def plot_diagram(diagram: Diagram, measure: Measure | None, ax: Any) -> Any:
         drawn.set_clip_path(outline)
     size = float(np.clip(40 / np.sqrt(n), 0.3, 5))
     dots = {"markersize": size, "markeredgewidth": 0, "rasterized": n > 2000}
-    ax.plot(*diagram.sites.T, "o", color="tab:red", **dots)
+    ax.plot(*diagram.sites.floats.T, "o", color="tab:red", **dots)
     ax.set_aspect("equal")
     if np.abs(domain.ring).max() > 1e4:  # map coordinates make long labels
         ax.locator_params(axis="x", nbins=3)
     return ax
 
 
-def plot_solution(solution: Solution, ax: Any) -> Any:
-    populations, problem = solution._iterate.dual.populations, solution.problem
-    count = len(populations)
+def plot_solution(record: Record, diagrams: list[Engine], ax: Any) -> Any:
+    count = len(diagrams)
     if ax is None:
         ax = pyplot().subplots(1, count, figsize=(5 * count, 5), layout="constrained")[1]
     if np.size(ax) != count:
         raise InputError(f"ax must be {count} axes, one for each population, not {np.size(ax)}")
-    for k, (axes, diagram) in enumerate(zip(np.ravel(ax), solution.diagrams)):
-        plot_diagram(diagram, populations[k].measure, axes)
+    for k, (axes, diagram) in enumerate(zip(np.ravel(ax), diagrams)):
+        plot_diagram(diagram, measure_of(record.densities[k], record.domain, True), axes)
         who = f", population {k + 1}" if count > 1 else ""
-        axes.set_title(f"{type(problem).__name__}{who}: N = {len(diagram)}")
+        axes.set_title(f"{record.kind.title()}{who}: N = {len(record.sites)}")
     return ax

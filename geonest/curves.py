@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq
 
-from ._exact.balls import precision, rounded
-from ._input.numbers import MAX_DIGITS, MAX_SITES, read_count, to_fraction
+from ._checker.numbers import MAX_DIGITS, precision
+from ._data.balls import rounded
+from ._data.numbers import MAX_SITES, to_fraction
+from ._input.numbers import read_count
 
 __all__ = ["line", "parabola", "quarter_circle", "scaled_parabola", "three_halves"]
 
@@ -72,3 +74,7 @@ def parabola(n: int, *, digits: int | None = None) -> Any:
 def three_halves(n: int, *, digits: int | None = None) -> Any:
     """``(t, t^(3/2))`` for t from 1/(n + 1) to n/(n + 1)."""
     return _sample(n, digits, 1, lambda t: (t, t * np.sqrt(t)), lambda t: (t, t * arb(t).sqrt()))
+
+
+def __dir__() -> list[str]:
+    return __all__

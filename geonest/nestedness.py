@@ -9,17 +9,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ._data.numbers import MAX_POTENTIAL
+from ._data.polynomial import Polynomial
+from ._demand.choice import elastic_of
+from ._demand.elastic import Elastic
 from ._errors import InputError
-from ._input.numbers import MAX_POTENTIAL, brief, read_array, read_count
-from ._input.polynomial import Polynomial
-from ._measures.half_planes import Chain
-from ._nestedness.minimal_mass import limits_and_masses, suprema
-from ._problems.bounds import constant_range, potential_bounds
-from ._problems.problems import Congestion, Problem, Transport, read_problem
-from ._problems.relaxation import require_relaxation
-from ._solvers.levels import splitting_levels
-from ._solvers.solution import Solution
-from ._solvers.sweep import sweep
+from ._face import record_of
+from ._geometry.chain.half_planes import Chain
+from ._geometry.choice import geometries_of
+from ._input.numbers import brief, read_array, read_count
+from ._interface.problems import Congestion, Problem, Transport, read_problem
+from ._interface.solution import Solution
+from ._solvers.dual import dual_of
+from ._solvers.relaxation import require_relaxation
+from ._theory.bounds import constant_range, potential_bounds
+from ._theory.levels import levels_for
+from ._theory.minimal_mass import limits_and_masses, suprema
+from ._theory.sweep import sweep
 from ._types import Floats
 
 __all__ = [
@@ -46,8 +52,18 @@ def _require(value: Any, kind: type[_Kind], name: str) -> _Kind:
 
 
 def _chain(problem: Problem, population: int = 0) -> Chain:
-    chains = require_relaxation(read_problem(problem)._dual(), "this function").chains
+    chains = require_relaxation(dual_of(record_of(read_problem(problem))), "this function").chains
     return chains[read_count(population, "population", 0, len(chains) - 1)]
+
+
+def _demand(congestion: Congestion) -> Elastic:
+    energy = record_of(_require(congestion, Congestion, "congestion")).energy
+    assert energy is not None
+    return elastic_of(energy)
+
+
+def _potential_bounds(congestion: Congestion) -> tuple[Floats, Floats]:
+    return potential_bounds(geometries_of(record_of(congestion))[0])
 
 
 def _read_levels(values: Any, name: str) -> Floats:
@@ -72,7 +88,7 @@ def levels(transport: Transport) -> Floats:
     If the problem is nested, they are the differences of its potentials.
     """
     masses = _require(transport, Transport, "transport").masses
-    return splitting_levels([_chain(transport)], masses)
+    return levels_for(_chain(transport), masses)
 
 
 def k_max(problem: Problem, i: int, k: Any, *, population: int = 0) -> Any:
@@ -90,7 +106,8 @@ def minimal_mass(problem: Problem, i: int, k: Any, *, population: int = 0) -> An
 
 def worst_minimal_mass(problem: Problem, *, population: int = 0) -> Floats:
     """(N - 2,): the supremum of D_min over k, from the critical points of its polynomial pieces."""
-    chain, density = _chain(problem, population), problem._densities[population]
+    chain = _chain(problem, population)
+    density = record_of(problem).densities[population]
     assert isinstance(density, Polynomial)  # or there would be no chain
     return suprema(chain, density.degree)
 
@@ -101,11 +118,13 @@ def margins(solution: Solution) -> Floats:
     All > 0 is sufficient for nestedness, and all >= 0 is necessary if no cell is empty. A
     hedonic market gets the smaller of its two margins.
     """
-    masses, problem = _require(solution, Solution, "solution").masses, solution.problem
-    lines, needs = np.arange(len(masses) - 2), []
-    for population in range(len(problem._densities)):
+    masses = _require(solution, Solution, "solution").masses
+    problem = solution.problem
+    lines = np.arange(len(masses) - 2)
+    needs = []
+    for population in range(len(record_of(problem).densities)):
         chain = _chain(problem, population)
-        needs.append(limits_and_masses(chain, lines, splitting_levels([chain], masses)[:-1])[1])
+        needs.append(limits_and_masses(chain, lines, levels_for(chain, masses)[:-1])[1])
     return np.asarray(masses[1:-1] - np.max(needs, axis=0))
 
 
@@ -115,16 +134,16 @@ def constant_bounds(congestion: Congestion) -> tuple[float, float]:
     They are the paper's, with the exact range of ``c(x, y_i) - c(x, y_0)`` over the domain in
     place of the Lipschitz bound ``M_c |y_i - y_0|`` on v_i.
     """
-    energy = _require(congestion, Congestion, "congestion")._energy
-    return constant_range(energy, *potential_bounds(congestion._dual()))
+    return constant_range(_demand(congestion), *_potential_bounds(congestion))
 
 
 def mass_bounds(congestion: Congestion) -> tuple[Floats, Floats]:
     """(N,) lower and upper bounds on ``nu_i = (f')^-1(C - v_i)``, without solving."""
     least, most = constant_bounds(congestion)
-    (low, high), energy = potential_bounds(congestion._dual()), congestion._energy
+    low, high = _potential_bounds(congestion)
+    demand = _demand(congestion)
     with np.errstate(over="ignore"):
-        return energy._demand(least - high)[0], np.minimum(energy._demand(most - low)[0], 1)
+        return demand.inverse(least - high)[0], np.minimum(demand.inverse(most - low)[0], 1)
 
 
 def _in_line(problem: Problem) -> bool:
@@ -133,7 +152,7 @@ def _in_line(problem: Problem) -> bool:
     turns = steps[1:, 0] * steps[:-1, 1] - steps[1:, 1] * steps[:-1, 0]
     if np.any(np.abs(turns) > 1e-14 * np.abs(problem.sites).max() ** 2):
         return False
-    exact = ((b[0] - a[0], b[1] - a[1]) for a, b in pairwise(problem._sites.exact))
+    exact = ((b[0] - a[0], b[1] - a[1]) for a, b in pairwise(record_of(problem).sites.exact))
     return all(x * w == y * u and x * u + y * w > 0 for (x, y), (u, w) in pairwise(exact))
 
 
@@ -160,7 +179,12 @@ def error_function(congestion: Congestion, C: Any, *, corrected: bool = False) -
     It is ``-inf`` if the mass runs out earlier. With `corrected` it is the appendix's h(C), whose
     sweep lowers each level to k_max where lines would cross. `C` may be an array.
     """
-    energy, chain = _require(congestion, Congestion, "congestion")._energy, _chain(congestion)
+    marginal = _demand(congestion).compiled()
+    chain = _chain(congestion)
     constants = _read_levels(C, "C")
-    errors = [sweep(chain, energy, float(c), bool(corrected)).error for c in constants.flat]
+    errors = [sweep(chain, marginal, float(c), bool(corrected)).error for c in constants.flat]
     return np.array(errors) if constants.ndim else errors[0]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from oracles import ROWS, problem_of, row_id
 
 import geonest as gn
-from geonest._exact.cells import all_cells, scene_of
-from geonest._exact.tiling import tile
+from geonest._checker.plane.cells import scene_of
+from geonest._checker.plane.tiling import tile
+from geonest._exact.cells import all_cells
 from geonest._input.domain import read_domain
 
 

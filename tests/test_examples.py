@@ -1,8 +1,6 @@
 """Every example runs, and every session in the docs and docstrings prints what it shows."""
 
 import doctest
-import importlib
-import pkgutil
 import re
 import shutil
 import subprocess
@@ -57,8 +55,13 @@ def test_the_manual_names_the_whole_api_and_has_no_dead_links():
 
 
 def test_docstrings():
-    names = [m.name for m in pkgutil.walk_packages(gn.__path__, "geonest.")]
-    options = {"extraglobs": vars(gn), "optionflags": FLAGS}
-    results = [doctest.testmod(importlib.import_module(name), **options) for name in names]
-    assert sum(result.attempted for result in results) > 0
-    assert sum(result.failed for result in results) == 0
+    public = {name: getattr(gn, name) for name in gn.__all__}
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner(optionflags=FLAGS)
+    for name, value in public.items():
+        for test in finder.find(
+            value, name, module=False if callable(value) else None, globs=public
+        ):
+            runner.run(test)
+    sources = (path.read_text(encoding="utf-8") for path in Path(gn.__file__).parent.rglob("*.py"))
+    assert runner.tries == sum(text.count(">>> ") for text in sources)
+    assert runner.failures == 0

@@ -1,7 +1,9 @@
 """Solving and certifying on regions, pictures and meshes, whose support may have gaps."""
 
 import dataclasses
+import tempfile
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,10 +13,15 @@ from oracles import congestion_residual, hedonic_residual, transport_residual
 from pieces import ELL, FRAME, ISLANDS, random_density, random_region, random_sites
 
 import geonest as gn
-from geonest._verification.certificate import recheck
 
 PAIR = [[0.25, 0.5], [0.75, 0.5]]
 FOUR = [[0.125, 0.25], [0.25, 0.875], [0.875, 0.125], [0.75, 0.75]]
+
+
+def recheck(certificate):
+    with tempfile.TemporaryDirectory() as folder:
+        gn.save(certificate, path := Path(folder, "certificate.json"))
+        gn.load(path)
 
 
 def random_case(seed, most):
@@ -88,7 +95,7 @@ def test_balanced_islands_have_no_unique_potentials(options):
     assert "not unique at sites 2, 3" in repr(proof)
     v = gn.solve(problem).potentials
     assert not gn.check(problem, potentials=v + np.array([0, 0, 1, 1])).ok
-    inside = np.array([float(x) for x in proof._witness.centre])
+    inside = np.array([float(x) for x in proof._record.centre])
     assert gn.check(problem, potentials=inside + np.array([0, 0, 0.01, 0.01])).ok
 
 
@@ -118,11 +125,11 @@ def test_a_proof_that_calls_unbalanced_islands_balanced_is_rejected():
     )
     with pytest.raises(gn.ProofError):
         recheck(dataclasses.replace(proof, problem=other))
-    on_the_coast = proof._witness._replace(
-        centre=[x + fmpq(i // 2, 2) for i, x in enumerate(proof._witness.centre)]
+    on_the_coast = proof._record._replace(
+        centre=[x + fmpq(i // 2, 2) for i, x in enumerate(proof._record.centre)]
     )
     with pytest.raises(gn.ProofError):
-        recheck(dataclasses.replace(proof, _witness=on_the_coast))
+        recheck(dataclasses.replace(proof, _record=on_the_coast))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from oracles import assert_masses
 
 import geonest as gn
-from geonest._integration import derivation, formulas
+from geonest._geometry.plane.integration import derivation, formulas
 
 TRIANGLE = shapely.Polygon([(0, 0), (1, 0), (0, 1)])
 x, y = sympy.symbols("x y")
@@ -93,7 +93,7 @@ def test_tiny_cells_keep_relative_accuracy_in_their_costs():
 
 
 def test_a_new_density_compiles_nothing():
-    from geonest._measures.smooth import _masses
+    from geonest._geometry.plane.measures.smooth import _masses
 
     d = gn.power_diagram(gn.curves.line(3))
     for density in (1, "x*y", "x^7 + y", "(x - y)^8"):

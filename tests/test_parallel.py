@@ -109,7 +109,8 @@ def test_a_bad_option_is_raised_at_once(options):
 def test_ctrl_c_while_a_thread_starts_does_not_block_the_exit():
     code = """
 import threading
-from geonest._kernels.threads import run_all, set_threads
+from geonest import set_threads
+from geonest._kernels.threads import run_all
 
 def start_and_interrupt(thread, start=threading.Thread.start):
     start(thread)

@@ -7,9 +7,9 @@ from dataclasses import asdict
 from .._files.arrays import blaming, read_table
 from .._files.loading import load_file
 from .._input.numbers import read_positive
-from .._verification.check import check
+from .._judge.check import check
 
-_CURVE_DIGITS = 100
+_CURVE_DIGITS = 100  # far beyond any answer that is judged
 
 
 def run(options: Namespace) -> int:

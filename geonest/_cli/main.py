@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .._errors import GeonestError, InputError
-from .._solvers.solve import METHODS
+from .._solvers.methods import METHODS
 from .._version import __version__
 
 

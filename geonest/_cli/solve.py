@@ -9,14 +9,14 @@ from .._errors import InputError
 from .._files.atomic import replacing
 from .._files.loading import load_file
 from .._files.saving import WRITERS, json_text, save
+from .._interface.certificate import Certificate
+from .._interface.certify import certify, require_certifiable
+from .._interface.solution import Solution, summary
+from .._interface.solve import solve
 from .._plotting import new_figure, pyplot
-from .._solvers.solution import Solution
-from .._solvers.solve import solve
 from .._text import table
-from .._verification.certificate import Certificate
-from .._verification.certify import certify, require_certifiable
 
-_MOST_ROWS = 12
+_MOST_ROWS = 12  # with the summary, they fit a small terminal
 _SPARE_DIGITS = 20  # in the points of a curve, beyond those certified
 
 
@@ -38,7 +38,8 @@ def _site_table(result: Solution | Certificate) -> str:
         shown = [f"{x:.15g}" if isinstance(x, float) else str(x or "not unique") for x in values]
         return [str(i), *(f"{x:.6g}" for x in result.problem.sites[i]), *shown]
 
-    n, half = len(result.masses), _MOST_ROWS // 2
+    n = len(result.masses)
+    half = _MOST_ROWS // 2
     if n <= _MOST_ROWS:
         rows = list(map(row, range(n)))
     else:
@@ -67,8 +68,8 @@ def run(options: Namespace) -> int:
     if options.json:
         print(json_text(result), end="")
         return 0
-    summary = solution._summary(arrays=False) if digits is None else repr(result)
-    print(summary, _site_table(result), sep="\n\n")
+    head = summary(solution, arrays=False) if digits is None else repr(result)
+    print(head, _site_table(result), sep="\n\n")
     for path in filter(None, (out, plot)):
         print(f"saved {path}")
     return 0

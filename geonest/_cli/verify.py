@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from .._errors import InputError, ProofError
 from .._files.loading import load_file
-from .._verification.certificate import Certificate
+from .._interface.certificate import Certificate
 
 
 def run(options: Namespace) -> int:

@@ -1,1 +1,1 @@
-"""The exact engine. It is the checker, so it shares no geometry with the compiled one."""
+"""The exact engine, on the checker's geometry. It shares none with the compiled engine."""

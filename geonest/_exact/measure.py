@@ -1,72 +1,82 @@
-"""A density integrated over rational cells."""
+"""A density over rational cells: its integrals, and where on them it is which polynomial."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from flint import arb, arb_poly, ctx, fmpq
+from flint import fmpq
 
-from .._input.density import Density
-from .._input.domain import Domain
-from .._input.polygons import Point
-from .._input.polynomial import ONE, X1, X2, Polynomial
-from .cells import WALL, Cell, Scene, difference, edges, vertices
-from .integrals import Terms, integrate, segment_mean, terms_of
-from .layers import Layer, domain_layer, sampled_layer
+from .._checker.plane.cells import Scene
+from .._checker.plane.integrals import UNIFORM, PolynomialDensity, segment_mean
+from .._checker.plane.pieces import Node, Piece, Pieces, on_triangles
+from .._checker.plane.polygons import Cell, cell_of, difference, edges, turn
+from .._checker.statement import Point
+from .._data.domain import Domain
+from .._data.polynomial import ONE
+from .._data.problem import Density, require_few_pieces
+from .._data.sampled import Sampled
 
 
-def _terms(density: Polynomial, factor: Any) -> Terms:
-    return density.terms if factor is None else terms_of(density.element * factor)
+def _cut(pieces: Pieces, cell: Cell, rim: bool) -> Iterator[tuple[Cell, Any]]:
+    """The part of the cell in each piece. With `rim`, those deep inside are left out."""
+    for found in pieces.descend(cell):
+        if not isinstance(found, Node):
+            yield found[0], found[1].density
+        elif not rim:
+            for corners, density, _ in map(pieces.piece, found.members.tolist()):
+                if corners:
+                    yield cell_of(corners), density
+
+
+def _triangles_of(domain: Domain, density: PolynomialDensity) -> Pieces:
+    points, triangles = domain.triangles
+
+    def triangle(indices: list[int]) -> Piece:
+        corners = [points[k] for k in indices]
+        return Piece(corners if turn(*corners) > 0 else [], density)
+
+    return on_triangles(points, triangles, triangle)
+
+
+def _patches_of(density: Sampled) -> Pieces:
+    require_few_pieces(density)
+    corners = density.patches()[0]
+    return Pieces(density.points()[corners], lambda k: density.exact_patch(corners[k].tolist()))
 
 
 class ExactMeasure:
     """A density that is a polynomial on each piece of a layer; with no layer, on the whole hull."""
 
     def __init__(self, density: Density, domain: Domain) -> None:
-        self._hull: Cell = [(corner, WALL) for corner in domain.corners]
-        self._polynomial = density if isinstance(density, Polynomial) else ONE
-        self._layers: list[Layer] = []  # a cell is cut by each in turn; the last has the density
+        self._polynomial = PolynomialDensity(
+            UNIFORM if isinstance(density, Sampled) else density.terms
+        )
+        self._layers: list[Pieces] = []  # a cell is cut by each in turn; the last has the density
         if not domain.is_convex:
-            self._layers.append(domain_layer(domain, self._polynomial))
-        if not isinstance(density, Polynomial):
-            self._layers.append(sampled_layer(density))
-
-    @property
-    def has_pieces(self) -> bool:
-        return bool(self._layers)
+            self._layers.append(_triangles_of(domain, self._polynomial))
+        if isinstance(density, Sampled):
+            self._layers.append(_patches_of(density))
 
     def _parts(self, cell: Cell) -> list[Cell]:
         """The cell, cut by all layers but the last."""
-        return [part for part, _ in self._layers[0].cut(cell)] if self._layers[1:] else [cell]
+        if len(self._layers) < 2:
+            return [cell]
+        return [part for part, _ in _cut(self._layers[0], cell, rim=False)]
 
-    def fragments(self, cell: Cell, rim: bool = False) -> Iterator[tuple[Cell, Polynomial]]:
+    def fragments(self, cell: Cell, rim: bool = False) -> Iterator[tuple[Cell, PolynomialDensity]]:
         """The cell in convex parts with one polynomial each; with `rim`, maybe not inner ones."""
         if self._layers:
             for part in self._parts(cell):
-                yield from self._layers[-1].cut(part, rim)
+                yield from _cut(self._layers[-1], part, rim)
         elif cell:
             yield cell, self._polynomial
 
-    def total(self) -> fmpq:
-        return self.integral(self._hull)
-
     def integral(self, cell: Cell, factor: Any = None) -> fmpq:
         """The integral of the density, times a polynomial `factor` if one is given."""
-        if self._layers and factor is None:
-            return sum(map(self._layers[-1].mass, self._parts(cell)), fmpq(0))
-        parts = self.fragments(cell)
-        return sum((integrate(_terms(f, factor), vertices(part)) for part, f in parts), fmpq(0))
+        density = self._layers[-1] if self._layers else self._polynomial
+        return sum((density.integral(part, factor) for part in self._parts(cell)), fmpq(0))
 
-    def ball(self, cell: Cell, factor: Any = None) -> arb:
-        """A ball round `integral`, often much faster. It is 0, or nearly as precise as any."""
-        if not self._layers:
-            terms = [(p, q, arb(c)) for p, q, c in _terms(self._polynomial, factor)]
-            ball = arb(integrate(terms, [(arb(x), arb(y)) for x, y in vertices(cell)], arb_poly))
-            if ball.rel_accuracy_bits() > ctx.prec - 200:
-                return ball
-        return arb(self.integral(cell, factor))
-
-    def borders(self, cell: Cell) -> Iterator[tuple[Point, Point, int, Polynomial]]:
+    def borders(self, cell: Cell) -> Iterator[tuple[Point, Point, int, PolynomialDensity]]:
         """Each stretch of an edge to another cell, with the density on this cell's side."""
         for part, density in self.fragments(cell, rim=True):
             yield from ((a, b, j, density) for a, b, j in edges(part) if j >= 0)
@@ -85,7 +95,7 @@ class ExactMeasure:
         return weights
 
 
-class Region(ExactMeasure):
+class ExactRegion(ExactMeasure):
     """The domain itself: which cells have area in it, and which meet in it."""
 
     def __init__(self, domain: Domain) -> None:
@@ -101,8 +111,3 @@ class Region(ExactMeasure):
             for cell, other in ((first, j), (second, i))
         )
         return any(max(a, c) < min(b, d) for a, b in ours for c, d in theirs)
-
-
-def cost_polynomial(site: Point, cost: str) -> Any:
-    x, y = site
-    return (X1 - x) ** 2 + (X2 - y) ** 2 if cost == "quadratic" else -x * X1 - y * X2

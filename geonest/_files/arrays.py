@@ -51,7 +51,8 @@ def _shaped(values: Any, role: str) -> Any:
 
 
 def _by_name(variables: dict[str, Any], wanted: str, path: Path) -> Table:
-    names, values = list(variables), list(variables.values())
+    names = list(variables)
+    values = list(variables.values())
     roles = roles_of(names, wanted, str(path))
     columns = {role: _shaped(values[k], role) for role, k in roles.items() if values[k] is not None}
     if wanted == "sites" and "sites" not in columns and suffices(roles, wanted):
@@ -95,16 +96,14 @@ def read_table(path: Path, wanted: str) -> Table:
 
 @contextmanager
 def blaming(places: dict[str, tuple[str, list[int]]], otherwise: str) -> Iterator[None]:
-    """Put file and line before an error's message, which starts with an argument's name.
+    """Put file and line before the message of an error.
 
     `places` gives each argument's file, or file and line, and the lines of its rows if known.
     """
     try:
         yield
     except InputError as error:
-        match = re.match(r"(\w*)(?:\[\d+\] and \w+)?(?:\[(\d+))?", str(error))
-        assert match is not None
-        where, lines = places.get(match[1], (otherwise, []))
+        where, lines = places.get(error.argument or "", (otherwise, []))
         if lines:
-            where = f"{where}:{lines[int(match[2] or len(lines) - 1)]}"
+            where = f"{where}:{lines[-1 if error.row is None else error.row]}"
         raise InputError(f"{where}: {error}") from None

@@ -139,13 +139,15 @@ def _by_header(header: Row, data: list[Row], grid: Grid, wanted: str, path: Path
 
 
 def _by_position(data: list[Row], grid: Grid, wanted: str, path: Path) -> Table:
-    width, needed = len(data[0].cells), 2 if wanted == "sites" else 1
+    width = len(data[0].cells)
+    needed = 2 if wanted == "sites" else 1
     for line, cells in data:
         if len(cells) != width:
             raise InputError(
                 f"{path}:{line}: {len(cells)} values, but line {data[0].line} has {width}"
             )
-    rows, lines = plain_numbers(data, grid.delimiter, path), [row.line for row in data]
+    rows = plain_numbers(data, grid.delimiter, path)
+    lines = [row.line for row in data]
     if len(rows) == needed < width and not (
         width == 3 and counts_up([r[0] for r in rows]) and needed == 2
     ):

@@ -62,7 +62,9 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def split_text(text: str, path: Path) -> Grid:
-    lines, comments, declared = [], [], None
+    lines = []
+    comments = []
+    declared = None
     for number, line in enumerate(text.translate(_TIDY).split("\n"), start=1):
         if match := re.fullmatch(r'"?sep=(.)"?[ ,;]*', line, re.IGNORECASE):
             declared = match[1]

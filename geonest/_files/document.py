@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._input.domain import Domain
-from .._input.numbers import Numbers, as_text, brief, read_choice
+from .._data.domain import Domain
+from .._data.numbers import Numbers, as_text
+from .._data.problem import Record
+from .._data.sampled import Raster, Triangulated
+from .._errors import InputError, about
+from .._input.energy import Entropy
+from .._input.numbers import brief, read_choice
 from .._input.sampled import Mesh, Pixels
-from .._problems.energy import Energy, Entropy
-from .._problems.problems import Congestion, Hedonic, Problem, Transport
+from .._interface.problems import Congestion, Hedonic, Problem, Transport
 
 FORMAT, VERSION = "geonest", 1
 
@@ -42,34 +45,26 @@ def _domain(domain: Domain) -> Any:
 
 
 def _density(density: Any) -> Any:
-    if isinstance(density, Pixels):
-        low, _, high, _ = density._extent.corners
-        return {"array": _numbers(density._values), "extent": list(map(as_text, low + high))}
-    if isinstance(density, Mesh):
-        points, values = _numbers(density._nodes), _numbers(density._values)
-        return {"points": points, "triangles": density._triangles.tolist(), "values": values}
+    if isinstance(density, Raster):
+        low, _, high, _ = density.extent.corners
+        return {"array": _numbers(density.values), "extent": list(map(as_text, low + high))}
+    if isinstance(density, Triangulated):
+        points, values = _numbers(density.nodes), _numbers(density.values)
+        return {"points": points, "triangles": density.triangles.tolist(), "values": values}
     return {"terms": [[p, q, as_text(c)] for p, q, c in density.terms]}
 
 
-def _energy(energy: Energy) -> Any:
-    return (
-        {"entropy": as_text(energy._exact_weight)}
-        if isinstance(energy, Entropy)
-        else energy._source
-    )
-
-
-def describe_problem(problem: Problem) -> dict[str, Any]:
-    kind = next(name for name, cls in _KINDS.items() if isinstance(problem, cls))
-    data = {"problem": kind, "sites": _numbers(problem._sites), "domain": _domain(problem._domain)}
-    densities = [_density(density) for density in problem._densities]
-    if isinstance(problem, Transport):
-        data["masses"] = _numbers(problem._masses)
-    if isinstance(problem, Congestion):
-        data["energy"] = _energy(problem._energy)
-    if isinstance(problem, Hedonic):
-        return data | {"densities": densities, "cost": list(problem._costs)}
-    return data | {"density": densities[0], "cost": problem._costs[0]}
+def describe_problem(record: Record) -> dict[str, Any]:
+    data = {"problem": record.kind, "sites": _numbers(record.sites)}
+    data["domain"] = _domain(record.domain)
+    if record.masses is not None:
+        data["masses"] = _numbers(record.masses)
+    if (energy := record.energy) is not None:
+        data["energy"] = energy if isinstance(energy, str) else {"entropy": as_text(energy)}
+    densities = [_density(density) for density in record.densities]
+    if len(densities) > 1:
+        return data | {"densities": densities, "cost": list(record.costs)}
+    return data | {"density": densities[0], "cost": record.costs[0]}
 
 
 def _build_density(description: Any, name: str) -> Any:
@@ -106,25 +101,34 @@ def _build_energy(description: Any) -> Any:
         raise InputError(f"energy {error}") from None
 
 
+def _require_keys(kind: str, arguments: dict[str, Any]) -> None:
+    parameters = inspect.signature(_KINDS[kind]).parameters
+    for key in arguments.keys() - parameters.keys():
+        with about(key):
+            raise InputError(
+                f"{brief(key)[1:-1]} is not a key of a {kind} problem: use {', '.join(parameters)}"
+            )
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in arguments:
+            raise InputError(f"{key} is missing")
+
+
+def _build_argument(key: str, description: Any) -> Any:
+    with about(key):
+        if key == "energy":
+            return _build_energy(description)
+        if key == "densities" and isinstance(description, list):
+            return [_build_density(density, key) for density in description]
+        return _build_density(description, key) if key == "density" else description
+
+
 def build_problem(description: dict[str, Any]) -> Problem:
     arguments = dict(description)
     for key in ("problem", "cost"):
         if isinstance(arguments.get(key), str):
             arguments[key] = arguments[key].strip().lower()
-    kind = read_choice(arguments.pop("problem", None), "problem", _KINDS)
-    parameters = inspect.signature(_KINDS[kind]).parameters
-    for key in arguments.keys() - parameters.keys():
-        raise InputError(
-            f"{brief(key)[1:-1]} is not a key of a {kind} problem: use {', '.join(parameters)}"
-        )
-    for key, parameter in parameters.items():
-        if parameter.default is parameter.empty and key not in arguments:
-            raise InputError(f"{key} is missing")
-    if "energy" in arguments:
-        arguments["energy"] = _build_energy(arguments["energy"])
-    if "density" in arguments:
-        arguments["density"] = _build_density(arguments["density"], "density")
-    if isinstance(arguments.get("densities"), list):
-        arguments["densities"] = [_build_density(d, "densities") for d in arguments["densities"]]
-    problem: Problem = _KINDS[kind](**arguments)
+    with about("problem"):
+        kind = read_choice(arguments.pop("problem", None), "problem", _KINDS)
+    _require_keys(kind, arguments)
+    problem: Problem = _KINDS[kind](**{k: _build_argument(k, x) for k, x in arguments.items()})
     return problem

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from .. import curves
-from .._errors import InputError
-from .._input.numbers import MAX_SITES, brief, read_choice, read_count
-from .._problems.problems import Problem
+from .._data.numbers import MAX_SITES
+from .._errors import InputError, about
+from .._face import record_of
+from .._input.numbers import brief, read_choice, read_count
+from .._interface.problems import Problem
 from .arrays import blaming, read_table
 from .decoding import parse_json, parse_toml, read_text
 from .document import build_problem
@@ -54,10 +56,11 @@ def _require_extents(arguments: dict[str, Any]) -> None:
     key = "density" if "density" in arguments else "densities"
     for density in [arguments[key]] if key == "density" else arguments.get(key, []):
         if isinstance(density, dict) and set(density) == {"array"}:
-            raise InputError(
-                f"{key} needs an extent, since the domain reaches beyond the unit square: "
-                "write { array = ..., extent = [xmin, ymin, xmax, ymax] }"
-            )
+            with about(key):
+                raise InputError(
+                    f"{key} needs an extent, since the domain reaches beyond the unit square: "
+                    "write { array = ..., extent = [xmin, ymin, xmax, ymax] }"
+                )
 
 
 def _line_of(key: str, text: str) -> int:
@@ -82,21 +85,25 @@ def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None
         if isinstance(name := arguments.get(key), str):
             source = _beside(path, name, places[key][0])
             columns, lines = read_table(source, key)
-            arguments[key], places[key] = columns.get(key), (str(source), lines)
+            arguments[key] = columns.get(key)
+            places[key] = (str(source), lines)
             is_transport = str(arguments.get("problem")).lower() == "transport"
             if is_transport and "masses" in columns and "masses" not in arguments:
-                arguments["masses"], places["masses"] = columns["masses"], places[key]
+                arguments["masses"] = columns["masses"]
+                places["masses"] = places[key]
     if isinstance(name := arguments.get("domain"), str) and _FILE_NAME.fullmatch(name):
         source = _beside(path, name, places["domain"][0])
-        arguments["domain"], places["domain"] = _domain(source), (str(source), [])
+        arguments["domain"] = _domain(source)
+        places["domain"] = (str(source), [])
     if "density" in arguments:
         arguments["density"] = _density(arguments["density"], path, places["density"][0])
     if isinstance(both := arguments.get("densities"), list):
         arguments["densities"] = [_density(d, path, places["densities"][0]) for d in both]
     with blaming(places, f"{path}:1"):
         if isinstance(arguments.get("sites"), dict):
-            arguments["sites"] = _curve(arguments["sites"], curve_digits)
+            with about("sites"):
+                arguments["sites"] = _curve(arguments["sites"], curve_digits)
         problem = build_problem(arguments)
-        if np.abs(problem._domain.ring - 0.5).max() > 0.5:
+        if np.abs(record_of(problem).domain.ring - 0.5).max() > 0.5:
             _require_extents(arguments)
         return problem

@@ -3,25 +3,21 @@
 import math
 from typing import Any
 
-from .._errors import InputError
-from .._input.numbers import (
-    MAX_POTENTIAL,
-    as_text,
-    brief,
-    rational,
-    read_array,
-    read_choice,
-    read_count,
-    to_fraction,
-)
-from .._problems.problems import Problem
+from .._checker.proof import verify
+from .._checker.reading import read_claim, read_statement, read_witness
+from .._checker.statement import Unproved
+from .._data.numbers import MAX_POTENTIAL, as_text
+from .._data.problem import require_few_pieces
+from .._errors import InputError, ProofError
+from .._face import record_of
+from .._input.numbers import brief, rational, read_array, read_choice
+from .._interface.certificate import Certificate, certificate_of
+from .._interface.certify import require_certifiable
+from .._interface.interval import Interval
+from .._interface.problems import Problem
+from .._interface.solution import Provenance, Solution
+from .._solvers.methods import METHODS
 from .._solvers.run import Step
-from .._solvers.solution import Solution
-from .._solvers.solve import METHODS
-from .._verification.certificate import Certificate, recheck
-from .._verification.certify import require_certifiable
-from .._verification.interval import Interval
-from .._verification.proof import MASSLESS, Witness
 from .document import FORMAT, VERSION, build_problem, describe_problem
 
 Saved = Problem | Solution | Certificate
@@ -34,7 +30,7 @@ def _ends(interval: Interval | None) -> dict[str, str] | None:
 
 
 def _describe_certificate(certificate: Certificate) -> dict[str, Any]:
-    witness = certificate._witness
+    witness = record_of(certificate)
     box = {"centre": list(map(str, witness.centre)), "radius": list(map(str, witness.radius))}
     return {
         "digits": certificate.digits,
@@ -50,7 +46,7 @@ def _describe_certificate(certificate: Certificate) -> dict[str, Any]:
 def _describe_solution(solution: Solution) -> dict[str, Any]:
     names = "nested", "value", "constant", "residual", "method", "iterations"
     return {name: getattr(solution, name) for name in names} | {
-        "converged": solution._converged,
+        "converged": record_of(solution).converged,
         "potentials": solution.potentials.tolist(),
         "masses": solution.masses.tolist(),
         "history": [
@@ -62,62 +58,42 @@ def _describe_solution(solution: Solution) -> dict[str, Any]:
 
 def describe(result: Saved) -> dict[str, Any]:
     if isinstance(result, Certificate):
-        kind, problem, body = "certificate", result.problem, _describe_certificate(result)
+        kind = "certificate"
+        problem = result.problem
+        body = _describe_certificate(result)
     elif isinstance(result, Solution):
-        kind, problem, body = "solution", result.problem, _describe_solution(result)
+        kind = "solution"
+        problem = result.problem
+        body = _describe_solution(result)
     else:
-        kind, problem, body = "problem", result, {}
+        kind = "problem"
+        problem = result
+        body = {}
     head = {"format": FORMAT, "version": VERSION, "kind": kind}
-    return head | body | {"problem": describe_problem(problem)}
-
-
-def _interval(ends: Any) -> Interval:
-    return Interval(*(to_fraction(rational(ends[end], end)) for end in ("lower", "upper")))
-
-
-def _list(values: Any, name: str, length: int) -> list[Any]:
-    if not isinstance(values, list) or len(values) != length:
-        raise InputError(f"{name} must be a list of {length}")
-    return values
-
-
-def _build_witness(data: Any, n: int, populations: int) -> Witness:
-    def indices(values: Any, least: int = 0) -> list[int]:
-        return [read_count(i, "an index in the witness", least, n - 1) for i in values]
-
-    hints = [_list(rivals, "hints", n) for rivals in _list(data["hints"], "hints", populations)]
-    return Witness(
-        read_array(data["centre"], "centre", (n,), MAX_POTENTIAL).exact,
-        read_array(data["radius"], "radius", (n,), MAX_POTENTIAL).exact,
-        indices(_list(data["groups"], "groups", n), MASSLESS),
-        indices(data["dominated"]),
-        [list(map(indices, rivals)) for rivals in hints],
-    )
+    return head | body | {"problem": describe_problem(record_of(problem))}
 
 
 def _build_certificate(data: Any, problem: Problem) -> Certificate:
-    n = len(problem.sites)
-    require_certifiable(n, data["digits"])
-    if not isinstance(data["nested"], bool | None):
-        raise InputError("nested must be true, false or null")
-    return Certificate(
-        problem,
-        data["digits"],
-        tuple(
-            None if x is None else _interval(x) for x in _list(data["potentials"], "potentials", n)
-        ),
-        tuple(map(_interval, _list(data["masses"], "masses", n))),
-        None if data["constant"] is None else _interval(data["constant"]),
-        _interval(data["value"]),
-        data["nested"],
-        _build_witness(data["witness"], n, len(problem._densities)),
-    )
+    """The checker reads the document for itself, so that what it proves is what is written."""
+    require_certifiable(len(problem.sites), data["digits"])
+    for density in record_of(problem).densities:
+        require_few_pieces(density)
+    statement = read_statement(data["problem"])
+    witness = read_witness(data["witness"], statement)
+    if max(map(abs, witness.centre + witness.radius)) > int(MAX_POTENTIAL):
+        raise InputError(f"the witness exceeds the limit {MAX_POTENTIAL:g}")
+    claim = read_claim(data, statement)
+    try:
+        verify(statement, witness, claim, data["digits"])
+    except Unproved as error:
+        raise ProofError(str(error)) from None
+    return certificate_of(problem, data["digits"], witness, claim)
 
 
 def _build_solution(data: Any, problem: Problem) -> Solution:
     shape = (len(problem.sites),)
     steps = (Step(**step) for step in data["history"])
-    solution = Solution(
+    return Solution(
         problem,
         read_array(data["potentials"], "potentials", shape, MAX_POTENTIAL).floats,
         read_array(data["masses"], "masses", shape, MAX_POTENTIAL).floats,
@@ -125,10 +101,8 @@ def _build_solution(data: Any, problem: Problem) -> Solution:
         float(data["residual"]),
         read_choice(data["method"], "method", METHODS),
         tuple(s._replace(residual=math.inf) if s.residual is None else s for s in steps),
-        bool(data["converged"]),
+        Provenance(bool(data["converged"]), float(data["value"])),
     )
-    vars(solution)["value"] = float(data["value"])
-    return solution
 
 
 def build(data: dict[str, Any], problem_only: bool = False) -> Saved:
@@ -142,11 +116,9 @@ def build(data: dict[str, Any], problem_only: bool = False) -> Saved:
             return problem
         if kind == "solution":
             return _build_solution(data, problem)
-        certificate = _build_certificate(data, problem)
+        return _build_certificate(data, problem)
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
+    except (LookupError, TypeError, ValueError, OverflowError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"this {kind} is damaged: {fault}") from None
-    recheck(certificate)
-    return certificate

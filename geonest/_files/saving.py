@@ -10,9 +10,9 @@ import numpy as np
 
 from .._errors import InputError
 from .._input.numbers import brief
-from .._problems.problems import Problem
-from .._solvers.solution import Solution
-from .._verification.certificate import Certificate
+from .._interface.certificate import Certificate
+from .._interface.problems import Problem
+from .._interface.solution import Solution
 from .atomic import replacing
 from .loading import read_path
 from .results import Saved, describe
@@ -30,7 +30,8 @@ def _csv(result: Solution | Certificate) -> bytes:
     columns: list[Any] = [*result.problem.sites.T.tolist(), result.potentials, result.masses]
     header, constant = "x,y,potential,mass", ""
     if result.constant is not None:
-        header, constant = f"{header},constant", f",{result.constant}"
+        header = f"{header},constant"
+        constant = f",{result.constant}"
     rows = (",".join("" if x is None else str(x) for x in row) + constant for row in zip(*columns))
     return "\n".join([header, *rows, ""]).encode()
 

@@ -1,1 +1,1 @@
-"""The compiled engine: exact predicates decide the topology, then coordinates follow."""
+"""Where a population lives, and how potentials divide it. `protocol` is all that solvers see."""

@@ -4,29 +4,40 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
+from .._checker.numbers import to_float
+from .._checker.plane.polygons import convex_hull
+from .._checker.plane.positivity import negative_point_in
+from .._data.domain import Domain
+from .._data.polynomial import Polynomial
+from .._data.problem import Density
+from .._data.sampled import Sampled
 from .._errors import InputError
-from .domain import UNIT_SQUARE, Domain
-from .numbers import to_float
-from .polygons import convex_hull
-from .polynomial import Polynomial, read_polynomial
-from .positivity import negative_point
-from .sampled import Sampled
+from .._face import Face, record_of
+from .domain import UNIT_SQUARE, require_width
+from .polynomial import read_polynomial
+from .sampled import Mesh, Pixels
 
-Density = Polynomial | Sampled
-
-_BATCH = 1024
+_BATCH = 1024  # patches tried at once; the first batch nearly always settles it
 
 
 def read_density(source: Any, name: str = "density") -> Density:
     is_array = isinstance(source, list) or getattr(source, "ndim", 0) > 1
     if is_array or hasattr(source, "getbands"):
         raise InputError(f"{name} is an array: say where it lies with Pixels(array, extent)")
-    return source if isinstance(source, Sampled) else read_polynomial(source, name)
+    if isinstance(source, Pixels | Mesh):
+        sampled: Face[Sampled] = source
+        return record_of(sampled)
+    return read_polynomial(source, name)
+
+
+def _hull(density: Face[Sampled]) -> Domain:
+    return require_width(record_of(density).hull, "points")
 
 
 def default_domain(densities: Iterable[Any]) -> Domain:
     """The hull of the pictures and meshes among the densities, or else the unit square."""
-    corners = [p for d in densities if isinstance(d, Sampled) for p in d._hull.corners]
+    hulls = (_hull(density) for density in densities if isinstance(density, Pixels | Mesh))
+    corners = [corner for hull in hulls for corner in hull.corners]
     return Domain(convex_hull(corners)) if corners else UNIT_SQUARE
 
 
@@ -35,9 +46,7 @@ def _require_population(density: Polynomial, domain: Domain, name: str) -> None:
     if not density.terms:
         raise InputError(f"{name} is zero")
     polynomial = density.element
-    point = negative_point(polynomial, domain.corners)
-    if point is not None and not domain.is_convex:  # nobody may live there
-        point = next(filter(None, (negative_point(polynomial, t) for t in domain.pieces())), None)
+    point = negative_point_in(polynomial, domain.corners, domain.pieces())
     if point is not None:
         x1, x2 = map(to_float, point)
         value = to_float(polynomial(*point))
@@ -48,7 +57,8 @@ def _meets(density: Sampled, domain: Domain) -> bool:
     """Whether some patch that is not zero has area in the domain."""
     import shapely
 
-    points, corners = density._points(), density._patches()[0]
+    points = density.points()
+    corners = density.patches()[0]
     low, high = domain.ring.min(axis=0), domain.ring.max(axis=0)
     for start in range(0, len(corners), _BATCH):
         patches = points[corners[start : start + _BATCH]]

@@ -1,62 +1,20 @@
-"""Numbers and arrays, kept both as written and rounded to float64."""
+"""Numbers, arrays, counts and choices, however users write them."""
 
 import math
 import numbers
-import re
 import reprlib
 from collections.abc import Collection
 from decimal import Decimal
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpz
 
+from .._checker.numbers import MAX_DIGITS, from_text, to_float
+from .._data.numbers import MAX_COORDINATE, MAX_SITES, Numbers
 from .._errors import InputError
-from .._types import Floats, Mask
-
-MAX_SITES = 5 * 10**7  # half-edges are numbered in 32 bits
-MAX_COORDINATE = 1e30  # these two keep the predicates' filters clear of overflow
-MAX_POTENTIAL = 1e100
-MAX_DIGITS = 30_000  # of one number in text, and of its exponent's value
-
-_DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eEdD]([+-]?\d+))?", re.ASCII)
-_RATIO = re.compile(r"([+-]?\d+)\s*/\s*(\d+)", re.ASCII)
 
 brief = reprlib.repr
-
-
-def from_text(text: str) -> fmpq:
-    """The value of a decimal or a ratio, as written. Raises ValueError with a predicate."""
-    text = text.strip()
-    if len(text) > 2 * MAX_DIGITS:
-        raise ValueError(f"has more than {MAX_DIGITS} digits")
-    if match := _RATIO.fullmatch(text):
-        if fmpz(match[2]) == 0:
-            raise ValueError("divides by zero")
-        return fmpq(fmpz(match[1].lstrip("+")), fmpz(match[2]))
-    if not (match := _DECIMAL.fullmatch(text)):
-        raise ValueError("is not a finite number")
-    sign, whole, decimals, exponent = match.groups("")
-    power = fmpz(exponent.lstrip("+") or 0)
-    if abs(power) > MAX_DIGITS or len(whole + decimals) > MAX_DIGITS:
-        raise ValueError(f"has more than {MAX_DIGITS} digits")
-    value = fmpz(whole + decimals) * fmpq(10) ** (int(power) - len(decimals))
-    return -value if sign == "-" else value
-
-
-def decimal_text(units: fmpz, places: int) -> str:
-    """``units / 10**places``, with all its places. Unlike Python's own, it has no length limit."""
-    digits = str(abs(units)).rjust(places + 1, "0")
-    whole = ("-" if units < 0 else "") + digits[: len(digits) - places]
-    return f"{whole}.{digits[-places:]}" if places else whole
-
-
-def as_text(value: fmpq) -> str:
-    """The exact value: a decimal if that is not much longer than the ratio."""
-    places = len(str(value.q)) + 40
-    scaled = value * fmpz(10) ** places
-    return decimal_text(scaled.p, places).rstrip("0").rstrip(".") if scaled.q == 1 else str(value)
 
 
 def rational(value: Any, name: str) -> fmpq:
@@ -83,60 +41,6 @@ def rational(value: Any, name: str) -> fmpq:
         raise InputError(f"{name} = {brief(shown)} {error}") from None
 
 
-def to_float(value: fmpq) -> float:
-    """The nearest float, infinite on overflow."""
-    try:
-        return int(value.p) / int(value.q)
-    except OverflowError:
-        return math.inf if value > 0 else -math.inf
-
-
-def to_fraction(value: fmpq) -> Fraction:
-    return Fraction(int(value.p), int(value.q))
-
-
-def from_float(value: float) -> fmpq:
-    return fmpq(*value.as_integer_ratio())
-
-
-class Numbers:
-    """A read-only array of floats that remembers the exact values behind them."""
-
-    def __init__(self, floats: Floats, written: Any = None) -> None:
-        floats.flags.writeable = False
-        self.floats = floats
-        self._written = written
-
-    def __len__(self) -> int:
-        return len(self.floats)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Numbers, (self.floats, self._written)
-
-    @property
-    def are_floats(self) -> bool:
-        """Whether the floats are the exact values."""
-        return self._written is None
-
-    @property
-    def nonzero(self) -> Mask:
-        return np.asarray((self.floats if self._written is None else self._written) != 0, bool)
-
-    def at(self, *index: int) -> fmpq:
-        """One exact value."""
-        return (
-            from_float(self.floats.item(index)) if self._written is None else self._written[index]
-        )
-
-    @property
-    def exact(self) -> list[Any]:
-        """Nested lists of rationals."""
-        values = self._written
-        if values is None:
-            values = np.frompyfunc(from_float, 1, 1)(self.floats)
-        return list(values.tolist())
-
-
 def element(name: str, index: Collection[Any]) -> str:
     return f"{name}[{', '.join(map(str, index))}]"
 
@@ -149,7 +53,8 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
     if isinstance(values, str):
         raise InputError(f"{name} must be numbers of shape {wanted}, not the text {brief(values)}")
     if np.ma.is_masked(values):
-        raise InputError(f"{element(name, np.argwhere(values.mask)[0])} is masked")
+        first = np.argwhere(values.mask)[0]
+        raise InputError(f"{element(name, first)} is masked").in_row(first[0])
     try:
         array = np.asarray(values)
     except (ValueError, TypeError):
@@ -171,12 +76,15 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
         written = np.array(values, dtype=object)
         floats = np.empty(array.shape)
         for index, value in np.ndenumerate(written):
-            written[index] = rational(value, element(name, index))
+            try:
+                written[index] = rational(value, element(name, index))
+            except InputError as error:
+                raise error.in_row(index[0]) from None
             floats[index] = to_float(written[index])
     for bad in np.argwhere(~(np.abs(floats) <= limit))[:1]:
         value = floats[tuple(bad)]
         problem = f"exceeds the limit {limit:g}" if np.isfinite(value) else "is not a finite number"
-        raise InputError(f"{element(name, bad)} = {value} {problem}")
+        raise InputError(f"{element(name, bad)} = {value} {problem}").in_row(bad[0])
     return Numbers(floats, written)
 
 

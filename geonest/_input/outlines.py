@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._checker.plane.polygons import sides
+from .._checker.statement import Ring
+from .._data.numbers import MAX_COORDINATE
+from .._data.polygons import Polygon
 from .._errors import InputError
-from .numbers import MAX_COORDINATE, brief, read_array
-from .polygons import Polygon, Ring, sides
+from .numbers import brief, read_array
 
 MAX_CORNERS = 100_000
 

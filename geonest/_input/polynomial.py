@@ -1,54 +1,28 @@
-"""Polynomials in two variables with rational coefficients, and how users write them."""
+"""Polynomials, as users write them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz
+from flint import fmpq, fmpq_mpoly, fmpz
 
+from .._checker.plane.integrals import RING, X1, X2
+from .._checker.syntax import Step
+from .._data.polynomial import MAX_DEGREE, Polynomial
 from .._errors import InputError
-from .expression import Step, is_expression, parse
+from .expression import is_expression, parse
 from .numbers import brief, rational, read_count
 
-MAX_DEGREE = 32
 MAX_BITS = 4096  # of a coefficient's numerator, and of the common denominator
 _MAX_WORK = 500_000  # coefficients produced while expanding: about half a second
 
-RING = fmpq_mpoly_ctx.get(("x1", "x2"), "lex")
-X1, X2 = RING.gens()
 _VARIABLES = {"x1": X1, "x2": X2, "x": X1, "y": X2}
-
-
-@dataclass(frozen=True)
-class Polynomial:
-    """The sum of ``c * x1**p * x2**q`` over `terms` (p, q, c). Hashable, and it pickles."""
-
-    terms: tuple[tuple[int, int, fmpq], ...]
-
-    @classmethod
-    def of(cls, element: fmpq_mpoly) -> "Polynomial":
-        return cls(tuple((int(p), int(q), c) for (p, q), c in element.terms()))
-
-    @property
-    def element(self) -> fmpq_mpoly:
-        """The same polynomial in `RING`, for algebra."""
-        return RING.from_dict({(p, q): c for p, q, c in self.terms})
-
-    @property
-    def degree(self) -> int:
-        return max((p + q for p, q, _ in self.terms), default=0)
-
-    def __str__(self) -> str:
-        return str(self.element)
-
-
-ONE = Polynomial(((0, 0, fmpq(1)),))
 
 
 def _bits(coefficients: list[fmpq]) -> int:
     """The size of the largest numerator or of the common denominator; stops past the limit."""
-    bits, denominator = 0, fmpz(1)
+    bits = 0
+    denominator = fmpz(1)
     for c in coefficients:
         denominator = denominator.lcm(c.q)
         bits = max(bits, c.height_bits(), denominator.bit_length())

@@ -1,28 +1,18 @@
-"""Measured densities: constant on each pixel, or linear on each triangle."""
+"""`Pixels` and `Mesh`: measured densities, as users give them."""
 
-from abc import ABC, abstractmethod
-from functools import cached_property
 from os import PathLike
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
+from .._data.numbers import MAX_COORDINATE, MAX_POTENTIAL, Numbers
+from .._data.sampled import Raster, Triangulated
 from .._errors import InputError
+from .._face import public
 from .._types import Floats, Ints
-from .domain import Domain, Frame, read_box, require_width
-from .numbers import (
-    MAX_COORDINATE,
-    MAX_POTENTIAL,
-    Numbers,
-    element,
-    from_float,
-    read_array,
-    to_float,
-)
+from .domain import read_box
+from .numbers import element, read_array
 from .pictures import brightness
-from .polygons import Point, as_floats, convex_hull, turn
-from .polynomial import Polynomial
 
 MAX_PATCHES = 2**24
 
@@ -44,30 +34,8 @@ def _require_few(count: int, name: str) -> None:
         raise InputError(f"{name} has {count} pieces; the limit is {MAX_PATCHES}")
 
 
-class Sampled(ABC):
-    """A density that is linear on each of many convex *patches*, and zero elsewhere."""
-
-    _values: Numbers
-
-    @property
-    @abstractmethod
-    def _hull(self) -> Domain:
-        """The domain of a problem that names none."""
-
-    @abstractmethod
-    def _points(self, frame: Frame | None = None) -> Floats:
-        """The corners of all patches, rounded; in local coordinates if there is a frame."""
-
-    @abstractmethod
-    def _patches(self) -> tuple[Ints, Floats]:
-        """For each patch that is not zero, its corners; and its value, or one at each corner."""
-
-    @abstractmethod
-    def _exact_patch(self, corners: list[int]) -> tuple[list[Point], Polynomial]:
-        """A patch in rationals, counterclockwise; no corners if it is flat."""
-
-
-class Pixels(Sampled):
+@public
+class Pixels:
     """A density that is constant on each pixel, and zero outside the picture.
 
     Parameters
@@ -93,50 +61,12 @@ class Pixels(Sampled):
                 "give a Pillow image, such as PIL.Image.open(name)"
             )
         _require_few(array.size if isinstance(array, np.ndarray) else 0, "array")
-        self._values = _read_values(array, "array", (None, None))
-        _require_few(self._values.floats.size, "array")
-        self._extent = read_box(extent, "extent")
+        values = _read_values(array, "array", (None, None))
+        _require_few(values.floats.size, "array")
+        self._record = Raster(values, read_box(extent, "extent"))
 
     def __repr__(self) -> str:
-        return "<Pixels: {} x {}>".format(*self._values.floats.shape)
-
-    @property
-    def _hull(self) -> Domain:
-        return self._extent
-
-    def _lines(self, box: Domain) -> tuple[list[fmpq], list[fmpq]]:
-        """The borders of the columns from the left, and of the rows from the top."""
-        (left, bottom), _, (right, top), _ = box.corners
-        rows, columns = self._values.floats.shape
-        xs = [left + (right - left) * k / columns for k in range(columns + 1)]
-        return xs, [top - (top - bottom) * k / rows for k in range(rows + 1)]
-
-    @cached_property
-    def _exact_lines(self) -> tuple[list[fmpq], list[fmpq]]:
-        return self._lines(self._extent)
-
-    def _points(self, frame: Frame | None = None) -> Floats:
-        if frame is None:
-            x, y = ([to_float(t) for t in line] for line in self._exact_lines)
-            return np.dstack(np.meshgrid(x, y)).reshape(-1, 2)
-        # The frame is affine, so a node is its column's offset plus its row's.
-        xs, ys = self._lines(self._extent.rounded)
-        x0, y0 = from_float(frame.x), from_float(frame.y)
-        along = as_floats(frame.to_local((x, y0) for x in xs))
-        down = as_floats(frame.to_local((x0, y) for y in ys))
-        return np.add(down[:, None], along).reshape(-1, 2)
-
-    def _patches(self) -> tuple[Ints, Floats]:
-        values, width = self._values.floats, self._values.floats.shape[1] + 1
-        rows, columns = np.nonzero(self._values.nonzero)
-        top_left = (rows * width + columns).astype(np.int32)[:, None]
-        return top_left + np.array([0, width, width + 1, 1], np.int32), values[rows, columns, None]
-
-    def _exact_patch(self, corners: list[int]) -> tuple[list[Point], Polynomial]:
-        xs, ys = self._exact_lines
-        places = [divmod(corner, len(xs)) for corner in corners]
-        value = self._values.at(*places[0])
-        return [(xs[column], ys[row]) for row, column in places], Polynomial(((0, 0, value),))
+        return repr(self._record)
 
 
 def _read_triangles(triangles: Any, count: int) -> Ints:
@@ -166,7 +96,8 @@ def _require_no_fold(points: Floats, triangles: Ints) -> None:
         raise InputError(f"triangles[{i}] and triangles[{j}] overlap")
 
 
-class Mesh(Sampled):
+@public
+class Mesh:
     """A density that is linear on each triangle, and zero outside the mesh.
 
     The convex hull of the triangles is the domain of a problem that names none.
@@ -187,41 +118,10 @@ class Mesh(Sampled):
     """
 
     def __init__(self, points: Any, triangles: Any, values: Any) -> None:
-        self._nodes = read_array(points, "points", (None, 2), MAX_COORDINATE)
-        self._triangles = _read_triangles(triangles, len(self._nodes))
-        self._values = _read_values(values, "values", (len(self._nodes),))
-        _require_no_fold(self._nodes.floats, self._triangles)
+        nodes = read_array(points, "points", (None, 2), MAX_COORDINATE)
+        corners = _read_triangles(triangles, len(nodes))
+        self._record = Triangulated(nodes, corners, _read_values(values, "values", (len(nodes),)))
+        _require_no_fold(nodes.floats, corners)
 
     def __repr__(self) -> str:
-        return f"<Mesh: {len(self._triangles)} triangles>"
-
-    def _node(self, k: int) -> Point:
-        return self._nodes.at(k, 0), self._nodes.at(k, 1)
-
-    @cached_property
-    def _hull(self) -> Domain:
-        import shapely
-
-        used = np.unique(self._triangles)
-        points = self._nodes.floats[used]
-        # Shapely's hull is not exact, but a point well inside it is no corner.
-        hull = shapely.convex_hull(shapely.linestrings(np.vstack([points, points[:1]])))
-        shapely.prepare(core := hull.buffer(-1e-9 * np.abs(points).max()))
-        corners = convex_hull(map(self._node, used[~shapely.contains_xy(core, points)]))
-        return require_width(Domain(corners), "points")
-
-    def _points(self, frame: Frame | None = None) -> Floats:
-        return self._nodes.floats if frame is None else frame.floats_to_local(self._nodes.floats)
-
-    def _patches(self) -> tuple[Ints, Floats]:
-        triangles = self._triangles[self._values.nonzero[self._triangles].any(axis=1)]
-        return triangles, self._values.floats[triangles]
-
-    def _exact_patch(self, corners: list[int]) -> tuple[list[Point], Polynomial]:
-        (a, b, c), (at_a, at_b, at_c) = map(self._node, corners), map(self._values.at, corners)
-        if (area := turn(a, b, c)) == 0:
-            return [], Polynomial(())
-        dx = ((at_b - at_a) * (c[1] - a[1]) - (at_c - at_a) * (b[1] - a[1])) / area
-        dy = ((at_c - at_a) * (b[0] - a[0]) - (at_b - at_a) * (c[0] - a[0])) / area
-        linear = Polynomial(((1, 0, dx), (0, 1, dy), (0, 0, at_a - dx * a[0] - dy * a[1])))
-        return [a, b, c] if area > 0 else [c, b, a], linear
+        return repr(self._record)

@@ -63,7 +63,8 @@ def can_keep() -> bool:
 
 def _read(path: Path) -> Any:
     data = path.read_bytes()
-    checksum, payload = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+    checksum = data[:_CHECKSUM_BYTES]
+    payload = data[_CHECKSUM_BYTES:]
     if hashlib.sha256(payload).digest() != checksum:
         raise OSError("the entry is damaged")
     return pickle.loads(payload)

@@ -16,7 +16,7 @@ from .stack import stack_buffer
 
 Arena = Any
 
-BITS = 28
+BITS = 28  # so that long sums of products of two digits fit in 64 bits
 _HALF = 1 << (BITS - 1)
 # Twice what a predicate or a vertex needs when its inputs span 2**-1074 to 1e100.
 new_arena = stack_buffer("int64", 8192)
@@ -39,7 +39,8 @@ def _finish(arena: Arena, exponent: int, length: int) -> int:
         kept += 1
         if digit != 0:
             used = kept
-    arena[a], arena[a + 1] = exponent if used else 0, used
+    arena[a] = exponent if used else 0
+    arena[a + 1] = used
     arena[0] = a + 2 + used
     return a
 
@@ -49,7 +50,8 @@ def load(arena: Arena, x: float) -> int:
     keep_small()
     fraction, power = math.frexp(x)
     mantissa = int(fraction * 2.0**53)
-    exponent, shift = (power - 53) // BITS, (power - 53) % BITS
+    exponent = (power - 53) // BITS
+    shift = (power - 53) % BITS
     out = arena[0] + 2
     arena[out] = (mantissa & ((1 << BITS) - 1)) << shift
     arena[out + 1] = (mantissa >> BITS) << shift

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.expression import MAX_DEPTH, Step
-from .._input.numbers import to_float
+from .._checker.numbers import to_float
+from .._checker.syntax import Step
 from .._types import Floats, Ints
 from .jit import routine
 from .stack import stack_buffer
@@ -15,7 +15,8 @@ _OPERATIONS = ("number", "s", "+", "*", "^", "log", "exp", "sin", "cos")
 _NUMBER, _VARIABLE, _ADD, _MULTIPLY, _POWER, _LOG, _EXP, _SIN, _COS = range(len(_OPERATIONS))
 _CONSTANTS = {"E": math.e, "pi": math.pi}
 
-_new_stack = stack_buffer("float64", MAX_DEPTH + 8)
+_DEEPEST = 512  # each level of brackets holds back a sum, a product and a base at most
+_new_stack = stack_buffer("float64", _DEEPEST)
 
 
 class Program(NamedTuple):
@@ -26,7 +27,8 @@ class Program(NamedTuple):
 
 
 def assemble(steps: list[Step]) -> Program:
-    operations, numbers = np.zeros(len(steps), np.int64), np.zeros(len(steps))
+    operations = np.zeros(len(steps), np.int64)
+    numbers = np.zeros(len(steps))
     for k, (kind, value) in enumerate(steps):
         if kind == "number" or value in _CONSTANTS:
             numbers[k] = to_float(value) if kind == "number" else _CONSTANTS[value]
@@ -37,12 +39,15 @@ def assemble(steps: list[Step]) -> Program:
 
 @routine
 def evaluate(program: Program, s: float) -> float:
-    stack, depth, top = _new_stack(), 0, 0.0
+    stack = _new_stack()
+    depth = 0
+    top = 0.0
     for k in range(len(program.operations)):
         operation = program.operations[k]
         if operation <= _VARIABLE:
             stack[depth] = top
-            depth, top = depth + 1, s if operation == _VARIABLE else program.numbers[k]
+            depth = depth + 1
+            top = s if operation == _VARIABLE else program.numbers[k]
         elif operation <= _POWER:
             depth -= 1
             left = stack[depth]

@@ -9,17 +9,21 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from .._input.numbers import read_count
+from .._errors import InputError
 
 Result = TypeVar("Result")
 
-_BLOCK = 1 << 14
-_MOST = 1024
+_BLOCK = 1 << 14  # indices: enough work to hide the cost of a call, and few enough to stay in cache
+MAX_THREADS = 1024
 
 
 def _default_size() -> int:
     if (text := os.environ.get("GEONEST_THREADS", "").strip()) != "":
-        return read_count(int(text) if text.isdecimal() else text, "GEONEST_THREADS", 1, _MOST)
+        if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= MAX_THREADS):
+            raise InputError(
+                f"GEONEST_THREADS must be an integer between 1 and {MAX_THREADS}, not {text[:20]!r}"
+            )
+        return int(text)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -37,14 +41,10 @@ if hasattr(os, "register_at_fork"):  # a child inherits the pool but not its thr
     os.register_at_fork(after_in_child=lambda: _team.resize(_team.size))
 
 
-def set_threads(count: int) -> int:
-    """Use this many threads from now on, and return the previous number.
-
-    The default is the environment variable ``GEONEST_THREADS``, or else one for each core.
-    Results are the same to the last bit for any number.
-    """
+def resize_team(count: int) -> int:
+    """Returns the previous number of threads."""
     previous = _team.size
-    _team.resize(read_count(count, "count", 1, _MOST))
+    _team.resize(count)
     return previous
 
 

@@ -4,18 +4,22 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 
 from .. import curves
-from .._diagrams.engines import power_diagram
+from .._demand.choice import elastic_of
+from .._face import record_of
+from .._interface.power_diagram import power_diagram
+from .._interface.problems import Congestion, Hedonic
+from .._interface.solve import solve
 from .._plotting import new_figure
-from .._problems.problems import Congestion, Hedonic
-from .._problems.relaxation import require_relaxation
-from .._solvers.solve import solve
-from .._solvers.sweep import sweep
+from .._solvers.dual import dual_of
+from .._solvers.relaxation import require_relaxation
+from .._theory.sweep import sweep
 from ..nestedness import error_function
 
 _PRODUCT = "4*x1*x2"
-_SMALL_CONSTANT = -4.5
+_SMALL_CONSTANT = -4.5  # as in the paper
 
 
 def _error_figure() -> Any:
@@ -29,10 +33,9 @@ def _error_figure() -> Any:
     errors.legend()
 
     problem = Congestion(curves.quarter_circle(6))
-    relaxed = require_relaxation(problem._dual(), "the sweep")
-    sweeps = {
-        c: sweep(relaxed.chains[0], problem._energy, c) for c in (*constants, _SMALL_CONSTANT)
-    }
+    chain = require_relaxation(dual_of(record_of(problem)), "the sweep").chains[0]
+    marginal = elastic_of(fmpq(1)).compiled()
+    sweeps = {c: sweep(chain, marginal, c) for c in (*constants, _SMALL_CONSTANT)}
     feasible = [c for c in constants if np.isfinite(sweeps[c].error)]
     supplies = [power_diagram(problem.sites, sweeps[c].potentials).masses() for c in feasible]
     masses.plot(feasible, supplies, label=[f"cell {i}" for i in range(6)])

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from .. import curves
 from .._errors import GeonestError
-from .._problems.problems import Congestion, Hedonic, Problem
-from .._solvers.solution import Solution
-from .._solvers.solve import solve
+from .._interface.problems import Congestion, Hedonic, Problem
+from .._interface.solution import Solution
+from .._interface.solve import solve
 
 METHODS = ("newton", "damped_newton", "nested_bisection", "nested_newton")
 TITLES = {
@@ -52,7 +52,9 @@ class Entry(NamedTuple):
     attempts: list[Attempt]
 
     def disagreements(self) -> list[str]:
-        paper, constant, found = self.published, self.solution.constant, []
+        paper = self.published
+        constant = self.solution.constant
+        found = []
         if paper.constant and constant and abs(paper.constant - constant) > _LAST_DIGIT:
             found.append(f"the paper has C = {paper.constant}, but C = {constant:.5f}")
         if paper.nested != self.solution.nested:

@@ -4,11 +4,12 @@ import numpy as np
 
 from .._kernels.jit import kernel
 from .._kernels.threads import over_blocks
-from .._measures.jacobian import Edges
-from .._problems.dual import Iterate
+from .._linear.graph import Edges
 from .._types import Floats, frozen
+from .dual import Iterate
 
 EPS = 2.0**-52
+ROUGHLY = 16  # the floor is an estimate, which may be too low by this factor
 
 
 @kernel
@@ -27,8 +28,9 @@ def _add_demand(start: int, stop: int, slopes: Floats, v: Floats, c: float, floo
 
 def rounding_floor(iterate: Iterate) -> Floats:
     """How far each excess moves when the potentials move by an ulp or two."""
-    v, (_, slopes, constant) = frozen(iterate.potentials.view()), iterate.response
-    floor = np.full(len(v), max(p.measure.noise for p in iterate.dual.populations))
+    v = frozen(iterate.potentials.view())
+    _, slopes, constant = iterate.response
+    floor = np.full(len(v), max(p.noise for p in iterate.dual.populations))
     if slopes is not None:
         over_blocks(_add_demand, len(v), slopes, v, constant, floor)
     for edges in iterate.couplings:

@@ -1,13 +1,15 @@
 """Sites without mass. The Hessian knows nothing of them, so they are tied to their rivals."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry.hiding import Hiding
-from .._measures.jacobian import Edges
-from .._problems.dual import Dual, Iterate
+from .._data.problem import SIGNS
+from .._geometry.protocol import Hiding, room_above
+from .._linear.graph import Edges
 from .._types import Floats, Ints, Mask
+from .dual import Dual, Iterate
 from .floor import EPS
 
 FAINT = 1e-18  # less mass than this is rounding error
@@ -30,26 +32,30 @@ def _brink(dual: Dual, potentials: Floats, thresholds: list[Floats]) -> Floats:
 
 def complete(dual: Dual, chosen: Ints, potentials: Floats) -> Iterate:
     """The iterate with these potentials at the chosen sites, and the others left out."""
-    everyone, absent = np.zeros(len(dual.sites)), np.ones(len(dual.sites), bool)
-    everyone[chosen], absent[chosen] = potentials, False
+    everyone = np.zeros(len(dual.sites))
+    absent = np.ones(len(dual.sites), bool)
+    everyone[chosen] = potentials
+    absent[chosen] = False
     if absent.any():
-        hidings = [p.layout.hiding(p.sign * everyone, absent) for p in dual.populations]
+        hidings = dual.hidings(everyone, absent)
         everyone[absent] = _brink(dual, potentials, [hiding.thresholds for hiding in hidings])
     return dual.at(everyone - everyone[0])
 
 
 def _ties(iterate: Iterate, k: int, absent: Mask, hiding: Hiding) -> Edges:
     """Edges whose weights are secants: the mass wanted, over the rise that would bring it."""
-    layout, _, sign = iterate.dual.populations[k]
-    has, wants = iterate.sides[k], iterate.sides[1 - k]
+    population = iterate.dual.populations[k]
+    has = iterate.sides[k]
+    wants = iterate.sides[1 - k]
     wanted = np.maximum(wants[absent], FAINT)
     theirs = (hiding.shares * has[hiding.rivals]).sum(axis=1)
-    room = layout.room(hiding, absent, iterate.cells[k].centres())
+    room = room_above(population, hiding, absent, iterate.partitions[k].centres())
     # Short of the threshold, close the gap. Past it and still without mass, double the lead.
-    rise = np.abs(hiding.thresholds - sign * iterate.potentials[absent])
+    rise = np.abs(hiding.thresholds - SIGNS[k] * iterate.potentials[absent])
     rise += room * np.sqrt(wanted / (wanted + theirs)) + EPS * iterate.dual.cost_range
     weights = (hiding.shares * (wanted / rise)[:, None]).ravel()
-    tails, real = np.repeat(np.flatnonzero(absent), 3).astype(np.int32), weights > 0
+    tails = np.repeat(np.flatnonzero(absent), hiding.rivals.shape[1]).astype(np.int32)
+    real = weights > 0
     return Edges(tails[real], hiding.rivals.ravel()[real].astype(np.int32), weights[real])
 
 
@@ -58,24 +64,26 @@ def settle(iterate: Iterate) -> Settled:
 
     The cells are not rebuilt, and the potentials are not shifted back to v_0 = 0.
     """
-    dual, sides = iterate.dual, iterate.sides[: len(iterate.cells)]
+    dual = iterate.dual
+    sides = iterate.sides[: len(iterate.partitions)]
     if all(masses.min() > FAINT for masses in sides):
         return Settled(iterate, None, [])
     absences = [masses <= FAINT for masses in sides]
     hidings = {
-        k: p.layout.hiding(p.sign * iterate.potentials, absences[k])
+        k: p.hiding(SIGNS[k] * iterate.potentials, absences[k])
         for k, p in enumerate(dual.populations)
         if absences[k].any()
     }
     hidden: Mask = np.logical_and.reduce(absences)
     if hidden.any():
-        potentials, couplings = iterate.potentials.copy(), iterate.couplings
+        potentials = iterate.potentials.copy()
+        couplings = iterate.couplings
         thresholds = [hiding.thresholds[hidden[absences[k]]] for k, hiding in hidings.items()]
         brink = _brink(dual, potentials[~hidden], thresholds)
         # A site that has a cell, only where nobody lives, stays where it is.
         stays = sum(thresholds) < 0 if len(sides) == 2 else brink < potentials[hidden]
         potentials[hidden] = np.where(stays, potentials[hidden], brink)
-        iterate = dual.on_cells(potentials, iterate.cells)
-        iterate.couplings, iterate.stale = couplings, True
+        shifted = dual.on(potentials, iterate.partitions)
+        iterate = replace(shifted, known_couplings=couplings, stale=True)
     ties = [_ties(iterate, k, absences[k], hiding) for k, hiding in hidings.items()]
     return Settled(iterate, hidden if hidden.any() else None, ties)

@@ -5,10 +5,15 @@ from typing import Protocol
 
 import numpy as np
 
-from .._problems.dual import Iterate
+from .._data.numbers import MAX_POTENTIAL
 from .._types import Floats
-from .floor import EPS, beyond, rounding_floor
+from .dual import Iterate
+from .floor import EPS, ROUGHLY, beyond, rounding_floor
 from .run import Run, Stopped
+
+_STALLED = 0.9  # near the solution, a step that keeps this much of the error has met rounding
+_QUADRATIC = 4  # steps that shrink by less than this factor are chasing noise
+_LEAST_MOVE = 8 * EPS  # relative to the potentials: a smaller step is lost in their rounding
 
 
 class Strategy(Protocol):
@@ -26,9 +31,26 @@ def moved(base: Iterate, step: Floats, length: float) -> Iterate:
     potentials *= length
     potentials += base.potentials
     potentials[0] = 0
-    if not np.abs(potentials).max() < 1e100:
+    if not np.abs(potentials).max() < MAX_POTENTIAL:
         raise Stopped("the iterates diverge", base)
     return base.dual.at(potentials)
+
+
+def _polished(base: Iterate, floor: Floats, run: Run, strategy: Strategy) -> Iterate:
+    """Excesses below the floor can still add up over many cells: go on while full steps shrink."""
+    last_move = math.inf
+    while not (run.exhausted or run.met(base.residual)):
+        step = strategy.direction(base, 0.0)
+        move = float(np.ptp(step))
+        if not _LEAST_MOVE * np.ptp(base.potentials) < move < last_move / _QUADRATIC:
+            break
+        trial = moved(base, step, 1)
+        if beyond(trial, floor):
+            break
+        run.record(trial.residual, 0, trial.response.constant)
+        base = strategy.prepare(trial)
+        last_move = move
+    return base
 
 
 def newton(iterate: Iterate, run: Run, strategy: Strategy, polish: bool = True) -> Iterate:
@@ -36,29 +58,21 @@ def newton(iterate: Iterate, run: Run, strategy: Strategy, polish: bool = True) 
 
     Without `polish`, a start whose excess is rounding error is accepted as it is.
     """
-    best = last_move = math.inf
-    while True:
-        base = strategy.prepare(iterate)
-        if run.met(base.residual):
-            return base
+    least_error = math.inf
+    while not run.met((base := strategy.prepare(iterate)).residual):
         floor = rounding_floor(base)
         error = beyond(base, floor)
-        if error > 0.9 * best and not beyond(base, floor, 16):
-            return base  # the floor is only an estimate
-        if not error and (run.exhausted or not polish):
+        if not error:
+            is_start = least_error == math.inf
+            return base if is_start and not polish else _polished(base, floor, run, strategy)
+
+        has_stalled = error > _STALLED * least_error
+        if has_stalled and not beyond(base, floor, ROUGHLY):
             return base
         if run.exhausted:
             raise Stopped(f"it reached max_iter = {run.max_iter}", base)
-        step = strategy.direction(base, error)
-        if error:
-            best, polish = min(best, error), True
-            iterate, halvings = strategy.advance(base, step, floor)
-        else:
-            # Excesses below the floor can still add up over many cells: go on while steps shrink.
-            move = float(np.ptp(step))
-            if not 8 * EPS * np.ptp(base.potentials) < move < last_move / 4:
-                return base
-            iterate, halvings, last_move = moved(base, step, 1), 0, move
-            if beyond(iterate, floor):
-                return base
+
+        least_error = min(least_error, error)
+        iterate, halvings = strategy.advance(base, strategy.direction(base, error), floor)
         run.record(iterate.residual, halvings, iterate.response.constant)
+    return base

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from .._problems.dual import Iterate
+from .dual import Iterate
 
 
 class Step(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import NotNestedError, not_nested
-from .._problems.dual import Dual, Iterate
 from .._types import Floats, Ints
+from .dual import Dual, Iterate
 from .hidden import complete
 from .run import Run, Stopped
 
@@ -19,7 +19,8 @@ def _restored(dual: Dual, chosen: Ints, iterate: Iterate) -> Iterate:
         return complete(dual, chosen, iterate.potentials)
     potentials = np.empty(len(chosen))
     potentials[chosen] = iterate.potentials
-    return dual.on_cells(potentials, [cells.renumbered(chosen) for cells in iterate.cells])
+    pairs = zip(iterate.partitions, dual.populations)
+    return dual.on(potentials, [partition.under(geometry, chosen) for partition, geometry in pairs])
 
 
 def solve_among(dual: Dual, chosen: Ints, solver: Callable[[Dual], Iterate]) -> Iterate:
@@ -33,8 +34,7 @@ def solve_among(dual: Dual, chosen: Ints, solver: Callable[[Dual], Iterate]) -> 
 
 def without_empty_targets(dual: Dual, initial: Floats | None, run: Run, method: Method) -> Iterate:
     """Sites that are to get no mass take no part in the solve."""
-    if not isinstance(dual.demand, np.ndarray) or dual.demand.all():
+    if (chosen := dual.demand.takers()) is None:
         return method(dual, initial, run)
-    chosen = np.flatnonzero(dual.demand)
     start = None if initial is None else initial[chosen] - initial[chosen[0]]
     return solve_among(dual, chosen, lambda smaller: method(smaller, start, run))

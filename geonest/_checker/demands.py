@@ -1,0 +1,122 @@
+"""What the sites ask for: given masses, what an energy allows, or what a second population buys.
+
+A proof needs one property of a demand. If v_i rises by at least as much as every other
+potential, and does not fall, then site i asks for no more than before.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from flint import arb, fmpq, fmpz
+
+from .energies import Energy, energy_of
+from .statement import MASSLESS, Bounds, Statement, Unproved, Witness, require
+
+Masses = list[list[arb]]  # of each population's cells
+
+
+class Demand(Protocol):
+    has_constant: bool  # whether C fixes the level of the potentials; if not, they can shift
+    given: list[fmpq] | None  # the masses, if they are known beforehand
+
+    def excess(self, potentials: Sequence[fmpq], masses: Masses) -> list[arb]:
+        """For each site, a ball that is positive only if its cell holds more than it asks for.
+
+        Likewise, it is negative only if the cell holds less.
+        """
+
+    def asks_nothing(self, i: int, potential: fmpq) -> bool:
+        """At this potential and above, if nobody of any population chooses site i."""
+
+    def value_less_cost(self, witness: Witness, masses: Masses, bounds: list[Bounds]) -> arb:
+        """The minimum, less the cost of the cells at the centre of a box that holds a solution.
+
+        `masses` are those at the centre, and `bounds` hold them all over the box.
+        """
+
+
+def _dual_terms(witness: Witness, excess: list[arb]) -> arb:
+    """The dual function is concave, so its tangent plane at the centre bounds its maximum."""
+    pairs = zip(excess, witness.centre, witness.radius)
+    return sum((g * (r * arb(0, 1) - v) for g, v, r in pairs), arb(0))
+
+
+class GivenMasses:
+    has_constant = False
+
+    def __init__(self, masses: list[fmpq]) -> None:
+        total = sum(masses)
+        require(min(masses) >= 0 and total > 0, "a mass is negative, or all are zero")
+        self._shares = [mass / total for mass in masses]
+        self.given: list[fmpq] | None = self._shares
+
+    def excess(self, potentials: Sequence[fmpq], masses: Masses) -> list[arb]:
+        return [mass - share for mass, share in zip(masses[0], self._shares, strict=True)]
+
+    def asks_nothing(self, i: int, potential: fmpq) -> bool:
+        return not self._shares[i]
+
+    def value_less_cost(self, witness: Witness, masses: Masses, bounds: list[Bounds]) -> arb:
+        return _dual_terms(witness, self.excess(witness.centre, masses))
+
+
+class SecondPopulation:
+    has_constant = False
+    given: list[fmpq] | None = None
+
+    def excess(self, potentials: Sequence[fmpq], masses: Masses) -> list[arb]:
+        return [sold - bought for sold, bought in zip(*masses)]
+
+    def asks_nothing(self, i: int, potential: fmpq) -> bool:
+        return True
+
+    def value_less_cost(self, witness: Witness, masses: Masses, bounds: list[Bounds]) -> arb:
+        return _dual_terms(witness, self.excess(witness.centre, masses))
+
+
+class Congested:
+    """The unknowns are w = v - C, so the equations are w_i + f'(m_i) = 0."""
+
+    has_constant = True
+    given: list[fmpq] | None = None
+
+    def __init__(self, energy: Energy) -> None:
+        require(energy.is_convex, "the energy is not proved convex next to 0 or 1")
+        self._energy = energy
+
+    def _gap(self, w: fmpq, mass: arb) -> arb:
+        if mass > 0:
+            return w + self._energy.at(1, mass)
+        if mass == 0:  # too little, if the site asks for any at all
+            least = arb(2) ** -(fmpz(2) ** 400)
+            return (w + self._energy.at(1, least)).min(arb(0))
+        return arb.nan()
+
+    def excess(self, potentials: Sequence[fmpq], masses: Masses) -> list[arb]:
+        return list(map(self._gap, potentials, masses[0]))
+
+    def asks_nothing(self, i: int, potential: fmpq) -> bool:
+        return bool(potential + self._energy.at_zero(1) > 0)
+
+    def value_less_cost(self, witness: Witness, masses: Masses, bounds: list[Bounds]) -> arb:
+        """The objective is convex in the masses, with the subgradient w + f'(m)."""
+        total = arb(0)
+        for w, group, mass, (low, high) in zip(witness.centre, witness.groups, masses[0], bounds):
+            if group == MASSLESS:
+                total += self._energy.at_zero(0)
+            else:
+                slope = w + self._energy.at(1, mass)
+                total += self._energy.at(0, mass) + slope * (high - low) * arb(0, 1)
+        return total
+
+
+def demand_of(statement: Statement) -> Demand:
+    if statement.kind == "transport":
+        return GivenMasses(statement.masses or [])
+    if statement.kind == "hedonic":
+        return SecondPopulation()
+    require(statement.kind == "congestion", "the kind of problem is unknown")
+    try:
+        return Congested(energy_of(statement.energy))
+    except (KeyError, ValueError) as error:
+        raise Unproved(f"the energy cannot be read: {error}") from None

@@ -1,0 +1,47 @@
+"""The excess of each site as a function of the potentials, in exact arithmetic."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+from flint import arb, ctx, fmpq
+
+from .demands import demand_of
+from .geometry import Geometry, Tiling
+from .plane.geometry import populations_in_the_plane
+from .statement import Hints, Statement, require
+
+_ABYSS = -fmpq(2**400)  # far below any potential that the limits allow
+
+
+class ExactDual:
+    """Making one proves the hypotheses of a statement, or raises Unproved."""
+
+    def __init__(self, statement: Statement, hints: Hints) -> None:
+        sites = sorted(statement.sites)
+        require(all(a != b for a, b in pairwise(sites)), "two sites are the same")
+        self.populations: Sequence[Geometry] = populations_in_the_plane(statement)
+        self.demand = demand_of(statement)
+        self.hints = list(hints)  # they follow the last potentials
+        self.absent: frozenset[int] = frozenset()  # goods that are kept out of both diagrams
+        self._last: tuple[Any, list[Tiling]] = None, []
+
+    def at(self, potentials: Sequence[fmpq]) -> list[Tiling]:
+        """The cells of each population. A second one sees the potentials -v."""
+        question = ctx.prec, self.absent, list(potentials)
+        if question != self._last[0]:
+            tilings = []
+            for population, sign, hints in zip(self.populations, (1, -1), self.hints):
+                seen = [_ABYSS if i in self.absent else sign * v for i, v in enumerate(potentials)]
+                tilings.append(population.tiling(seen, hints))
+            self.hints = [tiling.rivals for tiling in tilings]
+            self._last = question, tilings
+        return self._last[1]
+
+    def excess(self, potentials: Sequence[fmpq]) -> list[arb]:
+        return self.demand.excess(potentials, [tiling.masses for tiling in self.at(potentials)])
+
+    def dominated(self, goods: Iterable[int], rivals: list[int]) -> list[int]:
+        """Those goods to which every pair of a seller and a buyer prefers some rival, or ties."""
+        sellers, *buyers = self.populations
+        return sellers.dominated(buyers[0], goods, rivals) if buyers else []

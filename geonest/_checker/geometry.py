@@ -1,0 +1,39 @@
+"""What a proof may ask of a space. `plane.geometry` answers for the plane."""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol, Self
+
+from flint import arb, fmpq
+
+
+class Tiling(Protocol):
+    """The true cells of one population at some potentials. Its masses total 1."""
+
+    masses: list[arb]  # each is exactly 0, or nearly as precise as any ball
+    rivals: list[list[int]]  # that suffice to cut out each cell
+
+    def exact_mass(self, i: int) -> fmpq: ...
+
+    def cost(self) -> arb:
+        """Of sending everyone to the site of their cell."""
+
+    def outer_mass(self, i: int, lead: fmpq) -> arb:
+        """At least the mass that cell i would have if its potential alone rose by `lead`."""
+
+    def may_have_room(self, i: int, lead: fmpq) -> bool:
+        """False only if that cell would have no volume in the domain."""
+
+    def nested(self, active: list[int], occupied: list[bool], reach: fmpq) -> bool | None:
+        """The verdict for all potentials within `reach`; None if it is not the same, or unknown.
+
+        `active` lists the sites that may have a cell. `occupied` marks those that surely do.
+        """
+
+
+class Geometry(Protocol):
+    """Sites, a cost and a population. Making one proves that the population is one."""
+
+    def tiling(self, potentials: Sequence[fmpq], hints: Sequence[Iterable[int]]) -> Tiling: ...
+
+    def dominated(self, other: Self, goods: Iterable[int], rivals: list[int]) -> list[int]:
+        """The goods that have no cell among the rivals under the sum of the two costs."""

@@ -1,0 +1,72 @@
+"""Rationals from text, from floats and from balls."""
+
+import math
+import os
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from flint import arb, ctx, fmpq, fmpz
+
+MAX_DIGITS = 30_000  # of one number in text, and of its exponent's value
+
+_DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eEdD]([+-]?\d+))?", re.ASCII)
+_RATIO = re.compile(r"([+-]?\d+)\s*/\s*(\d+)", re.ASCII)
+
+_guard = threading.RLock()  # python-flint has one precision for the whole process
+
+
+def _new_guard() -> None:
+    global _guard
+    _guard = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_guard)
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    with _guard, ctx.workprec(bits):
+        yield
+
+
+def midpoint(ball: arb) -> fmpq:
+    mantissa, exponent = ball.mid().man_exp()
+    return mantissa * fmpq(2) ** int(exponent)
+
+
+def ends(ball: arb) -> tuple[fmpq, fmpq]:
+    return midpoint(ball.lower()), midpoint(ball.upper())
+
+
+def from_text(text: str) -> fmpq:
+    """The value of a decimal or a ratio, as written. Raises ValueError, with what is wrong."""
+    text = text.strip()
+    if len(text) > 2 * MAX_DIGITS:
+        raise ValueError(f"has more than {MAX_DIGITS} digits")
+    if match := _RATIO.fullmatch(text):
+        if fmpz(match[2]) == 0:
+            raise ValueError("divides by zero")
+        return fmpq(fmpz(match[1].lstrip("+")), fmpz(match[2]))
+    if not (match := _DECIMAL.fullmatch(text)):
+        raise ValueError("is not a finite number")
+    sign, whole, decimals, exponent = match.groups("")
+    power = fmpz(exponent.lstrip("+") or 0)
+    if abs(power) > MAX_DIGITS or len(whole + decimals) > MAX_DIGITS:
+        raise ValueError(f"has more than {MAX_DIGITS} digits")
+    value = fmpz(whole + decimals) * fmpq(10) ** (int(power) - len(decimals))
+    return -value if sign == "-" else value
+
+
+def from_float(value: float) -> fmpq:
+    return fmpq(*value.as_integer_ratio())
+
+
+def to_float(value: fmpq) -> float:
+    """The nearest float, infinite on overflow."""
+    try:
+        return int(value.p) / int(value.q)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf

@@ -1,0 +1,145 @@
+"""From a witness to proved bounds, and from those to a verdict on a claim."""
+
+from flint import ctx, fmpq
+
+from .dual import ExactDual
+from .geometry import Tiling
+from .numbers import ends, precision
+from .statement import MASSLESS, Bounds, Claim, Statement, Witness, require
+
+_GUARD_BITS = 400  # for cancellation in sums of many masses and costs
+
+
+def _require_well_formed(dual: ExactDual, witness: Witness) -> None:
+    leaders = set(witness.groups) - {MASSLESS}
+    require(leaders and min(witness.radius) >= 0, "the witness is not a box")
+    require(all(witness.groups[i] == i for i in leaders), "a group has the wrong leader")
+    if dual.demand.has_constant:
+        require(len(leaders) == 1, "an equilibrium has only one group")
+    else:
+        require(not any(witness.radius[i] for i in leaders), "a group's leader is not pinned")
+
+
+def _require_untraded(dual: ExactDual, witness: Witness) -> None:
+    """No good that is kept out of the diagrams is missed."""
+    others = [i for i in range(len(witness.groups)) if i not in dual.absent]
+    massless = [i for i in dual.absent if witness.groups[i] == MASSLESS]
+    shown = dual.dominated(massless, others)
+    require(len(shown) == len(dual.absent), "a good that is left out may be traded")
+
+
+def _require_bracket(dual: ExactDual, witness: Witness) -> None:
+    """Every free site has too much mass at the top of the box, and too little at the bottom."""
+    for sign in (1, -1):
+        corner = [v + sign * r for v, r in zip(witness.centre, witness.radius)]
+        for i, (group, excess) in enumerate(zip(witness.groups, dual.excess(corner))):
+            is_pinned = group == i and not dual.demand.has_constant
+            holds = group == MASSLESS or is_pinned or sign * excess > 0
+            require(holds, f"the equation of site {i} does not change sign across the box")
+
+
+def _require_apart(dual: ExactDual, witness: Witness, reach: fmpq) -> None:
+    """Each further group serves the same people all over the box, and its books balance."""
+    given = dual.demand.given
+    for leader in set(witness.groups) - {MASSLESS, witness.groups[witness.anchor]}:
+        members = [i for i, group in enumerate(witness.groups) if group == leader]
+        totals = [sum(given[i] for i in members)] if given else []
+        for shift in (2 * reach, -2 * reach):
+            moved = [v + shift * (g == leader) for v, g in zip(witness.centre, witness.groups)]
+            totals += (sum(map(tiling.exact_mass, members)) for tiling in dual.at(moved))
+        require(min(totals) == max(totals), f"the group of site {leader} is not self-sufficient")
+
+
+def _require_massless(
+    dual: ExactDual, witness: Witness, tilings: list[Tiling], reach: fmpq
+) -> None:
+    for i, group in enumerate(witness.groups):
+        if group == MASSLESS:
+            gets_nothing = all(tiling.outer_mass(i, 2 * reach) == 0 for tiling in tilings)
+            asks_nothing = dual.demand.asks_nothing(i, witness.centre[i] - reach)
+            require(gets_nothing and asks_nothing, f"site {i} may have some mass")
+
+
+def _potential_bounds(witness: Witness) -> list[Bounds | None]:
+    anchor = witness.anchor
+    bounds: list[Bounds | None] = []
+    for i, group in enumerate(witness.groups):
+        v = witness.centre[i] - witness.centre[anchor]
+        r = 0 if i == anchor else witness.radius[i] + witness.radius[anchor]
+        bounds.append((v - r, v + r) if group == witness.groups[anchor] else None)
+    return bounds
+
+
+def _mass_bounds(dual: ExactDual, tiling: Tiling, reach: fmpq) -> list[Bounds]:
+    """A cell stays inside its outer cell, and so holds what the other outer cells leave."""
+    if dual.demand.given:
+        return [(mass, mass) for mass in dual.demand.given]
+    most = [ends(tiling.outer_mass(i, 2 * reach))[1] for i in range(len(tiling.masses))]
+    overlap = sum(most) - 1
+    return [(max(mass - overlap, fmpq(0)), mass) for mass in most]
+
+
+def _nested(
+    witness: Witness, tilings: list[Tiling], masses: list[Bounds], reach: fmpq
+) -> bool | None:
+    active = [i for i, group in enumerate(witness.groups) if group != MASSLESS]
+    idle = (i for i, group in enumerate(witness.groups) if group == MASSLESS)
+    if len({witness.groups[i] for i in active}) > 1:
+        return None
+    if any(tiling.may_have_room(i, 2 * reach) for i in idle for tiling in tilings):
+        return None
+    occupied = [low > 0 for low, _ in masses]
+    verdicts = [tiling.nested(active, occupied, reach) for tiling in tilings]
+    if False in verdicts:
+        return False
+    return None if None in verdicts else True
+
+
+def prove(dual: ExactDual, witness: Witness) -> Claim:
+    """Raises Unproved unless the box holds a solution. Works at the caller's precision."""
+    dual.absent = frozenset(witness.dominated)
+    # A positive reach also shows that groups and sites without mass have room to shift.
+    reach = max(*witness.radius, fmpq(1, 2**ctx.prec))
+    _require_well_formed(dual, witness)
+    _require_untraded(dual, witness)
+    tilings = dual.at(witness.centre)
+    _require_bracket(dual, witness)
+    _require_apart(dual, witness, reach)
+    _require_massless(dual, witness, tilings, reach)
+
+    masses = _mass_bounds(dual, tilings[0], reach)
+    value = dual.demand.value_less_cost(witness, [tiling.masses for tiling in tilings], masses)
+    value += sum(tiling.cost() for tiling in tilings)
+    require(value.is_finite(), "the value cannot be bounded")
+    w, r = witness.centre[witness.anchor], witness.radius[witness.anchor]
+    constant = (-w - r, -w + r) if dual.demand.has_constant else None
+    nested = _nested(witness, tilings, masses, reach)
+    return Claim(_potential_bounds(witness), masses, constant, ends(value), nested)
+
+
+def require_follows(claim: Claim, digits: int, proved: Claim) -> None:
+    """The claim says no more than was proved, and none of its intervals is over 10^-digits wide."""
+    widest = fmpq(1, 10**digits)
+    for (name, stated), found in zip(claim.named().items(), proved.named().values(), strict=True):
+        require((stated is None) == (found is None), f"{name} is wrongly given or left out")
+        if stated and found:
+            follows = stated[0] <= found[0] <= found[1] <= stated[1]
+            require(follows, f"the bounds on {name} do not follow from the proof")
+            is_narrow = stated[1] - stated[0] <= widest
+            require(is_narrow, f"the bounds on {name} do not give {digits} digits")
+    follows = claim.nested in (None, proved.nested)
+    require(follows, f"the verdict nested = {claim.nested} does not follow from the proof")
+
+
+def working_bits(statement: Statement, bits: int) -> int:
+    """A precision that leaves so many bits in sums of numbers as large as the costs."""
+    size = max(abs(x) for points in (statement.sites, *statement.rings) for p in points for x in p)
+    return bits + _GUARD_BITS + 4 * int(size.ceil()).bit_length()
+
+
+def verify(statement: Statement, witness: Witness, claim: Claim, digits: int) -> None:
+    """Raises Unproved unless the claim is true of the statement."""
+    # Twice the bits of the claim, and so more than those with which it was made.
+    with precision(working_bits(statement, 7 * digits + 30)):
+        proved = prove(ExactDual(statement, witness.hints), witness)
+    require_follows(claim, digits, proved)

@@ -1,0 +1,83 @@
+"""Rigorous values of a formula: at a ball, and over an interval that may reach a pole."""
+
+from flint import arb, fmpq
+
+from .syntax import Step
+
+Range = tuple[arb, arb]  # exact ends, which may be infinite
+
+_INFINITY = arb.pos_inf()
+
+
+class Undecided(Exception):
+    """The formula may be undefined somewhere on the interval."""
+
+
+def _constant(kind: str, value: fmpq | str) -> arb:
+    return arb(value) if kind == "number" else arb.pi() if value == "pi" else arb.const_e()
+
+
+def evaluate_ball(program: list[Step], s: arb) -> arb:
+    stack: list[arb] = []
+    for kind, value in program:
+        if kind in ("number", "name"):
+            stack.append(s if kind == "name" and value == "s" else _constant(kind, value))
+        elif kind == "call":
+            stack.append(getattr(stack.pop(), value)())
+        else:
+            b, a = stack.pop(), stack.pop()
+            stack.append(a + b if kind == "+" else a * b if kind == "*" else a**b)
+    return stack.pop()
+
+
+def _hull(*balls: arb) -> Range:
+    if any(ball.is_nan() or not ball.rad().is_finite() for ball in balls):
+        raise Undecided
+    return min(ball.lower() for ball in balls), max(ball.upper() for ball in balls)
+
+
+def _product(a: Range, b: Range) -> Range:
+    return _hull(*(arb(0) if x == 0 or y == 0 else x * y for x in a for y in b))
+
+
+def _call(name: str, a: Range) -> Range:
+    """A range that ends at a pole is taken to be open there."""
+    if name in ("sin", "cos"):
+        ball = a[0].union(a[1])
+        slope = ball.cos() if name == "sin" else ball.sin()
+        return _hull(*(getattr(x, name)() for x in (a if slope != 0 else [ball])))
+    if name == "log":
+        return _hull(*(-_INFINITY if x == 0 else x if x == _INFINITY else x.log() for x in a))
+    return _hull(*(x.exp() if x.is_finite() else max(x, arb(0)) for x in a))
+
+
+def _power(a: Range, b: Range) -> Range:
+    if not (b[0] == b[1] and b[0].is_integer()):
+        return _call("exp", _product(b, _call("log", a)))
+    k = int(b[0].unique_fmpz())
+    if k < 0:
+        if a[0] < 0 < a[1]:
+            raise Undecided
+        pole = _INFINITY if a[1] > 0 else -_INFINITY
+        a = _hull(*(pole if x == 0 else 1 / x if x.is_finite() else arb(0) for x in a))
+        k = -k
+    ends = [x**k if x.is_finite() else abs(x) if k % 2 == 0 else x for x in a]
+    return _hull(*ends, *([arb(0)] if a[0] < 0 < a[1] else []))
+
+
+def range_over(program: list[Step], low: fmpq, high: fmpq) -> Range:
+    stack: list[Range] = []
+    for kind, value in program:
+        if kind == "name" and value == "s":
+            stack.append(_hull(arb(low), arb(high)))
+        elif kind in ("number", "name"):
+            stack.append(_hull(_constant(kind, value)))
+        elif kind == "call":
+            stack.append(_call(value, stack.pop()))
+        else:
+            b, a = stack.pop(), stack.pop()
+            if kind == "+":
+                stack.append(_hull(a[0] + b[0], a[1] + b[1]))
+            else:
+                stack.append(_product(a, b) if kind == "*" else _power(a, b))
+    return stack.pop()

@@ -1,0 +1,109 @@
+"""What a saved certificate says. In its JSON a number is a float64, and a string is a rational.
+
+Data of the wrong shape raises KeyError, TypeError or ValueError.
+"""
+
+import math
+from typing import Any
+
+from flint import fmpq
+
+from .numbers import from_float, from_text
+from .statement import MASSLESS, Bounds, Claim, Picture, Point, Statement, Terms, Triangles, Witness
+
+
+def _number(value: Any) -> fmpq:
+    if isinstance(value, str):
+        return from_text(value)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError(f"{value!r:.40} is not a number")
+    return from_float(value)
+
+
+def _list(values: Any, name: str, length: int | None = None) -> list[Any]:
+    if not isinstance(values, list) or length not in (None, len(values)):
+        raise ValueError(f"{name} must be a list" + (f" of {length}" if length else ""))
+    return values
+
+
+def _numbers(values: Any, name: str, length: int | None = None) -> list[fmpq]:
+    return [_number(value) for value in _list(values, name, length)]
+
+
+def _points(values: Any) -> list[Point]:
+    return [tuple(_numbers(point, "a point", 2)) for point in _list(values, "points")]
+
+
+def _indices(values: Any, allowed: range, length: int | None = None) -> list[int]:
+    if not all(type(i) is int and i in allowed for i in _list(values, "indices", length)):
+        raise ValueError(f"an index is not an integer from {allowed[0]} to {allowed[-1]}")
+    return list(values)
+
+
+def _density(data: Any) -> Terms | Picture | Triangles:
+    if "terms" in data:
+        _indices([power for term in data["terms"] for power in term[:2]], range(2**16))
+        return [(p, q, _number(c)) for p, q, c in data["terms"]]
+    if "array" in data:
+        columns = len(data["array"][0])
+        rows = (_list(row, "a row", columns) for row in data["array"])
+        values = [{k: _number(x) for k, x in enumerate(row) if x} for row in rows]
+        return Picture(_numbers(data["extent"], "extent", 4), columns, values)
+    points = _points(data["points"])
+    triangles = [_indices(corners, range(len(points)), 3) for corners in data["triangles"]]
+    return Triangles(points, triangles, _numbers(data["values"], "values", len(points)))
+
+
+def read_statement(data: Any) -> Statement:
+    """From the value of the key `problem`."""
+    kind = data["problem"]
+    sites = _points(data["sites"])
+    polygons = data["domain"]["coordinates"]
+    if data["domain"]["type"] == "Polygon":
+        polygons = [polygons]
+    rings = [tuple(_points(ring)) for polygon in polygons for ring in polygon]
+    rings = [ring[:-1] if ring[0] == ring[-1] else ring for ring in rings]
+    if kind == "hedonic":
+        densities = [_density(density) for density in _list(data["densities"], "densities", 2)]
+        return Statement(kind, sites, rings, densities, _list(data["cost"], "cost", 2))
+    statement = Statement(kind, sites, rings, [_density(data["density"])], [data["cost"]])
+    if kind == "transport":
+        return statement._replace(masses=_numbers(data["masses"], "masses", len(sites)))
+    energy = data["energy"]
+    return statement._replace(
+        energy=energy if isinstance(energy, str) else _number(energy["entropy"])
+    )
+
+
+def read_witness(data: Any, statement: Statement) -> Witness:
+    """From the value of the key `witness`."""
+    n = len(statement.sites)
+    hints = [
+        [_indices(rivals, range(n)) for rivals in _list(population, "hints", n)]
+        for population in _list(data["hints"], "hints", len(statement.densities))
+    ]
+    return Witness(
+        _numbers(data["centre"], "centre", n),
+        _numbers(data["radius"], "radius", n),
+        _indices(data["groups"], range(MASSLESS, n), n),
+        _indices(data["dominated"], range(n)),
+        hints,
+    )
+
+
+def _bounds(data: Any) -> Bounds:
+    return _number(data["lower"]), _number(data["upper"])
+
+
+def read_claim(data: Any, statement: Statement) -> Claim:
+    """From the whole document."""
+    n = len(statement.sites)
+    if not isinstance(data["nested"], bool | None):
+        raise ValueError("nested must be true, false or null")
+    return Claim(
+        [None if x is None else _bounds(x) for x in _list(data["potentials"], "potentials", n)],
+        [_bounds(x) for x in _list(data["masses"], "masses", n)],
+        None if data["constant"] is None else _bounds(data["constant"]),
+        _bounds(data["value"]),
+        data["nested"],
+    )

@@ -1,0 +1,74 @@
+"""Numbers, kept both as written and rounded to float64."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpz
+
+from .._checker.numbers import from_float
+from .._types import Floats, Mask
+
+MAX_SITES = 5 * 10**7  # half-edges are numbered in 32 bits
+MAX_COORDINATE = 1e30  # these two keep the predicates' filters clear of overflow
+MAX_POTENTIAL = 1e100
+
+
+def decimal_text(units: fmpz, places: int) -> str:
+    """``units / 10**places``, with all its places. Unlike Python's own, it has no length limit."""
+    digits = str(abs(units)).rjust(places + 1, "0")
+    whole = ("-" if units < 0 else "") + digits[: len(digits) - places]
+    return f"{whole}.{digits[-places:]}" if places else whole
+
+
+def as_text(value: fmpq) -> str:
+    """The exact value: a decimal if that is not much longer than the ratio."""
+    places = len(str(value.q)) + 40
+    scaled = value * fmpz(10) ** places
+    return decimal_text(scaled.p, places).rstrip("0").rstrip(".") if scaled.q == 1 else str(value)
+
+
+def to_fraction(value: fmpq) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
+class Numbers:
+    """A read-only array of floats that remembers the exact values behind them."""
+
+    def __init__(self, floats: Floats, written: Any = None) -> None:
+        floats.flags.writeable = False
+        self.floats = floats
+        self._written = written
+
+    def __len__(self) -> int:
+        return len(self.floats)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Numbers, (self.floats, self._written)
+
+    @property
+    def are_floats(self) -> bool:
+        """Whether the floats are the exact values."""
+        return self._written is None
+
+    @property
+    def nonzero(self) -> Mask:
+        return np.asarray((self.floats if self._written is None else self._written) != 0, bool)
+
+    def at(self, *index: int) -> fmpq:
+        """One exact value."""
+        return (
+            from_float(self.floats.item(index)) if self._written is None else self._written[index]
+        )
+
+    @property
+    def exact(self) -> list[Any]:
+        """Nested lists of rationals."""
+        values = self._written
+        if values is None:
+            values = np.frompyfunc(from_float, 1, 1)(self.floats)
+        return list(values.tolist())
+
+
+def from_fraction(value: Fraction) -> fmpq:
+    return fmpq(value.numerator, value.denominator)

@@ -1,0 +1,49 @@
+"""A problem as plain data, exactly as it was given."""
+
+from dataclasses import dataclass
+
+from flint import fmpq
+
+from .._checker.statement import Statement
+from .._errors import InputError
+from .domain import Domain
+from .numbers import Numbers
+from .polynomial import Polynomial
+from .sampled import Sampled
+
+COSTS = {"quadratic": 1.0, "bilinear": 0.0}  # the coefficient q of |y|^2
+SIGNS = (1.0, -1.0)  # population k sees the potentials SIGNS[k] * v
+MAX_EXACT_PIECES = 2**20  # of a density in rationals: each takes about a kilobyte
+
+Density = Polynomial | Sampled
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    kind: str  # transport, congestion or hedonic
+    sites: Numbers
+    domain: Domain
+    densities: tuple[Density, ...]  # one for each population, not yet scaled
+    costs: tuple[str, ...]
+    masses: Numbers | None = None  # of a transport, not yet scaled
+    energy: fmpq | str | None = None  # of a congestion: an entropy's weight, or a formula in s
+
+
+def require_few_pieces(density: Density) -> None:
+    if isinstance(density, Sampled) and (count := len(density.patches()[0])) > MAX_EXACT_PIECES:
+        raise InputError(f"density has {count} pieces; exact arithmetic takes {MAX_EXACT_PIECES}")
+
+
+def statement_of(record: Record) -> Statement:
+    """The same problem in rationals, as the checker takes it."""
+    for density in record.densities:
+        require_few_pieces(density)
+    return Statement(
+        record.kind,
+        list(map(tuple, record.sites.exact)),
+        record.domain.rings,
+        [d.stated() if isinstance(d, Sampled) else d.terms for d in record.densities],
+        list(record.costs),
+        None if record.masses is None else record.masses.exact,
+        record.energy,
+    )

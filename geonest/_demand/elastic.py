@@ -1,0 +1,82 @@
+"""Congestion: a site asks for the mass s at which f'(s) = C - v, for a strictly convex f."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+from flint import arb, fmpq
+
+from .._checker.energies import Energy, energy_of
+from .._checker.numbers import to_float
+from .._kernels.programs import assemble
+from .._types import Floats, Mask
+from .inverse import Marginal
+from .protocol import Demand, Response
+
+_FAR = 0.25  # a mass that is off by less than this share of itself is served by the tangent
+_MEASURABLE = 1e-15  # a smaller mass may be rounding error, and gives no secant
+_FLATTEST = -600  # binary exponent: f'' may vanish at a point, but a slope must be finite
+
+
+class Elastic(Demand):
+    has_constant = True
+
+    def __init__(self, energy: Energy) -> None:
+        self._energy = energy
+
+    @abstractmethod
+    def marginal(self, masses: Floats) -> Floats:
+        """f'(masses)."""
+
+    @abstractmethod
+    def inverse(self, marginals: Floats) -> tuple[Floats, Floats]:
+        """The inverse of f', and its derivative."""
+
+    @abstractmethod
+    def compiled(self) -> Marginal: ...
+
+    def idle_above(self, thresholds: list[Floats], sites: Mask) -> Floats:
+        marginal = self._energy.at_zero(1)
+        return np.full(len(thresholds[0]), -float(marginal) if marginal.is_finite() else np.inf)
+
+    def secant_slopes(self, potentials: Floats, supply: Floats, response: Response) -> Floats:
+        """A tangent to an exponential would take as many steps as the exponent is wrong by."""
+        masses, tangents, constant = response
+        assert tangents is not None and constant is not None
+        gaps = np.abs(supply - masses)
+        far = np.flatnonzero((gaps > _FAR * masses) & (supply > _MEASURABLE))
+        rise = self.marginal(supply[far]) - (constant - potentials[far])
+        slopes = tangents.copy()
+        slopes[far] = gaps[far] / np.maximum(np.abs(rise), 1e-300)
+        return slopes
+
+    def precise_slope(self, mass: arb) -> arb:
+        return 1 / (self._energy.at(2, mass).mid() + arb(2) ** _FLATTEST)
+
+
+class EntropyDemand(Elastic):
+    def __init__(self, weight: fmpq) -> None:
+        super().__init__(energy_of(weight))
+        self._weight = to_float(weight)
+
+    def marginal(self, masses: Floats) -> Floats:
+        return self._weight * np.log(masses)
+
+    def inverse(self, marginals: Floats) -> tuple[Floats, Floats]:
+        masses = np.exp(marginals / self._weight)
+        return masses, masses / self._weight
+
+    def compiled(self) -> Marginal:
+        return Marginal(self._weight, assemble([]), assemble([]), 1.0, -math.inf, 0.0)
+
+    def respond(self, potentials: Floats, held: list[Floats]) -> Response:
+        least = float(potentials.min())
+        masses = least - potentials
+        masses /= self._weight
+        total = float(np.exp(masses, out=masses).sum())
+        masses /= total
+        return Response(masses, masses / self._weight, least - self._weight * math.log(total))
+
+    def value(self, masses: Floats) -> float:
+        positive = masses[masses > 0]
+        return self._weight * float(np.sum(positive * np.log(positive)))

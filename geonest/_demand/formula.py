@@ -1,0 +1,81 @@
+"""Congestion with an energy that is a formula in s."""
+
+import math
+
+import numpy as np
+from flint import arb
+
+from .._checker.energies import formula_of
+from .._errors import InputError
+from .._kernels.programs import Program, assemble
+from .._kernels.threads import over_blocks
+from .._types import Floats, Ints
+from .elastic import Elastic
+from .inverse import LEAST, Marginal, demands, values
+from .protocol import Demand, Response
+
+_BELOW_ONE = 1 - 2.0**-53
+_BALANCED = 2.0**-51  # masses that total 1 to within this are as good as a sum can tell
+
+
+class FormulaDemand(Elastic):
+    def __init__(self, text: str, crowd: int = 1) -> None:
+        formula = formula_of(text)
+        super().__init__(formula)
+        self._text = text
+        self._f, self._first, self._second = map(assemble, formula.programs)
+        is_smooth_at_one = all(formula.at(order, arb(1)).is_finite() for order in range(3))
+        self._most = 1.0 if is_smooth_at_one else _BELOW_ONE
+        self._crowd = crowd  # how many sites each stands for
+
+    def _values(self, program: Program, masses: Floats) -> Floats:
+        out = np.empty(len(masses))
+        over_blocks(values, len(out), program, np.clip(masses, LEAST, self._most), out)
+        return out
+
+    def compiled(self) -> Marginal:
+        bottom, top = self._values(self._first, np.array([0.0, 1.0]))
+        if math.isnan(top):
+            raise InputError(f"energy {self._text} overflows float64 near s = 1")
+        if math.isnan(bottom):
+            bottom = -math.inf
+        return Marginal(0.0, self._first, self._second, self._most, bottom, top)
+
+    def marginal(self, masses: Floats) -> Floats:
+        return self._values(self._first, masses / self._crowd)
+
+    def inverse(self, marginals: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
+        masses = np.zeros(len(marginals)) if guess is None else guess / self._crowd
+        slopes = np.empty(len(masses))
+        over_blocks(demands, len(masses), self.compiled(), marginals, masses, slopes)
+        return self._crowd * masses, self._crowd * slopes
+
+    def respond(self, potentials: Floats, held: list[Floats]) -> Response:
+        """Newton's method on C, inside a bracket."""
+        even, whole = self.marginal(np.array([1 / len(potentials), 1.0]))
+        low = potentials.min() + even
+        high = min(potentials.max() + even, potentials.min() + whole)
+        constant = min(potentials.mean() + even, high)
+        masses = None
+        last_step = math.inf
+        while True:
+            masses, slopes = self.inverse(constant - potentials, masses)
+            error = 1 - masses.sum()
+            low, high = (constant, high) if error > 0 else (low, constant)
+            step = error / max(slopes.sum(), 1e-300)
+            if low <= constant + step <= high and abs(step) < last_step / 2:
+                following = constant + step
+                last_step = abs(step)
+            else:
+                following = (low + high) / 2
+                last_step = math.inf
+            is_pinned = following == constant or not np.nextafter(low, high) < high
+            if abs(error) <= _BALANCED or is_pinned:
+                return Response(masses, slopes, float(constant))
+            constant = following
+
+    def pooled(self, starts: Ints, crowd: int) -> Demand:
+        return FormulaDemand(self._text, self._crowd * crowd)
+
+    def value(self, masses: Floats) -> float:
+        return float(self._values(self._f, masses).sum())

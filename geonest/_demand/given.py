@@ -1,0 +1,37 @@
+"""Given masses."""
+
+import numpy as np
+
+from .._data.numbers import Numbers
+from .._types import Floats, Ints, Mask, frozen
+from .protocol import Demand, Response
+
+
+class FixedMasses(Demand):
+    def __init__(self, shares: Floats) -> None:
+        self.shares = shares
+
+    def respond(self, potentials: Floats, held: list[Floats]) -> Response:
+        return Response(self.shares)
+
+    def idle_above(self, thresholds: list[Floats], sites: Mask) -> Floats:
+        return np.where(self.shares[sites] == 0, -np.inf, np.inf)
+
+    def among(self, chosen: Ints) -> Demand:
+        return FixedMasses(self.shares[chosen])
+
+    def pooled(self, starts: Ints, crowd: int) -> Demand:
+        return FixedMasses(np.add.reduceat(self.shares, starts))
+
+    def takers(self) -> Ints | None:
+        return None if self.shares.all() else np.flatnonzero(self.shares)
+
+    def before_lines(self, n: int) -> Floats:
+        sums = self.shares.cumsum()
+        lost = self.shares[1:] - (sums[1:] - sums[:-1])  # or the sums would drift
+        sums[1:] += lost.cumsum()
+        return sums
+
+
+def shares_of(masses: Numbers) -> Floats:
+    return frozen(masses.floats / float(masses.floats.sum()))

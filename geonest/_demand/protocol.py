@@ -1,0 +1,71 @@
+"""What a solver may ask of a demand."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from flint import arb
+
+from .._types import Floats, Ints, Mask
+from .inverse import Marginal
+
+
+class Response(NamedTuple):
+    """The masses that the sites ask for at given potentials."""
+
+    masses: Floats
+    slopes: Floats | None = None  # -d masses_i / d v_i at a fixed constant; None if they are 0
+    constant: float | None = None
+
+
+class Demand(Protocol):
+    """The defaults are those of a demand that does not depend on the potentials themselves."""
+
+    has_constant: bool = False  # whether the masses answer to C - v, with C to make them total 1
+
+    def respond(self, potentials: Floats, held: list[Floats]) -> Response:
+        """`held` has the masses of each population's cells."""
+
+    def idle_above(self, thresholds: list[Floats], sites: Mask) -> Floats:
+        """The potential, less C, above which each of these sites asks for nothing.
+
+        It is infinite if there is none. `thresholds` are those at which each population, in its
+        own potentials, would begin to choose them.
+        """
+
+    def among(self, chosen: Ints) -> Demand:
+        """Of only the chosen sites, in that order."""
+        return self
+
+    def pooled(self, starts: Ints, crowd: int) -> Demand:
+        """Of one site for each run of `crowd` sites, up to a change of C."""
+        return self
+
+    def takers(self) -> Ints | None:
+        """The sites that may ask for mass, unless all may."""
+        return None
+
+    def before_lines(self, n: int) -> Floats:
+        """For a chain with no C: the mass of sites 0 to i, less what other populations hold."""
+        return np.zeros(n)
+
+    def secant_slopes(self, potentials: Floats, supply: Floats, response: Response) -> Floats:
+        """Of the demand, between the mass that a site asks for and the mass that it has."""
+        return np.zeros(len(supply))
+
+    def precise_slope(self, mass: arb) -> arb:
+        """The slope at which a site asks for this mass, to the working precision."""
+        return arb(0)
+
+    def compiled(self) -> Marginal | None:
+        """For the sweep along a chain: f', if the masses answer to C."""
+        return None
+
+    def masses(self, supply: Floats, response: Response) -> Floats:
+        """Those that a solution reports."""
+        return response.masses
+
+    def value(self, masses: Floats) -> float:
+        """What the objective has besides the cost of transport."""
+        return 0.0

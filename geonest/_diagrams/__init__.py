@@ -1,1 +1,0 @@
-"""`power_diagram`, and the face that it puts on each engine."""

@@ -1,0 +1,1 @@
+"""What stands behind a `Diagram`: the compiled engine, the exact one, or Voro++."""

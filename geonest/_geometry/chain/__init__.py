@@ -1,0 +1,1 @@
+"""Sites along a curve, on the assumption that their cells are nested."""

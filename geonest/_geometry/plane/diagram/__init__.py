@@ -1,0 +1,1 @@
+"""Power diagrams: exact predicates decide the topology, then coordinates follow."""

@@ -1,0 +1,99 @@
+"""Cells as flat arrays: what both constructions deliver and the integrals read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._kernels.jit import inline
+from ...._types import Floats, Ints, Mask
+
+
+class Polygons(NamedTuple):
+    """Polygon k has the edges ``offsets[k]:offsets[k + 1]``, counterclockwise; none if empty."""
+
+    vertices: Floats  # (V, 2), in the local frame
+    offsets: Ints  # (N + 1,)
+    starts: Ints  # the vertex at which each edge starts
+    across: Ints  # the polygon beyond each edge; negative at a wall
+
+    @property
+    def size(self) -> int:
+        return len(self.offsets) - 1
+
+    def between(self, start: int, stop: int) -> "Polygons":
+        """A run of the polygons. `across` keeps the numbers of the whole."""
+        offsets = self.offsets[start : stop + 1]
+        edges = slice(offsets[0], offsets[-1])
+        return Polygons(self.vertices, offsets - offsets[0], self.starts[edges], self.across[edges])
+
+
+class Cells(NamedTuple):
+    """Polygon k is the cell of site ``order[k]``."""
+
+    polygons: Polygons
+    order: Ints | None  # None for a chain: nested, in site order, with no empty cell
+
+    def by_site(self, values: Floats) -> Floats:
+        """Values given per polygon, in the order of the sites."""
+        if self.order is None:
+            return values
+        result = np.empty_like(values)
+        result[self.order] = values
+        return result
+
+    def labels(self) -> Ints:
+        """The site of each polygon."""
+        return np.arange(self.polygons.size, dtype=np.int32) if self.order is None else self.order
+
+    def renumbered(self, labels: Ints) -> "Cells":
+        """The same cells, with site k now called ``labels[k]``."""
+        return self._replace(order=labels[self.labels()].astype(np.int32))
+
+    def occupied(self) -> Mask:
+        """Which sites have a cell of positive area."""
+        return self.by_site(np.diff(self.polygons.offsets).astype(float)) > 0
+
+    def centres(self) -> Floats:
+        """The mean of each cell's vertices, in local coordinates."""
+        vertices, offsets, starts, _ = self.polygons
+        counts = np.diff(offsets)
+        centres = np.zeros((len(counts), 2))
+        sums = np.add.reduceat(vertices.take(starts, axis=0), offsets[:-1][counts > 0])
+        centres[counts > 0] = sums / counts[counts > 0, None]
+        return self.by_site(centres)
+
+    def neighbors(self) -> Ints:
+        """The sorted pairs i < j of sites that share an edge of positive length."""
+        n = self.polygons.size
+        _, offsets, _, across = self.polygons
+        if self.order is None:
+            return np.column_stack([np.arange(n - 1), np.arange(1, n)])
+        i, j = np.repeat(self.order, np.diff(offsets))[across >= 0], self.order[across[across >= 0]]
+        return np.column_stack(np.divmod(np.sort((i.astype(np.int64) * n + j)[i < j]), n))
+
+    def is_nested(self) -> bool:
+        if self.order is None:
+            return True
+        occupied = self.occupied()
+        if np.count_nonzero(self.polygons.across >= 0) != 2 * (np.count_nonzero(occupied) - 1):
+            return False
+        return is_path(self.neighbors(), occupied)
+
+
+@inline
+def corner(polygons: Polygons, edge: int) -> tuple[float, float]:
+    """The point at which an edge starts."""
+    index = polygons.starts[edge]
+    return polygons.vertices[index, 0], polygons.vertices[index, 1]
+
+
+def is_path(neighbors: Ints, occupied: Mask) -> bool:
+    """Whether each occupied cell touches only the occupied cells before and after it."""
+    rank = np.cumsum(occupied)
+    return bool(np.all(rank[neighbors[:, 1]] - rank[neighbors[:, 0]] == 1))
+
+
+def offsets_of(counts: Ints) -> Ints:
+    offsets = np.zeros(len(counts) + 1, np.int32)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets

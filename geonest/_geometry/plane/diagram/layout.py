@@ -1,0 +1,102 @@
+"""Sites on a domain, ready to give their cells for any potentials."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...._data.domain import Domain
+from ...._data.problem import COSTS
+from ...._kernels.jit import kernel
+from ...._kernels.threads import over_blocks
+from ...._types import Floats, Ints, Mask, frozen
+from ...protocol import Hiding
+from .cells import Cells, Polygons
+from .duality import dual_polygons, find_point_edges, place_vertices
+from .hiding import barycentric, cost_gaps, hiding_triangles
+from .ordering import hilbert_order, insertion_rounds
+from .predicates import Scene
+from .strips import chain_polygons
+from .triangulation import Triangulation, triangulate
+
+
+@kernel
+def _gather(start: int, stop: int, sites: Floats, v: Floats, chosen: Ints, points: Floats) -> None:
+    for k in range(start, stop):
+        i = chosen[k]
+        points[k, 0] = sites[i, 0]
+        points[k, 1] = sites[i, 1]
+        points[k, 2] = v[i]
+
+
+class Layout:
+    """Keeps what does not depend on the potentials, so that a solver pays for it once."""
+
+    def __init__(self, sites: Floats, domain: Domain, cost: str) -> None:
+        # Read-only arrays are another type to numba: keep to one, so each kernel compiles once.
+        self.sites = frozen(sites.view())
+        self.domain = domain
+        self.cost = cost
+        self.q = COSTS[cost]
+
+    @cached_property
+    def order(self) -> Ints:
+        return hilbert_order(self.sites).astype(np.int32)
+
+    @cached_property
+    def _rounds(self) -> list[Ints]:
+        return insertion_rounds(len(self.sites))
+
+    def scene(self, potentials: Floats, chosen: Ints) -> Scene:
+        """The chosen sites, in that order, each stored beside its potential."""
+        points = np.empty((len(chosen), 3))
+        over_blocks(_gather, len(chosen), self.sites, frozen(potentials.view()), chosen, points)
+        return Scene(points, self.domain.ring, self.q)
+
+    def _triangulate(self, scene: Scene, absent: Mask | None) -> tuple[Triangulation, Floats]:
+        rounds = self._rounds if absent is None else [r[~absent[r]] for r in self._rounds]
+        state = triangulate(scene, rounds)
+        return state, place_vertices(scene, self.domain.frame, state)
+
+    def chain(self, potentials: Floats) -> Cells | None:
+        """The cells, in O(N), if they are nested and none is empty."""
+
+        def of_first(count: int) -> Polygons | None:
+            scene = self.scene(potentials, np.arange(count, dtype=np.int32))
+            return chain_polygons(scene, self.domain)
+
+        if len(potentials) > 1024 and of_first(64) is None:  # that tells most from a chain
+            return None
+        return None if (polygons := of_first(len(potentials))) is None else Cells(polygons, None)
+
+    def _polygons(self, potentials: Floats, absent: Mask | None) -> Polygons:
+        scene = self.scene(potentials, self.order)
+        state, vertices = self._triangulate(scene, absent)
+        is_point = find_point_edges(scene, state, vertices)
+        del scene  # memory peaks in the next step
+        return dual_polygons(state, vertices, is_point)
+
+    def cells(self, potentials: Floats) -> Cells:
+        if (chain := self.chain(potentials)) is not None:
+            return chain
+        polygons = self._polygons(potentials, None)
+        edges = np.diff(polygons.offsets)
+        if np.any(edges == 2):  # a cell that is a segment stands between two true neighbours
+            polygons = self._polygons(potentials, edges <= 2)
+        return Cells(polygons, self.order)
+
+    def hiding(self, potentials: Floats, absent: Mask) -> Hiding:
+        """How the other sites hide the absent ones, which come in site order."""
+        scene = self.scene(potentials, self.order)
+        state, vertices = self._triangulate(scene, absent[self.order])
+        hidden = np.flatnonzero(absent[self.order])
+        rows = hiding_triangles(scene, state, hidden)[np.argsort(self.order[hidden])]
+        corners = state.mesh.reshape(-1, 8)[rows, :3]
+        shares = barycentric(scene.points[:, :2], self.domain.ring, self.sites[absent], corners)
+        rivals = self.order[np.where(corners >= 0, corners, corners.max(axis=1, keepdims=True))]
+        rival = np.take_along_axis(rivals, shares.argmax(axis=1)[:, None], axis=1)[:, 0]
+        gaps = cost_gaps(
+            self.sites[absent], self.sites[rival], self.q, self.domain.frame, vertices[rows]
+        )
+        return Hiding(
+            potentials[rival] + gaps, rivals, shares, self.domain.frame.stretched(vertices[rows])
+        )

@@ -1,0 +1,64 @@
+"""The order in which sites are stored, and the order in which they are inserted."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ...._kernels.jit import kernel
+from ...._kernels.threads import over_blocks
+from ...._types import Floats, Ints, frozen
+
+_CROWD = 32  # more sites than this in one grid square are ordered again, on a finer grid
+_SMALL_ROUND = 8192  # smaller rounds are not worth sharing between threads
+
+
+@kernel
+def _hilbert_keys(
+    start: int, stop: int, sites: Floats, box: tuple[float, ...], bits: int, keys: Ints
+) -> None:
+    """The position along a Hilbert curve in the high ``2 * bits`` bits, the index in the rest."""
+    x0, y0, extent = box
+    side = (1 << bits) - 1
+    for i in range(start, stop):
+        x, y = int((sites[i, 0] - x0) / extent * side), int((sites[i, 1] - y0) / extent * side)
+        key = 0
+        for level in range(bits - 1, -1, -1):
+            right, up = (x >> level) & 1, (y >> level) & 1
+            key = (key << 2) | ((3 * right) ^ up)
+            mirror = -(right & (up ^ 1))
+            swap = (x ^ y) & (up - 1)
+            x, y = x ^ swap ^ mirror, y ^ swap ^ mirror
+        keys[i] = (key << (63 - 2 * bits)) | i
+
+
+def hilbert_order(sites: Floats) -> Ints:
+    """A permutation that keeps near sites near, however they cluster."""
+    x, y = sites.T
+    extent = max(np.ptp(x), np.ptp(y))
+    if len(sites) <= _CROWD or extent == 0:
+        return np.arange(len(sites))
+    size = len(sites).bit_length()  # sites along a line need a grid of that many bits
+    keys = np.empty(len(sites), np.int64)
+    bits = min(size + 4, (63 - size) // 2)
+    over_blocks(_hilbert_keys, len(sites), sites, (x.min(), y.min(), extent), bits, keys)
+    keys.sort()
+    order = keys & (2 ** (63 - 2 * bits) - 1)
+    squares = keys >> (63 - 2 * bits)
+    for square in np.unique(squares[_CROWD:][squares[_CROWD:] == squares[:-_CROWD]]):
+        crowd = order[slice(*np.searchsorted(squares, [square, square + 1]))]
+        crowd[:] = crowd[hilbert_order(frozen(sites[crowd]))]
+    return np.asarray(order)
+
+
+def insertion_rounds(n: int) -> list[Ints]:
+    """Random samples of ``range(n)``, each sorted and four times the size of the one before.
+
+    Randomness keeps the expected work per insertion constant for any input, and sorting keeps
+    the walk from one site to the next short. The small rounds come joined, as the first.
+    """
+    draws = np.random.default_rng(0).random(n, dtype=np.float32)
+    limits = [0.0, *(0.25**k for k in range(n.bit_length() // 2, -1, -1))]
+    samples = ((low <= draws) & (draws < high) for low, high in pairwise(limits))
+    rounds = [np.flatnonzero(sample).astype(np.int32) for sample in samples]
+    small = sum(high * n < _SMALL_ROUND for high in limits[1:])
+    return [np.concatenate(rounds[:small]), *rounds[small:]]

@@ -1,0 +1,121 @@
+"""Exact signs: a float filter with a proved bound, then dyadic arithmetic on the inputs.
+
+Index ``a >= 0`` is a site and ``~k`` is the wall from corner k to corner k + 1. Seen from a
+site p, both are half-planes ``slope * n . (x - pivot) <= r`` that hold the cell of p:
+
+    site a    n = y_a - y_p          r = q |n|^2 - (v_a - v_p)
+    wall k    n = outward normal     r = slope * n . (corner_k - pivot)
+
+Here q is 1 for the quadratic cost and 0 for the bilinear, slope = 1 + q and pivot = q y_p.
+A wall thus acts as a site at infinity, and no predicate needs a case for the boundary.
+"""
+
+from typing import NamedTuple
+
+from ...._kernels import dyadic
+from ...._kernels.dyadic import Arena
+from ...._kernels.jit import inline, keep_small, routine
+from ...._types import Floats
+
+# No term of a determinant below passes through more than 14 roundings of 2**-53 each.
+ROUNDING = 2.0**-48
+# Above any underflow error, 2**-1074, times any factor that the input limits allow.
+UNDERFLOW = 1e-200
+
+
+class Scene(NamedTuple):
+    points: Floats  # (N, 3): y1, y2, v
+    ring: Floats  # (M + 1, 2): the domain's corners, closed
+    q: float
+
+
+@inline
+def half_plane(scene: Scene, p: int, a: int) -> tuple[float, float, float, float]:
+    """n and r in floats, and r with every term taken positive."""
+    points, ring, q = scene
+    if a >= 0:
+        nx, ny = points[a, 0] - points[p, 0], points[a, 1] - points[p, 1]
+        square = q * (nx * nx + ny * ny)
+        gap = points[a, 2] - points[p, 2]
+        return nx, ny, square - gap, square + abs(gap)
+    k = ~a
+    nx, ny = ring[k + 1, 1] - ring[k, 1], ring[k, 0] - ring[k + 1, 0]
+    rx, ry = nx * (ring[k, 0] - q * points[p, 0]), ny * (ring[k, 1] - q * points[p, 1])
+    return nx, ny, (1 + q) * (rx + ry), (1 + q) * (abs(rx) + abs(ry))
+
+
+@routine
+def _exact_normal(arena: Arena, scene: Scene, p: int, a: int) -> tuple[int, int]:
+    keep_small()
+    points, ring, _ = scene
+    if a >= 0:
+        ends = points[a, 0], points[p, 0], points[a, 1], points[p, 1]
+    else:
+        ends = ring[~a + 1, 1], ring[~a, 1], ring[~a, 0], ring[~a + 1, 0]
+    return dyadic.difference(arena, ends[0], ends[1]), dyadic.difference(arena, ends[2], ends[3])
+
+
+@routine
+def exact_half_plane(arena: Arena, scene: Scene, p: int, a: int) -> tuple[int, int, int]:
+    keep_small()
+    points, ring, q = scene
+    nx, ny = _exact_normal(arena, scene, p, a)
+    if a >= 0:
+        loss = dyadic.difference(arena, points[p, 2], points[a, 2])
+        square = dyadic.products(arena, nx, nx, 1, ny, ny)
+        return nx, ny, dyadic.combine(arena, loss, int(q), square)
+    dx = dyadic.difference(arena, ring[~a, 0], q * points[p, 0])
+    dy = dyadic.difference(arena, ring[~a, 1], q * points[p, 1])
+    r = dyadic.products(arena, nx, dx, 1, ny, dy)
+    return nx, ny, dyadic.combine(arena, r, int(q), r)
+
+
+@routine
+def _exact_orientation(scene: Scene, p: int, a: int, b: int) -> int:
+    keep_small()
+    arena = dyadic.new_arena()
+    ax, ay = _exact_normal(arena, scene, p, a)
+    bx, by = _exact_normal(arena, scene, p, b)
+    return dyadic.sign(arena, dyadic.products(arena, ax, by, -1, ay, bx))
+
+
+@inline
+def is_right_of(scene: Scene, p: int, a: int, b: int) -> bool:
+    """Whether site p lies strictly to the right of the line from a to b."""
+    ax, ay, _, _ = half_plane(scene, p, a)
+    bx, by, _, _ = half_plane(scene, p, b)
+    left, right = ax * by, ay * bx
+    if abs(left - right) > ROUNDING * (abs(left) + abs(right)) + UNDERFLOW:
+        return left < right
+    return _exact_orientation(scene, p, a, b) < 0
+
+
+@routine
+def _exact_power_test(scene: Scene, p: int, a: int, b: int, c: int) -> int:
+    keep_small()
+    arena = dyadic.new_arena()
+    ax, ay, ar = exact_half_plane(arena, scene, p, a)
+    bx, by, br = exact_half_plane(arena, scene, p, b)
+    cx, cy, cr = exact_half_plane(arena, scene, p, c)
+    bc = dyadic.products(arena, bx, cy, -1, by, cx)
+    ca = dyadic.products(arena, cx, ay, -1, cy, ax)
+    ab = dyadic.products(arena, ax, by, -1, ay, bx)
+    two_terms = dyadic.products(arena, ar, bc, 1, br, ca)
+    return dyadic.sign(arena, dyadic.combine(arena, two_terms, 1, dyadic.multiply(arena, cr, ab)))
+
+
+@inline
+def power_test(scene: Scene, p: int, a: int, b: int, c: int) -> int:
+    """1 if site p wins the point where a, b, c (counterclockwise) meet; 0 on a tie; else -1."""
+    ax, ay, ar, a_size = half_plane(scene, p, a)
+    bx, by, br, b_size = half_plane(scene, p, b)
+    cx, cy, cr, c_size = half_plane(scene, p, c)
+    determinant = ar * (bx * cy - by * cx) + br * (cx * ay - cy * ax) + cr * (ax * by - ay * bx)
+    permanent = (
+        a_size * (abs(bx * cy) + abs(by * cx))
+        + b_size * (abs(cx * ay) + abs(cy * ax))
+        + c_size * (abs(ax * by) + abs(ay * bx))
+    )
+    if abs(determinant) > ROUNDING * permanent + UNDERFLOW:
+        return 1 if determinant > 0 else -1
+    return _exact_power_test(scene, p, a, b, c)

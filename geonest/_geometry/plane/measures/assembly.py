@@ -1,0 +1,92 @@
+"""Turn a region, a picture or a mesh into a `Piecewise` measure in the local frame."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...._checker.plane.integrals import X1
+from ...._data.domain import Domain
+from ...._data.polygons import as_floats
+from ...._data.sampled import Sampled
+from ...._errors import InputError
+from ...._types import Floats, Ints
+from ..diagram.cells import Polygons
+from ..integration.integrand import local_integrand
+from ..integration.simplex import CONSTANT, QUADRATIC, Integrand
+from .pieces import PLANE, Pieces, gathered, tree_of
+from .piecewise import Piecewise
+from .smooth import NOISE
+
+_THINNEST = 1e-17  # a piece that is thinner, in the local frame, is lost in rounding
+
+
+def _solid(points: Floats, corners: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The pieces that have area, turned counterclockwise, and the terms of their densities."""
+    first = points.take(corners[:, 0], axis=0)
+    (ax, ay), (bx, by) = ((points.take(corners[:, k], axis=0) - first).T for k in (1, 2))
+    area = ax * by - ay * bx
+    length = np.maximum(abs(ax) + abs(ay), abs(bx) + abs(by))
+    linear = np.zeros((len(corners), 3))
+    solid = np.abs(area) > _THINNEST * length
+    linear[:, 0] = values[:, 0]
+    if values.shape[1] == 3:
+        to_a, to_b, divisor = *(values[:, 1:] - values[:, :1]).T, np.where(solid, area, 1)
+        linear[:, 1] = (to_a * by - to_b * ay) / divisor
+        linear[:, 2] = (to_b * ax - to_a * bx) / divisor
+    corners = corners.copy()
+    corners[area < 0, 1:] = corners[area < 0, :0:-1]
+    return (corners, linear) if solid.all() else (corners[solid], linear[solid])
+
+
+@lru_cache(maxsize=8)
+def _triangles(domain: Domain) -> Pieces:
+    corners, triangles = domain.rounded.triangles
+    points = as_floats(domain.frame.to_local(corners))
+    return tree_of(points, _solid(points, triangles, np.ones((len(triangles), 1)))[0])[0]
+
+
+def _hull(domain: Domain) -> Polygons:
+    count = len(domain.local_ring) - 1
+    edges = np.arange(count, dtype=np.int32)
+    return Polygons(domain.local_ring, np.array([0, count], np.int32), edges, ~edges)
+
+
+def _completed(measure: Piecewise, domain: Domain) -> tuple[Piecewise, float]:
+    """The measure with its totals and its noise, and its mass in the domain."""
+    masses = measure.patch_masses()
+    boxes = measure.patches.boxes[: len(measure.patches.corners)]
+    measure = measure._replace(totals=gathered(masses, np.add))
+    total = float(measure.masses(_hull(domain))[0])
+    # Each patch's sides are off by a rounding error, which moves that share of its mass.
+    near = (boxes[:, :2] < 1).all(axis=1) & (boxes[:, 2:] > -1).all(axis=1)
+    widths = np.minimum(boxes[:, 2] - boxes[:, 0], boxes[:, 3] - boxes[:, 1])
+    shares = np.minimum(np.abs(masses), abs(total)) / (abs(total) or 1.0) / widths
+    noise = NOISE + 2.0**-52 * float(np.sqrt(np.square(shares[near]).sum()))
+    return measure._replace(noise=noise), total
+
+
+def on_region(integrand: Integrand, domain: Domain) -> Piecewise:
+    measure = Piecewise(PLANE, _triangles(domain), integrand, np.zeros((0, 3)), np.zeros(0))
+    return _completed(measure, domain)[0]
+
+
+def on_patches(density: Sampled, domain: Domain, normalized: bool) -> Piecewise:
+    points = density.points(domain.frame)
+    corners, values = density.patches()
+    area = domain.frame.width * domain.frame.height
+    values = values / (values.max() or 1) if normalized else values * area
+    corners, linear = _solid(points, corners, values)
+    patches, order = tree_of(points, corners)
+    kind = CONSTANT if values.shape[1] == 1 else QUADRATIC
+    integrand = local_integrand(X1**0, domain)._replace(kind=kind)
+    del points, corners, values  # the tree has its own copies
+    region = PLANE if domain.is_convex else _triangles(domain)
+    linear = linear.take(order, axis=0)
+    measure, total = _completed(Piecewise(region, patches, integrand, linear, np.zeros(0)), domain)
+    if not normalized:
+        return measure
+    if not total > 0:
+        raise InputError("density has too little area in the domain for float64")
+    for array in (measure.linear, measure.totals):
+        array /= total
+    return measure

@@ -1,0 +1,1 @@
+"""The public classes and functions: they read their arguments, and call the layers below."""

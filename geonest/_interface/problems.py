@@ -1,0 +1,197 @@
+"""The three problems, as users state them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._data.numbers import MAX_POTENTIAL, Numbers
+from .._data.polynomial import Polynomial
+from .._data.problem import COSTS, Record
+from .._demand.given import shares_of
+from .._errors import InputError, about
+from .._face import public
+from .._input.density import default_domain, read_population
+from .._input.domain import read_domain
+from .._input.energy import Entropy, read_energy
+from .._input.numbers import brief, read_array, read_choice, read_sites
+from .._input.sampled import Mesh, Pixels
+from .._types import Floats
+
+_ENTROPY = Entropy()
+
+
+def _require_distinct(sites: Floats) -> None:
+    x = sites[:, 0]
+    if (x[1:] > x[:-1]).all() or np.diff(np.sort(x)).all():
+        return
+    order = np.lexsort((sites[:, 1], x))
+    for k in np.flatnonzero((sites[order[1:]] == sites[order[:-1]]).all(axis=1))[:1]:
+        i, j = order[k : k + 2]
+        raise InputError(
+            f"sites[{i}] and sites[{j}] are duplicates: in float64 both are {sites[i].tolist()}"
+        ).in_row(j)
+
+
+def _pair(values: Any, name: str) -> tuple[Any, Any]:
+    if isinstance(values, str | Mapping) or not np.iterable(values):
+        raise InputError(f"{name} must be a list of two, not {brief(values)}")
+    if len(both := tuple(values)) != 2:
+        raise InputError(f"{name} must be a list of two, not of {len(both)}")
+    return both[0], both[1]
+
+
+def _read_record(
+    kind: str, sites: Any, densities: dict[str, Any], domain: Any, costs: tuple[Any, ...]
+) -> Record:
+    """What all problems have."""
+    with about("sites"):
+        points = read_sites(sites)
+        _require_distinct(points.floats)
+    with about("domain"):
+        region = default_domain(densities.values()) if domain is None else read_domain(domain)
+    with about("cost"):
+        costs = tuple(read_choice(cost, "cost", COSTS) for cost in costs)
+    with about("density" if "density" in densities else "densities"):
+        populations = tuple(read_population(d, region, name) for name, d in densities.items())
+    return Record(kind, points, region, populations, costs)
+
+
+def _read_masses(masses: Any, n: int) -> Numbers:
+    if masses is None:
+        return Numbers(np.ones(n))
+    numbers = read_array(masses, "masses", (n,), MAX_POTENTIAL)
+    given = numbers.floats
+    if given.min() < 0:
+        i = int(np.argmax(given < 0))
+        raise InputError(f"masses[{i}] = {given[i]} is negative").in_row(i)
+    if not given.any():
+        raise InputError("masses are all zero")
+    return numbers
+
+
+class Problem:
+    """Sites, and one or two populations on a domain. It keeps its inputs exactly as given."""
+
+    def __init__(self, record: Record, densities: Iterable[Any]) -> None:
+        self._record = record
+        self._densities = tuple(
+            given if isinstance(given, Pixels | Mesh) else read
+            for given, read in zip(densities, record.densities)
+        )
+
+    @property
+    def sites(self) -> Floats:
+        """(N, 2), in float64."""
+        return self._record.sites.floats
+
+    @property
+    def densities(self) -> tuple[Any, ...]:
+        """Each population's density, not yet scaled, to hand to the methods of a `Diagram`."""
+        return self._densities
+
+    def __repr__(self) -> str:
+        densities = " and ".join(
+            brief(str(d) if isinstance(d, Polynomial) else d) for d in self._densities
+        )
+        costs = " and ".join(dict.fromkeys(self._record.costs))
+        kind = type(self).__name__
+        return f"<{kind}: {len(self.sites)} sites, density {densities}, {costs} cost>"
+
+
+@public
+class Transport(Problem):
+    """Send a population to sites with given masses, at least cost: ``m_i(v) = nu_i``.
+
+    Parameters
+    ----------
+    sites : (N, 2) array_like
+        Distinct points, anywhere.
+    masses : (N,) array_like, optional
+        The nu_i, at least 0; they are scaled to total 1. Equal by default.
+    density : number, string, sympy expression, dict, Pixels or Mesh
+        A polynomial in x1 and x2, or measured values. Nowhere negative; it is scaled to total 1.
+    domain, cost
+        As in `power_diagram`, except that `Pixels` and a `Mesh` bring their own default domain.
+    """
+
+    def __init__(
+        self,
+        sites: Any,
+        masses: Any = None,
+        *,
+        density: Any = 1,
+        domain: Any = None,
+        cost: str = "quadratic",
+    ) -> None:
+        record = _read_record("transport", sites, {"density": density}, domain, (cost,))
+        with about("masses"):
+            self._masses = _read_masses(masses, len(record.sites))
+        super().__init__(replace(record, masses=self._masses), [density])
+
+    @property
+    def masses(self) -> Floats:
+        """(N,), scaled to total 1."""
+        return shares_of(self._masses)
+
+
+@public
+class Congestion(Problem):
+    """A Cournot-Nash equilibrium: minimise ``W(mu, nu) + sum f(nu_i)`` over the masses nu.
+
+    The equations are ``v_i + f'(m_i(v)) = C``.
+
+    Parameters
+    ----------
+    sites, density, domain, cost
+        As in `Transport`.
+    energy : Entropy, string or sympy expression
+        The function f: a formula in s that is strictly convex on (0, 1), such as ``"s**2"``.
+    """
+
+    def __init__(
+        self,
+        sites: Any,
+        *,
+        density: Any = 1,
+        energy: Any = _ENTROPY,
+        domain: Any = None,
+        cost: str = "quadratic",
+    ) -> None:
+        record = _read_record("congestion", sites, {"density": density}, domain, (cost,))
+        with about("energy"):
+            super().__init__(replace(record, energy=read_energy(energy)), [density])
+
+
+@public
+class Hedonic(Problem):
+    """A market for N goods: minimise ``W(mu1, nu) + W(mu2, nu)`` over the masses nu.
+
+    The equations are ``m1_i(v) = m2_i(-v)``: the first population is paid v_i for good i, and
+    the second pays it.
+
+    Parameters
+    ----------
+    sites, domain
+        As in `Transport`.
+    densities : two densities
+    cost : one cost, or one for each population
+    """
+
+    def __init__(
+        self, sites: Any, densities: Any, *, domain: Any = None, cost: Any = "quadratic"
+    ) -> None:
+        with about("densities"):
+            named = {f"densities[{k}]": d for k, d in enumerate(_pair(densities, "densities"))}
+        with about("cost"):
+            costs = _pair(cost, "cost") if isinstance(cost, list | tuple) else (cost, cost)
+        super().__init__(_read_record("hedonic", sites, named, domain, costs), named.values())
+
+
+def read_problem(problem: Any) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem must be a Transport, Congestion or Hedonic, not {brief(problem)}"
+        )
+    return problem

@@ -1,0 +1,171 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data.numbers import Numbers
+from .._data.problem import SIGNS
+from .._engines.compiled import CompiledEngine
+from .._engines.engine import Setting
+from .._face import public, record_of
+from .._geometry.protocol import CellMoments
+from .._linear.laplacian import dot
+from .._plotting import plot_solution
+from .._solvers.dual import Iterate, dual_of
+from .._solvers.run import Step
+from .._types import Floats, frozen
+from .diagram import Diagram
+from .problems import Problem
+
+
+def _row(values: Floats) -> str:
+    shown = [f"{x:.6g}" for x in (values if len(values) <= 6 else values[[0, 1, 2, -2, -1]])]
+    return "[" + ", ".join(shown if len(values) <= 6 else [*shown[:3], "...", *shown[3:]]) + "]"
+
+
+class Provenance(NamedTuple):
+    """What was known of a solution when it was made, or saved."""
+
+    converged: bool = True
+    value: float | None = None
+    iterate: Iterate | None = None
+
+
+@public
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The solution of a problem. Made by `solve`.
+
+    Attributes
+    ----------
+    problem : Transport, Congestion or Hedonic
+    potentials : (N,) array
+        The v_i, with ``v[0] == 0``.
+    masses : (N,) array
+        The nu_i: given (Transport), ``(f')^-1(C - v)`` (Congestion) or ``m1(v)`` (Hedonic).
+    constant : float or None
+        The C of a congestion equilibrium.
+    residual : float
+        The largest mass error, recomputed from `potentials`.
+    method : str
+    history : tuple
+        For each iteration its ``residual``, ``halvings`` and ``constant``.
+    """
+
+    problem: Problem
+    potentials: Floats
+    masses: Floats
+    constant: float | None
+    residual: float
+    method: str
+    history: tuple[Step, ...]
+    _record: Provenance = field(default_factory=Provenance)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the cells, which are quick to rebuild."""
+        *shown, _ = (getattr(self, name) for name in self.__dataclass_fields__)
+        return Solution, (*shown, self._record._replace(iterate=None))
+
+    def __post_init__(self) -> None:
+        frozen(self.potentials)
+        frozen(self.masses)
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history)
+
+    @cached_property
+    def _iterate(self) -> Iterate:
+        return iterate_of(self)
+
+    @cached_property
+    def _moments(self) -> list[CellMoments]:
+        return [partition.moments() for partition in self._iterate.partitions]
+
+    @cached_property
+    def value(self) -> float:
+        """The minimum. It is read off the dual function, so its error is of second order."""
+        if self._record.value is not None:
+            return self._record.value
+        iterate = self._iterate
+        costs = sum(float(moments.costs().sum()) for moments in self._moments)
+        return costs + iterate.dual.demand.value(self.masses) - dot(self.potentials, iterate.excess)
+
+    @cached_property
+    def site_gradient(self) -> Floats:
+        """(N, 2): ``d value / d sites``. For the quadratic cost, ``2 m_i (y_i - centroid_i)``.
+
+        At a minimum, cells and masses move at no cost to first order: only the sites count.
+        """
+        gradient: Floats = np.sum([moments.site_gradient() for moments in self._moments], axis=0)
+        return frozen(gradient)
+
+    @cached_property
+    def diagrams(self) -> tuple[Diagram, ...]:
+        """One diagram for each population; a hedonic market's second is at potentials -v."""
+        record = record_of(self.problem)
+        diagrams = []
+        for cost, sign, partition in zip(record.costs, SIGNS, self._iterate.partitions):
+            potentials = Numbers(self.potentials if sign > 0 else 0.0 - self.potentials)
+            setting = Setting(record.sites, potentials, record.domain, cost)
+            diagrams.append(Diagram(CompiledEngine(setting, partition.cells)))
+        return tuple(diagrams)
+
+    @property
+    def diagram(self) -> Diagram:
+        """The first population's diagram."""
+        return self.diagrams[0]
+
+    @property
+    def nested(self) -> bool:
+        """Whether every diagram is nested."""
+        return all(diagram.nested for diagram in self.diagrams)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw cells, sites and density. Returns the axes; a Hedonic takes and returns two."""
+        engines = [record_of(diagram) for diagram in self.diagrams]
+        return plot_solution(record_of(self.problem), engines, ax)
+
+    def __repr__(self) -> str:
+        return summary(self, arrays=True)
+
+
+def summary(solution: Solution, arrays: bool) -> str:
+    effort = f"{solution.method}, {solution.iterations} iterations"
+    rows = {
+        "value": f"{solution.value:.15g}",
+        "constant": None if solution.constant is None else f"{solution.constant:.15g}",
+        "potentials": _row(solution.potentials) if arrays else None,
+        "masses": _row(solution.masses) if arrays else None,
+        "residual": f"{solution.residual:.1e} ({effort})",
+    }
+    kind = "solution" if record_of(solution).converged else "iterate (NOT CONVERGED)"
+    shape = "nested" if solution.nested else "not nested"
+    title = f"{type(solution.problem).__name__} {kind}: {len(solution.masses)} sites, {shape}"
+    return "\n".join([title, *(f"  {name:11}{text}" for name, text in rows.items() if text)])
+
+
+def iterate_of(solution: Solution) -> Iterate:
+    known = record_of(solution).iterate
+    if known is not None and known.potentials is solution.potentials:
+        return known
+    return dual_of(record_of(solution.problem)).at(solution.potentials)
+
+
+def solution_of(
+    problem: Problem, iterate: Iterate, method: str, history: list[Step], converged: bool
+) -> Solution:
+    without_couplings = replace(iterate, known_couplings=None)  # large, and no longer needed
+    return Solution(
+        problem,
+        iterate.potentials,
+        iterate.dual.demand.masses(iterate.supply, iterate.response),
+        iterate.response.constant,
+        iterate.residual,
+        method,
+        tuple(history),
+        Provenance(converged, iterate=without_couplings),
+    )

@@ -1,0 +1,1 @@
+"""Judge another program's answer."""

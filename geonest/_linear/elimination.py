@@ -1,0 +1,188 @@
+"""Approximate Cholesky factors of a graph Laplacian plus a diagonal (Kyng and Sachdeva).
+
+Eliminating a node joins all its neighbours to each other. Here that clique is replaced by a
+random tree with the same expectation, so the graph only ever shrinks. Nothing is subtracted,
+so weights may span any number of decades.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import inline, kernel
+from .._types import Floats, Ints
+from .graph import Edges
+
+_DONE = -1
+
+
+class Factor(NamedTuple):
+    """Step k eliminates ``nodes[k]`` and hands ``shares`` of its load to ``heirs``."""
+
+    nodes: Ints
+    inverse_pivots: Floats
+    offsets: Ints
+    heirs: Ints
+    shares: Floats
+
+
+class _Graph(NamedTuple):
+    """Linked lists of half-edges. Edge e has the halves 2e and 2e + 1; weight 0 means deleted."""
+
+    first: Ints
+    following: Ints
+    targets: Ints
+    weights: Floats
+    degrees: Ints  # counting parallel edges apart; `_DONE` once eliminated
+    ground: Floats
+
+
+class _Star(NamedTuple):
+    """The half-edges that leave one node, and where in that list each neighbour stands."""
+
+    halves: Ints
+    sums: Floats
+    places: Ints
+
+
+@inline
+def _attach(graph: _Graph, half: int, node: int) -> None:
+    graph.following[half] = graph.first[node]
+    graph.first[node] = half
+    graph.degrees[node] += 1
+
+
+@kernel
+def _link(edges: Edges, graph: _Graph) -> None:
+    for e in range(len(edges.weights)):
+        graph.targets[2 * e], graph.targets[2 * e + 1] = edges.heads[e], edges.tails[e]
+        _attach(graph, 2 * e, edges.tails[e])
+        _attach(graph, 2 * e + 1, edges.heads[e])
+
+
+@inline
+def _collect(graph: _Graph, node: int, star: _Star) -> int:
+    """List the node's edges with parallel ones merged, and return how many there are."""
+    count = 0
+    half = graph.first[node]
+    while half >= 0:
+        if graph.weights[half >> 1] > 0:
+            other = graph.targets[half]
+            place = star.places[other]
+            if place < count and graph.targets[star.halves[place]] == other:
+                graph.weights[star.halves[place] >> 1] += graph.weights[half >> 1]
+                graph.weights[half >> 1] = 0.0
+                graph.degrees[other] -= 1
+            else:
+                star.halves[count], star.places[other] = half, count
+                count += 1
+        half = graph.following[half]
+    return count
+
+
+@inline
+def _sort_by_weight(graph: _Graph, halves: Ints, count: int) -> None:
+    """Shell sort, heaviest first."""
+    gap = count // 5 + 1
+    while gap:
+        for k in range(gap, count):
+            half = halves[k]
+            while k >= gap and graph.weights[halves[k - gap] >> 1] < graph.weights[half >> 1]:
+                halves[k] = halves[k - gap]
+                k -= gap
+            halves[k] = half
+        gap = 1 if gap == 2 else gap // 3
+
+
+@inline
+def _eliminate(graph: _Graph, node: int, star: _Star, factor: Factor, step: int) -> None:
+    count = _collect(graph, node, star)
+    _sort_by_weight(graph, star.halves, count)
+    total = 0.0
+    for k in range(count):
+        total += graph.weights[star.halves[k] >> 1]
+        star.sums[k] = total
+    pivot = total + graph.ground[node]
+    inverse = 1 / pivot if pivot > 1e-300 else 0.0
+    out = factor.offsets[step]
+    for k in range(count):
+        half = star.halves[k]
+        heir = graph.targets[half]
+        share = graph.weights[half >> 1] * inverse
+        factor.heirs[out + k], factor.shares[out + k] = heir, share
+        graph.ground[heir] += share * graph.ground[node]
+        # The edge is reused, to join this heir to a heavier one drawn in proportion to weight.
+        weight = share * star.sums[k - 1] if k else 0.0
+        graph.weights[half >> 1] = weight
+        if weight > 0:
+            draw = ((out + k) * 0.6180339887498949) % 1.0 * star.sums[k - 1]
+            partner = 0
+            while partner < k - 1 and star.sums[partner] < draw:
+                partner += 1
+            graph.targets[half ^ 1] = factor.heirs[out + partner]
+            _attach(graph, half, factor.heirs[out + partner])
+        else:
+            graph.degrees[heir] -= 1
+    factor.nodes[step], factor.inverse_pivots[step] = node, inverse
+    factor.offsets[step + 1] = out + count
+    graph.degrees[node] = _DONE
+
+
+@kernel
+def _sweep(graph: _Graph, waiting: Ints, limit: int, star: _Star, factor: Factor, step: int) -> int:
+    """Eliminate the waiting nodes that have at most `limit` edges, as far as there is room."""
+    for node in waiting:
+        degree = graph.degrees[node]
+        if degree <= limit and factor.offsets[step] + degree <= len(factor.heirs):
+            _eliminate(graph, node, star, factor, step)
+            step += 1
+    return step
+
+
+def factorize(edges: Edges, diagonal: Floats) -> Factor:
+    n = len(diagonal)
+    m = len(edges.weights)
+
+    def integers(size: int, value: int = 0) -> Ints:
+        return np.full(size, value, np.int32) if value else np.zeros(size, np.int32)
+
+    graph = _Graph(
+        integers(n, -1),
+        integers(2 * m),
+        integers(2 * m),
+        edges.weights.copy(),
+        integers(n),
+        diagonal.copy(),
+    )
+    _link(edges, graph)
+    star = _Star(integers(n), np.empty(n), integers(n))
+    factor = Factor(integers(n), np.empty(n), integers(n + 1), integers(3 * m), np.empty(3 * m))
+    waiting = np.arange(n)
+    step = 0
+    while step < n:
+        degrees = graph.degrees[waiting]
+        limit = max(int(degrees.mean()), 2)
+        if factor.offsets[step] + limit > len(factor.heirs):
+            more = len(factor.heirs) + limit
+            factor = factor._replace(
+                heirs=np.append(factor.heirs, integers(more)),
+                shares=np.append(factor.shares, np.empty(more)),
+            )
+        step = _sweep(graph, waiting, limit, star, factor, step)
+        waiting = waiting[graph.degrees[waiting] != _DONE]
+    return factor
+
+
+@kernel
+def back_substitute(factor: Factor, x: Floats) -> None:
+    """Replace a right-hand side with the approximate solution."""
+    nodes, inverse_pivots, offsets, heirs, shares = factor
+    for step in range(len(nodes)):
+        load = x[nodes[step]]
+        for k in range(offsets[step], offsets[step + 1]):
+            x[heirs[k]] += shares[k] * load
+    for step in range(len(nodes) - 1, -1, -1):
+        value = x[nodes[step]] * inverse_pivots[step]
+        for k in range(offsets[step], offsets[step + 1]):
+            value += shares[k] * x[heirs[k]]
+        x[nodes[step]] = value

@@ -1,0 +1,50 @@
+"""Every public name, from where it is defined."""
+
+from . import curves, nestedness
+from ._errors import ConvergenceError, GeonestError, InputError, NotNestedError, ProofError
+from ._files.loading import load
+from ._files.saving import save
+from ._input.energy import Entropy
+from ._input.sampled import Mesh, Pixels
+from ._interface.batch import solve_many
+from ._interface.certificate import Certificate
+from ._interface.certify import certify
+from ._interface.diagram import Diagram
+from ._interface.interval import Interval
+from ._interface.power_diagram import power_diagram
+from ._interface.problems import Congestion, Hedonic, Transport
+from ._interface.solution import Solution
+from ._interface.solve import solve
+from ._interface.threads import set_threads
+from ._judge.check import Report, check
+from ._version import __version__
+
+__all__ = [
+    "Certificate",
+    "Congestion",
+    "ConvergenceError",
+    "Diagram",
+    "Entropy",
+    "GeonestError",
+    "Hedonic",
+    "InputError",
+    "Interval",
+    "Mesh",
+    "NotNestedError",
+    "Pixels",
+    "ProofError",
+    "Report",
+    "Solution",
+    "Transport",
+    "__version__",
+    "certify",
+    "check",
+    "curves",
+    "load",
+    "nestedness",
+    "power_diagram",
+    "save",
+    "set_threads",
+    "solve",
+    "solve_many",
+]

@@ -1,0 +1,1 @@
+"""The search for a proof. None of it is trusted: a mistake here can only lose the proof."""

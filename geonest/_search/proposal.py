@@ -1,0 +1,65 @@
+"""What float64 proposes for a proof: a start, the sites without mass, and likely neighbours."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checker.statement import Hints
+from .._data.problem import SIGNS
+from .._solvers.auto.starts import spread_out
+from .._solvers.dual import Dual, Iterate
+from .._types import Floats, Mask
+
+_DOUBTFUL = 1e-14  # a float mass below this may truly be zero
+
+
+_BORDERLINE = 1e-9  # of the range of the costs: far above the error of a float potential
+
+
+class Proposal(NamedTuple):
+    potentials: Floats  # for Congestion, v - C
+    doubtful: Mask  # the sites with next to no mass
+    massless: Mask  # those of them that seem to have none
+    borderline: Mask  # float64 cannot tell whether these have room to hide
+    idle_above: Floats  # a doubtful site asks for nothing above this potential
+    spread: Floats  # potentials with no empty cell, to blend in if a cell is missing
+    scale: float  # of the potentials
+
+
+def hints_at(iterate: Iterate) -> Hints:
+    hints = []
+    for population, sign, cells in zip(iterate.dual.populations, SIGNS, iterate.partitions):
+        rivals: list[list[int]] = [[] for _ in iterate.potentials]
+        for i, j in cells.neighbors().tolist():
+            rivals[i].append(j)
+            rivals[j].append(i)
+        if (absent := ~cells.occupied()).any():
+            hiding = population.hiding(sign * iterate.potentials, absent)
+            for i, hiders in zip(np.flatnonzero(absent), hiding.rivals.tolist()):
+                rivals[i] = hiders
+        hints.append(rivals)
+    return hints
+
+
+def _room_to_hide(dual: Dual, v: Floats, doubtful: Mask) -> tuple[Floats, Floats]:
+    """The range of potentials over which each doubtful site has no mass and wants none."""
+    thresholds = [hiding.thresholds for hiding in dual.hidings(v, doubtful)]
+    bottom = dual.demand.idle_above(thresholds, doubtful)
+    return np.where(bottom == -np.inf, thresholds[0] - dual.cost_range, bottom), thresholds[0]
+
+
+def propose(iterate: Iterate) -> Proposal:
+    dual = iterate.dual
+    v = iterate.potentials - (iterate.response.constant or 0)
+    doubtful = np.minimum(*iterate.sides) < _DOUBTFUL
+    massless, borderline = np.zeros((2, len(v)), bool)
+    idle_above = np.full(len(v), np.inf)
+    if doubtful.any():
+        bottom, top = _room_to_hide(dual, v, doubtful)
+        idle_above[doubtful] = bottom
+        massless[doubtful] = bottom < top
+        borderline[doubtful] = np.abs(top - bottom) < _BORDERLINE * dual.cost_range
+        v[doubtful] = np.where(bottom < top, (np.minimum(bottom, top) + top) / 2, v[doubtful])
+    return Proposal(
+        v, doubtful, massless, borderline, idle_above, spread_out(dual), dual.cost_range
+    )

@@ -1,0 +1,95 @@
+"""Splitting levels: each line of a chain placed by one scalar equation."""
+
+import numpy as np
+
+from .._demand.given import FixedMasses
+from .._geometry.chain.half_planes import Chain, level_range, line, mass_above
+from .._kernels.jit import inline, kernel, routine
+from .._kernels.threads import over_blocks
+from .._types import Floats
+
+_MAX_STEPS = 200  # bisection alone needs at most 60
+_ULP = 2.0**-52
+
+
+@inline
+def _balance(chains: tuple[Chain, Chain], both: bool, i: int, k: float) -> tuple[float, float]:
+    """The first population's mass above level k, less the second's above -k; and its fall."""
+    mass, slope = mass_above(chains[0], line(chains[0], i), k)
+    if not both:
+        return mass, slope
+    other, other_slope = mass_above(chains[1], line(chains[1], i), -k)
+    return mass - other, slope + other_slope
+
+
+@routine
+def find_level(
+    chains: tuple[Chain, Chain], both: bool, i: int, target: float, share: float, bisect: bool
+) -> tuple[float, float]:
+    """The level of line i at which the balance meets `target`, and its share of the range.
+
+    The search starts at `share` of the range. It takes Newton steps inside a bracket, or with
+    `bisect` only halves the bracket.
+    """
+    bottom, top = level_range(chains[0], line(chains[0], i))
+    if both:
+        other_bottom, other_top = level_range(chains[1], line(chains[1], i))
+        bottom, top = max(bottom, -other_top), min(top, -other_bottom)
+        if bottom >= top:  # both populations agree on which of the two sites they prefer
+            return (bottom + top) / 2, 0.5
+    low = bottom
+    high = top
+    span = top - bottom
+    k = bottom + span * (share if 0 < share < 1 else 0.5)
+    for _ in range(_MAX_STEPS):
+        balance, slope = _balance(chains, both, i, k)
+        if balance == target:
+            break
+        low, high = (k, high) if balance > target else (low, k)
+        step = (balance - target) / slope
+        # Newton's error is about step^2 over the scale on which the slope changes.
+        if not bisect and abs(step) <= 1e-9 * min(k - bottom, top - k, slope * span * span):
+            k += step
+            break
+        if high - low <= _ULP * max(abs(low), abs(high), span / 4):
+            break
+        if abs(step) <= _ULP * abs(k):
+            break
+        k = k + step if not bisect and low < k + step < high else (low + high) / 2
+    return k, (k - bottom) / span
+
+
+@kernel
+def _split(
+    start: int,
+    stop: int,
+    chains: tuple[Chain, Chain],
+    both: bool,
+    bisect: bool,
+    targets: Floats,
+    levels: Floats,
+) -> None:
+    last = before = 0.5
+    for i in range(start, stop):
+        guess = 2 * last - before if i > start + 1 else last
+        before = last
+        levels[i], last = find_level(chains, both, i, targets[i], guess, bisect)
+
+
+def splitting_levels(chains: list[Chain], targets: Floats, bisect: bool = False) -> Floats:
+    """The levels that leave these masses before each line, beyond any second population's."""
+    levels = np.empty(len(chains[0].sites) - 1)
+    ends = chains[0], chains[-1]
+    over_blocks(_split, len(levels), ends, len(chains) > 1, bisect, targets, levels)
+    return levels
+
+
+def levels_for(chain: Chain, masses: Floats) -> Floats:
+    return splitting_levels([chain], FixedMasses(masses).before_lines(len(masses)))
+
+
+def potentials_of(levels: Floats) -> Floats:
+    """v with v_0 = 0 and these differences. Each difference suffers one rounding only."""
+    potentials = np.zeros(len(levels) + 1)
+    np.cumsum(levels, out=potentials[1:])
+    return potentials

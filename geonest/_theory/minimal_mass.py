@@ -1,0 +1,101 @@
+"""D_min, the least mass that cell i + 1 needs to keep its two borders apart; and its supremum."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._geometry.chain.half_planes import Chain, Line, k_max, level_range, line, mass_above
+from .._kernels.jit import inline, kernel
+from .._kernels.threads import over_blocks
+from .._types import Floats, Ints
+
+_BATCH = 1 << 20  # values of D_min held at once
+
+
+@kernel
+def _evaluate(
+    start: int, stop: int, chain: Chain, lines: Ints, levels: Floats, limits: Floats, out: Floats
+) -> None:
+    for k in range(start, stop):
+        i = lines[k]
+        limits[k] = k_max(chain, i, levels[k])
+        outer = mass_above(chain, line(chain, i + 1), limits[k])[0]
+        out[k] = max(0.0, outer - mass_above(chain, line(chain, i), levels[k])[0])
+
+
+def limits_and_masses(chain: Chain, lines: Ints, levels: Floats) -> tuple[Floats, Floats]:
+    """k_max and D_min for lines at levels, which broadcast together."""
+    shape = np.broadcast_shapes(lines.shape, levels.shape)
+    flat = [np.broadcast_to(array, shape).flatten() for array in (lines, levels)]
+    limits, masses = np.empty((2, flat[0].size))
+    over_blocks(_evaluate, len(masses), chain, *flat, limits, masses)
+    return limits.reshape(shape), masses.reshape(shape)
+
+
+@inline
+def _height(border: Line, ring: Floats, k: int) -> float:
+    return float(border[2] - (border[0] * ring[k, 0] + border[1] * ring[k, 1]))
+
+
+@kernel
+def _find_breaks(chain: Chain, lines: Ints, breaks: Floats) -> None:
+    """The levels at which line i passes a corner, or meets line i + 1 as that passes one."""
+    ring = chain.ring
+    for row in range(len(lines)):
+        first = line(chain, lines[row])
+        second = line(chain, lines[row] + 1)
+        bottom, top = level_range(chain, first)
+        for corner in range(len(ring) - 1):
+            target = _height(second, ring, corner)
+            breaks[row, 2 * corner] = breaks[row, 2 * corner + 1] = _height(first, ring, corner)
+            for k in range(len(ring) - 1):
+                before = _height(second, ring, k) - target
+                after = _height(second, ring, k + 1) - target
+                if before < 0 < after or after < 0 < before:
+                    start = _height(first, ring, k)
+                    end = _height(first, ring, k + 1)
+                    level = start + before / (before - after) * (end - start)
+                    breaks[row, 2 * corner + 1] = min(max(level, bottom), top)
+
+
+def _critical_points(series: Floats) -> Floats:
+    """Points of [-1, 1] that include the zeros of the derivative of each Chebyshev series."""
+    slopes = chebyshev.chebder(series, axis=1)
+    degree = slopes.shape[1] - 1
+    noise = 1e-14 * np.abs(slopes).max(axis=1) + 1e-300
+    leading = np.where(np.abs(slopes[:, -1]) < noise, noise, slopes[:, -1])
+    # x T_k = (T_{k-1} + T_{k+1}) / 2, with the last T expressed by the others at a zero.
+    colleague = np.tile((np.eye(degree, k=1) + np.eye(degree, k=-1)) / 2, (len(slopes), 1, 1))
+    colleague[:, -1] -= slopes[:, :-1] / (2 * leading[:, None])
+    colleague[:, 0] *= 2
+    return np.clip(np.linalg.eigvals(colleague).real, -1, 1)
+
+
+def _suprema(chain: Chain, degree: int, lines: Ints) -> Floats:
+    """Between breaks D_min is a polynomial of known degree, which that many values determine."""
+    breaks = np.empty((len(lines), 2 * (len(chain.ring) - 1)))
+    _find_breaks(chain, lines, breaks)
+    breaks.sort(axis=1)
+    best = limits_and_masses(chain, lines[:, None], breaks)[1].max(axis=1)
+    rows, pieces = np.nonzero(np.diff(breaks) > 0)
+    low, high = breaks[rows, pieces, None], breaks[rows, pieces + 1, None]
+
+    def minimal_mass(chosen: Ints, x: Floats) -> Floats:
+        levels = low[chosen] + (high - low)[chosen] * (1 + x) / 2
+        return limits_and_masses(chain, lines[rows[chosen], None], levels)[1]
+
+    nodes = chebyshev.chebpts1(degree + 1)
+    series = chebyshev.chebfit(nodes, minimal_mass(np.arange(len(rows)), nodes).T, degree).T
+    ceiling = series[:, 0] + np.abs(series[:, 1:]).sum(axis=1)
+    hopeful = np.flatnonzero(ceiling > best[rows] + 1e-16)
+    peaks = minimal_mass(hopeful, _critical_points(series[hopeful].astype(float)))
+    np.maximum.at(best, rows[hopeful], peaks.max(axis=1))
+    return np.asarray(best)
+
+
+def suprema(chain: Chain, density_degree: int) -> Floats:
+    """The supremum over k of D_min, for each pair of consecutive lines."""
+    degree = density_degree + 2
+    lines = np.arange(len(chain.sites) - 2)
+    size = max(1, _BATCH // (2 * len(chain.ring) * degree**2))
+    parts = [_suprema(chain, degree, lines[k : k + size]) for k in range(0, len(lines), size)]
+    return np.concatenate([np.empty(0), *parts])

@@ -1,1 +1,0 @@
-"""Proofs about the true solution, and judgement of other answers."""
