@@ -1,0 +1,74 @@
+"""The checker stands alone, and takes no hypothesis on trust."""
+
+import subprocess
+import sys
+
+import pytest
+from flint import fmpq
+
+from geonest._checker.proof import verify
+from geonest._checker.statement import Claim, Picture, Statement, Triangles, Unproved, Witness
+
+HALF = fmpq(1, 2)
+TINY = fmpq(1, 10**12)
+
+
+def points(*pairs):
+    return tuple((fmpq(x), fmpq(y)) for x, y in pairs)
+
+
+SQUARE = points((0, 0), (1, 0), (1, 1), (0, 1))
+ONE = [(0, 0, fmpq(1))]
+# Two sites share the square equally, at a cost of 5/12.
+HALVES = Statement(
+    "transport", list(points((0, 0), (1, 0))), [SQUARE], [ONE], ["quadratic"], [HALF, HALF]
+)
+WITNESS = Witness([fmpq(0)] * 2, [fmpq(0), TINY], [0, 0], [], [[[1], [0]]])
+CLAIM = Claim(
+    [(fmpq(0), fmpq(0)), (-TINY, TINY)],
+    [(HALF, HALF)] * 2,
+    None,
+    (fmpq(5, 12) - TINY, fmpq(5, 12) + TINY),
+    True,
+)
+
+
+def test_a_claim_follows_only_if_it_is_true():
+    verify(HALVES, WITNESS, CLAIM, 10)
+    with pytest.raises(Unproved, match="value"):
+        verify(HALVES, WITNESS, CLAIM._replace(value=(HALF, HALF)), 10)
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        ({"densities": [[(0, 1, fmpq(4)), (0, 0, fmpq(-1))]]}, "negative"),
+        ({"densities": [Picture(points((0, 0))[0] + SQUARE[2], 1, [{0: 3}, {0: -1}])]}, "negative"),
+        ({"densities": [Triangles(list(SQUARE), [[0, 1, 2]], [3, 3, -1, 0])]}, "negative"),
+        ({"densities": [[]]}, "zero"),
+        ({"rings": [SQUARE, SQUARE]}, "crosses itself"),
+        ({"rings": [SQUARE, points((0, 0), (1, 0), (HALF, HALF))]}, "crosses itself"),
+        ({"rings": [SQUARE[::-1]]}, "crosses itself"),
+        ({"rings": [points((0, 0), (1, 0), (0, 1), (1, 1))]}, "crosses itself"),
+        ({"masses": [fmpq(2), fmpq(-1)]}, "negative"),
+        ({"sites": list(points((0, 0), (0, 0)))}, "the same"),
+        ({"costs": ["cubic"]}, "unknown"),
+        ({"kind": "congestion", "energy": "-s^2"}, "not convex"),
+        ({"kind": "congestion", "energy": "s^2 - s^3/2"}, "not convex"),
+        ({"kind": "congestion", "energy": fmpq(-1)}, "convex"),
+    ],
+)
+def test_a_false_hypothesis_is_refused(change, fault):
+    with pytest.raises(Unproved, match=fault):
+        verify(HALVES._replace(**change), WITNESS, CLAIM, 10)
+
+
+def test_it_loads_nothing_else():
+    code = (
+        "import sys, geonest._checker.proof, geonest._checker.reading;"
+        "print(*{'.'.join(name.split('.')[:2]) for name in sys.modules})"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numba", "scipy", "shapely", "sympy"} & set(loaded)
+    ours = {name for name in loaded if name.startswith("geonest.")}
+    assert ours == {"geonest._checker", "geonest._version"}
