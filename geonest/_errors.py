@@ -64,7 +64,7 @@ class ProofError(GeonestError):
 
 @public
 class ConvergenceError(GeonestError):
-    """A solver stopped short of the solution. ``solution`` holds its last iterate."""
+    """A solver stopped short of the solution. ``solution`` holds how far it got."""
 
     def __init__(self, message: str, solution: Solution) -> None:
         super().__init__(message)

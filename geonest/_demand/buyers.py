@@ -1,12 +1,18 @@
 """A second population, which sees the potentials -v, does the asking."""
 
+import numpy as np
+
 from .._types import Floats, Mask
 from .protocol import Demand, Response
+from .wants import BUYERS, Wants
 
 
 class Buyers(Demand):
-    def respond(self, potentials: Floats, held: list[Floats]) -> Response:
+    def respond(self, potentials: Floats, held: list[Floats], grain: float = 0.0) -> Response:
         return Response(held[-1])
+
+    def wants(self, response: Response) -> Wants:
+        return Wants(BUYERS, np.zeros(0))
 
     def idle_above(self, thresholds: list[Floats], sites: Mask) -> Floats:
         return -thresholds[-1]

@@ -10,11 +10,13 @@ from .._checker.energies import Energy, energy_of
 from .._checker.numbers import to_float
 from .._kernels.programs import assemble
 from .._types import Floats, Mask
-from .inverse import Marginal
-from .protocol import Demand, Response
+from .inverse import LEAST, Marginal
+from .protocol import BLUR, FAINT, Demand, Response
+from .wants import ELASTIC, Wants
 
 _FAR = 0.25  # a mass that is off by less than this share of itself is served by the tangent
-_MEASURABLE = 1e-15  # a smaller mass may be rounding error, and gives no secant
+_ROUNDING = 4 * 2.0**-52  # of C - v, relative to its terms
+_MOST_GROWTH = 8  # of what a site asks for, in one step
 _FLATTEST = -600  # binary exponent: f'' may vanish at a point, but a slope must be finite
 
 
@@ -35,6 +37,34 @@ class Elastic(Demand):
     @abstractmethod
     def compiled(self) -> Marginal: ...
 
+    @abstractmethod
+    def balance(self, potentials: Floats) -> Response:
+        """The masses that total 1, and their C."""
+
+    def is_sharp(self, potentials: Floats, response: Response) -> bool:
+        """Whether the rounding of C - v surely moves no mass by more than `BLUR`."""
+        return False
+
+    def respond(self, potentials: Floats, held: list[Floats], grain: float = 0.0) -> Response:
+        """Where f' is so flat that C - v does not fix a mass, the site takes what it is given."""
+        masses, slopes, constant = response = self.balance(potentials)
+        if not held or self.is_sharp(potentials, response):
+            return response
+        assert slopes is not None and constant is not None
+        supply = held[0]
+        rounding = _ROUNDING * (np.abs(potentials) + abs(constant)) + grain
+        unclear = np.flatnonzero(np.abs(supply - masses) > np.minimum(slopes * rounding, BLUR))
+        marginals = self.marginal(np.maximum(supply[unclear], LEAST))
+        is_content = np.abs(marginals - (constant - potentials[unclear])) <= rounding[unclear]
+        content = unclear[is_content]
+        masses[content] = supply[content]
+        slopes[content] = self.inverse(marginals[is_content])[1]
+        return response
+
+    def wants(self, response: Response) -> Wants:
+        assert response.constant is not None
+        return Wants(ELASTIC, np.zeros(0), self.compiled(), response.constant)
+
     def idle_above(self, thresholds: list[Floats], sites: Mask) -> Floats:
         marginal = self._energy.at_zero(1)
         return np.full(len(thresholds[0]), -float(marginal) if marginal.is_finite() else np.inf)
@@ -44,11 +74,16 @@ class Elastic(Demand):
         masses, tangents, constant = response
         assert tangents is not None and constant is not None
         gaps = np.abs(supply - masses)
-        far = np.flatnonzero((gaps > _FAR * masses) & (supply > _MEASURABLE))
+        far = np.flatnonzero((gaps > _FAR * masses) & (supply > FAINT))
         rise = self.marginal(supply[far]) - (constant - potentials[far])
         slopes = tangents.copy()
-        slopes[far] = gaps[far] / np.maximum(np.abs(rise), 1e-300)
+        slopes[far] = gaps[far] / np.maximum(np.abs(rise), LEAST)
         return slopes
+
+    def lowest(self, supply: Floats, response: Response) -> Floats | None:
+        assert response.constant is not None
+        most = np.clip(_MOST_GROWTH * np.maximum(supply, response.masses), LEAST, 1)
+        return response.constant - self.marginal(most)
 
     def precise_slope(self, mass: arb) -> arb:
         return 1 / (self._energy.at(2, mass).mid() + arb(2) ** _FLATTEST)
@@ -69,7 +104,12 @@ class EntropyDemand(Elastic):
     def compiled(self) -> Marginal:
         return Marginal(self._weight, assemble([]), assemble([]), 1.0, -math.inf, 0.0)
 
-    def respond(self, potentials: Floats, held: list[Floats]) -> Response:
+    def is_sharp(self, potentials: Floats, response: Response) -> bool:
+        # A site with a mass that counts has a potential within 40 weights of C.
+        size = 2 * abs(response.constant or 0) + 40 * self._weight
+        return bool(_ROUNDING * size * response.masses.max() <= BLUR * self._weight)
+
+    def balance(self, potentials: Floats) -> Response:
         least = float(potentials.min())
         masses = least - potentials
         masses /= self._weight

@@ -13,6 +13,7 @@ from .._types import Floats, Ints
 from .elastic import Elastic
 from .inverse import LEAST, Marginal, demands, values
 from .protocol import Demand, Response
+from .wants import Wants
 
 _BELOW_ONE = 1 - 2.0**-53
 _BALANCED = 2.0**-51  # masses that total 1 to within this are as good as a sum can tell
@@ -27,6 +28,7 @@ class FormulaDemand(Elastic):
         is_smooth_at_one = all(formula.at(order, arb(1)).is_finite() for order in range(3))
         self._most = 1.0 if is_smooth_at_one else _BELOW_ONE
         self._crowd = crowd  # how many sites each stands for
+        self._compiled = self._compile()
 
     def _values(self, program: Program, masses: Floats) -> Floats:
         out = np.empty(len(masses))
@@ -34,6 +36,9 @@ class FormulaDemand(Elastic):
         return out
 
     def compiled(self) -> Marginal:
+        return self._compiled
+
+    def _compile(self) -> Marginal:
         bottom, top = self._values(self._first, np.array([0.0, 1.0]))
         if math.isnan(top):
             raise InputError(f"energy {self._text} overflows float64 near s = 1")
@@ -50,7 +55,7 @@ class FormulaDemand(Elastic):
         over_blocks(demands, len(masses), self.compiled(), marginals, masses, slopes)
         return self._crowd * masses, self._crowd * slopes
 
-    def respond(self, potentials: Floats, held: list[Floats]) -> Response:
+    def balance(self, potentials: Floats) -> Response:
         """Newton's method on C, inside a bracket."""
         even, whole = self.marginal(np.array([1 / len(potentials), 1.0]))
         low = potentials.min() + even
@@ -69,10 +74,13 @@ class FormulaDemand(Elastic):
             else:
                 following = (low + high) / 2
                 last_step = math.inf
-            is_pinned = following == constant or not np.nextafter(low, high) < high
-            if abs(error) <= _BALANCED or is_pinned:
+            if abs(error) <= _BALANCED or not np.nextafter(low, high) < high:
                 return Response(masses, slopes, float(constant))
-            constant = following
+            # Where f' is flat a step may round to nothing, though the root is far.
+            constant = min(max(following, np.nextafter(low, high)), np.nextafter(high, low))
+
+    def wants(self, response: Response) -> Wants:
+        return super().wants(response)._replace(crowd=float(self._crowd))
 
     def pooled(self, starts: Ints, crowd: int) -> Demand:
         return FormulaDemand(self._text, self._crowd * crowd)

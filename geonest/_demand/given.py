@@ -5,20 +5,25 @@ import numpy as np
 from .._data.numbers import Numbers
 from .._types import Floats, Ints, Mask, frozen
 from .protocol import Demand, Response
+from .wants import GIVEN, Wants
 
 
 class FixedMasses(Demand):
     def __init__(self, shares: Floats) -> None:
         self.shares = shares
 
-    def respond(self, potentials: Floats, held: list[Floats]) -> Response:
+    def respond(self, potentials: Floats, held: list[Floats], grain: float = 0.0) -> Response:
         return Response(self.shares)
+
+    def wants(self, response: Response) -> Wants:
+        return Wants(GIVEN, self.shares.copy())
 
     def idle_above(self, thresholds: list[Floats], sites: Mask) -> Floats:
         return np.where(self.shares[sites] == 0, -np.inf, np.inf)
 
     def among(self, chosen: Ints) -> Demand:
-        return FixedMasses(self.shares[chosen])
+        shares = self.shares[chosen]
+        return FixedMasses(shares if len(chosen) == len(self.shares) else shares / shares.sum())
 
     def pooled(self, starts: Ints, crowd: int) -> Demand:
         return FixedMasses(np.add.reduceat(self.shares, starts))

@@ -9,6 +9,10 @@ from flint import arb
 
 from .._types import Floats, Ints, Mask
 from .inverse import Marginal
+from .wants import Wants
+
+FAINT = 1e-16  # less mass than this is lost in the rounding of a total of 1
+BLUR = 1e-13  # the most by which rounding may move the mass that a site is said to ask for
 
 
 class Response(NamedTuple):
@@ -24,8 +28,11 @@ class Demand(Protocol):
 
     has_constant: bool = False  # whether the masses answer to C - v, with C to make them total 1
 
-    def respond(self, potentials: Floats, held: list[Floats]) -> Response:
-        """`held` has the masses of each population's cells."""
+    def respond(self, potentials: Floats, held: list[Floats], grain: float = 0.0) -> Response:
+        """`held` has the masses of each population's cells. No cell feels less than a `grain`."""
+
+    def wants(self, response: Response) -> Wants:
+        """For kernels that move one site at a time, from where the demand gave this response."""
 
     def idle_above(self, thresholds: list[Floats], sites: Mask) -> Floats:
         """The potential, less C, above which each of these sites asks for nothing.
@@ -35,7 +42,7 @@ class Demand(Protocol):
         """
 
     def among(self, chosen: Ints) -> Demand:
-        """Of only the chosen sites, in that order."""
+        """Of only the chosen sites, in that order, if they share everyone between them."""
         return self
 
     def pooled(self, starts: Ints, crowd: int) -> Demand:
@@ -53,6 +60,10 @@ class Demand(Protocol):
     def secant_slopes(self, potentials: Floats, supply: Floats, response: Response) -> Floats:
         """Of the demand, between the mass that a site asks for and the mass that it has."""
         return np.zeros(len(supply))
+
+    def lowest(self, supply: Floats, response: Response) -> Floats | None:
+        """Potentials below which the sites would ask for far more than a step should plan for."""
+        return None
 
     def precise_slope(self, mass: arb) -> arb:
         """The slope at which a site asks for this mass, to the working precision."""

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
+from .._demand.wants import Wants
 from .._linear.graph import Edges
 from .._types import Floats, Ints, Mask
 from .chain.half_planes import Chain
@@ -20,8 +19,33 @@ class Hiding(NamedTuple):
     points: Floats  # (H, d): where it would appear, from the geometry's own origin
 
 
+class Seats(NamedTuple):
+    """Where each site was last put."""
+
+    potentials: Floats
+    rises: Floats  # over its threshold at the time: an idle site keeps that when its rivals move
+    idle: Mask  # the sites that have no mass there, and ask for none
+
+
+class Blobs(NamedTuple):
+    """Where the people of each cell are."""
+
+    centres: Floats  # of mass, from the geometry's own origin
+    radii: Floats  # the root mean square distance from them
+
+
+class Cliffs(NamedTuple):
+    """Borders that lie on far fewer people than they face, so that the Jacobian misjudges them."""
+
+    takers: Ints
+    holders: Ints
+    leads: Floats  # the rise of the taker's potential that wins the holder's centre of mass
+
+
 class CellMoments(Protocol):
     def centroids(self) -> Floats: ...
+
+    def blobs(self) -> Blobs: ...
 
     def costs(self) -> Floats:
         """The integral of c(x, y_i) over each cell."""
@@ -44,8 +68,8 @@ class Partition(Protocol):
 
     def moments(self) -> CellMoments: ...
 
-    def centres(self) -> Floats:
-        """A point well inside each cell, from the geometry's own origin."""
+    def cliffs(self) -> Cliffs:
+        """Asked only of a geometry that has pieces."""
 
     def occupied(self) -> Mask:
         """Which cells have volume, peopled or not."""
@@ -82,30 +106,24 @@ class Geometry(Protocol):
 
     def hiding(self, potentials: Floats, absent: Mask) -> Hiding: ...
 
+    def seat(self, others: list[Any], seats: Seats, queue: Ints, wants: Wants) -> None:
+        """Take these sites out, and put each back in turn where it has about what it asks for.
+
+        `others` are the like geometries of any further populations. Idle sites are out already,
+        and some site must stay.
+        """
+
     def spread_out(self) -> Floats:
         """Potentials with no empty cell."""
 
     def cost_gap_range(self, sites: Floats, others: Floats) -> tuple[Floats, Floats]:
         """The least and greatest ``c(x, site) - c(x, other)`` on the domain, rounded outwards."""
 
+    def cost_gap_bound(self) -> float:
+        """At least the largest difference of two sites' costs at a point of the domain."""
+
     def among(self, chosen: Ints) -> Geometry:
         """With only the chosen sites, in that order."""
 
-    def uniform(self) -> Geometry:
-        """With the population spread evenly over the domain's convex hull."""
-
     def chain(self) -> Chain | None:
         """What the nested route needs; None if it is closed to this density or domain."""
-
-
-def room_above(geometry: Geometry, hiding: Hiding, absent: Mask, centres: Floats) -> Floats:
-    """How far above its threshold a hidden site gets a cell about as large as its rivals'.
-
-    The thresholds interpolate a convex function linearly. This is the quadratic term, given the
-    function's gradients: the `centres` of the cells.
-    """
-    total = np.zeros(len(hiding.points))
-    for rival, share in zip(hiding.rivals.T, hiding.shares.T):
-        apart = geometry.sites[rival] - geometry.sites[absent]
-        total += share * ((centres[rival] - hiding.points) * apart).sum(axis=1)
-    return geometry.slope / 2 * np.maximum(total, 0)

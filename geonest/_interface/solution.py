@@ -14,9 +14,11 @@ from .._face import public, record_of
 from .._geometry.protocol import CellMoments
 from .._linear.laplacian import dot
 from .._plotting import plot_solution
+from .._solvers.determinacy import undetermined
 from .._solvers.dual import Iterate, dual_of
 from .._solvers.run import Step
-from .._types import Floats, frozen
+from .._text import abridged
+from .._types import Floats, Mask, frozen
 from .diagram import Diagram
 from .problems import Problem
 
@@ -104,6 +106,15 @@ class Solution:
         return frozen(gradient)
 
     @cached_property
+    def undetermined(self) -> Mask:
+        """(N,): whether each potential is not unique, or float64 does not fix it.
+
+        The others are right to about 1e-9 of the range of the costs, or to what `tol` allows,
+        when they are counted from the first site with mass.
+        """
+        return frozen(undetermined(self._iterate))
+
+    @cached_property
     def diagrams(self) -> tuple[Diagram, ...]:
         """One diagram for each population; a hedonic market's second is at potentials -v."""
         record = record_of(self.problem)
@@ -142,6 +153,9 @@ def summary(solution: Solution, arrays: bool) -> str:
         "masses": _row(solution.masses) if arrays else None,
         "residual": f"{solution.residual:.1e} ({effort})",
     }
+    if record_of(solution).converged and solution.undetermined.any():
+        loose = ", ".join(abridged(list(map(str, np.flatnonzero(solution.undetermined))), 10))
+        rows["note"] = f"the potentials are undetermined at sites {loose}"
     kind = "solution" if record_of(solution).converged else "iterate (NOT CONVERGED)"
     shape = "nested" if solution.nested else "not nested"
     title = f"{type(solution.problem).__name__} {kind}: {len(solution.masses)} sites, {shape}"

@@ -66,7 +66,8 @@ def solve(
     Raises
     ------
     ConvergenceError
-        If the solution was not reached. Its ``solution`` is the last iterate.
+        If the solution was not reached. Its ``solution`` is the best iterate of ``"auto"``, or
+        the last of another method.
     NotNestedError
         If a nested method finds that the solution is not nested.
 

@@ -14,9 +14,11 @@ from .._data.problem import SIGNS, Record
 from .._demand.choice import demand_for
 from .._demand.protocol import Demand, Response
 from .._geometry.choice import geometries_of
-from .._geometry.protocol import Geometry, Hiding, Partition
+from .._geometry.protocol import Geometry, Hiding, Partition, Seats
 from .._linear.graph import Edges
 from .._types import Floats, Ints, Mask
+
+_GRAIN = 2.0**-62  # of the range of the costs: far less than moves a border by an ulp
 
 
 @dataclass
@@ -29,7 +31,6 @@ class Iterate:
     response: Response
     partitions: list[Partition]  # for each population; none on a `Relaxation`
     known_couplings: list[Edges] | None = None
-    stale: bool = False  # sites without mass have moved since the cells were built
 
     @property
     def sides(self) -> tuple[Floats, Floats]:
@@ -43,6 +44,12 @@ class Iterate:
     @cached_property
     def residual(self) -> float:
         return float(max(self.excess.max(), -self.excess.min()))
+
+    @property
+    def is_in_range(self) -> bool:
+        """Whether the potentials differ by no more than those of a solution need to."""
+        bound = max(population.cost_gap_bound() for population in self.dual.populations)
+        return bool(np.ptp(self.potentials) <= 2 * bound)
 
     @cached_property
     def couplings(self) -> list[Edges]:
@@ -59,23 +66,36 @@ class Dual:
     def sites(self) -> Floats:
         return self.populations[0].sites
 
-    @property
+    @cached_property
+    def noise(self) -> float:
+        return max(population.noise for population in self.populations)
+
+    @cached_property
     def has_pieces(self) -> bool:
         return any(population.has_pieces for population in self.populations)
 
     @cached_property
     def cost_range(self) -> float:
         """About how much a difference of two sites' costs can vary over the domain."""
-        spread = max(np.ptp(column) for column in self.sites.T)
+        spread = max(column.max() - column.min() for column in self.sites.T)
         return max(float(self.populations[0].width * spread), 1e-200)
+
+    @property
+    def grain(self) -> float:
+        return _GRAIN * self.cost_range
 
     def on(self, potentials: Floats, partitions: list[Partition]) -> Iterate:
         held = [partition.masses for partition in partitions]
-        return Iterate(self, potentials, held[0], self.demand.respond(potentials, held), partitions)
+        response = self.demand.respond(potentials, held, self.grain)
+        return Iterate(self, potentials, held[0], response, partitions)
 
     def at(self, potentials: Floats) -> Iterate:
         seen = zip(self.populations, SIGNS)
         return self.on(potentials, [p.partition(sign * potentials) for p, sign in seen])
+
+    def seat(self, seats: Seats, queue: Ints, response: Response) -> None:
+        first, *others = self.populations
+        first.seat(others, seats, queue, self.demand.wants(response))
 
     def hidings(self, potentials: Floats, absent: Mask) -> list[Hiding]:
         return [p.hiding(sign * potentials, absent) for p, sign in zip(self.populations, SIGNS)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._demand.protocol import BLUR
 from .._kernels.jit import kernel
 from .._kernels.threads import over_blocks
 from .._linear.graph import Edges
@@ -23,19 +24,28 @@ def _add_couplings(edges: Edges, v: Floats, floor: Floats) -> None:
 @kernel
 def _add_demand(start: int, stop: int, slopes: Floats, v: Floats, c: float, floor: Floats) -> None:
     for i in range(start, stop):
-        floor[i] += 2 * EPS * slopes[i] * (abs(v[i]) + abs(c))
+        floor[i] += min(4 * EPS * slopes[i] * (abs(v[i]) + abs(c)), BLUR)
+
+
+def own_floor(iterate: Iterate) -> Floats:
+    """The rounding error of each cell's mass, and of what its site asks for."""
+    v = frozen(iterate.potentials.view())
+    _, slopes, constant = iterate.response
+    floor = np.full(len(v), iterate.dual.noise)
+    if slopes is not None:
+        over_blocks(_add_demand, len(v), slopes, v, constant, floor)
+    return floor
+
+
+def with_couplings(floor: Floats, graphs: list[Edges], potentials: Floats) -> Floats:
+    for edges in graphs:
+        _add_couplings(edges, frozen(potentials.view()), floor)
+    return floor
 
 
 def rounding_floor(iterate: Iterate) -> Floats:
     """How far each excess moves when the potentials move by an ulp or two."""
-    v = frozen(iterate.potentials.view())
-    _, slopes, constant = iterate.response
-    floor = np.full(len(v), max(p.noise for p in iterate.dual.populations))
-    if slopes is not None:
-        over_blocks(_add_demand, len(v), slopes, v, constant, floor)
-    for edges in iterate.couplings:
-        _add_couplings(edges, v, floor)
-    return floor
+    return with_couplings(own_floor(iterate), iterate.couplings, iterate.potentials)
 
 
 @kernel
@@ -50,3 +60,12 @@ def _sum_beyond(start: int, stop: int, excess: Floats, floor: Floats, times: flo
 def beyond(iterate: Iterate, floor: Floats, times: float = 1.0) -> float:
     """The total excess that so many times the rounding floor does not explain."""
     return sum(over_blocks(_sum_beyond, len(floor), iterate.excess, floor, float(times)))
+
+
+@kernel
+def slope_beyond(excess: Floats, floor: Floats, step: Floats) -> float:
+    """How steeply the dual function falls along a step, leaving out what rounding explains."""
+    total = 0.0
+    for i in range(len(step)):
+        total += (excess[i] - min(max(excess[i], -floor[i]), floor[i])) * step[i]
+    return total

@@ -5,11 +5,12 @@ from typing import NamedTuple
 from .._types import Floats
 from .auto.method import auto
 from .dual import Dual, Iterate
-from .floor import ROUGHLY, beyond, rounding_floor
+from .floor import ROUGHLY
 from .paper.damped_newton import damped_newton, standard_newton
 from .paper.nested import nested_bisection, nested_newton
 from .run import Run, Stopped
 from .subsets import Method, without_empty_targets
+from .verdict import is_solved, reconciled
 
 METHODS: dict[str, Method] = {
     "auto": auto,
@@ -31,9 +32,7 @@ def _fault(iterate: Iterate, run: Run) -> str | None:
     """Whatever a method believes, its answer is judged on the final potentials."""
     if run.met(iterate.residual):
         return None
-    if iterate.residual > run.slack and beyond(
-        iterate, _MARGIN * rounding_floor(iterate) + run.slack
-    ):
+    if not is_solved(iterate, _MARGIN, run.slack):
         return "the equations do not hold on the final diagram"
     if run.tol is not None:
         return f"float64 cannot reach tol = {run.tol:g} on this problem; raise it, or leave it out"
@@ -47,6 +46,7 @@ def run_method(dual: Dual, method: str, start: Floats | None, run: Run) -> Outco
     except Stopped as stopped:
         iterate = stopped.iterate
         reason = str(stopped)
-    if iterate.stale or not iterate.partitions:
+    if not iterate.partitions:
         iterate = dual.at(iterate.potentials - iterate.potentials[0])
+    iterate = reconciled(iterate)
     return Outcome(iterate, reason or _fault(iterate, run))

@@ -8,8 +8,9 @@ import numpy as np
 from .._data.numbers import MAX_POTENTIAL
 from .._types import Floats
 from .dual import Iterate
-from .floor import EPS, ROUGHLY, beyond, rounding_floor
+from .floor import EPS, beyond, rounding_floor
 from .run import Run, Stopped
+from .verdict import is_solved
 
 _STALLED = 0.9  # near the solution, a step that keeps this much of the error has met rounding
 _QUADRATIC = 4  # steps that shrink by less than this factor are chasing noise
@@ -36,7 +37,7 @@ def moved(base: Iterate, step: Floats, length: float) -> Iterate:
     return base.dual.at(potentials)
 
 
-def _polished(base: Iterate, floor: Floats, run: Run, strategy: Strategy) -> Iterate:
+def _polished(base: Iterate, run: Run, strategy: Strategy) -> Iterate:
     """Excesses below the floor can still add up over many cells: go on while full steps shrink."""
     last_move = math.inf
     while not (run.exhausted or run.met(base.residual)):
@@ -45,10 +46,10 @@ def _polished(base: Iterate, floor: Floats, run: Run, strategy: Strategy) -> Ite
         if not _LEAST_MOVE * np.ptp(base.potentials) < move < last_move / _QUADRATIC:
             break
         trial = moved(base, step, 1)
-        if beyond(trial, floor):
+        if beyond(trial, rounding_floor(base)):
             break
         run.record(trial.residual, 0, trial.response.constant)
-        base = strategy.prepare(trial)
+        base = trial
         last_move = move
     return base
 
@@ -62,16 +63,14 @@ def newton(iterate: Iterate, run: Run, strategy: Strategy, polish: bool = True) 
     while not run.met((base := strategy.prepare(iterate)).residual):
         floor = rounding_floor(base)
         error = beyond(base, floor)
-        if not error:
-            is_start = least_error == math.inf
-            return base if is_start and not polish else _polished(base, floor, run, strategy)
-
+        if not error and (polish or least_error < math.inf):
+            base = _polished(base, run, strategy)
+            floor = rounding_floor(base)
         has_stalled = error > _STALLED * least_error
-        if has_stalled and not beyond(base, floor, ROUGHLY):
+        if (not error or has_stalled) and is_solved(base):
             return base
         if run.exhausted:
             raise Stopped(f"it reached max_iter = {run.max_iter}", base)
-
         least_error = min(least_error, error)
         iterate, halvings = strategy.advance(base, strategy.direction(base, error), floor)
         run.record(iterate.residual, halvings, iterate.response.constant)

@@ -20,7 +20,7 @@ class Relaxation(Dual):
 
     def at(self, potentials: Floats) -> Iterate:
         held, couplings = chain_masses(self.chains, potentials)
-        response = self.demand.respond(potentials, held)
+        response = self.demand.respond(potentials, held, self.grain)
         return Iterate(self, potentials, held[0], response, [], [couplings])
 
     def split(self, bisect: bool = False) -> Floats:

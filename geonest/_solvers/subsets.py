@@ -7,15 +7,36 @@ import numpy as np
 from .._errors import NotNestedError, not_nested
 from .._types import Floats, Ints
 from .dual import Dual, Iterate
-from .hidden import complete
+from .floor import EPS
 from .run import Run, Stopped
 
 Method = Callable[[Dual, Floats | None, Run], Iterate]  # the second argument is the start
 
 
+def just_below(dual: Dual, thresholds: Floats, others: Floats) -> Floats:
+    """Potentials that win no cell, even after a shift of all potentials has rounded them."""
+    scale = np.abs(thresholds) + np.abs(others).max() + dual.cost_range
+    brink: Floats = thresholds - 4 * EPS * scale
+    return brink
+
+
+def complete(dual: Dual, chosen: Ints, potentials: Floats) -> Iterate:
+    """The iterate with these potentials at the chosen sites, and the others just left out."""
+    everyone = np.zeros(len(dual.sites))
+    absent = np.ones(len(dual.sites), bool)
+    everyone[chosen] = potentials
+    absent[chosen] = False
+    if absent.any():
+        first, *second = (hiding.thresholds for hiding in dual.hidings(everyone, absent))
+        everyone[absent] = (
+            (first - second[0]) / 2 if second else just_below(dual, first, potentials)
+        )
+    return dual.at(everyone - everyone[0])
+
+
 def _restored(dual: Dual, chosen: Ints, iterate: Iterate) -> Iterate:
     """An iterate of ``dual.among(chosen)`` as one of `dual`, with cells that match it exactly."""
-    if len(chosen) < len(dual.sites) or chosen[0] != 0 or iterate.stale:
+    if len(chosen) < len(dual.sites) or chosen[0] != 0:
         return complete(dual, chosen, iterate.potentials)
     potentials = np.empty(len(chosen))
     potentials[chosen] = iterate.potentials

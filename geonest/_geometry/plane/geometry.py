@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
-from ..._data.polynomial import ONE
+from ..._demand.wants import Wants
 from ..._linear.graph import Edges
 from ..._types import Floats, Ints, Mask
 from ..chain.half_planes import Chain
-from ..protocol import Hiding
+from ..protocol import Cliffs, Hiding, Seats
 from .diagram.cells import Cells
 from .diagram.layout import Layout
+from .measures.cliffs import find_cliffs
 from .measures.jacobian import coupling
-from .measures.measure import Measure, measure_of
+from .measures.measure import Measure
 from .measures.moments import Moments
 from .measures.smooth import Smooth
+from .seating import seat
 from .spreading import spreading_potentials
 
 _ROUNDING = 2.0**-49  # of a difference of two costs, relative to its terms
@@ -48,6 +53,10 @@ class CompiledPlane:
     def hiding(self, potentials: Floats, absent: Mask) -> Hiding:
         return self.layout.hiding(potentials, absent)
 
+    def seat(self, others: list[Any], seats: Seats, queue: Ints, wants: Wants) -> None:
+        populations = [(plane.layout, plane.measure) for plane in (self, *others)]
+        seat(populations, seats, queue, wants)
+
     def spread_out(self) -> Floats:
         return spreading_potentials(self.layout, self.measure)
 
@@ -63,12 +72,16 @@ class CompiledPlane:
             low, high = np.minimum(low, gaps - slack), np.maximum(high, gaps + slack)
         return low, high
 
+    def cost_gap_bound(self) -> float:
+        ring = self.layout.domain.ring
+        low, high = self.sites.min(axis=0), self.sites.max(axis=0)
+        q = self.layout.q
+        farthest = np.maximum(ring.max(axis=0) - q * low, q * high - ring.min(axis=0))
+        return self.slope * float((farthest * (high - low)).sum())
+
     def among(self, chosen: Ints) -> CompiledPlane:
         sites = self.sites.take(chosen, axis=0)
         return CompiledPlane(Layout(sites, self.layout.domain, self.layout.cost), self.measure)
-
-    def uniform(self) -> CompiledPlane:
-        return CompiledPlane(self.layout, measure_of(ONE, self.layout.domain.hull, True))
 
     def chain(self) -> Chain | None:
         if not isinstance(self.measure, Smooth):
@@ -85,14 +98,21 @@ class PlanePartition:
         self.masses = cells.by_site(plane.measure.masses(cells.polygons))
         np.maximum(self.masses, 0, out=self.masses)  # rounding can leave a sliver below zero
 
+    @cached_property
+    def _edge_means(self) -> Floats:
+        return self._plane.measure.edge_means(self.cells.polygons)
+
     def couplings(self) -> Edges:
-        return coupling(self._plane.layout, self.cells, self._plane.measure)
+        plane = self._plane
+        means = self._edge_means if plane.has_pieces else None  # the cliffs need them too
+        return coupling(plane.layout, self.cells, plane.measure, means)
 
     def moments(self) -> Moments:
         return Moments(self._plane.layout, self.cells, self._plane.measure)
 
-    def centres(self) -> Floats:
-        return self._plane.layout.domain.frame.stretched(self.cells.centres())
+    def cliffs(self) -> Cliffs:
+        plane = self._plane
+        return find_cliffs(plane.layout, self.cells, plane.measure, self.masses, self._edge_means)
 
     def occupied(self) -> Mask:
         return self.cells.occupied()

@@ -1,50 +1,80 @@
-"""A line search on the dual function, with which Newton's method converges from any start."""
+"""Newton's method with a line search on the dual function, which converges from any start."""
 
 import math
 
-from ..._linear.laplacian import dot
 from ..._types import Floats
 from ..dual import Iterate
-from ..floor import ROUGHLY, beyond
-from ..hidden import settle
+from ..floor import beyond, slope_beyond
 from ..newton import moved, newton
 from ..run import Run, Stopped
+from ..verdict import is_solved, reconciled
 from .direction import newton_direction
+from .seating import Seating
 
 _MAX_HALVINGS = 60  # by then a step is below the rounding of the potentials
+_MOST_CAUTION = 2  # halvings that a step takes over from the last
+_ASK_EVERY = 4  # iterations
 # The linear solve need only be about as accurate as the iterate, within these bounds.
 _LOOSEST = 0.01
 _TIGHTEST = 1e-4
 
 
 class _Ascent:
-    def __init__(self) -> None:
-        self.best = math.inf
-        self.halvings = 0
+    def __init__(self, start: Iterate) -> None:
+        self.seating = Seating(start.dual)
+        self.best = start.potentials  # the potentials of the least residual so far
+        self._least_residual = math.inf
+        self._least_error = math.inf
+        self._halvings = 0
+        self._count = 0
 
     def prepare(self, iterate: Iterate) -> Iterate:
-        self.settled = settle(iterate)
-        return self.settled.iterate
+        """Idle sites are many and seldom change their minds, so they are asked at intervals."""
+        self._count += 1
+        base = self.seating.settle(iterate, ask_idle=self._count % _ASK_EVERY == 0)
+        if base.residual < self._least_residual and not self.seating.has_waiting:
+            self._least_residual = base.residual
+            self.best = self.seating.potentials(base)
+        return base
 
     def direction(self, base: Iterate, error: float) -> Floats:
-        return newton_direction(self.settled, accuracy=min(_LOOSEST, max(error, _TIGHTEST)))
+        return newton_direction(base, accuracy=min(_LOOSEST, max(error, _TIGHTEST)))
 
     def advance(self, base: Iterate, step: Floats, floor: Floats) -> tuple[Iterate, int]:
         """Halve the step until it stops short of the maximum on its line, or sets a record.
 
         The dual function is concave, so the first gains at least half of what the line offers.
         """
-        self.best = min(self.best, beyond(base, floor))
-        for halvings in range(max(self.halvings - 1, 0), _MAX_HALVINGS):
+        self._least_error = min(self._least_error, beyond(base, floor))
+        for halvings in range(min(max(self._halvings - 1, 0), _MOST_CAUTION), _MAX_HALVINGS):
             length = 0.5**halvings
-            self.halvings = halvings
+            self._halvings = halvings
             trial = moved(base, step, length)
-            if beyond(trial, floor) <= (1 - length / 4) * self.best or dot(trial.excess, step) <= 0:
+            sets_record = beyond(trial, floor) <= (1 - length / 4) * self._least_error
+            if sets_record or slope_beyond(trial.excess, floor, step) <= 0:
                 return trial, halvings
-        if beyond(base, floor, ROUGHLY):
-            raise Stopped("no step improves on the last iterate", base)
-        return base, _MAX_HALVINGS
+        raise Stopped("no step improves on the last iterate", base)
 
 
-def ascend(iterate: Iterate, run: Run, polish: bool = True) -> Iterate:
-    return newton(iterate, run, _Ascent(), polish)
+def _with_everyone(start: Iterate, run: Run, ascent: _Ascent, polish: bool) -> Iterate:
+    """Solve among the sites that take part, until those that are left out are content too."""
+    iterate = start
+    while (iterate := newton(iterate, run, ascent, polish)).dual is not start.dual:
+        settled = ascent.seating.settle(iterate, ask_idle=True)
+        whole = reconciled(start.dual.at(ascent.seating.potentials(settled)))
+        is_final = settled is iterate and not ascent.seating.has_waiting
+        if is_final or run.met(whole.residual) or is_solved(whole):
+            return whole
+        if run.exhausted:
+            raise Stopped(f"it reached max_iter = {run.max_iter}", whole)
+        run.record(whole.residual, 0, whole.response.constant)
+        iterate = settled
+    return iterate
+
+
+def ascend(start: Iterate, run: Run, polish: bool = True) -> Iterate:
+    ascent = _Ascent(start)
+    try:
+        return _with_everyone(start, run, ascent, polish)
+    except Stopped as stopped:
+        raise Stopped(str(stopped), start.dual.at(ascent.best)) from None

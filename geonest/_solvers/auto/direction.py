@@ -4,64 +4,102 @@ Every change to the Hessian keeps it a Laplacian plus a diagonal, so the directi
 ascends; and every change vanishes at the solution, so convergence stays fast.
 """
 
+import math
+
 import numpy as np
 
+from ..._data.problem import SIGNS
+from ..._demand.protocol import FAINT
+from ..._kernels.jit import kernel
 from ..._linear.graph import Edges, joined
-from ..._linear.laplacian import solve_laplacian
-from ..._types import Floats
+from ..._linear.laplacian import dot, solve_laplacian
+from ..._types import Floats, frozen
 from ..dual import Iterate
-from ..hidden import FAINT, Settled
+from ..floor import EPS
 
 _ALONE = 1e6  # the growth of a cell that one step may plan for
 _MEETING_HALFWAY = 16  # less with two populations, where the other cell shrinks too
-_LEAST_AREA = 0.1  # of the mean: a smaller cell must still be free to grow
+
+_APPROACH = 0.8  # of the way from a cliff to the centre of the cell that it faces
+_FIRST_FLOW = 0.1  # of a site's shortfall: the guess of what has to cross each of its cliffs
+_LEAST_FLOW = 1000  # times the noise, so that rounding error sends no border across a gap
+_SOLVES = 6  # each stiffens the cliffs that went too far; the line search catches the rest
+_TOLERATED = 1.1  # an overshoot that is not worth another solve
+
+
+@kernel
+def _stiffen(edges: Edges, has: Floats, wants: Floats, most_growth: float, out: Floats) -> None:
+    """A small cell's mass goes as the square of its width, so its tangent would overshoot."""
+    for k in range(len(out)):
+        i, j = edges.tails[k], edges.heads[k]
+        growth = max(wants[i] / max(has[i], FAINT), wants[j] / max(has[j], FAINT))
+        out[k] = edges.weights[k] * (1 + math.sqrt(min(max(growth, 1.0), most_growth))) / 2
 
 
 def _secant_edges(iterate: Iterate) -> list[Edges]:
-    """A small cell's mass goes as the square of its width, so its tangent would overshoot."""
     if not iterate.partitions:
         return iterate.couplings
     most_growth = _ALONE if len(iterate.partitions) == 1 else _MEETING_HALFWAY
+    sides = [frozen(side.view()) for side in iterate.sides]
     graphs = []
-    for k, (tails, heads, weights) in enumerate(iterate.couplings):
-        has = iterate.sides[k]
-        wants = iterate.sides[1 - k]
-        growth = np.divide(wants, has, out=np.ones(len(has)), where=has > FAINT)
-        factor = (1 + np.sqrt(np.clip(growth, 1, most_growth))) / 2
-        graphs.append(Edges(tails, heads, weights * np.maximum(factor[tails], factor[heads])))
+    for k, edges in enumerate(iterate.couplings):
+        weights = np.empty(len(edges.weights))
+        _stiffen(edges, sides[k], sides[1 - k], float(most_growth), weights)
+        graphs.append(Edges(edges.tails, edges.heads, weights))
     return graphs
 
 
-def _cushions(iterate: Iterate, shortfall: Floats) -> list[Edges]:
-    """Edges that keep each border from moving by much more than a cell's width.
-
-    A density in pieces may be zero along a border and huge right beside it. So each cell is
-    taken to hold, besides, what it is short of, spread evenly.
-    """
+def _limits(iterate: Iterate) -> Edges:
+    """Edges whose weights say by how much the step of the tail may exceed that of the head."""
     graphs = []
-    for population, partition in zip(iterate.dual.populations, iterate.partitions):
+    least = EPS * iterate.dual.cost_range
+    for population, sign, partition in zip(iterate.dual.populations, SIGNS, iterate.partitions):
         if population.has_pieces:
-            uniform = partition.under(population.uniform())
-            areas = uniform.masses
-            spread = 0.5 * np.abs(shortfall) / (areas + _LEAST_AREA / len(areas)) + 1e-100
-            tails, heads, weights = uniform.couplings()
-            graphs.append(Edges(tails, heads, weights * np.maximum(spread[tails], spread[heads])))
-    return graphs
+            takers, holders, leads = partition.cliffs()
+            ends = (takers, holders) if sign > 0 else (holders, takers)
+            graphs.append(Edges(*ends, _APPROACH * np.maximum(leads, least)))
+    return joined(graphs)
 
 
-def newton_direction(settled: Settled, accuracy: float) -> Floats:
-    iterate, hidden, ties = settled
-    shortfall = -iterate.excess
-    slopes = iterate.dual.demand.secant_slopes(iterate.potentials, iterate.supply, iterate.response)
-    if hidden is not None:
-        idle = hidden & (shortfall <= FAINT)
-        shortfall[idle] = slopes[idle] = 0
+def _within_limits(iterate: Iterate, edges: Edges, slopes: Floats, accuracy: float) -> Floats:
+    """A border in a gap moves no mass, so it is given a stiffness: a flow over a distance.
+
+    The flow is what the last solve sent across it. So each gap is crossed at its own pace.
+    """
+    tails, heads, limits = _limits(iterate)
+    sizes = np.maximum(np.abs(iterate.excess), _LEAST_FLOW * iterate.dual.noise)
+    weights = _FIRST_FLOW * np.maximum(sizes[tails], sizes[heads]) / limits
+    for _ in range(_SOLVES):
+        graph = joined([edges, Edges(tails, heads, weights)])
+        step = solve_laplacian(graph, slopes, -iterate.excess, accuracy)
+        overshoot = (step[tails] - step[heads]) / limits
+        if not overshoot.max(initial=0) > _TOLERATED:
+            break
+        weights *= np.maximum(overshoot, 1)
+    return step
+
+
+def _short_of_walls(iterate: Iterate, step: Floats) -> Floats:
+    """With little congestion, a site that steps a hair too low asks for everyone."""
+    lowest = iterate.dual.demand.lowest(iterate.supply, iterate.response)
+    if lowest is None:
+        return step
+    stopped: Floats = np.maximum(step, np.minimum(lowest - iterate.potentials, 0))
+    still_ascends = dot(stopped, iterate.excess) < dot(step, iterate.excess) / 4
+    return stopped if still_ascends else step
+
+
+def newton_direction(iterate: Iterate, accuracy: float) -> Floats:
+    dual = iterate.dual
+    slopes = dual.demand.secant_slopes(iterate.potentials, iterate.supply, iterate.response)
     # This much keeps every step within the range of the costs, even on a disconnected graph.
-    slopes += np.abs(shortfall) / iterate.dual.cost_range
-    edges = joined(_secant_edges(iterate) + _cushions(iterate, shortfall) + ties)
-    step = solve_laplacian(edges, slopes, shortfall, accuracy)
-    if hidden is not None:  # their ties may be too weak for an inexact solve to notice
-        tails, heads, weights = joined(ties)
-        pull = np.bincount(tails, weights * step[heads], len(step)) + shortfall
-        step[hidden] = pull[hidden] / (np.bincount(tails, weights, len(step)) + slopes)[hidden]
+    slopes += np.abs(iterate.excess) / dual.cost_range
+    edges = joined(_secant_edges(iterate))
+    if dual.has_pieces:
+        step = _within_limits(iterate, edges, slopes, accuracy)
+    else:
+        step = solve_laplacian(edges, slopes, -iterate.excess, accuracy)
+    if iterate.partitions:
+        step = _short_of_walls(iterate, step)
+    step -= dot(step, iterate.supply)  # a common shift changes nothing, but would tilt the slope
     return step

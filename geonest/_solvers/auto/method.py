@@ -13,7 +13,7 @@ from ..relaxation import Relaxation, relax, require_relaxation
 from ..run import Run, Stopped
 from ..subsets import solve_among
 from .ascent import ascend
-from .starts import cold_start
+from .starts import from_any_start
 
 _CHAIN_ITERATIONS = 40  # a chain that is truly nested needs a quarter of that
 _THINNING = 32  # the thinned chain then costs less than one step on the whole
@@ -65,22 +65,17 @@ def _on_chain(dual: Dual, potentials: Floats) -> Iterate | None:
 
 
 def auto(dual: Dual, initial: Floats | None, run: Run) -> Iterate:
-    guess = initial
+    guess = None
     couplings = None
     if initial is None and _follows_a_curve(dual.sites) and (relaxed := relax(dual)):
         run.report("solving along the chain")
         guess, couplings = attrgetter("potentials", "couplings")(_along_chain(relaxed, run))
-    if guess is not None and (iterate := _on_chain(dual, guess)) is not None:
+    start = guess if initial is None else initial
+    if start is not None and (iterate := _on_chain(dual, start)) is not None:
         iterate = replace(iterate, known_couplings=couplings)  # on a true chain, they are the same
         return ascend(iterate, run, polish=initial is not None)
     run.report("solving on the full diagram")
     order = dual.populations[0].order
     order = np.roll(order, -int(np.argmin(order)))  # near sites near in memory, and site 0 first
-    start = None if guess is None else guess[order]
-
-    def on_full_diagram(ordered: Dual) -> Iterate:
-        if start is not None and initial is not None:
-            return ascend(ordered.at(start), run)
-        return ascend(cold_start(ordered, run, start), run)
-
-    return solve_among(dual, order, on_full_diagram)
+    starts = [None if v is None else v[order] for v in (initial, guess)]
+    return solve_among(dual, order, lambda ordered: from_any_start(ordered, run, *starts))

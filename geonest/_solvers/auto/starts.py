@@ -3,19 +3,22 @@
 import numpy as np
 
 from ..._data.problem import SIGNS
-from ..._geometry.protocol import room_above
-from ..._types import Floats
+from ..._demand.protocol import FAINT
+from ..._geometry.protocol import Blobs, Geometry, Hiding
+from ..._types import Floats, Ints, Mask
 from ..dual import Dual, Iterate
 from ..run import Run, Stopped
 from .ascent import ascend
 
-_COARSENING = 4  # sites for each coarse one: all coarser levels then cost a third of this one
+_COARSENING = 2  # sites for each coarse one: with more, too many start on the wrong side of a gap
 _BALANCED = 0.1  # with less mass than this far from home, full Newton steps mostly hold
 _NEIGHBOURHOOD = 256  # sites: an excess that cancels within so many is mended by local steps
-_FEWEST_NEIGHBOURHOODS = 32  # with fewer, the excess of a small problem would all cancel
-_FEW = 100  # sites: so few are solved as quickly without a coarse start
+_FEWEST_NEIGHBOURHOODS = 8  # with fewer, the excess of a small problem would all cancel
+_FEW = 32  # sites: so few are solved as quickly without a coarse start
 _ROUGH = 0.1  # of a mean mass: interpolation spoils a coarse solution by about as much
-_COARSE_ITERATIONS = 40  # a start is not worth more
+_COARSE_ITERATIONS = 60  # a start is not worth more
+_DIRECT_ITERATIONS = 20  # a start that is as good as it looks needs fewer
+_NEAR = 1e-3  # of a mean mass: with such a residual, a new start would only lose ground
 
 
 def spread_out(dual: Dual) -> Floats:
@@ -31,39 +34,86 @@ def _imbalance(iterate: Iterate) -> float:
     return float(np.abs(np.add.reduceat(iterate.excess, np.arange(0, n, size))).sum())
 
 
+def _rises(geometry: Geometry, hiding: Hiding, absent: Mask, blobs: Blobs) -> Floats:
+    """How far above its threshold a hidden site gets a cell about as large as its rivals'.
+
+    The thresholds interpolate a convex function linearly. Where it is smooth, its gradients, the
+    centres of the cells, give the quadratic term. Across a gap it has a crease instead, and the
+    site must rise until it is among the people of some rival.
+    """
+    apart = geometry.sites[hiding.rivals] - geometry.sites[absent, None]
+    inwards = blobs.centres[hiding.rivals] - hiding.points[:, None]
+    leads = geometry.slope * np.maximum((inwards * apart).sum(axis=2), 0)
+    smooth = (hiding.shares * leads).sum(axis=1) / 2
+    nearest = np.arange(len(leads)), leads.argmin(axis=1)
+    depths = blobs.radii[hiding.rivals[nearest]] * np.linalg.norm(apart[nearest], axis=1)
+    rises: Floats = np.clip(smooth, leads[nearest] - geometry.slope * depths / 2, leads[nearest])
+    return rises
+
+
+def _interpolated(dual: Dual, chosen: Ints, rough: Iterate) -> Iterate:
+    n = len(dual.sites)
+    potentials = np.zeros(n)
+    potentials[chosen] = rough.potentials
+    absent = np.ones(n, bool)
+    absent[chosen] = np.minimum(*rough.sides) < min(FAINT, np.minimum(*rough.sides).max())
+    levels = np.zeros(np.count_nonzero(absent))
+    for population, sign, partition in zip(dual.populations, SIGNS, rough.partitions):
+        blobs = Blobs(np.zeros_like(dual.sites), np.zeros(n))
+        blobs.centres[chosen], blobs.radii[chosen] = partition.moments().blobs()
+        hiding = population.hiding(sign * potentials, absent)
+        levels += sign * (hiding.thresholds + _rises(population, hiding, absent, blobs))
+    potentials[absent] = levels / len(rough.partitions)
+    return dual.at(potentials - potentials[0])
+
+
+def _best_guess(dual: Dual, guess: Floats | None) -> Iterate:
+    guesses = [spread_out(dual)]
+    if dual.demand.has_constant:  # little congestion leaves the Voronoi diagram
+        guesses.append(np.zeros(len(dual.sites)))
+    if guess is not None:
+        guesses.append(guess)
+    iterates = [dual.at(v - v[0]) for v in guesses]
+    return min(iterates, key=_imbalance) if len(iterates) > 1 else iterates[0]
+
+
 def _from_coarse(dual: Dual, run: Run) -> Iterate:
     """Solve roughly with one site for every few, and interpolate."""
     n = len(dual.sites)
     groups = np.arange(0, n, _COARSENING)
     chosen = np.minimum(groups + _COARSENING // 2, n - 1)
     coarse = dual.among(chosen, dual.demand.pooled(groups, _COARSENING))
-    start = cold_start(coarse, run)
+    start = _from_coarse(coarse, run) if len(chosen) > _FEW else _best_guess(coarse, None)
     run.report(f"finding a start, with {len(chosen)} sites")
     try:
         rough = ascend(start, Run(_ROUGH / len(chosen), _COARSE_ITERATIONS))
     except Stopped as stopped:
         rough = stopped.iterate
-    potentials = np.zeros(n)
-    absent = np.ones(n, bool)
-    centres = np.zeros_like(dual.sites)
-    potentials[chosen] = rough.potentials
-    absent[chosen] = False
-    for population, sign, partition in zip(dual.populations, SIGNS, rough.partitions):
-        centres[chosen] = partition.centres()
-        hiding = population.hiding(sign * potentials, absent)
-        level = hiding.thresholds + room_above(population, hiding, absent, centres)
-        potentials[absent] += sign * level / len(rough.partitions)
-    return dual.at(potentials - potentials[0])
+    return _interpolated(dual, chosen, rough)
 
 
-def cold_start(dual: Dual, run: Run, guess: Floats | None = None) -> Iterate:
-    """The best of a few guesses. The sites must come in an order that keeps near ones near."""
-    guesses = [spread_out(dual)]
-    if dual.demand.has_constant:  # little congestion leaves the Voronoi diagram
-        guesses.append(np.zeros(len(dual.sites)))
-    if guess is not None:
-        guesses.append(guess)
-    best = min((dual.at(v - v[0]) for v in guesses), key=_imbalance)
-    if len(dual.sites) > _FEW and _imbalance(best) > _BALANCED:
-        return min(best, _from_coarse(dual, run), key=_imbalance)
-    return best
+def from_any_start(dual: Dual, run: Run, initial: Floats | None, guess: Floats | None) -> Iterate:
+    """Go straight from a start that looks good; and from a coarser problem if there is none.
+
+    The sites must come in an order that keeps near ones near.
+    """
+    n = len(dual.sites)
+    start = None if initial is None else dual.at(initial)
+    if start is None or not (_imbalance(start) <= _BALANCED and start.is_in_range):
+        start = _best_guess(dual, guess)
+    if n <= _FEW:
+        return ascend(start, run)
+    if _imbalance(start) <= _BALANCED:
+        try:
+            return ascend(
+                start, run.until(min(run.max_iter, len(run.history) + _DIRECT_ITERATIONS))
+            )
+        except Stopped as stopped:
+            if run.exhausted:
+                raise
+            if stopped.iterate.residual < _NEAR / n:
+                return ascend(stopped.iterate, run)
+    interpolated = _from_coarse(dual, run)
+    if dual.demand.has_constant and _imbalance(start) > _BALANCED:  # it may be nearly Voronoi
+        interpolated = min(interpolated, start, key=_imbalance)
+    return ascend(interpolated, run)

@@ -6,15 +6,17 @@ from functools import partial
 import numpy as np
 
 from ..._demand.inverse import Marginal
+from ..._demand.protocol import FAINT
 from ..._errors import NotNestedError, not_nested
 from ..._theory.bounds import constant_bracket
 from ..._theory.sweep import sweep
 from ..._types import Floats, Ints
 from ..dual import Dual, Iterate
-from ..floor import EPS, ROUGHLY, beyond, rounding_floor
-from ..hidden import FAINT, complete
+from ..floor import EPS
 from ..relaxation import Relaxation, require_relaxation
 from ..run import Run, Stopped
+from ..subsets import complete
+from ..verdict import is_solved
 
 _SHOOTING_ERROR = 1e-10  # what one ulp of C may grow to, over a sweep
 _MAX_ROUNDS = 30  # each drops all sites that got no mass, so a few are the rule
@@ -99,8 +101,7 @@ def _nested(dual: Dual, initial: Floats | None, run: Run, bisect: bool) -> Itera
             ) from None
         iterate = complete(dual, chosen, built.potentials)
         if all(cells.is_nested() for cells in iterate.partitions) and (
-            run.met(iterate.residual)
-            or not beyond(iterate, ROUGHLY * rounding_floor(iterate) + run.slack)
+            run.met(iterate.residual) or is_solved(iterate, slack=run.slack)
         ):
             return iterate
         served = np.minimum(*built.sides) > FAINT

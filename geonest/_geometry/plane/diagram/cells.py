@@ -22,6 +22,8 @@ class Polygons(NamedTuple):
 
     def between(self, start: int, stop: int) -> "Polygons":
         """A run of the polygons. `across` keeps the numbers of the whole."""
+        if stop - start == self.size:
+            return self
         offsets = self.offsets[start : stop + 1]
         edges = slice(offsets[0], offsets[-1])
         return Polygons(self.vertices, offsets - offsets[0], self.starts[edges], self.across[edges])
@@ -52,15 +54,6 @@ class Cells(NamedTuple):
     def occupied(self) -> Mask:
         """Which sites have a cell of positive area."""
         return self.by_site(np.diff(self.polygons.offsets).astype(float)) > 0
-
-    def centres(self) -> Floats:
-        """The mean of each cell's vertices, in local coordinates."""
-        vertices, offsets, starts, _ = self.polygons
-        counts = np.diff(offsets)
-        centres = np.zeros((len(counts), 2))
-        sums = np.add.reduceat(vertices.take(starts, axis=0), offsets[:-1][counts > 0])
-        centres[counts > 0] = sums / counts[counts > 0, None]
-        return self.by_site(centres)
 
     def neighbors(self) -> Ints:
         """The sorted pairs i < j of sites that share an edge of positive length."""

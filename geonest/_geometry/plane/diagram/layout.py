@@ -52,9 +52,12 @@ class Layout:
         over_blocks(_gather, len(chosen), self.sites, frozen(potentials.view()), chosen, points)
         return Scene(points, self.domain.ring, self.q)
 
-    def _triangulate(self, scene: Scene, absent: Mask | None) -> tuple[Triangulation, Floats]:
+    def triangulation(self, scene: Scene, absent: Mask | None) -> Triangulation:
         rounds = self._rounds if absent is None else [r[~absent[r]] for r in self._rounds]
-        state = triangulate(scene, rounds)
+        return triangulate(scene, rounds)
+
+    def _triangulate(self, scene: Scene, absent: Mask | None) -> tuple[Triangulation, Floats]:
+        state = self.triangulation(scene, absent)
         return state, place_vertices(scene, self.domain.frame, state)
 
     def chain(self, potentials: Floats) -> Cells | None:

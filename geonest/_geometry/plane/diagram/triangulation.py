@@ -29,7 +29,7 @@ class Triangulation(NamedTuple):
     leaving: Ints  # (N,): a half-edge that starts at each site; -1 if there is none
 
 
-class _Scratch(NamedTuple):
+class Scratch(NamedTuple):
     cavity: Ints  # triangles that the new site destroys
     rim: Ints  # (start, twin) of the half-edges around them, counterclockwise
     stack: Ints
@@ -66,7 +66,7 @@ def locate(scene: Scene, mesh: Ints, p: int, t: int, low: int, high: int) -> int
 
 
 @inline
-def _wins(scene: Scene, mesh: Ints, p: int, t: int) -> bool:
+def wins(scene: Scene, mesh: Ints, p: int, t: int) -> bool:
     sign = power_test(scene, p, mesh[t], mesh[t + 1], mesh[t + 2])
     if sign == 0:  # a tie goes to the earlier site, except that the lower of two copies wins
         points = scene.points
@@ -86,8 +86,8 @@ def _is_owned(mesh: Ints, t: int, low: int, high: int) -> bool:
 
 
 @inline
-def _dig(
-    scene: Scene, mesh: Ints, p: int, t: int, low: int, high: int, scratch: _Scratch
+def dig(
+    scene: Scene, mesh: Ints, p: int, t: int, low: int, high: int, scratch: Scratch
 ) -> tuple[int, int]:
     """Collect the triangles around t that p wins. Returns the sizes of the cavity and its rim.
 
@@ -107,7 +107,7 @@ def _dig(
         t = twin & ~7
         if twin >= 0 and mesh[t + STATE] == DOOMED:
             continue
-        if twin < 0 or not _wins(scene, mesh, p, t):
+        if twin < 0 or not wins(scene, mesh, p, t):
             rim[2 * edges] = mesh[e]
             rim[2 * edges + 1] = twin
             edges += 1
@@ -120,6 +120,13 @@ def _dig(
         else:
             return size, 0
     return size, edges
+
+
+@inline
+def spare(mesh: Ints, size: int, scratch: Scratch) -> None:
+    """Leave the cavity as it was before it was dug."""
+    for k in range(size):
+        mesh[scratch.cavity[k] + STATE] = LIVE
 
 
 @inline
@@ -140,7 +147,7 @@ def _join(mesh: Ints, e: int, twin: int) -> None:
 
 
 @inline
-def _fill(state: Triangulation, p: int, size: int, edges: int, scratch: _Scratch) -> None:
+def fill(state: Triangulation, p: int, size: int, edges: int, scratch: Scratch) -> None:
     """Replace the cavity with a fan of triangles from p to its rim.
 
     Triangle t of the fan has the rim as half-edge t, the spoke towards p as t + 1, and the spoke
@@ -174,7 +181,7 @@ def _fill(state: Triangulation, p: int, size: int, edges: int, scratch: _Scratch
 
 @kernel
 def _insert(
-    scene: Scene, state: Triangulation, queue: Ints, t: int, low: int, high: int, scratch: _Scratch
+    scene: Scene, state: Triangulation, queue: Ints, t: int, low: int, high: int, scratch: Scratch
 ) -> int:
     """Insert the sites of `queue`, changing only triangles within the sites ``range(low, high)``.
 
@@ -191,22 +198,21 @@ def _insert(
             t = leaving[near] & ~7
         if t >= 0:
             t = locate(scene, mesh, p, t, low, high)
-        if t >= 0 and not _wins(scene, mesh, p, t):
+        if t >= 0 and not wins(scene, mesh, p, t):
             continue
         if t >= 0 and _is_owned(mesh, t, low, high):
-            size, edges = _dig(scene, mesh, p, t, low, high, scratch)
+            size, edges = dig(scene, mesh, p, t, low, high, scratch)
             if edges:
-                _fill(state, p, size, edges, scratch)
+                fill(state, p, size, edges, scratch)
                 continue
-            for k in range(size):
-                mesh[scratch.cavity[k] + STATE] = LIVE
+            spare(mesh, size, scratch)
         queue[deferred] = p
         deferred += 1
     return deferred
 
 
-def _scratch(size: int) -> _Scratch:
-    return _Scratch(*(np.empty(n, np.int32) for n in (size, 2 * size, size)))
+def new_scratch(size: int) -> Scratch:
+    return Scratch(*(np.empty(n, np.int32) for n in (size, 2 * size, size)))
 
 
 def _one_site(n: int, walls: int, site: int) -> Triangulation:
@@ -232,13 +238,13 @@ def triangulate(scene: Scene, rounds: list[Ints]) -> Triangulation:
     walls = len(scene.ring) - 1
     first, *later = (queue.copy() for queue in rounds if len(queue))
     state = _one_site(n, walls, first[0])
-    scratch = _scratch(2 * n + walls + 4)
+    scratch = new_scratch(2 * n + walls + 4)
     _insert(scene, state, first[1:], 16 * n, 0, n, scratch)
     for queue in later:
         bounds = np.linspace(0, n, max(4, len(queue) >> 15) + 1).astype(np.int64)
         parts = np.split(queue, np.searchsorted(queue, bounds[1:-1]))
         calls = [
-            (scene, state, part, -1, low, high, _scratch(_SMALL_CAVITY))
+            (scene, state, part, -1, low, high, new_scratch(_SMALL_CAVITY))
             for part, (low, high) in zip(parts, pairwise(bounds))
         ]
         deferred = np.concatenate([part[:k] for part, k in zip(parts, run_all(_insert, calls))])

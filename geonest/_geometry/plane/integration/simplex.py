@@ -6,6 +6,8 @@ has one third of the polynomial's mean over abcb. So moments need no formulas of
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...._data.polynomial import MAX_DEGREE
 from ...._kernels.jit import inline, keep_small, routine
 from ...._kernels.pairs import add, multiply, scale
@@ -126,3 +128,9 @@ def add_triangle_moments(
             out[row, 3] += share * ju * ku
             out[row, 4] += share * (ju * kw + jw * ku) / 2
             out[row, 5] += share * jw * kw
+
+
+# Its masses are areas in the local frame.
+UNIT_INTEGRAND = Integrand(
+    CONSTANT, (1.0, *[0.0] * 5), np.zeros((0, 0, 0, 2)), np.ones(1, np.int64)
+)

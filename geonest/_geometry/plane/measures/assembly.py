@@ -17,6 +17,7 @@ from .pieces import PLANE, Pieces, gathered, tree_of
 from .piecewise import Piecewise
 from .smooth import NOISE
 
+_NOBODY = 1e-18  # of the people: no float64 mass can tell that they are left out
 _THINNEST = 1e-17  # a piece that is thinner, in the local frame, is lost in rounding
 
 
@@ -89,4 +90,6 @@ def on_patches(density: Sampled, domain: Domain, normalized: bool) -> Piecewise:
         raise InputError("density has too little area in the domain for float64")
     for array in (measure.linear, measure.totals):
         array /= total
+    # Searches pass over a box that is inside out. A bell curve's tails then cost nothing.
+    patches.boxes[np.abs(measure.totals) < _NOBODY / len(linear)] = 9, 9, -9, -9
     return measure

@@ -38,14 +38,23 @@ def _weigh(
 
 
 def _over_weighted_blocks(
-    function: Callable[..., Any], layout: Layout, cells: Cells, measure: Measure, *more: Any
+    function: Callable[..., Any],
+    layout: Layout,
+    cells: Cells,
+    measure: Measure,
+    means: Floats | None,
+    *more: Any,
 ) -> list[Any]:
     """``function(first, polygons, labels, weights, *more)``: a block's weights stay in cache."""
     labels = cells.labels()
+    offsets = cells.polygons.offsets
 
     def on_block(start: int, stop: int) -> Any:
         block = cells.polygons.between(start, stop)
-        weights = measure.edge_means(block)
+        if means is None:
+            weights = measure.edge_means(block)
+        else:
+            weights = means[offsets[start] : offsets[stop]].copy()
         _weigh(start, block, labels, layout.sites, layout.domain.frame, layout.q, weights)
         return function(start, block, labels, weights, *more)
 
@@ -72,9 +81,9 @@ def _edges_of(first: int, cells: Polygons, labels: Ints, weights: Floats) -> Edg
     return Edges(out.tails[:count].copy(), out.heads[:count].copy(), out.weights[:count].copy())
 
 
-def coupling(layout: Layout, cells: Cells, measure: Measure) -> Edges:
+def coupling(layout: Layout, cells: Cells, measure: Measure, means: Floats | None) -> Edges:
     """The Jacobian of a density that is nowhere negative, as a graph on the sites."""
-    return joined(_over_weighted_blocks(_edges_of, layout, cells, measure))
+    return joined(_over_weighted_blocks(_edges_of, layout, cells, measure, means))
 
 
 @kernel
@@ -113,7 +122,7 @@ def jacobian(layout: Layout, cells: Cells, measure: Measure) -> Any:
     over_blocks(_count_entries, n, cells.polygons, cells.labels(), rows[1:])
     np.cumsum(rows, out=rows)
     csr = np.empty(rows[-1]), np.empty(rows[-1], np.int32), rows
-    _over_weighted_blocks(_write_rows, layout, cells, measure, csr)
+    _over_weighted_blocks(_write_rows, layout, cells, measure, None, csr)
     matrix = csr_array(csr, shape=(n, n))
     if not layout.domain.is_convex:  # cells may meet outside the domain
         matrix.eliminate_zeros()

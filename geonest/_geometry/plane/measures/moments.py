@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...._types import Floats
+from ...protocol import Blobs
 from ..diagram.cells import Cells
 from ..diagram.layout import Layout
 from .measure import Measure
@@ -30,6 +31,12 @@ class Moments:
         mass = np.where(self._mass == 0, np.nan, self._mass)
         centroids: Floats = self._origin + (self._vertex + self._first / mass)
         return centroids
+
+    def blobs(self) -> Blobs:
+        mass = np.where(self._mass > 0, self._mass, np.inf)
+        offsets = self._first / mass
+        variances = self._second / mass[:, 0] - np.square(offsets).sum(axis=1)
+        return Blobs(self._vertex + offsets, np.sqrt(np.maximum(variances, 0)))
 
     def _to_vertex(self) -> Floats:
         offsets: Floats = self._vertex - (self._layout.q * self._layout.sites - self._origin)

@@ -130,23 +130,29 @@ def _add_part(f: Piecewise, part: Floats, count: int, pole: Point, out: Floats, 
     out[row, 0] += total + lost
 
 
+@routine
+def add_integrals(f: Piecewise, polygons: Polygons, row: int, out: Floats) -> None:
+    """Add one polygon's mass to ``out[row]``; or its moments, if they fit."""
+    search, shape, part = new_search(), new_shape(), new_shape()
+    first = polygons.offsets[row]
+    end = polygons.offsets[row + 1]
+    for edge in range(first + 1, end - 1, MOST_CORNERS - 2):  # a fan, if there are many edges
+        count = 1 + min(end - edge, MOST_CORNERS - 1)
+        pole = corner(polygons, first)
+        shape[0], shape[1] = pole
+        for k in range(1, count):
+            shape[2 * k], shape[2 * k + 1] = corner(polygons, edge + k - 1)
+        box = begin(f.region, search, shape, count)
+        while advance(f.region, search, shape, count, box, False):
+            size = clip_shape(f.region, search[FOUND], f.growth, shape, count, part)
+            if size:
+                _add_part(f, part, size, pole, out, row)
+
+
 @kernel
 def _integrate(start: int, stop: int, polygons: Polygons, f: Piecewise, out: Floats) -> None:
-    search, shape, part = new_search(), new_shape(), new_shape()
     for row in range(start, stop):
-        first = polygons.offsets[row]
-        end = polygons.offsets[row + 1]
-        for edge in range(first + 1, end - 1, MOST_CORNERS - 2):  # a fan, if there are many edges
-            count = 1 + min(end - edge, MOST_CORNERS - 1)
-            pole = corner(polygons, first)
-            shape[0], shape[1] = pole
-            for k in range(1, count):
-                shape[2 * k], shape[2 * k + 1] = corner(polygons, edge + k - 1)
-            box = begin(f.region, search, shape, count)
-            while advance(f.region, search, shape, count, box, False):
-                size = clip_shape(f.region, search[FOUND], f.growth, shape, count, part)
-                if size:
-                    _add_part(f, part, size, pole, out, row)
+        add_integrals(f, polygons, row, out)
 
 
 @routine

@@ -1,0 +1,71 @@
+"""Whether an iterate is a solution, as far as float64 can tell. Every answer is judged here.
+
+Rounding the potentials moves some mass across each border, and only that much excess is excused.
+The excuse grows with the potentials, so they must first be of a size that a solution can have.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._linear.graph import Edges, components, joined
+from .._types import Floats
+from .dual import Iterate
+from .floor import EPS, ROUGHLY, beyond, own_floor, with_couplings
+
+_NUDGE = 2 * EPS  # of the potentials
+_DECADES = 1000  # between the strengths of border at which groups of cells are tested
+_HARMLESS = 1e-12  # an excess that cannot add up to a wrong answer
+
+
+def _nudged(iterate: Iterate) -> Iterator[Iterate]:
+    """An ulp away, a cell may appear or a border reach a coast, and rounding then counts more."""
+    v = iterate.potentials
+    nudge = _NUDGE * np.abs(v).max() * np.sign(iterate.excess)
+    yield iterate
+    yield iterate.dual.at(v - nudge)
+
+
+def _groups_balance(iterate: Iterate, edges: Edges, floor: Floats, times: float) -> bool:
+    """Two close sites cannot share their people fairly, but together they must have enough."""
+    flows = EPS * edges.weights * np.abs(iterate.potentials).max()
+    strength = flows.max(initial=0)
+    while (strength := strength / _DECADES) > _HARMLESS / _DECADES:
+        is_strong = flows > strength
+        groups = components(Edges(*(part[is_strong] for part in edges)), len(floor))
+        tails, heads = groups[edges.tails], groups[edges.heads]
+        outer = np.where(tails != heads, flows, 0)
+        allowed = np.bincount(groups, floor)
+        allowed += np.bincount(tails, outer, len(allowed)) + np.bincount(heads, outer, len(allowed))
+        if (np.abs(np.bincount(groups, iterate.excess)) > times * allowed).any():
+            return False
+    return True
+
+
+def reconciled(iterate: Iterate) -> Iterate:
+    """A shift of all potentials rounds them again, and a flat energy must allow for that."""
+    dual, v = iterate.dual, iterate.potentials
+    if not dual.demand.has_constant or iterate.residual <= dual.noise or not iterate.is_in_range:
+        return iterate
+    grain = ROUGHLY * EPS * (dual.cost_range + 2 * float(np.abs(v).max()))
+    return replace(iterate, response=dual.demand.respond(v, [iterate.supply], grain))
+
+
+def is_solved(iterate: Iterate, times: float = ROUGHLY, slack: float = 0.0) -> bool:
+    """Whether so many times the rounding error, and the slack, explain the excess."""
+    dual = iterate.dual
+    if iterate.residual <= times * dual.noise + slack:
+        return True
+    if not iterate.is_in_range:
+        return False
+    own = own_floor(iterate) + slack / times
+    # A solver may have counted from any site, so each potential has the rounding of the largest.
+    sizes = np.full(len(own), np.abs(iterate.potentials).max() / 2)
+    graphs: list[Edges] = []
+    for near in _nudged(iterate):
+        graphs += near.couplings
+        edges = joined(graphs)
+        if not beyond(iterate, with_couplings(own.copy(), [edges], sizes), times):
+            return iterate.residual <= _HARMLESS or _groups_balance(iterate, edges, own, times)
+    return False
