@@ -8,6 +8,10 @@ from .wants import BUYERS, Wants
 
 
 class Buyers(Demand):
+    @property
+    def may_leave_idle(self) -> bool:
+        return True
+
     def respond(self, potentials: Floats, held: list[Floats], grain: float = 0.0) -> Response:
         return Response(held[-1])
 

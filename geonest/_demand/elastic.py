@@ -26,6 +26,10 @@ class Elastic(Demand):
     def __init__(self, energy: Energy) -> None:
         self._energy = energy
 
+    @property
+    def may_leave_idle(self) -> bool:
+        return bool(self._energy.at_zero(1).is_finite())
+
     @abstractmethod
     def marginal(self, masses: Floats) -> Floats:
         """f'(masses)."""

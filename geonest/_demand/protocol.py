@@ -28,6 +28,11 @@ class Demand(Protocol):
 
     has_constant: bool = False  # whether the masses answer to C - v, with C to make them total 1
 
+    @property
+    def may_leave_idle(self) -> bool:
+        """Whether it takes a solve to tell which sites have mass."""
+        return False
+
     def respond(self, potentials: Floats, held: list[Floats], grain: float = 0.0) -> Response:
         """`held` has the masses of each population's cells. No cell feels less than a `grain`."""
 

@@ -74,8 +74,14 @@ class CompiledEngine(Engine):
         import shapely
 
         inside = shapely.intersects_xy(self.domain.shape, points.floats)
+        potentials = self.potentials.floats
+        holders = locate(self._layout, potentials, self._cells, points.floats[inside])
+        if not (self.domain.is_convex or self.occupied[holders].all()):
+            # A cell of the hull may touch the coast from the sea. Without it, the land is the same.
+            chosen = np.flatnonzero(self.occupied)
+            layout = Layout(self.sites.floats[chosen], self.domain, self.cost)
+            cells = layout.cells(potentials[chosen])
+            holders = chosen[locate(layout, potentials[chosen], cells, points.floats[inside])]
         found = np.full(len(points), -1)
-        found[inside] = locate(
-            self._layout, self.potentials.floats, self._cells, points.floats[inside]
-        )
+        found[inside] = holders
         return found

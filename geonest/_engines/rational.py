@@ -84,12 +84,14 @@ class ExactEngine(Engine):
         return points, np.cumsum([0, *map(len, self._cells)]), np.arange(len(self.sites))
 
     def locate(self, points: Numbers) -> Ints:
+        occupied: list[int] = np.flatnonzero(self.occupied).tolist()
+
         def holder(point: Point) -> int:
             def holds(polygon: Sequence[Point]) -> bool:
                 return bool(polygon) and all(turn(a, b, point) >= 0 for a, b in sides(polygon))
 
             if not any(map(holds, self.domain.pieces())):
                 return -1
-            return next(i for i, cell in enumerate(self._cells) if holds(vertices(cell)))
+            return next(i for i in occupied if holds(vertices(self._cells[i])))
 
         return np.array([holder(point) for point in points.exact], dtype=np.int64)

@@ -20,17 +20,25 @@ def just_below(dual: Dual, thresholds: Floats, others: Floats) -> Floats:
     return brink
 
 
-def complete(dual: Dual, chosen: Ints, potentials: Floats) -> Iterate:
-    """The iterate with these potentials at the chosen sites, and the others just left out."""
+def complete(
+    dual: Dual, chosen: Ints, potentials: Floats, constant: float | None = None
+) -> Iterate:
+    """The iterate with these potentials at the chosen sites, and the others just left out.
+
+    Given the `constant`, those that could be idle are made so, even if that gives them a cell.
+    """
     everyone = np.zeros(len(dual.sites))
     absent = np.ones(len(dual.sites), bool)
     everyone[chosen] = potentials
     absent[chosen] = False
     if absent.any():
-        first, *second = (hiding.thresholds for hiding in dual.hidings(everyone, absent))
-        everyone[absent] = (
-            (first - second[0]) / 2 if second else just_below(dual, first, potentials)
-        )
+        thresholds = [hiding.thresholds for hiding in dual.hidings(everyone, absent)]
+        brinks = just_below(dual, thresholds[0], potentials)
+        if len(thresholds) > 1:
+            brinks = (thresholds[0] - thresholds[1]) / 2
+        elif constant is not None and dual.demand.may_leave_idle:
+            brinks = np.maximum(brinks, constant + dual.demand.idle_above(thresholds, absent))
+        everyone[absent] = brinks
     return dual.at(everyone - everyone[0])
 
 

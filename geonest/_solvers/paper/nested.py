@@ -1,6 +1,7 @@
 """The paper's nested bisection and nested Newton methods."""
 
 import math
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -9,16 +10,19 @@ from ..._demand.inverse import Marginal
 from ..._demand.protocol import FAINT
 from ..._errors import NotNestedError, not_nested
 from ..._theory.bounds import constant_bracket
+from ..._theory.levels import levels_for, potentials_of
 from ..._theory.sweep import sweep
 from ..._types import Floats, Ints
+from ..auto.ascent import ascend
 from ..dual import Dual, Iterate
 from ..floor import EPS
 from ..relaxation import Relaxation, require_relaxation
 from ..run import Run, Stopped
 from ..subsets import complete
-from ..verdict import is_solved
+from ..verdict import is_solved, reconciled
 
 _SHOOTING_ERROR = 1e-10  # what one ulp of C may grow to, over a sweep
+_NEWTON_STEPS = 40  # three times what the paper needs
 _MAX_ROUNDS = 30  # each drops all sites that got no mass, so a few are the rule
 
 
@@ -34,12 +38,14 @@ def _shoot(
         constant = low
         best = sweep(relaxed.chains[0], marginal, low)
     latest = best
-    resolution = EPS * (high - low) / 1024
+    patience = len(run.history) + _NEWTON_STEPS
+    resolution = EPS * (high - low) / 1024  # so that a root at C = 0 ends the search too
     while not run.met(abs(best.error)) and high - low > max(resolution, EPS * abs(constant)):
         if run.exhausted:
             raise Stopped(f"it reached max_iter = {run.max_iter}", relaxed.at(best.potentials))
         step = (low + high) / 2 - constant
         halvings = 0
+        bisect |= len(run.history) > patience  # Newton's steps may cycle round a kink
         if not bisect and -math.inf < latest.slope < 0:
             step = -latest.error / latest.slope
             if abs(step) <= EPS * abs(constant):
@@ -65,50 +71,92 @@ def _shoot(
     return best.potentials
 
 
+def _with_idle_sites(relaxed: Relaxation, shoot: Callable[[], Floats], run: Run) -> Iterate:
+    """Next to idle sites each mass may be the square of the last, and no C in float64 hits that.
+
+    So Newton's method on the whole chain finishes what the sweep has begun.
+    """
+    try:
+        potentials = shoot()
+    except Stopped:
+        if run.exhausted:
+            raise
+        n = len(relaxed.sites)
+        potentials = potentials_of(levels_for(relaxed.chains[0], np.full(n, 1 / n)))
+    run.slack = 0.0
+    return ascend(relaxed.at(potentials), run, polish=False)
+
+
 def _construct(relaxed: Relaxation, initial: Floats | None, run: Run, bisect: bool) -> Iterate:
     demand = relaxed.demand
     if len(relaxed.sites) == 1:
         return relaxed.at(np.zeros(1))
-    if (marginal := demand.compiled()) is not None:
-        start = None if initial is None else demand.respond(initial, []).constant
-        return relaxed.at(_shoot(relaxed, marginal, start, run, bisect))
-    iterate = relaxed.at(relaxed.split(bisect))
-    run.record(iterate.residual, 0, None)
-    return iterate
+    if (marginal := demand.compiled()) is None:
+        iterate = relaxed.at(relaxed.split(bisect))
+        run.record(iterate.residual, 0, None)
+        return iterate
+    start = None if initial is None else demand.respond(initial, []).constant
+    shoot = partial(_shoot, relaxed, marginal, start, run, bisect)
+    return _with_idle_sites(relaxed, shoot, run) if demand.may_leave_idle else relaxed.at(shoot())
 
 
 def _crossing(iterate: Iterate, chosen: Ints) -> NotNestedError:
-    """Name two cells that meet across a third, or else the cell that lost most to a crossing."""
-    middle = int(np.clip(np.argmin(iterate.excess[chosen]), 1, len(chosen) - 2))
-    i, j = chosen[middle - 1], chosen[min(middle + 1, len(chosen) - 1)]
+    """Name two cells that meet across a third; or else those round the cell that lost most."""
     for cells in iterate.partitions:
         if not cells.is_nested():
             pairs = cells.neighbors()
             i, j = pairs[np.argmax(np.diff(np.cumsum(cells.occupied())[pairs]) > 1)]
-    return not_nested(int(i), int(j))
+            return not_nested(int(i), int(j))
+    loser = int(np.argmin(iterate.excess))
+    chain = np.union1d(chosen, [loser])
+    middle = int(np.clip(np.searchsorted(chain, loser), 1, max(len(chain) - 2, 1)))
+    return not_nested(int(chain[middle - 1]), int(chain[min(middle + 1, len(chain) - 1)]))
+
+
+def _next_choices(built: Iterate, whole: Iterate, chosen: Ints) -> Iterator[Ints]:
+    """Other sets of sites to build the chain of, the likeliest first."""
+    has_constant = built.dual.demand.has_constant
+    served = (built.response.masses if has_constant else np.minimum(*built.sides)) > FAINT
+    if not served.all():
+        yield chosen[served]
+        return
+    left_out = np.setdiff1d(np.arange(len(whole.excess)), chosen)
+    missed = left_out[np.maximum(*whole.sides)[left_out] > whole.dual.noise]
+    if len(missed):
+        yield np.union1d(chosen, missed)
+        return
+    # A site whose two borders cross may truly have no cell. So may the first, which has only one.
+    if whole.dual.demand.may_leave_idle:
+        yield np.delete(chosen, np.argmax(np.abs(whole.excess[chosen]) / built.sides[1]))
+        yield chosen[1:]
 
 
 def _nested(dual: Dual, initial: Floats | None, run: Run, bisect: bool) -> Iterate:
-    """Build the chain, again without the sites that get no mass if there are any; then check."""
-    chosen = np.arange(len(dual.sites))
-    for _ in range(_MAX_ROUNDS):
+    """Build the chain and check it. If some sites get no mass, build it again without them."""
+    waiting = [np.arange(len(dual.sites))]
+    tried: list[Ints] = []
+    crossing = None
+    while waiting and len(tried) < _MAX_ROUNDS:
+        chosen = waiting.pop(0)
+        if not len(chosen) or any(np.array_equal(chosen, earlier) for earlier in tried):
+            continue
+        tried.append(chosen)
         relaxed = require_relaxation(dual.among(chosen), "a nested method")
         try:
             built = _construct(relaxed, None if initial is None else initial[chosen], run, bisect)
         except Stopped as stopped:
-            raise Stopped(
-                str(stopped), complete(dual, chosen, stopped.iterate.potentials)
-            ) from None
-        iterate = complete(dual, chosen, built.potentials)
-        if all(cells.is_nested() for cells in iterate.partitions) and (
-            run.met(iterate.residual) or is_solved(iterate, slack=run.slack)
-        ):
-            return iterate
-        served = np.minimum(*built.sides) > FAINT
-        if served.all():
-            break
-        chosen = chosen[served]
-    raise _crossing(iterate, chosen)
+            if crossing:
+                continue
+            last = complete(dual, chosen, stopped.iterate.potentials)
+            raise Stopped(str(stopped), last) from None
+        whole = reconciled(complete(dual, chosen, built.potentials, built.response.constant))
+        is_nested = all(cells.is_nested() for cells in whole.partitions)
+        if is_nested and (run.met(whole.residual) or is_solved(whole, slack=run.slack)):
+            return whole
+        crossing = crossing or _crossing(whole, chosen)
+        waiting += _next_choices(built, whole, chosen)
+    assert crossing is not None
+    raise crossing
 
 
 nested_bisection = partial(_nested, bisect=True)
