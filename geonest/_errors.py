@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ._face import public
@@ -30,14 +28,18 @@ class InputError(GeonestError, ValueError):
         return self
 
 
-@contextmanager
-def about(argument: str) -> Iterator[None]:
+class about:
     """Any InputError in the block is a fault of this argument."""
-    try:
-        yield
-    except InputError as error:
-        error.argument = argument
-        raise
+
+    def __init__(self, argument: str) -> None:
+        self._argument = argument
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError):
+            error.argument = self._argument
 
 
 @public

@@ -14,5 +14,5 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 def frozen(array: Array) -> Array:
     """The same array, made read-only because it is shared."""
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array

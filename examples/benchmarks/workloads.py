@@ -105,7 +105,10 @@ WORKLOADS = [
         Workload("transport, scaled parabola", n, parabola, transport, peer_transport)
         for n in (192, 10**4, 10**5)
     ),
-    Workload("transport, scattered", 10**5, scattered, transport, peer_transport),
+    *(
+        Workload("transport, scattered", n, scattered, transport, peer_transport)
+        for n in (100, 1000, 3000, 10**5)
+    ),
     Workload(
         "masses and Jacobian, scattered",
         10**6,

@@ -15,6 +15,9 @@ class Polynomial:
 
     terms: tuple[tuple[int, int, fmpq], ...]
 
+    def __hash__(self) -> int:
+        return hash((len(self.terms), str(self.terms[:1])))  # a rational's own hash is slow
+
     @classmethod
     def of(cls, element: fmpq_mpoly) -> "Polynomial":
         return cls(tuple(terms_of(element)))

@@ -1,6 +1,6 @@
 """A problem as plain data, exactly as it was given."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from flint import fmpq
 
@@ -18,8 +18,7 @@ MAX_EXACT_PIECES = 2**20  # of a density in rationals: each takes about a kiloby
 Density = Polynomial | Sampled
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
+class Record(NamedTuple):
     kind: str  # transport, congestion or hedonic
     sites: Numbers
     domain: Domain

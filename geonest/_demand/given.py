@@ -3,9 +3,20 @@
 import numpy as np
 
 from .._data.numbers import Numbers
+from .._kernels.jit import kernel
+from .._kernels.pairs import two_sum
 from .._types import Floats, Ints, Mask, frozen
 from .protocol import Demand, Response
 from .wants import GIVEN, Wants
+
+
+@kernel
+def _running_sums(values: Floats, sums: Floats) -> None:
+    total = lost = 0.0
+    for i in range(len(values)):
+        total, error = two_sum(total, values[i])
+        lost += error  # or the sums would drift
+        sums[i] = total + lost
 
 
 class FixedMasses(Demand):
@@ -29,12 +40,15 @@ class FixedMasses(Demand):
         return FixedMasses(np.add.reduceat(self.shares, starts))
 
     def takers(self) -> Ints | None:
-        return None if self.shares.all() else np.flatnonzero(self.shares)
+        return (
+            None
+            if np.count_nonzero(self.shares) == len(self.shares)
+            else np.flatnonzero(self.shares)
+        )
 
     def before_lines(self, n: int) -> Floats:
-        sums = self.shares.cumsum()
-        lost = self.shares[1:] - (sums[1:] - sums[:-1])  # or the sums would drift
-        sums[1:] += lost.cumsum()
+        sums = np.empty(n)
+        _running_sums(frozen(self.shares.view()), sums)
         return sums
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import GeonestError, InputError
-from .._geometry.plane.diagram.cells import Cells, Polygons, is_path, offsets_of
+from .._geometry.plane.diagram.cells import Cells, Polygons, is_path
 from .._types import Floats, Ints
 from .compiled import CompiledEngine
 
@@ -92,7 +92,7 @@ class VoroEngine(CompiledEngine):
         from_origin = size * np.concatenate([corners for corners, _ in pieces])
         local = frame._replace(x=0.0, y=0.0).floats_to_local(from_origin)
         across = np.concatenate([beyond for _, beyond in pieces]).astype(np.int32)
-        offsets = offsets_of(np.array([len(beyond) for _, beyond in pieces]))
+        offsets = np.cumsum([0, *(len(beyond) for _, beyond in pieces)], dtype=np.int32)
         polygons = Polygons(local, offsets, np.arange(len(local), dtype=np.int32), across)
         return Cells(polygons, np.arange(len(self.sites), dtype=np.int32))
 

@@ -8,7 +8,7 @@ from .._checker.numbers import to_float
 from .._checker.plane.polygons import convex_hull
 from .._checker.plane.positivity import negative_point_in
 from .._data.domain import Domain
-from .._data.polynomial import Polynomial
+from .._data.polynomial import ONE, Polynomial
 from .._data.problem import Density
 from .._data.sampled import Sampled
 from .._errors import InputError
@@ -72,6 +72,8 @@ def _meets(density: Sampled, domain: Domain) -> bool:
 
 def read_population(source: Any, domain: Domain, name: str) -> Density:
     density = read_density(source, name)
+    if density is ONE:
+        return density
     if isinstance(density, Polynomial):
         _require_population(density, domain, name)
     elif not _meets(density, domain):

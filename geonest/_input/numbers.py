@@ -5,6 +5,7 @@ import numbers
 import reprlib
 from collections.abc import Collection
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._checker.numbers import MAX_DIGITS, from_text, to_float
 from .._data.numbers import MAX_COORDINATE, MAX_SITES, Numbers
 from .._errors import InputError
 
+_TINIEST = 1e-100
 brief = reprlib.repr
 
 
@@ -45,11 +47,16 @@ def element(name: str, index: Collection[Any]) -> str:
     return f"{name}[{', '.join(map(str, index))}]"
 
 
+@lru_cache(maxsize=16)
+def _shape_text(shape: tuple[int | None, ...]) -> str:
+    return str(shape).replace("None, None", "rows, columns").replace("None", "N")
+
+
 def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: float) -> Numbers:
     """A private copy of `values`, finite and of the given shape; None stands for any length."""
     if isinstance(values, Numbers):
         return values
-    wanted = str(shape).replace("None, None", "rows, columns").replace("None", "N")
+    wanted = _shape_text(shape)
     if isinstance(values, str):
         raise InputError(f"{name} must be numbers of shape {wanted}, not the text {brief(values)}")
     if np.ma.is_masked(values):
@@ -67,7 +74,7 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
     written = None
     if array.dtype.kind in "fiu" and array.dtype.itemsize <= 8:
         floats = np.array(array, dtype=np.float64, order="C")
-        largest = max(floats.max(initial=0), -floats.min(initial=0))
+        largest = np.abs(floats).max(initial=0)
         all_floats = isinstance(values, np.ndarray) and array.dtype.kind == "f"
         if largest <= (limit if all_floats else min(limit, 2.0**53 - 1)):
             return Numbers(floats)
@@ -105,7 +112,7 @@ def read_count(value: Any, name: str, least: int, most: int) -> int:
 
 def read_positive(value: Any, name: str) -> fmpq:
     number = rational(value, name)
-    if not 1e-100 <= to_float(number) <= 1e100:
+    if not _TINIEST <= to_float(number) <= 1 / _TINIEST:
         raise InputError(f"{name} must be positive (1e-100 to 1e100), not {brief(value)}")
     return number
 
@@ -115,3 +122,8 @@ def read_choice(value: Any, name: str, choices: Collection[str]) -> str:
         listed = ", ".join(map(repr, choices))
         raise InputError(f"{name} must be one of {listed}, not {brief(value)}")
     return value
+
+
+def read_tolerance(value: Any) -> float:
+    is_plain = type(value) is float and _TINIEST <= value <= 1 / _TINIEST
+    return value if is_plain else to_float(read_positive(value, "tol"))

@@ -8,7 +8,7 @@ from flint import fmpq, fmpq_mpoly, fmpz
 
 from .._checker.plane.integrals import RING, X1, X2
 from .._checker.syntax import Step
-from .._data.polynomial import MAX_DEGREE, Polynomial
+from .._data.polynomial import MAX_DEGREE, ONE, Polynomial
 from .._errors import InputError
 from .expression import is_expression, parse
 from .numbers import brief, rational, read_count
@@ -98,6 +98,8 @@ def read_polynomial(source: Any, name: str = "density") -> Polynomial:
     """A number, a string, a sympy expression or a dict ``{(p, q): coefficient}``."""
     if isinstance(source, Polynomial):
         return source
+    if type(source) is int and source == 1:  # the default
+        return ONE
     if isinstance(source, str):
         return _from_text(source, name)
     if is_expression(source):

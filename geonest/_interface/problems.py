@@ -1,7 +1,6 @@
 """The three problems, as users state them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ _ENTROPY = Entropy()
 
 def _require_distinct(sites: Floats) -> None:
     x = sites[:, 0]
-    if (x[1:] > x[:-1]).all() or np.diff(np.sort(x)).all():
+    if not np.count_nonzero(x[1:] <= x[:-1]) or np.diff(np.sort(x)).all():
         return
     order = np.lexsort((sites[:, 1], x))
     for k in np.flatnonzero((sites[order[1:]] == sites[order[:-1]]).all(axis=1))[:1]:
@@ -128,7 +127,7 @@ class Transport(Problem):
         record = _read_record("transport", sites, {"density": density}, domain, (cost,))
         with about("masses"):
             self._masses = _read_masses(masses, len(record.sites))
-        super().__init__(replace(record, masses=self._masses), [density])
+        super().__init__(record._replace(masses=self._masses), [density])
 
     @property
     def masses(self) -> Floats:
@@ -161,7 +160,7 @@ class Congestion(Problem):
     ) -> None:
         record = _read_record("congestion", sites, {"density": density}, domain, (cost,))
         with about("energy"):
-            super().__init__(replace(record, energy=read_energy(energy)), [density])
+            super().__init__(record._replace(energy=read_energy(energy)), [density])
 
 
 @public

@@ -1,6 +1,6 @@
 """What `solve` returns."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -172,7 +172,7 @@ def iterate_of(solution: Solution) -> Iterate:
 def solution_of(
     problem: Problem, iterate: Iterate, method: str, history: list[Step], converged: bool
 ) -> Solution:
-    without_couplings = replace(iterate, known_couplings=None)  # large, and no longer needed
+    iterate.known_couplings = None  # large, and no longer needed
     return Solution(
         problem,
         iterate.potentials,
@@ -181,5 +181,5 @@ def solution_of(
         iterate.residual,
         method,
         tuple(history),
-        Provenance(converged, iterate=without_couplings),
+        Provenance(converged, iterate=iterate),
     )

@@ -3,11 +3,10 @@
 import warnings
 from typing import Any
 
-from .._checker.numbers import to_float
 from .._data.numbers import MAX_POTENTIAL
 from .._errors import ConvergenceError
 from .._face import record_of
-from .._input.numbers import read_array, read_choice, read_count, read_positive
+from .._input.numbers import read_array, read_choice, read_count, read_tolerance
 from .._solvers.dual import dual_of
 from .._solvers.methods import METHODS, run_method
 from .._solvers.run import Run
@@ -22,7 +21,7 @@ _WARN_ABOVE = 1e-8  # the default tolerance of `check`
 def read_options(method: Any, tol: Any, max_iter: Any) -> Run:
     usual = _MAX_ITER.get(read_choice(method, "method", METHODS), 500)
     return Run(
-        None if tol is None else to_float(read_positive(tol, "tol")),
+        None if tol is None else read_tolerance(tol),
         usual if max_iter is None else read_count(max_iter, "max_iter", 0, 10**9),
     )
 

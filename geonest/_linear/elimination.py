@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import inline, kernel
+from .._kernels.jit import inline, kernel, routine
 from .._types import Floats, Ints
 from .graph import Edges
 
-_DONE = -1
+_FILL = 4  # entries for each edge: a planar graph needs under 3, and what is not used costs nothing
 
 
 class Factor(NamedTuple):
@@ -33,8 +33,9 @@ class _Graph(NamedTuple):
     following: Ints
     targets: Ints
     weights: Floats
-    degrees: Ints  # counting parallel edges apart; `_DONE` once eliminated
+    degrees: Ints  # counting parallel edges apart
     ground: Floats
+    waiting: Ints  # the nodes that are not yet eliminated come first
 
 
 class _Star(NamedTuple):
@@ -52,9 +53,14 @@ def _attach(graph: _Graph, half: int, node: int) -> None:
     graph.degrees[node] += 1
 
 
-@kernel
-def _link(edges: Edges, graph: _Graph) -> None:
+@routine
+def _link(edges: Edges, diagonal: Floats, graph: _Graph) -> None:
+    for node in range(len(diagonal)):
+        graph.first[node] = -1
+        graph.ground[node] = diagonal[node]
+        graph.waiting[node] = node
     for e in range(len(edges.weights)):
+        graph.weights[e] = edges.weights[e]
         graph.targets[2 * e], graph.targets[2 * e + 1] = edges.heads[e], edges.tails[e]
         _attach(graph, 2 * e, edges.tails[e])
         _attach(graph, 2 * e + 1, edges.heads[e])
@@ -125,55 +131,50 @@ def _eliminate(graph: _Graph, node: int, star: _Star, factor: Factor, step: int)
             graph.degrees[heir] -= 1
     factor.nodes[step], factor.inverse_pivots[step] = node, inverse
     factor.offsets[step + 1] = out + count
-    graph.degrees[node] = _DONE
 
 
 @kernel
-def _sweep(graph: _Graph, waiting: Ints, limit: int, star: _Star, factor: Factor, step: int) -> int:
-    """Eliminate the waiting nodes that have at most `limit` edges, as far as there is room."""
-    for node in waiting:
-        degree = graph.degrees[node]
-        if degree <= limit and factor.offsets[step] + degree <= len(factor.heirs):
-            _eliminate(graph, node, star, factor, step)
-            step += 1
-    return step
+def _factorize(edges: Edges, diagonal: Floats, graph: _Graph, star: _Star, factor: Factor) -> bool:
+    """Each sweep eliminates the nodes with at most the mean degree. False if room runs out."""
+    _link(edges, diagonal, graph)
+    count = len(diagonal)
+    step = 0
+    while count:
+        total = 0
+        for k in range(count):
+            total += graph.degrees[graph.waiting[k]]
+        limit = max(total // count, 2)
+        kept = 0
+        for k in range(count):
+            node = graph.waiting[k]
+            if graph.degrees[node] > limit:
+                graph.waiting[kept] = node
+                kept += 1
+            elif factor.offsets[step] + limit > len(factor.heirs):
+                return False
+            else:
+                _eliminate(graph, node, star, factor, step)
+                step += 1
+        count = kept
+    return True
 
 
 def factorize(edges: Edges, diagonal: Floats) -> Factor:
     n = len(diagonal)
     m = len(edges.weights)
-
-    def integers(size: int, value: int = 0) -> Ints:
-        return np.full(size, value, np.int32) if value else np.zeros(size, np.int32)
-
-    graph = _Graph(
-        integers(n, -1),
-        integers(2 * m),
-        integers(2 * m),
-        edges.weights.copy(),
-        integers(n),
-        diagonal.copy(),
-    )
-    _link(edges, graph)
-    star = _Star(integers(n), np.empty(n), integers(n))
-    factor = Factor(integers(n), np.empty(n), integers(n + 1), integers(3 * m), np.empty(3 * m))
-    waiting = np.arange(n)
-    step = 0
-    while step < n:
-        degrees = graph.degrees[waiting]
-        limit = max(int(degrees.mean()), 2)
-        if factor.offsets[step] + limit > len(factor.heirs):
-            more = len(factor.heirs) + limit
-            factor = factor._replace(
-                heirs=np.append(factor.heirs, integers(more)),
-                shares=np.append(factor.shares, np.empty(more)),
-            )
-        step = _sweep(graph, waiting, limit, star, factor, step)
-        waiting = waiting[graph.degrees[waiting] != _DONE]
-    return factor
+    room = _FILL * m + n + 2
+    while True:
+        first, degrees, waiting, halves, places = np.zeros((5, n), np.int32)
+        following, targets = np.empty((2, 2 * m), np.int32)
+        graph = _Graph(first, following, targets, np.empty(m), degrees, np.empty(n), waiting)
+        steps = np.empty(n, np.int32), np.empty(n), np.zeros(n + 1, np.int32)
+        factor = Factor(*steps, np.empty(room, np.int32), np.empty(room))
+        if _factorize(edges, diagonal, graph, _Star(halves, np.empty(n), places), factor):
+            return factor
+        room *= 2
 
 
-@kernel
+@routine
 def back_substitute(factor: Factor, x: Floats) -> None:
     """Replace a right-hand side with the approximate solution."""
     nodes, inverse_pivots, offsets, heirs, shares = factor

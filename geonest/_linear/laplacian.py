@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from .._kernels.jit import kernel
+from .._kernels.jit import kernel, routine
 from .._types import Floats
-from .elimination import back_substitute, factorize
+from .elimination import Factor, back_substitute, factorize
 from .graph import Edges
 
 _MAX_STEPS = 300  # ten times what the preconditioner needs for full accuracy
 
 
 @kernel
-def _gather_path(edges: Edges, weights: Floats) -> bool:
-    """Sum the weights between each i and i + 1; False if there are other edges."""
-    for k in range(len(edges.weights)):
-        if edges.heads[k] != edges.tails[k] + 1:
-            return False
-        weights[edges.tails[k]] += edges.weights[k]
-    return True
+def _is_path(edges: Edges) -> bool:
+    k = 0
+    while k < len(edges.tails) and edges.heads[k] == edges.tails[k] + 1:
+        k += 1
+    return k == len(edges.tails)
 
 
 @kernel
-def _solve_path(weights: Floats, diagonal: Floats, b: Floats, x: Floats) -> None:
+def _solve_path(edges: Edges, weights: Floats, diagonal: Floats, b: Floats, x: Floats) -> None:
     """Tridiagonal elimination that never subtracts, so a tiny diagonal is not rounded away."""
+    for k in range(len(edges.weights)):
+        weights[edges.tails[k]] += edges.weights[k]
     ground = carried = 0.0
     for i in range(len(x)):
         ground, carried = ground + diagonal[i], carried + b[i]
@@ -35,7 +35,7 @@ def _solve_path(weights: Floats, diagonal: Floats, b: Floats, x: Floats) -> None
         x[i] += weights[i] * x[i + 1]
 
 
-@kernel
+@routine
 def _apply(edges: Edges, diagonal: Floats, x: Floats, out: Floats) -> float:
     """out = (L + D) x. Returns x . out, as a sum of terms that are all positive."""
     energy = 0.0
@@ -50,40 +50,66 @@ def _apply(edges: Edges, diagonal: Floats, x: Floats, out: Floats) -> float:
     return energy
 
 
+@kernel
 def dot(a: Floats, b: Floats) -> float:
     """Not by BLAS, whose result depends on its number of threads."""
-    return float(np.einsum("i,i", a, b))
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
 
 
-def _conjugate_gradients(edges: Edges, diagonal: Floats, b: Floats, accuracy: float) -> Floats:
-    factor = factorize(edges, diagonal)
-    x = np.zeros(len(b))
-    direction = np.zeros(len(b))
-    image = np.empty(len(b))
-    residual = b.copy()
+@kernel
+def _conjugate_gradients(
+    edges: Edges,
+    diagonal: Floats,
+    b: Floats,
+    factor: Factor,
+    accuracy: float,
+    work: Floats,
+    x: Floats,
+) -> None:
+    direction, image, residual = work[0], work[1], work[2]
+    for i in range(len(b)):
+        residual[i] = image[i] = b[i]
     first = previous = 0.0
     for _ in range(_MAX_STEPS):
-        correction = residual.copy()
-        back_substitute(factor, correction)
-        size = dot(residual, correction)
+        back_substitute(factor, image)
+        size = dot(residual, image)
         first = first or size
         if not size > accuracy**2 * first:
-            break
-        direction *= size / previous if previous else 0.0
-        direction += correction
+            return
+        turn = size / previous if previous else 0.0
+        for i in range(len(b)):
+            direction[i] = image[i] + turn * direction[i]
         # Rounding must not turn a direction of no curvature into an endless step.
         length = size / max(_apply(edges, diagonal, direction, image), 1e-3 * size)
-        x += length * direction
-        residual -= length * image
+        for i in range(len(b)):
+            x[i] += length * direction[i]
+            residual[i] = image[i] = residual[i] - length * image[i]
         previous = size
-    return x
+
+
+class LaplacianSolver:
+    """For a run of like systems. It keeps its preconditioner until it is told to forget it."""
+
+    def __init__(self) -> None:
+        self._factor: Factor | None = None
+
+    def forget(self) -> None:
+        self._factor = None
+
+    def solve(self, edges: Edges, diagonal: Floats, b: Floats, accuracy: float) -> Floats:
+        """Where D is zero on a whole component of the graph, x is 0 at one of its nodes."""
+        n = len(b)
+        x = np.zeros(n)
+        if _is_path(edges):
+            _solve_path(edges, np.zeros(n), diagonal, b, x)
+            return x
+        self._factor = self._factor or factorize(edges, diagonal)
+        _conjugate_gradients(edges, diagonal, b, self._factor, accuracy, np.zeros((3, n)), x)
+        return x
 
 
 def solve_laplacian(edges: Edges, diagonal: Floats, b: Floats, accuracy: float) -> Floats:
-    """Where D is zero on a whole component of the graph, x is 0 at one of its nodes."""
-    n = len(b)
-    weights, x = np.zeros(n), np.empty(n)
-    if _gather_path(edges, weights):
-        _solve_path(weights, diagonal, b, x)
-        return x
-    return _conjugate_gradients(edges, diagonal, b, accuracy)
+    return LaplacianSolver().solve(edges, diagonal, b, accuracy)

@@ -5,20 +5,31 @@ Its gradient is minus the *excess*: the mass of each cell, less what the site as
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from .._data.problem import SIGNS, Record
+from .._data.problem import Record
 from .._demand.choice import demand_for
 from .._demand.protocol import Demand, Response
 from .._geometry.choice import geometries_of
 from .._geometry.protocol import Geometry, Hiding, Partition, Seats
+from .._geometry.sites import bounding_box
+from .._kernels.jit import kernel
 from .._linear.graph import Edges
 from .._types import Floats, Ints, Mask
 
 _GRAIN = 2.0**-62  # of the range of the costs: far less than moves a border by an ulp
+
+
+@kernel
+def _largest(values: Floats) -> float:
+    largest = 0.0
+    for value in values:
+        if abs(value) > largest or math.isnan(value):
+            largest = abs(value)
+    return largest
 
 
 @dataclass
@@ -32,18 +43,14 @@ class Iterate:
     partitions: list[Partition]  # for each population; none on a `Relaxation`
     known_couplings: list[Edges] | None = None
 
+    def __post_init__(self) -> None:
+        self.excess: Floats = self.supply - self.response.masses
+        self.residual = _largest(self.excess)
+
     @property
     def sides(self) -> tuple[Floats, Floats]:
         """Supply and demand."""
         return self.supply, self.response.masses
-
-    @cached_property
-    def excess(self) -> Floats:
-        return self.supply - self.response.masses
-
-    @cached_property
-    def residual(self) -> float:
-        return float(max(self.excess.max(), -self.excess.min()))
 
     @property
     def is_in_range(self) -> bool:
@@ -51,10 +58,12 @@ class Iterate:
         bound = max(population.cost_gap_bound() for population in self.dual.populations)
         return bool(np.ptp(self.potentials) <= 2 * bound)
 
-    @cached_property
+    @property
     def couplings(self) -> list[Edges]:
         """The derivative of the excess is the Laplacian of these, plus the response's slopes."""
-        return self.known_couplings or [partition.couplings() for partition in self.partitions]
+        if self.known_couplings is None:
+            self.known_couplings = [partition.couplings() for partition in self.partitions]
+        return self.known_couplings
 
 
 @dataclass
@@ -62,27 +71,20 @@ class Dual:
     populations: list[Geometry]
     demand: Demand
 
-    @property
-    def sites(self) -> Floats:
-        return self.populations[0].sites
+    def __post_init__(self) -> None:
+        first, last = self.populations[0], self.populations[-1]
+        self.sites = first.sites
+        self.noise = max(first.noise, last.noise)
+        self.has_pieces = first.has_pieces or last.has_pieces
+        spread = max(high - low for low, high in zip(*bounding_box(self.sites)))
+        # About how much a difference of two sites' costs can vary over the domain.
+        self.cost_range = max(first.width * spread, 1e-200)
+        self.grain = _GRAIN * self.cost_range
 
-    @cached_property
-    def noise(self) -> float:
-        return max(population.noise for population in self.populations)
-
-    @cached_property
-    def has_pieces(self) -> bool:
-        return any(population.has_pieces for population in self.populations)
-
-    @cached_property
-    def cost_range(self) -> float:
-        """About how much a difference of two sites' costs can vary over the domain."""
-        spread = max(column.max() - column.min() for column in self.sites.T)
-        return max(float(self.populations[0].width * spread), 1e-200)
-
-    @property
-    def grain(self) -> float:
-        return _GRAIN * self.cost_range
+    def views(self, potentials: Floats) -> list[tuple[Geometry, Floats]]:
+        """Each population, with the potentials as it sees them."""
+        first, *others = self.populations
+        return [(first, potentials)] + [(other, -potentials) for other in others]
 
     def on(self, potentials: Floats, partitions: list[Partition]) -> Iterate:
         held = [partition.masses for partition in partitions]
@@ -90,15 +92,14 @@ class Dual:
         return Iterate(self, potentials, held[0], response, partitions)
 
     def at(self, potentials: Floats) -> Iterate:
-        seen = zip(self.populations, SIGNS)
-        return self.on(potentials, [p.partition(sign * potentials) for p, sign in seen])
+        return self.on(potentials, [p.partition(v) for p, v in self.views(potentials)])
 
     def seat(self, seats: Seats, queue: Ints, response: Response) -> None:
         first, *others = self.populations
         first.seat(others, seats, queue, self.demand.wants(response))
 
     def hidings(self, potentials: Floats, absent: Mask) -> list[Hiding]:
-        return [p.hiding(sign * potentials, absent) for p, sign in zip(self.populations, SIGNS)]
+        return [p.hiding(v, absent) for p, v in self.views(potentials)]
 
     def among(self, chosen: Ints, demand: Demand | None = None) -> Dual:
         """The same problem with only the chosen sites, in that order; maybe with a new demand."""

@@ -29,10 +29,11 @@ def _add_demand(start: int, stop: int, slopes: Floats, v: Floats, c: float, floo
 
 def own_floor(iterate: Iterate) -> Floats:
     """The rounding error of each cell's mass, and of what its site asks for."""
-    v = frozen(iterate.potentials.view())
     _, slopes, constant = iterate.response
-    floor = np.full(len(v), iterate.dual.noise)
+    floor = np.empty(len(iterate.excess))
+    floor.fill(iterate.dual.noise)
     if slopes is not None:
+        v = frozen(iterate.potentials.view())
         over_blocks(_add_demand, len(v), slopes, v, constant, floor)
     return floor
 

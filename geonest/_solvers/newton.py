@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from .._data.numbers import MAX_POTENTIAL
+from .._kernels.jit import kernel
 from .._types import Floats
 from .dual import Iterate
 from .floor import EPS, beyond, rounding_floor
@@ -27,12 +28,19 @@ class Strategy(Protocol):
         """The next iterate, and how often the step was halved."""
 
 
+@kernel
+def _move(start: Floats, step: Floats, length: float, out: Floats) -> bool:
+    """So that v_0 stays 0. False if a potential is past the limit."""
+    is_moderate = True
+    for i in range(len(out)):
+        out[i] = (start[i] - start[0]) + length * (step[i] - step[0])
+        is_moderate &= abs(out[i]) < MAX_POTENTIAL
+    return is_moderate
+
+
 def moved(base: Iterate, step: Floats, length: float) -> Iterate:
-    potentials = step - (step[0] + base.potentials[0] / length)  # so that v_0 stays 0
-    potentials *= length
-    potentials += base.potentials
-    potentials[0] = 0
-    if not np.abs(potentials).max() < MAX_POTENTIAL:
+    potentials = np.empty(len(step))
+    if not _move(base.potentials, step, float(length), potentials):
         raise Stopped("the iterates diverge", base)
     return base.dual.at(potentials)
 

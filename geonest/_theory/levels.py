@@ -1,5 +1,7 @@
 """Splitting levels: each line of a chain placed by one scalar equation."""
 
+import math
+
 import numpy as np
 
 from .._demand.given import FixedMasses
@@ -91,5 +93,5 @@ def levels_for(chain: Chain, masses: Floats) -> Floats:
 def potentials_of(levels: Floats) -> Floats:
     """v with v_0 = 0 and these differences. Each difference suffers one rounding only."""
     potentials = np.zeros(len(levels) + 1)
-    np.cumsum(levels, out=potentials[1:])
-    return potentials
+    levels.cumsum(out=potentials[1:])
+    return potentials if math.isfinite(potentials[-1]) else np.nan_to_num(potentials)

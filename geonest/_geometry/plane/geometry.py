@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._demand.wants import Wants
+from ..._kernels.jit import kernel
 from ..._linear.graph import Edges
 from ..._types import Floats, Ints, Mask
 from ..chain.half_planes import Chain
@@ -80,8 +81,7 @@ class CompiledPlane:
         return self.slope * float((farthest * (high - low)).sum())
 
     def among(self, chosen: Ints) -> CompiledPlane:
-        sites = self.sites.take(chosen, axis=0)
-        return CompiledPlane(Layout(sites, self.layout.domain, self.layout.cost), self.measure)
+        return CompiledPlane(self.layout.among(chosen), self.measure)
 
     def chain(self) -> Chain | None:
         if not isinstance(self.measure, Smooth):
@@ -91,12 +91,18 @@ class CompiledPlane:
         return Chain(self.sites, self.layout.q, domain.frame, domain.local_ring, integrand)
 
 
+@kernel
+def _place_masses(masses: Floats, labels: Ints, out: Floats) -> None:
+    for k in range(len(masses)):
+        out[labels[k]] = max(masses[k], 0.0)  # rounding can leave a sliver below zero
+
+
 class PlanePartition:
     def __init__(self, plane: CompiledPlane, cells: Cells) -> None:
         self._plane = plane
         self.cells = cells
-        self.masses = cells.by_site(plane.measure.masses(cells.polygons))
-        np.maximum(self.masses, 0, out=self.masses)  # rounding can leave a sliver below zero
+        self.masses = np.empty(len(plane.sites))
+        _place_masses(plane.measure.masses(cells.polygons), cells.labels(), self.masses)
 
     @cached_property
     def _edge_means(self) -> Floats:

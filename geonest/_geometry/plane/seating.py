@@ -159,9 +159,9 @@ def _seat_all(
         out.idle[site] = is_idle
 
 
-def _hall(layout: Layout, measure: Measure, potentials: Floats, absent: Mask) -> _Hall:
-    scene = layout.scene(potentials, layout.order)
-    state = layout.triangulation(scene, absent[layout.order])
+def _hall(layout: Layout, measure: Measure, potentials: Floats, absent: Mask, order: Ints) -> _Hall:
+    scene = layout.scene(potentials, order)
+    state = layout.triangulation(scene, absent[order])
     if isinstance(measure, Smooth):  # as one piece, so that the kernel compiles only once
         measure = Piecewise(PLANE, PLANE, measure.integrand, np.zeros((0, 3)), np.zeros(1))
     assert isinstance(measure, Piecewise)
@@ -175,9 +175,12 @@ def seat(
     n = len(potentials)
     absent = seats.idle.copy()
     absent[queue] = True
-    halls = [_hall(*both, sign * potentials, absent) for both, sign in zip(populations, SIGNS)]
+    order = populations[0][0].order
+    halls = [
+        _hall(*both, sign * potentials, absent, order) for both, sign in zip(populations, SIGNS)
+    ]
     places = np.empty(n, np.int32)
-    places[populations[0][0].order] = np.arange(n)
+    places[order] = np.arange(n)
     most_edges = 2 * n + len(halls[0].scene.ring) + 4
     edges = np.arange(most_edges, dtype=np.int32)
     polygon = Polygons(np.empty((most_edges, 2)), np.zeros(2, np.int32), edges, edges)

@@ -7,8 +7,11 @@ gradient of a convex function, so some potentials put the image of each site in 
 import numpy as np
 
 from ..._data.domain import Domain
+from ..._kernels.jit import kernel
 from ..._types import Floats
+from ..sites import bounding_box
 from .diagram.layout import Layout
+from .integration.simplex import Point
 from .measures.measure import Measure
 from .measures.piecewise import Piecewise
 
@@ -26,29 +29,32 @@ def _ring_to_fill(domain: Domain, measure: Measure) -> Floats:
     return domain.ring
 
 
-def _overshoot(ring: Floats, x: Floats, y: Floats) -> float:
-    """The factor, at least 1, by which a ring round the origin must grow to hold the points."""
+@kernel
+def _overshoot(ring: Floats, centre: Point, sites: Floats, middle: Point, stretch: Point) -> float:
+    """The factor, at least 1, by which the ring must grow to hold the sites' images."""
     factor = 1.0
-    for (start_x, start_y), (dx, dy) in zip(ring, np.diff(ring, axis=0)):
-        farthest = (dy * x - dx * y).max()
-        factor = max(factor, farthest / (dy * start_x - dx * start_y))
+    for k in range(len(ring) - 1):
+        dx, dy = ring[k + 1, 0] - ring[k, 0], ring[k + 1, 1] - ring[k, 1]
+        depth = dy * (ring[k, 0] - centre[0]) - dx * (ring[k, 1] - centre[1])
+        for i in range(len(sites)):
+            x, y = stretch[0] * (sites[i, 0] - middle[0]), stretch[1] * (sites[i, 1] - middle[1])
+            factor = max(factor, (dy * x - dx * y) / depth)
     return factor
 
 
 def spreading_potentials(layout: Layout, measure: Measure) -> Floats:
     ring = _ring_to_fill(layout.domain, measure)
-    centre = ring[0] + (ring[:-1] - ring[0]).mean(axis=0)
-    low, high = np.array([[column.min(), column.max()] for column in layout.sites.T]).T
+    centre = ring[0] + (ring[:-1] - ring[0]).sum(axis=0) / (len(ring) - 1)
+    low, high = np.array(bounding_box(layout.sites))
+    least, most = np.array(bounding_box(ring))
     middle = (low + high) / 2
-    x, y = (layout.sites - middle).T
-
     thinnest = max(_FLATTEST * max(high - low), 1e-200)
-    stretch = np.ptp(ring, axis=0) / np.maximum(high - low, thinnest)
-    stretch /= _overshoot(ring - centre, stretch[0] * x, stretch[1] * y)
-    stretch /= 1 + 0.5 / len(x)  # the outermost cells need some width too
-
+    stretch = (most - least) / np.maximum(high - low, thinnest)
+    margin = 1 + 0.5 / len(layout.sites)  # the outermost cells need some width too
+    stretch /= margin * _overshoot(ring, tuple(centre), layout.sites, tuple(middle), tuple(stretch))
     # The gradient of v at a site is that of c in y, at the site's image.
     a, b = layout.q - (1 + layout.q) / 2 * stretch
     dx, dy = (1 + layout.q) * (layout.q * middle - centre)
+    x, y = (layout.sites - middle).T
     potentials: Floats = x * (a * x + dx) + y * (b * y + dy)
     return potentials

@@ -2,6 +2,7 @@
 
 import math
 
+from ..._linear.laplacian import LaplacianSolver
 from ..._types import Floats
 from ..dual import Iterate
 from ..floor import beyond, slope_beyond
@@ -13,6 +14,7 @@ from .seating import Seating
 
 _MAX_HALVINGS = 60  # by then a step is below the rounding of the potentials
 _MOST_CAUTION = 2  # halvings that a step takes over from the last
+_SMALL_STEP = 0.6  # of a mean mass: moving less than that leaves the old preconditioner good
 _ASK_EVERY = 4  # iterations
 # The linear solve need only be about as accurate as the iterate, within these bounds.
 _LOOSEST = 0.01
@@ -27,6 +29,8 @@ class _Ascent:
         self._least_error = math.inf
         self._halvings = 0
         self._count = 0
+        self._solver = LaplacianSolver()
+        self._steady: Iterate | None = None  # one whose Hessian is much like the last
 
     def prepare(self, iterate: Iterate) -> Iterate:
         """Idle sites are many and seldom change their minds, so they are asked at intervals."""
@@ -38,20 +42,24 @@ class _Ascent:
         return base
 
     def direction(self, base: Iterate, error: float) -> Floats:
-        return newton_direction(base, accuracy=min(_LOOSEST, max(error, _TIGHTEST)))
+        self._least_error = min(self._least_error, error)
+        if self._steady is not base:
+            self._solver.forget()
+        return newton_direction(base, self._solver, min(_LOOSEST, max(error, _TIGHTEST)))
 
     def advance(self, base: Iterate, step: Floats, floor: Floats) -> tuple[Iterate, int]:
         """Halve the step until it stops short of the maximum on its line, or sets a record.
 
         The dual function is concave, so the first gains at least half of what the line offers.
         """
-        self._least_error = min(self._least_error, beyond(base, floor))
         for halvings in range(min(max(self._halvings - 1, 0), _MOST_CAUTION), _MAX_HALVINGS):
             length = 0.5**halvings
             self._halvings = halvings
             trial = moved(base, step, length)
             sets_record = beyond(trial, floor) <= (1 - length / 4) * self._least_error
             if sets_record or slope_beyond(trial.excess, floor, step) <= 0:
+                is_small = not halvings and base.residual * len(step) < _SMALL_STEP
+                self._steady = trial if is_small else None
                 return trial, halvings
         raise Stopped("no step improves on the last iterate", base)
 

@@ -12,7 +12,7 @@ from ..._data.problem import SIGNS
 from ..._demand.protocol import FAINT
 from ..._kernels.jit import kernel
 from ..._linear.graph import Edges, joined
-from ..._linear.laplacian import dot, solve_laplacian
+from ..._linear.laplacian import LaplacianSolver, dot, solve_laplacian
 from ..._types import Floats, frozen
 from ..dual import Iterate
 from ..floor import EPS
@@ -89,7 +89,7 @@ def _short_of_walls(iterate: Iterate, step: Floats) -> Floats:
     return stopped if still_ascends else step
 
 
-def newton_direction(iterate: Iterate, accuracy: float) -> Floats:
+def newton_direction(iterate: Iterate, solver: LaplacianSolver, accuracy: float) -> Floats:
     dual = iterate.dual
     slopes = dual.demand.secant_slopes(iterate.potentials, iterate.supply, iterate.response)
     # This much keeps every step within the range of the costs, even on a disconnected graph.
@@ -98,8 +98,8 @@ def newton_direction(iterate: Iterate, accuracy: float) -> Floats:
     if dual.has_pieces:
         step = _within_limits(iterate, edges, slopes, accuracy)
     else:
-        step = solve_laplacian(edges, slopes, -iterate.excess, accuracy)
-    if iterate.partitions:
+        step = solver.solve(edges, slopes, -iterate.excess, accuracy)
+    if iterate.partitions and dual.demand.has_constant:
         step = _short_of_walls(iterate, step)
     step -= dot(step, iterate.supply)  # a common shift changes nothing, but would tilt the slope
     return step

@@ -12,6 +12,7 @@ from .ascent import ascend
 
 _COARSENING = 2  # sites for each coarse one: with more, too many start on the wrong side of a gap
 _BALANCED = 0.1  # with less mass than this far from home, full Newton steps mostly hold
+_BY_CHANCE = 2  # over sqrt(N): what evenly scattered sites have far from home, at most
 _NEIGHBOURHOOD = 256  # sites: an excess that cancels within so many is mended by local steps
 _FEWEST_NEIGHBOURHOODS = 8  # with fewer, the excess of a small problem would all cancel
 _FEW = 32  # sites: so few are solved as quickly without a coarse start
@@ -23,8 +24,8 @@ _NEAR = 1e-3  # of a mean mass: with such a residual, a new start would only los
 
 def spread_out(dual: Dual) -> Floats:
     """Potentials with no empty cell; for two populations, a compromise."""
-    each = [sign * population.spread_out() for population, sign in zip(dual.populations, SIGNS)]
-    return sum(each[1:], each[0]) / len(each)
+    first, *second = (population.spread_out() for population in dual.populations)
+    return (first - second[0]) / 2 if second else first
 
 
 def _imbalance(iterate: Iterate) -> float:
@@ -99,11 +100,12 @@ def from_any_start(dual: Dual, run: Run, initial: Floats | None, guess: Floats |
     """
     n = len(dual.sites)
     start = None if initial is None else dual.at(initial)
-    if start is None or not (_imbalance(start) <= _BALANCED and start.is_in_range):
+    allowed = _BALANCED + _BY_CHANCE / n**0.5
+    if start is None or not (_imbalance(start) <= allowed and start.is_in_range):
         start = _best_guess(dual, guess)
     if n <= _FEW:
         return ascend(start, run)
-    if _imbalance(start) <= _BALANCED:
+    if looks_good := _imbalance(start) <= allowed:
         try:
             return ascend(
                 start, run.until(min(run.max_iter, len(run.history) + _DIRECT_ITERATIONS))
@@ -114,6 +116,6 @@ def from_any_start(dual: Dual, run: Run, initial: Floats | None, guess: Floats |
             if stopped.iterate.residual < _NEAR / n:
                 return ascend(stopped.iterate, run)
     interpolated = _from_coarse(dual, run)
-    if dual.demand.has_constant and _imbalance(start) > _BALANCED:  # it may be nearly Voronoi
+    if dual.demand.has_constant and not looks_good:  # it may be nearly Voronoi
         interpolated = min(interpolated, start, key=_imbalance)
     return ascend(interpolated, run)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._kernels.jit import inline
+from ...._kernels.jit import inline, kernel
 from ...._types import Floats, Ints, Mask
 
 
@@ -86,7 +86,16 @@ def is_path(neighbors: Ints, occupied: Mask) -> bool:
     return bool(np.all(rank[neighbors[:, 1]] - rank[neighbors[:, 0]] == 1))
 
 
-def offsets_of(counts: Ints) -> Ints:
-    offsets = np.zeros(len(counts) + 1, np.int32)
-    np.cumsum(counts, out=offsets[1:])
-    return offsets
+@kernel
+def _accumulate(counts: Ints, offsets: Ints) -> int:
+    total = offsets[0] = 0
+    for k in range(len(counts)):
+        total = offsets[k + 1] = total + counts[k]
+    return total
+
+
+def blank_polygons(vertices: Floats, counts: Ints) -> Polygons:
+    """With room for so many edges each."""
+    offsets = np.empty(len(counts) + 1, np.int32)
+    total = _accumulate(counts, offsets)
+    return Polygons(vertices, offsets, np.empty(total, np.int32), np.empty(total, np.int32))

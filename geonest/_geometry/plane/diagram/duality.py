@@ -6,7 +6,7 @@ from ...._data.domain import Frame
 from ...._kernels.jit import inline, kernel
 from ...._kernels.threads import over_blocks
 from ...._types import Floats, Ints, Mask
-from .cells import Polygons, offsets_of
+from .cells import Polygons, blank_polygons
 from .predicates import Scene, power_test
 from .triangulation import LIVE, STATE, TWIN, Triangulation, following, preceding
 from .vertices import vertex
@@ -53,8 +53,9 @@ def _mark_points(
 
 
 @kernel
-def _count(start: int, stop: int, state: Triangulation, is_point: Mask, counts: Ints) -> None:
+def _count(start: int, stop: int, state: Triangulation, is_point: Mask, counts: Ints) -> bool:
     mesh, leaving = state
+    has_segments = False
     for p in range(start, stop):
         e = leaving[p]
         count = 0
@@ -64,6 +65,8 @@ def _count(start: int, stop: int, state: Triangulation, is_point: Mask, counts: 
             if e == leaving[p]:
                 break
         counts[p] = count
+        has_segments |= count == 2
+    return has_segments
 
 
 @kernel
@@ -95,12 +98,10 @@ def find_point_edges(scene: Scene, state: Triangulation, vertices: Floats) -> Ma
     return is_point
 
 
-def dual_polygons(state: Triangulation, vertices: Floats, is_point: Mask) -> Polygons:
-    """The cells without their edges of length zero. One that is a segment keeps two edges."""
+def dual_polygons(state: Triangulation, vertices: Floats, is_point: Mask) -> tuple[Polygons, bool]:
+    """The cells without their edges of length zero; and whether some are segments, with two."""
     counts = np.empty(n := len(state.leaving), np.int32)
-    over_blocks(_count, n, state, is_point, counts)
-    offsets = offsets_of(counts)
-    starts, across = np.empty((2, offsets[-1]), np.int32)
-    polygons = Polygons(vertices, offsets, starts, across)
+    has_segments = any(over_blocks(_count, n, state, is_point, counts))
+    polygons = blank_polygons(vertices, counts)
     over_blocks(_trace, n, state, is_point, polygons)
-    return polygons
+    return polygons, has_segments

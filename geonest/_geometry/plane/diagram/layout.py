@@ -10,6 +10,7 @@ from ...._kernels.jit import kernel
 from ...._kernels.threads import over_blocks
 from ...._types import Floats, Ints, Mask, frozen
 from ...protocol import Hiding
+from ...sites import follows_a_curve
 from .cells import Cells, Polygons
 from .duality import dual_polygons, find_point_edges, place_vertices
 from .hiding import barycentric, cost_gaps, hiding_triangles
@@ -17,6 +18,10 @@ from .ordering import hilbert_order, insertion_rounds
 from .predicates import Scene
 from .strips import chain_polygons
 from .triangulation import Triangulation, triangulate
+
+# On a long list of sites, the first few tell most diagrams from a chain at little cost.
+_LONG = 1024
+_HEAD = 64
 
 
 @kernel
@@ -31,20 +36,33 @@ def _gather(start: int, stop: int, sites: Floats, v: Floats, chosen: Ints, point
 class Layout:
     """Keeps what does not depend on the potentials, so that a solver pays for it once."""
 
-    def __init__(self, sites: Floats, domain: Domain, cost: str) -> None:
+    def __init__(self, sites: Floats, domain: Domain, cost: str, order: Ints | None = None) -> None:
         # Read-only arrays are another type to numba: keep to one, so each kernel compiles once.
         self.sites = frozen(sites.view())
         self.domain = domain
         self.cost = cost
         self.q = COSTS[cost]
+        self._order = order
 
-    @cached_property
+    @property
     def order(self) -> Ints:
-        return hilbert_order(self.sites).astype(np.int32)
+        if self._order is None:
+            self._order = hilbert_order(self.sites).astype(np.int32)
+        return self._order
 
     @cached_property
     def _rounds(self) -> list[Ints]:
         return insertion_rounds(len(self.sites))
+
+    def among(self, chosen: Ints) -> "Layout":
+        """With only the chosen sites, in that order."""
+        order = None
+        if self._order is not None:  # the same curve still keeps them near
+            places = np.full(len(self.sites), -1, np.int32)
+            places[chosen] = np.arange(len(chosen))
+            order = places[self._order]
+            order = order[order >= 0]
+        return Layout(self.sites.take(chosen, axis=0), self.domain, self.cost, order)
 
     def scene(self, potentials: Floats, chosen: Ints) -> Scene:
         """The chosen sites, in that order, each stored beside its potential."""
@@ -60,18 +78,17 @@ class Layout:
         state = self.triangulation(scene, absent)
         return state, place_vertices(scene, self.domain.frame, state)
 
+    def _strips(self, potentials: Floats, count: int) -> Polygons | None:
+        return chain_polygons(self.scene(potentials, np.arange(count, dtype=np.int32)), self.domain)
+
     def chain(self, potentials: Floats) -> Cells | None:
         """The cells, in O(N), if they are nested and none is empty."""
-
-        def of_first(count: int) -> Polygons | None:
-            scene = self.scene(potentials, np.arange(count, dtype=np.int32))
-            return chain_polygons(scene, self.domain)
-
-        if len(potentials) > 1024 and of_first(64) is None:  # that tells most from a chain
+        if len(potentials) > _LONG and self._strips(potentials, _HEAD) is None:
             return None
-        return None if (polygons := of_first(len(potentials))) is None else Cells(polygons, None)
+        polygons = self._strips(potentials, len(potentials))
+        return None if polygons is None else Cells(polygons, None)
 
-    def _polygons(self, potentials: Floats, absent: Mask | None) -> Polygons:
+    def _polygons(self, potentials: Floats, absent: Mask | None) -> tuple[Polygons, bool]:
         scene = self.scene(potentials, self.order)
         state, vertices = self._triangulate(scene, absent)
         is_point = find_point_edges(scene, state, vertices)
@@ -79,12 +96,11 @@ class Layout:
         return dual_polygons(state, vertices, is_point)
 
     def cells(self, potentials: Floats) -> Cells:
-        if (chain := self.chain(potentials)) is not None:
+        if follows_a_curve(self.sites) and (chain := self.chain(potentials)) is not None:
             return chain
-        polygons = self._polygons(potentials, None)
-        edges = np.diff(polygons.offsets)
-        if np.any(edges == 2):  # a cell that is a segment stands between two true neighbours
-            polygons = self._polygons(potentials, edges <= 2)
+        polygons, has_segments = self._polygons(potentials, None)
+        if has_segments:  # a cell that is a segment stands between two true neighbours
+            polygons, _ = self._polygons(potentials, np.diff(polygons.offsets) <= 2)
         return Cells(polygons, self.order)
 
     def hiding(self, potentials: Floats, absent: Mask) -> Hiding:

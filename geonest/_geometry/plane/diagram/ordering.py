@@ -1,5 +1,6 @@
 """The order in which sites are stored, and the order in which they are inserted."""
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...._kernels.jit import kernel
 from ...._kernels.threads import over_blocks
 from ...._types import Floats, Ints, frozen
+from ...sites import bounding_box
 
 _CROWD = 32  # more sites than this in one grid square are ordered again, on a finer grid
 _SMALL_ROUND = 8192  # smaller rounds are not worth sharing between threads
@@ -33,24 +35,26 @@ def _hilbert_keys(
 
 def hilbert_order(sites: Floats) -> Ints:
     """A permutation that keeps near sites near, however they cluster."""
-    x, y = sites.T
-    extent = max(np.ptp(x), np.ptp(y))
-    if len(sites) <= _CROWD or extent == 0:
+    if len(sites) <= _CROWD:
+        return np.arange(len(sites))
+    low, high = bounding_box(sites)
+    if (extent := max(high[0] - low[0], high[1] - low[1])) == 0:
         return np.arange(len(sites))
     size = len(sites).bit_length()  # sites along a line need a grid of that many bits
     keys = np.empty(len(sites), np.int64)
     bits = min(size + 4, (63 - size) // 2)
-    over_blocks(_hilbert_keys, len(sites), sites, (x.min(), y.min(), extent), bits, keys)
+    over_blocks(_hilbert_keys, len(sites), sites, (low[0], low[1], extent), bits, keys)
     keys.sort()
     order = keys & (2 ** (63 - 2 * bits) - 1)
     squares = keys >> (63 - 2 * bits)
-    for square in np.unique(squares[_CROWD:][squares[_CROWD:] == squares[:-_CROWD]]):
+    crowded = squares[_CROWD:][squares[_CROWD:] == squares[:-_CROWD]]
+    for square in np.unique(crowded) if len(crowded) else ():
         crowd = order[slice(*np.searchsorted(squares, [square, square + 1]))]
         crowd[:] = crowd[hilbert_order(frozen(sites[crowd]))]
     return np.asarray(order)
 
 
-def insertion_rounds(n: int) -> list[Ints]:
+def _draw_rounds(n: int) -> list[Ints]:
     """Random samples of ``range(n)``, each sorted and four times the size of the one before.
 
     Randomness keeps the expected work per insertion constant for any input, and sorting keeps
@@ -62,3 +66,11 @@ def insertion_rounds(n: int) -> list[Ints]:
     rounds = [np.flatnonzero(sample).astype(np.int32) for sample in samples]
     small = sum(high * n < _SMALL_ROUND for high in limits[1:])
     return [np.concatenate(rounds[:small]), *rounds[small:]]
+
+
+_known_rounds = lru_cache(maxsize=64)(_draw_rounds)
+
+
+def insertion_rounds(n: int) -> list[Ints]:
+    """For a small problem, drawing them would take as long as the insertions."""
+    return _known_rounds(n) if n < _SMALL_ROUND else _draw_rounds(n)

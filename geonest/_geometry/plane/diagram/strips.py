@@ -11,7 +11,7 @@ from ...._data.domain import Domain, Frame
 from ...._kernels.jit import inline, kernel, routine
 from ...._kernels.threads import over_blocks
 from ...._types import Ints
-from .cells import Polygons, offsets_of
+from .cells import Polygons, blank_polygons
 from .predicates import Scene, power_test
 from .vertices import vertex
 
@@ -151,9 +151,7 @@ def chain_polygons(scene: Scene, domain: Domain) -> Polygons | None:
     counts = np.empty(n, np.int32)
     if not all(over_blocks(_cross_walls, n - 1, scene, crossed, counts)):
         return None
-    offsets = offsets_of(counts)
-    starts, across = np.empty((2, offsets[-1]), np.int32)
-    polygons = Polygons(np.empty((walls + 2 * (n - 1), 2)), offsets, starts, across)
+    polygons = blank_polygons(np.empty((walls + 2 * (n - 1), 2)), counts)
     polygons.vertices[:walls] = domain.local_ring[:-1]
     over_blocks(_trace, n, scene, domain.frame, crossed, polygons)
     return polygons

@@ -212,20 +212,26 @@ def _insert(
 
 
 def new_scratch(size: int) -> Scratch:
-    return Scratch(*(np.empty(n, np.int32) for n in (size, 2 * size, size)))
+    return Scratch(np.empty(size, np.int32), np.empty(2 * size, np.int32), np.empty(size, np.int32))
 
 
-def _one_site(n: int, walls: int, site: int) -> Triangulation:
-    """A site that owns the whole domain: one triangle for each corner."""
-    mesh = np.zeros(8 * (2 * n + walls), np.int32)
-    leaving = np.full(n, -1, np.int32)
-    rows = []
+@kernel
+def _own_everything(state: Triangulation, site: int) -> None:
+    """One site has the whole domain: a triangle for each corner."""
+    mesh, leaving = state
+    for p in range(len(leaving)):
+        leaving[p] = -1
+    first = leaving[site] = 16 * len(leaving)
+    walls = (len(mesh) - first) // 8
     for k in range(walls):
-        before, after = (16 * n + 8 * ((k + step) % walls) for step in (-1, 1))
-        rows.append([site, ~k, ~((k + 1) % walls), LIVE, before + 2, -1, after, 0])
-    mesh[16 * n :] = np.ravel(rows)
-    leaving[site] = 16 * n
-    return Triangulation(mesh, leaving)
+        t = first + 8 * k
+        after = (k + 1) % walls
+        mesh[t] = site
+        mesh[t + 1] = ~k
+        mesh[t + 2] = ~after
+        mesh[t + STATE] = LIVE
+        _join(mesh, t + 1, -1)
+        _join(mesh, t + 2, first + 8 * after)
 
 
 def any_triangle(state: Triangulation) -> int:
@@ -236,8 +242,9 @@ def triangulate(scene: Scene, rounds: list[Ints]) -> Triangulation:
     """Insert the sites in `rounds`; all rounds but the first are sorted."""
     n = len(scene.points)
     walls = len(scene.ring) - 1
-    first, *later = (queue.copy() for queue in rounds if len(queue))
-    state = _one_site(n, walls, first[0])
+    first, *later = [queue.copy() for queue in rounds if len(queue)]
+    state = Triangulation(np.zeros(8 * (2 * n + walls), np.int32), np.empty(n, np.int32))
+    _own_everything(state, first[0])
     scratch = new_scratch(2 * n + walls + 4)
     _insert(scene, state, first[1:], 16 * n, 0, n, scratch)
     for queue in later:

@@ -5,7 +5,7 @@ import numpy as np
 from ...._demand.protocol import FAINT
 from ...._types import Floats
 from ...protocol import Cliffs
-from ..diagram.cells import Cells, Polygons, offsets_of
+from ..diagram.cells import Cells, blank_polygons
 from ..diagram.layout import Layout
 from ..integration.simplex import UNIT_INTEGRAND
 from .measure import Measure
@@ -30,8 +30,8 @@ def find_cliffs(
     # Moments are costly, so only these cells get them.
     is_wanted = np.zeros(polygons.size, bool)
     is_wanted[owners] = True
-    starts = polygons.starts[np.repeat(is_wanted, counts)]
-    wanted = Polygons(polygons.vertices, offsets_of(counts * is_wanted), starts, starts)
+    wanted = blank_polygons(polygons.vertices, counts * is_wanted)
+    wanted.starts[:] = polygons.starts[np.repeat(is_wanted, counts)]
     moments = measure.moments(wanted)[owners]
     first_corners = polygons.vertices[polygons.starts[polygons.offsets[owners]]]
     inwards = first_corners - polygons.vertices[polygons.starts[edges]]

@@ -78,7 +78,7 @@ def _edges_of(first: int, cells: Polygons, labels: Ints, weights: Floats) -> Edg
     size = len(weights)
     out = Edges(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
     count = _list_edges(first, cells, labels, weights, out)
-    return Edges(out.tails[:count].copy(), out.heads[:count].copy(), out.weights[:count].copy())
+    return Edges(out.tails[:count], out.heads[:count], out.weights[:count])
 
 
 def coupling(layout: Layout, cells: Cells, measure: Measure, means: Floats | None) -> Edges:

@@ -1,0 +1,84 @@
+"""Run random campaigns, from the folder `tests`. Each case follows from its seed alone."""
+
+import argparse
+import collections
+import signal
+import sys
+import time
+import traceback
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+import geonest as gn
+
+from . import chains, diagrams, large, solves
+
+SECONDS = 120  # for one case, compilation included
+# For each campaign: a function that tries one seed and returns some figures; and how many seeds.
+CAMPAIGNS = {
+    "solves": (solves.attempt, 10**4),
+    "families": (large.attempt, 90),
+    "larger": (partial(large.attempt, n=30_000), 18),
+    "chains": (chains.attempt, 10**4),
+    "diagrams": (diagrams.attempt, 10**5),
+}
+
+
+def _time_out(*_):
+    raise TimeoutError(f"over {SECONDS} s")
+
+
+def _outcome(name, seed):
+    signal.signal(signal.SIGALRM, _time_out)
+    signal.alarm(SECONDS)
+    try:
+        return CAMPAIGNS[name][0](seed)
+    except Exception:
+        return f"{name}, seed {seed}: {traceback.format_exc().strip().splitlines()[-1][:200]}"
+    finally:
+        signal.alarm(0)
+
+
+def run(name, seeds):
+    """Prints the failures and a summary, and returns whether there were none."""
+    start = time.perf_counter()
+    figures = collections.defaultdict(dict)
+    failures = 0
+    with ProcessPoolExecutor(initializer=gn.set_threads, initargs=(1,)) as pool:
+        for seed, outcome in zip(seeds, pool.map(partial(_outcome, name), seeds, chunksize=10)):
+            if isinstance(outcome, str):
+                failures += 1
+                print(outcome, flush=True)
+                continue
+            for key, value in outcome.items():
+                figures[key][seed] = value
+    print(f"{name}: {len(seeds)} cases, {failures} failed, {time.perf_counter() - start:.0f} s")
+    for key, by_seed in figures.items():
+        values = np.array(list(by_seed.values()), float)
+        middle, high = np.percentile(values, [50, 99])
+        worst = sorted(by_seed, key=by_seed.get, reverse=True)[:3]
+        print(
+            f"  {key}: {len(values)} cases, mean {values.mean():.3g}, median {middle:.3g}, "
+            f"99% {high:.3g}, most {values.max():.3g} (seeds {worst})"
+        )
+    return not failures
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m campaign", description=__doc__)
+    parser.add_argument("name", nargs="?", choices=CAMPAIGNS, help="by default, all")
+    parser.add_argument("--count", type=int)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    options = parser.parse_args()
+    passed = [
+        run(name, range(options.first, options.first + (options.count or count)))
+        for name, (_, count) in CAMPAIGNS.items()
+        if options.name in (None, name)
+    ]
+    sys.exit(not all(passed))
+
+
+if __name__ == "__main__":
+    main()

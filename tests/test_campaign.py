@@ -1,0 +1,12 @@
+"""A seeded slice of each campaign."""
+
+import pytest
+from campaign.__main__ import CAMPAIGNS
+
+SLICES = {"solves": 150, "families": 9, "chains": 150, "diagrams": 300}
+
+
+@pytest.mark.parametrize("name", SLICES)
+def test_a_slice(name):
+    attempt, _ = CAMPAIGNS[name]
+    assert all(isinstance(attempt(seed), dict) for seed in range(SLICES[name]))
