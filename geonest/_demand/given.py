@@ -39,6 +39,10 @@ class FixedMasses(Demand):
     def pooled(self, starts: Ints, crowd: int) -> Demand:
         return FixedMasses(np.add.reduceat(self.shares, starts))
 
+    def representatives(self, starts: Ints, n: int) -> Ints:
+        seconds = super().representatives(starts, n)
+        return np.where(self.shares[starts] > self.shares[seconds], starts, seconds)
+
     def takers(self) -> Ints | None:
         return (
             None

@@ -54,6 +54,10 @@ class Demand(Protocol):
         """Of one site for each run of `crowd` sites, up to a change of C."""
         return self
 
+    def representatives(self, starts: Ints, n: int) -> Ints:
+        """The site that best stands for each pair that begins at `starts`."""
+        return np.minimum(starts + 1, n - 1)
+
     def takers(self) -> Ints | None:
         """The sites that may ask for mass, unless all may."""
         return None

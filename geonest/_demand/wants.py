@@ -18,10 +18,13 @@ class Wants(NamedTuple):
     marginal: Marginal = _NO_MARGINAL  # if ELASTIC
     constant: float = 0.0
     crowd: float = 1.0  # how many sites each stands for
+    portion: float = 1.0  # of what it asks for, that a site is given
 
 
 @routine
 def asked_at(wants: Wants, site: int, potential: float) -> float:
     if wants.kind == GIVEN:
-        return float(wants.masses[site])
-    return min(wants.crowd * demand(wants.marginal, wants.constant - potential, 0.0)[0], 1.0)
+        return wants.portion * float(wants.masses[site])
+    return wants.portion * min(
+        wants.crowd * demand(wants.marginal, wants.constant - potential, 0.0)[0], 1.0
+    )

@@ -68,8 +68,7 @@ class Partition(Protocol):
 
     def moments(self) -> CellMoments: ...
 
-    def cliffs(self) -> Cliffs:
-        """Asked only of a geometry that has pieces."""
+    def cliffs(self) -> Cliffs: ...
 
     def occupied(self) -> Mask:
         """Which cells have volume, peopled or not."""

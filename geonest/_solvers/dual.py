@@ -53,6 +53,12 @@ class Iterate:
         return self.supply, self.response.masses
 
     @property
+    def is_empty(self) -> Mask:
+        """Which sites have no mass in any population."""
+        is_empty: Mask = np.max([partition.masses for partition in self.partitions], axis=0) <= 0
+        return is_empty
+
+    @property
     def is_in_range(self) -> bool:
         """Whether the potentials differ by no more than those of a solution need to."""
         bound = max(population.cost_gap_bound() for population in self.dual.populations)
@@ -94,9 +100,9 @@ class Dual:
     def at(self, potentials: Floats) -> Iterate:
         return self.on(potentials, [p.partition(v) for p, v in self.views(potentials)])
 
-    def seat(self, seats: Seats, queue: Ints, response: Response) -> None:
+    def seat(self, seats: Seats, queue: Ints, response: Response, portion: float) -> None:
         first, *others = self.populations
-        first.seat(others, seats, queue, self.demand.wants(response))
+        first.seat(others, seats, queue, self.demand.wants(response)._replace(portion=portion))
 
     def hidings(self, potentials: Floats, absent: Mask) -> list[Hiding]:
         return [p.hiding(v, absent) for p, v in self.views(potentials)]

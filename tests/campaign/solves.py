@@ -86,7 +86,8 @@ def _shares(case, potentials, k):
 def _require_equilibrium(case, solution):
     """f' at the reported masses brackets C - v, up to the rounding of both."""
     v, masses = solution.potentials, solution.masses
-    costs = case.domain.length * np.ptp(case.problem.sites, axis=0).max()
+    width = np.ptp(shapely.get_coordinates(case.domain), axis=0).max()
+    costs = width * np.ptp(case.problem.sites, axis=0).max()
     slack = 64 * EPS * (np.abs(v).max() + abs(solution.constant) + costs)
     with np.errstate(all="ignore"):
         below = case.marginal(np.maximum(masses - 1e-13, 0))

@@ -53,15 +53,16 @@ def _limits(iterate: Iterate) -> Edges:
     """Edges whose weights say by how much the step of the tail may exceed that of the head."""
     graphs = []
     least = EPS * iterate.dual.cost_range
-    for population, sign, partition in zip(iterate.dual.populations, SIGNS, iterate.partitions):
-        if population.has_pieces:
-            takers, holders, leads = partition.cliffs()
-            ends = (takers, holders) if sign > 0 else (holders, takers)
-            graphs.append(Edges(*ends, _APPROACH * np.maximum(leads, least)))
+    for sign, partition in zip(SIGNS, iterate.partitions):
+        takers, holders, leads = partition.cliffs()
+        ends = (takers, holders) if sign > 0 else (holders, takers)
+        graphs.append(Edges(*ends, _APPROACH * np.maximum(leads, least)))
     return joined(graphs)
 
 
-def _within_limits(iterate: Iterate, edges: Edges, slopes: Floats, accuracy: float) -> Floats:
+def _within_limits(
+    iterate: Iterate, edges: Edges, slopes: Floats, shortfall: Floats, accuracy: float
+) -> Floats:
     """A border in a gap moves no mass, so it is given a stiffness: a flow over a distance.
 
     The flow is what the last solve sent across it. So each gap is crossed at its own pace.
@@ -71,7 +72,7 @@ def _within_limits(iterate: Iterate, edges: Edges, slopes: Floats, accuracy: flo
     weights = _FIRST_FLOW * np.maximum(sizes[tails], sizes[heads]) / limits
     for _ in range(_SOLVES):
         graph = joined([edges, Edges(tails, heads, weights)])
-        step = solve_laplacian(graph, slopes, -iterate.excess, accuracy)
+        step = solve_laplacian(graph, slopes, shortfall, accuracy)
         overshoot = (step[tails] - step[heads]) / limits
         if not overshoot.max(initial=0) > _TOLERATED:
             break
@@ -89,17 +90,25 @@ def _short_of_walls(iterate: Iterate, step: Floats) -> Floats:
     return stopped if still_ascends else step
 
 
-def newton_direction(iterate: Iterate, solver: LaplacianSolver, accuracy: float) -> Floats:
+def newton_direction(
+    iterate: Iterate, solver: LaplacianSolver, accuracy: float, minds_cliffs: bool
+) -> Floats:
     dual = iterate.dual
     slopes = dual.demand.secant_slopes(iterate.potentials, iterate.supply, iterate.response)
     # This much keeps every step within the range of the costs, even on a disconnected graph.
     slopes += np.abs(iterate.excess) / dual.cost_range
     edges = joined(_secant_edges(iterate))
-    if dual.has_pieces:
-        step = _within_limits(iterate, edges, slopes, accuracy)
+    shortfall = -iterate.excess
+    if iterate.partitions and not iterate.supply.all():
+        # Nothing holds back a site without any cell, so it must wait to be seated.
+        shortfall[iterate.is_empty] = 0
+        if not dual.demand.has_constant:
+            shortfall -= shortfall.sum() * iterate.supply
+    if minds_cliffs and iterate.partitions:
+        step = _within_limits(iterate, edges, slopes, shortfall, accuracy)
     else:
-        step = solver.solve(edges, slopes, -iterate.excess, accuracy)
-    if iterate.partitions and dual.demand.has_constant:
-        step = _short_of_walls(iterate, step)
+        step = solver.solve(edges, slopes, shortfall, accuracy)
+    if dual.demand.has_constant:
+        return _short_of_walls(iterate, step) if iterate.partitions else step
     step -= dot(step, iterate.supply)  # a common shift changes nothing, but would tilt the slope
     return step

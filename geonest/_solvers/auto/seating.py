@@ -20,7 +20,8 @@ from ..subsets import just_below
 _STARVED = 1 / 100
 _GORGED = 8
 _GOLDEN = (5**0.5 - 1) / 2
-_PASSES = 3  # a site that is seated may swallow an earlier one, which then gets another turn
+# A site that is seated may swallow an earlier one. That gets another turn, but a smaller portion.
+_PORTIONS = (1.0, 1 / 2, 1 / 8, 1 / 64)
 
 
 @kernel
@@ -89,14 +90,15 @@ class Seating:
         dual = self._dual if len(present) == len(self._greed) else self._dual.among(present)
         return dual.at(potentials - potentials[0])
 
-    def _seated(self, iterate: Iterate, queue: Ints) -> Iterate:
+    def _seated(self, iterate: Iterate, queue: Ints, portion: float) -> Iterate:
         supply, demand = iterate.sides
         self._follow(iterate)
         is_two_sided = len(iterate.partitions) > 1
         self._greed[self._present] = np.sqrt(supply * demand) if is_two_sided else demand
         octaves = np.frexp(self._greed[queue] + 1e-300)[1]
         scrambled = queue * _GOLDEN % 1  # among equals, that keeps the cavities small
-        self._dual.seat(self._seats, queue[np.lexsort((scrambled, -octaves))], iterate.response)
+        queue = queue[np.lexsort((scrambled, -octaves))]
+        self._dual.seat(self._seats, queue, iterate.response, portion)
         return self._among(np.flatnonzero(~self._seats.idle), iterate)
 
     def settle(self, iterate: Iterate, ask_idle: bool) -> Iterate:
@@ -107,8 +109,8 @@ class Seating:
         is_queued = ~self._seats.idle | ask_idle
         is_queued[self._present] = False if misfits is None else misfits
         queue = np.flatnonzero(is_queued)
-        for _ in range(_PASSES if len(queue) else 0):
-            iterate = self._seated(iterate, queue)
+        for portion in _PORTIONS if len(queue) else ():
+            iterate = self._seated(iterate, queue, portion)
             swallowed = _least_held(iterate) <= FAINT * _STARVED
             if not swallowed.any() or swallowed.all():
                 return iterate
@@ -126,3 +128,18 @@ class Seating:
             v[self._seats.idle] = just_below(self._dual, v[self._seats.idle], v)
         shifted: Floats = v - v[0]
         return shifted
+
+
+def seat_the_empty(iterate: Iterate) -> Iterate:
+    """Move only sites that have no mass to lose. That cannot lower the dual function."""
+    dual = iterate.dual
+    n = len(iterate.potentials)
+    for portion in _PORTIONS[1:]:
+        queue = np.flatnonzero(iterate.is_empty & (iterate.response.masses > FAINT))
+        if not len(queue):
+            break
+        seats = Seats(iterate.potentials.copy(), np.zeros(n), np.zeros(n, bool))
+        queue = queue[np.argsort(-iterate.response.masses[queue])]
+        dual.seat(seats, queue, iterate.response, portion)
+        iterate = dual.at(seats.potentials - seats.potentials[0])
+    return iterate

@@ -10,7 +10,6 @@ from ..dual import Dual, Iterate
 from ..run import Run, Stopped
 from .ascent import ascend
 
-_COARSENING = 2  # sites for each coarse one: with more, too many start on the wrong side of a gap
 _BALANCED = 0.1  # with less mass than this far from home, full Newton steps mostly hold
 _BY_CHANCE = 2  # over sqrt(N): what evenly scattered sites have far from home, at most
 _NEIGHBOURHOOD = 256  # sites: an excess that cancels within so many is mended by local steps
@@ -18,6 +17,7 @@ _FEWEST_NEIGHBOURHOODS = 8  # with fewer, the excess of a small problem would al
 _FEW = 32  # sites: so few are solved as quickly without a coarse start
 _ROUGH = 0.1  # of a mean mass: interpolation spoils a coarse solution by about as much
 _COARSE_ITERATIONS = 60  # a start is not worth more
+_EASY = 2  # iterations: after a level that needs no more, the next is passed over
 _DIRECT_ITERATIONS = 20  # a start that is as good as it looks needs fewer
 _NEAR = 1e-3  # of a mean mass: with such a residual, a new start would only lose ground
 
@@ -78,19 +78,36 @@ def _best_guess(dual: Dual, guess: Floats | None) -> Iterate:
     return min(iterates, key=_imbalance) if len(iterates) > 1 else iterates[0]
 
 
+def _coarser_problems(dual: Dual) -> list[tuple[Dual, Ints]]:
+    """Each has one site for every two of the last, and comes with their places in that.
+
+    With fewer still, too many would start on the wrong side of a gap.
+    """
+    levels = []
+    while (n := len(dual.sites)) > _FEW:
+        pairs = np.arange(0, n, 2)
+        chosen = dual.demand.representatives(pairs, n)
+        dual = dual.among(chosen, dual.demand.pooled(pairs, 2))
+        levels.append((dual, chosen))
+    return levels
+
+
 def _from_coarse(dual: Dual, run: Run) -> Iterate:
-    """Solve roughly with one site for every few, and interpolate."""
-    n = len(dual.sites)
-    groups = np.arange(0, n, _COARSENING)
-    chosen = np.minimum(groups + _COARSENING // 2, n - 1)
-    coarse = dual.among(chosen, dual.demand.pooled(groups, _COARSENING))
-    start = _from_coarse(coarse, run) if len(chosen) > _FEW else _best_guess(coarse, None)
-    run.report(f"finding a start, with {len(chosen)} sites")
-    try:
-        rough = ascend(start, Run(_ROUGH / len(chosen), _COARSE_ITERATIONS))
-    except Stopped as stopped:
-        rough = stopped.iterate
-    return _interpolated(dual, chosen, rough)
+    """Solve roughly with few sites, interpolate to more, and so on."""
+    levels = _coarser_problems(dual)
+    start = _best_guess(levels[-1][0], None)
+    while levels:
+        _, chosen = levels.pop()
+        run.report(f"finding a start, with {len(chosen)} sites")
+        stage = Run(_ROUGH / len(chosen), _COARSE_ITERATIONS)
+        try:
+            rough = ascend(start, stage)
+        except Stopped as stopped:
+            rough = stopped.iterate
+        if levels and len(stage.history) <= _EASY:
+            chosen = levels.pop()[1][chosen]
+        start = _interpolated(levels[-1][0] if levels else dual, chosen, rough)
+    return start
 
 
 def from_any_start(dual: Dual, run: Run, initial: Floats | None, guess: Floats | None) -> Iterate:

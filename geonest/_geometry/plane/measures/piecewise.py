@@ -30,7 +30,10 @@ from .pieces import (
     new_shape,
 )
 
-_BLOCK = 512  # cells; each may meet many pieces
+# Cells in a block of work. Among many pieces each meets so many that a few are worth a thread.
+_BLOCK = 512
+_SMALL_BLOCK = 16
+_MANY_PIECES = 4096
 
 
 class Piecewise(NamedTuple):
@@ -48,14 +51,20 @@ class Piecewise(NamedTuple):
     def moments(self, polygons: Polygons) -> Floats:
         return self._integrals(polygons, 6)
 
+    def _block(self, size: int) -> int:
+        pieces = len(self.patches.corners) + len(self.region.corners)
+        return _BLOCK if pieces < _MANY_PIECES else min(max(size // 8, _SMALL_BLOCK), _BLOCK)
+
     def _integrals(self, polygons: Polygons, count: int) -> Floats:
         out = np.zeros((polygons.size, count))
-        over_blocks(_integrate, len(out), polygons, self, out, block=_BLOCK)
+        over_blocks(_integrate, len(out), polygons, self, out, block=self._block(polygons.size))
         return out
 
     def edge_means(self, polygons: Polygons) -> Floats:
         out = np.empty(len(polygons.starts))
-        over_blocks(_edge_means, polygons.size, polygons, self, out, block=_BLOCK)
+        over_blocks(
+            _edge_means, polygons.size, polygons, self, out, block=self._block(polygons.size)
+        )
         return out
 
     def patch_masses(self) -> Floats:
