@@ -16,7 +16,8 @@ from ._interface.problems import Congestion, Hedonic, Transport
 from ._interface.solution import Solution
 from ._interface.solve import solve
 from ._interface.threads import set_threads
-from ._judge.check import Report, check
+from ._judge.check import check
+from ._judge.report import Report
 from ._version import __version__
 
 __all__ = [

@@ -1,6 +1,6 @@
 """Tables that read well in a terminal and are Markdown too."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -14,3 +14,7 @@ def abridged(items: Sequence[str], most: int) -> list[str]:
     if len(items) <= most:
         return list(items)
     return [*items[: most // 2], "...", *items[1 + most // 2 - most :]]
+
+
+def listed(sites: Iterable[int]) -> str:
+    return ", ".join(abridged(list(map(str, sites)), 10))

@@ -3,7 +3,7 @@
 import pytest
 from campaign.__main__ import CAMPAIGNS
 
-SLICES = {"solves": 150, "families": 9, "chains": 150, "diagrams": 300}
+SLICES = {"solves": 150, "families": 9, "chains": 150, "proofs": 120, "diagrams": 300}
 
 
 @pytest.mark.parametrize("name", SLICES)

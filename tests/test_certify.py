@@ -100,9 +100,7 @@ def test_borders_that_touch_on_the_boundary_leave_the_verdict_open():
         )
 
 
-def test_what_cannot_be_proved_raises():
-    with pytest.raises(gn.ProofError, match="site 1"):
-        gn.certify(gn.Congestion([[1, 0], [3, 0]], energy="2*s^2"))  # exactly on the verge
+def test_too_many_digits():
     with pytest.raises(gn.InputError, match="digits"):
         gn.certify(gn.Transport([[0, 0]]), 10_001)
 

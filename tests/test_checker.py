@@ -23,13 +23,14 @@ ONE = [(0, 0, fmpq(1))]
 HALVES = Statement(
     "transport", list(points((0, 0), (1, 0))), [SQUARE], [ONE], ["quadratic"], [HALF, HALF]
 )
-WITNESS = Witness([fmpq(0)] * 2, [fmpq(0), TINY], [0, 0], [], [[[1], [0]]])
+WITNESS = Witness([fmpq(0)] * 2, [fmpq(0), TINY], [0, 0], [], [[[1], [0]]], 0)
 CLAIM = Claim(
     [(fmpq(0), fmpq(0)), (-TINY, TINY)],
     [(HALF, HALF)] * 2,
     None,
     (fmpq(5, 12) - TINY, fmpq(5, 12) + TINY),
     True,
+    [],
 )
 
 

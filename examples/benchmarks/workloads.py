@@ -100,6 +100,27 @@ def certificate_from_image(given):
     return library().certify(problem, 30, progress=False)
 
 
+def with_region(n):
+    """A ragged coast of 6000 corners, round 1000 square lakes."""
+    import shapely
+
+    rng, angles = np.random.default_rng(3), np.linspace(0, 2 * np.pi, 6000, endpoint=False)
+    radii = 0.47 + 0.02 * np.sin(9 * angles) + 0.002 * rng.random(6000)
+    coast = 0.5 + radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    places = 0.2 + 0.015 * np.column_stack(np.divmod(rng.permutation(1600)[:1000], 40))
+    square = 0.008 * np.array([[0, 0], [0, 1], [1, 1], [1, 0]])
+    lakes = places[:, None] + square + 0.003 * rng.random((1000, 4, 2))
+    return scattered(n), shapely.Polygon(coast, lakes)
+
+
+def transport_certificate(sites, domain=None):
+    return library().certify(library().Transport(sites, domain=domain), 30, progress=False)
+
+
+def certificate_on_region(given):
+    return transport_certificate(*given)
+
+
 WORKLOADS = [
     *(
         Workload("transport, scaled parabola", n, parabola, transport, peer_transport)
@@ -136,6 +157,14 @@ WORKLOADS = [
         "certify 30 digits, scaled parabola", 10**4, parabola, partial(certificate, digits=30)
     ),
     Workload("certify 30 digits, scattered", 10**4, scattered, partial(certificate, digits=30)),
+    Workload("certify 30 digits, scattered transport", 10**4, scattered, transport_certificate),
+    Workload(
+        "certify 30 digits, region with 1000 holes",
+        16,
+        with_region,
+        certificate_on_region,
+        warm_up=False,
+    ),
     Workload(
         "certify 30 digits, 512 x 512 picture",
         10,

@@ -3,7 +3,8 @@
 It takes plain rational data, and imports nothing from the rest of geonest. To read it:
 
 1. `statement` says what a problem, a witness and a claim are, and `reading` how a file holds them.
-2. `proof` gets from a witness to bounds. It sees a problem through `demands` and `geometry`.
+2. `proof` gets from a witness to bounds. So does `gap`, for degenerate problems. They see a
+   problem through `demands` and `geometry`.
 3. `plane` is that geometry: exact cells, integrals, and the hypotheses on domain and density.
 4. `energies` proves that an energy is convex, from `syntax`, `algebra`, `ranges` and `roots`.
 

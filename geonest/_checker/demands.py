@@ -4,12 +4,15 @@ A proof needs one property of a demand. If v_i rises by at least as much as ever
 potential, and does not fall, then site i asks for no more than before.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import reduce
 from typing import Protocol
 
 from flint import arb, fmpq, fmpz
 
 from .energies import Energy, energy_of
+from .numbers import ends
 from .statement import MASSLESS, Bounds, Statement, Unproved, Witness, require
 
 Masses = list[list[arb]]  # of each population's cells
@@ -28,6 +31,19 @@ class Demand(Protocol):
     def asks_nothing(self, i: int, potential: fmpq) -> bool:
         """At this potential and above, if nobody of any population chooses site i."""
 
+    def asks_something(self, i: int, potential: fmpq) -> bool:
+        """At this potential and below, whoever chooses site i."""
+
+    def potential_for(self, mass: fmpq) -> arb:
+        """At which a site asks for this mass; not finite if the mass does not tell."""
+
+    def duality(self, v: list[fmpq], masses: Masses, slack: fmpq, costs: fmpq) -> tuple[arb, arb]:
+        """A lower bound on the minimum less the cost of the cells; and the *gap* above that.
+
+        The gap also bounds what a solution's plan loses at the potentials v, and what the plan of
+        these cells loses at a solution's potentials. No two costs differ by more than `costs`.
+        """
+
     def value_less_cost(self, witness: Witness, masses: Masses, bounds: list[Bounds]) -> arb:
         """The minimum, less the cost of the cells at the centre of a box that holds a solution.
 
@@ -35,15 +51,30 @@ class Demand(Protocol):
         """
 
 
-def _dual_terms(witness: Witness, excess: list[arb]) -> arb:
-    """The dual function is concave, so its tangent plane at the centre bounds its maximum."""
-    pairs = zip(excess, witness.centre, witness.radius)
-    return sum((g * (r * arb(0, 1) - v) for g, v, r in pairs), arb(0))
+class _Balance(ABC):
+    """A demand without an energy: each excess is a mass, and they total 0."""
 
-
-class GivenMasses:
     has_constant = False
 
+    @abstractmethod
+    def excess(self, potentials: Sequence[fmpq], masses: Masses) -> list[arb]: ...
+
+    def potential_for(self, mass: fmpq) -> arb:
+        return arb.nan()
+
+    def duality(self, v: list[fmpq], masses: Masses, slack: fmpq, costs: fmpq) -> tuple[arb, arb]:
+        """Some solution has no two potentials more than twice `costs` apart."""
+        excess = self.excess(v, masses)
+        lower = -sum((g * x for g, x in zip(excess, v)), arb(0))
+        return lower, sum(map(abs, excess), arb(0)) * (max(v) - min(v) + 2 * costs)
+
+    def value_less_cost(self, witness: Witness, masses: Masses, bounds: list[Bounds]) -> arb:
+        """The dual function is concave, so its tangent plane at the centre bounds its maximum."""
+        pairs = zip(self.excess(witness.centre, masses), witness.centre, witness.radius)
+        return sum((g * (r * arb(0, 1) - v) for g, v, r in pairs), arb(0))
+
+
+class GivenMasses(_Balance):
     def __init__(self, masses: list[fmpq]) -> None:
         total = sum(masses)
         require(min(masses) >= 0 and total > 0, "a mass is negative, or all are zero")
@@ -56,12 +87,11 @@ class GivenMasses:
     def asks_nothing(self, i: int, potential: fmpq) -> bool:
         return not self._shares[i]
 
-    def value_less_cost(self, witness: Witness, masses: Masses, bounds: list[Bounds]) -> arb:
-        return _dual_terms(witness, self.excess(witness.centre, masses))
+    def asks_something(self, i: int, potential: fmpq) -> bool:
+        return bool(self._shares[i])
 
 
-class SecondPopulation:
-    has_constant = False
+class SecondPopulation(_Balance):
     given: list[fmpq] | None = None
 
     def excess(self, potentials: Sequence[fmpq], masses: Masses) -> list[arb]:
@@ -70,8 +100,8 @@ class SecondPopulation:
     def asks_nothing(self, i: int, potential: fmpq) -> bool:
         return True
 
-    def value_less_cost(self, witness: Witness, masses: Masses, bounds: list[Bounds]) -> arb:
-        return _dual_terms(witness, self.excess(witness.centre, masses))
+    def asks_something(self, i: int, potential: fmpq) -> bool:
+        return False
 
 
 class Congested:
@@ -97,6 +127,25 @@ class Congested:
 
     def asks_nothing(self, i: int, potential: fmpq) -> bool:
         return bool(potential + self._energy.at_zero(1) > 0)
+
+    def asks_something(self, i: int, potential: fmpq) -> bool:
+        return bool(self._gap(potential, arb(0)) < 0)
+
+    def potential_for(self, mass: fmpq) -> arb:
+        return -self._energy.at(1, arb(mass)) if mass > 0 else arb.nan()
+
+    def duality(self, v: list[fmpq], masses: Masses, slack: fmpq, costs: fmpq) -> tuple[arb, arb]:
+        """Below, f is replaced by its tangent near each mass. Above, the cells are a plan."""
+        f = self._energy
+        lower = upper = arb(0)
+        slopes = []
+        for w, mass in zip(v, masses[0]):
+            near = arb(min(ends(mass)[1] + slack, 1 - slack))
+            slopes.append(w + f.at(1, near))
+            lower += f.at(0, near) - f.at(1, near) * near - w * mass
+            upper += f.at_zero(0) if mass == 0 else f.at(0, mass)
+        lower += reduce(arb.min, slopes)
+        return lower, upper - lower
 
     def value_less_cost(self, witness: Witness, masses: Masses, bounds: list[Bounds]) -> arb:
         """The objective is convex in the masses, with the subgradient w + f'(m)."""

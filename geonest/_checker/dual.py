@@ -14,6 +14,11 @@ from .statement import Hints, Statement, require
 _ABYSS = -fmpq(2**400)  # far below any potential that the limits allow
 
 
+def size_of(statement: Statement) -> fmpq:
+    """The largest coordinate."""
+    return max(abs(x) for points in (statement.sites, *statement.rings) for p in points for x in p)
+
+
 class ExactDual:
     """Making one proves the hypotheses of a statement, or raises Unproved."""
 
@@ -22,6 +27,7 @@ class ExactDual:
         require(all(a != b for a, b in pairwise(sites)), "two sites are the same")
         self.populations: Sequence[Geometry] = populations_in_the_plane(statement)
         self.demand = demand_of(statement)
+        self.costs = 8 * len(sites[0]) * size_of(statement) ** 2  # no two differ by more
         self.hints = list(hints)  # they follow the last potentials
         self.absent: frozenset[int] = frozenset()  # goods that are kept out of both diagrams
         self._last: tuple[Any, list[Tiling]] = None, []

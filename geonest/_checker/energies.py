@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 from flint import arb, ctx, fmpq, fmpq_poly
 
 from .algebra import derivative, function_of, program_of, singular_parts
-from .numbers import precision, to_float
-from .ranges import Undecided, evaluate_ball, range_over
+from .numbers import ends, precision, to_float
+from .ranges import Undecided, evaluate_ball, range_over, rises_from
 from .roots import between_roots, has_roots
 from .statement import Unproved, require
 from .syntax import Step, parse_text
@@ -90,7 +90,13 @@ class Formula:
             self.is_convex = self._prove_convex(list(map(program_of, set(singular_parts(f)))))
 
     def at(self, order: int, mass: arb) -> arb:
-        return evaluate_ball(self.programs[order], mass)
+        value = evaluate_ball(self.programs[order], mass)
+        if not value.is_finite() and mass.is_finite() and mass > 0 and not mass < 1:
+            with suppress(Undecided):  # f may end at 1, and no mass is larger
+                below = min(ends(mass)[0], 1 - fmpq(1, 2 ** (ctx.prec - 8)))
+                low, high = range_over(self.programs[order], below, _ONE)
+                return low.union(high)
+        return value
 
     def at_zero(self, order: int) -> arb:
         with suppress(Undecided):
@@ -112,7 +118,12 @@ class Formula:
         with suppress(Undecided):
             ranges = (range_over(part, low, high) for part in singular)
             is_analytic = all(least > 0 or most < 0 for least, most in ranges)
-            return is_analytic and bool(range_over(self.programs[2], low, high)[0] >= 0)
+            second = self.programs[2]
+            return is_analytic and bool(
+                range_over(second, low, high)[0] >= 0
+                or rises_from(second, low, high)
+                or rises_from(second, high, low)
+            )
         return False
 
     def _prove_convex(self, singular: list[list[Step]]) -> bool:

@@ -17,8 +17,11 @@ class Tiling(Protocol):
     def cost(self) -> arb:
         """Of sending everyone to the site of their cell."""
 
-    def outer_mass(self, i: int, lead: fmpq) -> arb:
-        """At least the mass that cell i would have if its potential alone rose by `lead`."""
+    def outer_mass(self, i: int, lead: fmpq, rivals: Iterable[int] | None = None) -> arb:
+        """The mass that site i, raised by `lead`, wins against some rivals: at least its cell's."""
+
+    def contested(self, holder: int, rival: int, lead: fmpq) -> arb:
+        """The mass in the holder's cell that the rival would win if it rose by `lead`."""
 
     def may_have_room(self, i: int, lead: fmpq) -> bool:
         """False only if that cell would have no volume in the domain."""

@@ -9,8 +9,11 @@ from contextlib import contextmanager
 
 from flint import arb, ctx, fmpq, fmpz
 
+from .statement import require
+
 MAX_DIGITS = 30_000  # of one number in text, and of its exponent's value
 
+_MOST_BITS = 10**8  # past some such size, flint would end the process
 _DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eEdD]([+-]?\d+))?", re.ASCII)
 _RATIO = re.compile(r"([+-]?\d+)\s*/\s*(\d+)", re.ASCII)
 
@@ -34,6 +37,7 @@ def precision(bits: int) -> Iterator[None]:
 
 def midpoint(ball: arb) -> fmpq:
     mantissa, exponent = ball.mid().man_exp()
+    require(abs(exponent) < _MOST_BITS, "a number is too long to write out")
     return mantissa * fmpq(2) ** int(exponent)
 
 

@@ -2,22 +2,51 @@
 
 from flint import ctx, fmpq
 
-from .dual import ExactDual
+from .dual import ExactDual, size_of
+from .gap import Gap, between
 from .geometry import Tiling
 from .numbers import ends, precision
-from .statement import MASSLESS, Bounds, Claim, Statement, Witness, require
+from .statement import (
+    MASSLESS,
+    UNDECIDED,
+    Bounds,
+    Claim,
+    Link,
+    Statement,
+    Unproved,
+    Witness,
+    require,
+)
 
 _GUARD_BITS = 400  # for cancellation in sums of many masses and costs
 
 
+def _leaders(witness: Witness) -> set[int]:
+    return set(witness.groups) - {MASSLESS, UNDECIDED}
+
+
 def _require_well_formed(dual: ExactDual, witness: Witness) -> None:
-    leaders = set(witness.groups) - {MASSLESS}
+    leaders = _leaders(witness)
     require(leaders and min(witness.radius) >= 0, "the witness is not a box")
     require(all(witness.groups[i] == i for i in leaders), "a group has the wrong leader")
     if dual.demand.has_constant:
         require(len(leaders) == 1, "an equilibrium has only one group")
     else:
         require(not any(witness.radius[i] for i in leaders), "a group's leader is not pinned")
+    if UNDECIDED in witness.groups:
+        require(witness.ties and len(leaders) == 1, "the box leaves out a site that it needs")
+    for mass, group in zip(dual.demand.given or [], witness.groups):
+        require(mass > 0 or group == MASSLESS, "a site without mass is in a group")
+
+
+def _require_anchored(dual: ExactDual, witness: Witness, masses: list[Bounds]) -> None:
+    i = witness.anchor
+    asks = dual.demand.asks_something(i, witness.centre[i] + witness.radius[i])
+    # A trade may be too small for the bounds. The signs then still show that its price is unique.
+    trades = not witness.ties and all(tiling.masses[i] > 0 for tiling in dual.at(witness.centre))
+    require(
+        witness.groups[i] >= 0 and (masses[i][0] > 0 or asks or trades), "the anchor has no mass"
+    )
 
 
 def _require_untraded(dual: ExactDual, witness: Witness) -> None:
@@ -38,11 +67,23 @@ def _require_bracket(dual: ExactDual, witness: Witness) -> None:
             require(holds, f"the equation of site {i} does not change sign across the box")
 
 
+def _require_tied(dual: ExactDual, witness: Witness, gap: Gap, links: list[Link]) -> None:
+    """Within each group, the links hold every potential in the box."""
+    for link in links:
+        same = witness.groups[link[1]] == witness.groups[link[2]] >= 0
+        require(same and gap.holds(link), f"site {link[2]} is not close behind site {link[1]}")
+    pins = set() if dual.demand.has_constant else _leaders(witness)
+    free = {i for i, group in enumerate(witness.groups) if group >= 0} - pins
+    if free:
+        for i in free - gap.enclosed(links, pins, min(witness.radius[i] for i in free)):
+            raise Unproved(f"nothing holds the potential of site {i} in the box")
+
+
 def _require_apart(dual: ExactDual, witness: Witness, reach: fmpq) -> None:
     """Each further group serves the same people all over the box, and its books balance."""
     given = dual.demand.given
-    for leader in set(witness.groups) - {MASSLESS, witness.groups[witness.anchor]}:
-        members = [i for i, group in enumerate(witness.groups) if group == leader]
+    for leader in _leaders(witness) - {witness.groups[witness.anchor]}:
+        members = witness.sites_of(leader)
         totals = [sum(given[i] for i in members)] if given else []
         for shift in (2 * reach, -2 * reach):
             moved = [v + shift * (g == leader) for v, g in zip(witness.centre, witness.groups)]
@@ -53,11 +94,15 @@ def _require_apart(dual: ExactDual, witness: Witness, reach: fmpq) -> None:
 def _require_massless(
     dual: ExactDual, witness: Witness, tilings: list[Tiling], reach: fmpq
 ) -> None:
-    for i, group in enumerate(witness.groups):
-        if group == MASSLESS:
-            gets_nothing = all(tiling.outer_mass(i, 2 * reach) == 0 for tiling in tilings)
-            asks_nothing = dual.demand.asks_nothing(i, witness.centre[i] - reach)
-            require(gets_nothing and asks_nothing, f"site {i} may have some mass")
+    # An undecided site may be anywhere, and so cannot be relied on to take a cell away.
+    rivals = None
+    if UNDECIDED in witness.groups:
+        rivals = witness.sites_of(witness.groups[witness.anchor])
+    for i in witness.sites_of(MASSLESS):
+        is_known = rivals and (dual.demand.given or i in dual.absent)
+        gets_nothing = is_known or all(t.outer_mass(i, 2 * reach, rivals) == 0 for t in tilings)
+        asks_nothing = dual.demand.asks_nothing(i, witness.centre[i] - reach)
+        require(gets_nothing and asks_nothing, f"site {i} may have some mass")
 
 
 def _potential_bounds(witness: Witness) -> list[Bounds | None]:
@@ -70,13 +115,15 @@ def _potential_bounds(witness: Witness) -> list[Bounds | None]:
     return bounds
 
 
-def _mass_bounds(dual: ExactDual, tiling: Tiling, reach: fmpq) -> list[Bounds]:
-    """A cell stays inside its outer cell, and so holds what the other outer cells leave."""
+def _mass_bounds(dual: ExactDual, witness: Witness, gap: Gap | None, reach: fmpq) -> list[Bounds]:
     if dual.demand.given:
         return [(mass, mass) for mass in dual.demand.given]
-    most = [ends(tiling.outer_mass(i, 2 * reach))[1] for i in range(len(tiling.masses))]
-    overlap = sum(most) - 1
-    return [(max(mass - overlap, fmpq(0)), mass) for mass in most]
+    if gap:
+        pairs = zip(gap.most_masses, witness.groups)
+        return between([fmpq(0) if group == MASSLESS else mass for mass, group in pairs])
+    # All over the box, a cell stays inside its outer cell.
+    tiling = dual.at(witness.centre)[0]
+    return between([ends(tiling.outer_mass(i, 2 * reach))[1] for i in range(len(tiling.masses))])
 
 
 def _nested(
@@ -84,7 +131,7 @@ def _nested(
 ) -> bool | None:
     active = [i for i, group in enumerate(witness.groups) if group != MASSLESS]
     idle = (i for i, group in enumerate(witness.groups) if group == MASSLESS)
-    if len({witness.groups[i] for i in active}) > 1:
+    if UNDECIDED in witness.groups:
         return None
     if any(tiling.may_have_room(i, 2 * reach) for i in idle for tiling in tilings):
         return None
@@ -103,18 +150,26 @@ def prove(dual: ExactDual, witness: Witness) -> Claim:
     _require_well_formed(dual, witness)
     _require_untraded(dual, witness)
     tilings = dual.at(witness.centre)
-    _require_bracket(dual, witness)
-    _require_apart(dual, witness, reach)
+    ties = witness.ties
+    gap = ties and Gap(dual, witness.centre, ties.lead, ties.slack)
+    masses = _mass_bounds(dual, witness, gap, reach)
+    _require_anchored(dual, witness, masses)
     _require_massless(dual, witness, tilings, reach)
+    if gap and ties:
+        _require_tied(dual, witness, gap, ties.links)
+        value = gap.value_less_cost
+    else:
+        _require_bracket(dual, witness)
+        value = dual.demand.value_less_cost(witness, [tiling.masses for tiling in tilings], masses)
+    _require_apart(dual, witness, reach)
 
-    masses = _mass_bounds(dual, tilings[0], reach)
-    value = dual.demand.value_less_cost(witness, [tiling.masses for tiling in tilings], masses)
     value += sum(tiling.cost() for tiling in tilings)
     require(value.is_finite(), "the value cannot be bounded")
     w, r = witness.centre[witness.anchor], witness.radius[witness.anchor]
     constant = (-w - r, -w + r) if dual.demand.has_constant else None
     nested = _nested(witness, tilings, masses, reach)
-    return Claim(_potential_bounds(witness), masses, constant, ends(value), nested)
+    undecided = witness.sites_of(UNDECIDED)
+    return Claim(_potential_bounds(witness), masses, constant, ends(value), nested, undecided)
 
 
 def require_follows(claim: Claim, digits: int, proved: Claim) -> None:
@@ -127,19 +182,22 @@ def require_follows(claim: Claim, digits: int, proved: Claim) -> None:
             require(follows, f"the bounds on {name} do not follow from the proof")
             is_narrow = stated[1] - stated[0] <= widest
             require(is_narrow, f"the bounds on {name} do not give {digits} digits")
+    require(claim.undecided == proved.undecided, "the undecided sites are wrongly listed")
     follows = claim.nested in (None, proved.nested)
     require(follows, f"the verdict nested = {claim.nested} does not follow from the proof")
 
 
 def working_bits(statement: Statement, bits: int) -> int:
     """A precision that leaves so many bits in sums of numbers as large as the costs."""
-    size = max(abs(x) for points in (statement.sites, *statement.rings) for p in points for x in p)
-    return bits + _GUARD_BITS + 4 * int(size.ceil()).bit_length()
+    return bits + _GUARD_BITS + 4 * int(size_of(statement).ceil()).bit_length()
 
 
 def verify(statement: Statement, witness: Witness, claim: Claim, digits: int) -> None:
     """Raises Unproved unless the claim is true of the statement."""
-    # Twice the bits of the claim, and so more than those with which it was made.
-    with precision(working_bits(statement, 7 * digits + 30)):
+    sizes = [high - low for low, high in filter(None, claim.named().values())]
+    sizes += [witness.ties.slack] if witness.ties else []
+    bits = max((x.q.bit_length() - x.p.bit_length() for x in sizes if x > 0), default=0)
+    # Twice the bits of the finest number, and so more than those with which it was made.
+    with precision(working_bits(statement, 2 * max(bits, 4 * digits) + 30)):
         proved = prove(ExactDual(statement, witness.hints), witness)
     require_follows(claim, digits, proved)

@@ -1,11 +1,15 @@
 """Rigorous values of a formula: at a ball, and over an interval that may reach a pole."""
 
-from flint import arb, fmpq
+from contextlib import suppress
+
+from flint import arb, arb_series, fmpq
 
 from .syntax import Step
 
 Range = tuple[arb, arb]  # exact ends, which may be infinite
 
+_WHOLE_POWERS = 2**20  # far above any exponent that a formula may have
+_TERMS = 8  # of a series: enough for a zero of the sixth order
 _INFINITY = arb.pos_inf()
 
 
@@ -17,7 +21,15 @@ def _constant(kind: str, value: fmpq | str) -> arb:
     return arb(value) if kind == "number" else arb.pi() if value == "pi" else arb.const_e()
 
 
-def evaluate_ball(program: list[Step], s: arb) -> arb:
+def _raised(a: arb | arb_series, b: arb | arb_series) -> arb | arb_series:
+    """python-flint has no power of a ball round 0, even a whole one."""
+    if isinstance(b, arb) and b.is_integer() and 1 < b < _WHOLE_POWERS:
+        half = _raised(a, (b / 2).floor())
+        return half * half * (a if b.unique_fmpz() % 2 else 1)
+    return a if isinstance(b, arb) and b == 1 else a**b
+
+
+def evaluate_ball(program: list[Step], s: arb | arb_series) -> arb | arb_series:
     stack: list[arb] = []
     for kind, value in program:
         if kind in ("number", "name"):
@@ -26,8 +38,22 @@ def evaluate_ball(program: list[Step], s: arb) -> arb:
             stack.append(getattr(stack.pop(), value)())
         else:
             b, a = stack.pop(), stack.pop()
-            stack.append(a + b if kind == "+" else a * b if kind == "*" else a**b)
+            stack.append(a + b if kind == "+" else a * b if kind == "*" else _raised(a, b))
     return stack.pop()
+
+
+def rises_from(program: list[Step], end: fmpq, other: fmpq) -> bool:
+    """Whether Taylor's formula at one end of an interval has no negative term or remainder."""
+    sign = 1 if end < other else -1
+    with suppress(ValueError, ZeroDivisionError):
+        at_end, over = (
+            (evaluate_ball(program, arb_series([s, sign], prec=_TERMS)) + arb_series(prec=_TERMS))
+            for s in (arb(end), arb(end).union(other))
+        )
+        for k in range(min(at_end.prec, over.prec)):
+            if over[k] > 0 or not at_end[k] >= 0:
+                return bool(over[k] > 0)
+    return False
 
 
 def _hull(*balls: arb) -> Range:

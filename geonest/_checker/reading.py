@@ -9,7 +9,19 @@ from typing import Any
 from flint import fmpq
 
 from .numbers import from_float, from_text
-from .statement import MASSLESS, Bounds, Claim, Picture, Point, Statement, Terms, Triangles, Witness
+from .statement import (
+    UNDECIDED,
+    Bounds,
+    Claim,
+    Picture,
+    Point,
+    Statement,
+    Terms,
+    Ties,
+    Triangles,
+    Witness,
+    first_in_a_group,
+)
 
 
 def _number(value: Any) -> fmpq:
@@ -75,6 +87,16 @@ def read_statement(data: Any) -> Statement:
     )
 
 
+def _ties(data: Any, statement: Statement) -> Ties:
+    links = []
+    for link in _list(data["links"], "links"):
+        k, holder, rival = _indices(link, range(len(statement.sites) + 1), 3)
+        _indices([k], range(len(statement.densities)))
+        _indices([holder, rival], range(len(statement.sites)))
+        links.append((k, holder, rival))
+    return Ties(_number(data["lead"]), _number(data["slack"]), links)
+
+
 def read_witness(data: Any, statement: Statement) -> Witness:
     """From the value of the key `witness`."""
     n = len(statement.sites)
@@ -82,12 +104,16 @@ def read_witness(data: Any, statement: Statement) -> Witness:
         [_indices(rivals, range(n)) for rivals in _list(population, "hints", n)]
         for population in _list(data["hints"], "hints", len(statement.densities))
     ]
+    groups = _indices(data["groups"], range(UNDECIDED, n), n)
+    (anchor,) = _indices([data.get("anchor", first_in_a_group(groups))], range(n))
     return Witness(
         _numbers(data["centre"], "centre", n),
         _numbers(data["radius"], "radius", n),
-        _indices(data["groups"], range(MASSLESS, n), n),
+        groups,
         _indices(data["dominated"], range(n)),
         hints,
+        anchor,
+        _ties(data["ties"], statement) if "ties" in data else None,
     )
 
 
@@ -106,4 +132,5 @@ def read_claim(data: Any, statement: Statement) -> Claim:
         None if data["constant"] is None else _bounds(data["constant"]),
         _bounds(data["value"]),
         data["nested"],
+        _indices(data.get("undecided", []), range(n)),
     )

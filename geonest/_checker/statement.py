@@ -11,7 +11,8 @@ Terms = Sequence[tuple[int, int, fmpq]]  # (p, q, coefficient of x1^p x2^q)
 Bounds = tuple[fmpq, fmpq]
 Hints = list[list[list[int]]]  # for each population and site, the rivals that may bound its cell
 
-MASSLESS = -1
+Link = tuple[int, int, int]  # a population, a holder, and a rival close behind it
+MASSLESS, UNDECIDED = -1, -2  # in place of a group
 
 
 class Unproved(Exception):
@@ -49,28 +50,44 @@ class Statement(NamedTuple):
     energy: fmpq | str | None = None  # of a congestion: an entropy's weight, or a formula in s
 
 
+class Ties(NamedTuple):
+    """What a proof by the duality gap needs."""
+
+    lead: fmpq
+    slack: fmpq  # a mass so small that it does not count
+    links: list[Link]
+
+
 class Witness(NamedTuple):
     """A box of potentials that is said to hold a solution. For a congestion they are v - C."""
 
     centre: list[fmpq]
     radius: list[fmpq]
-    groups: list[int]  # the leader of each site's group, or MASSLESS
+    groups: list[int]  # the leader of each site's group, or MASSLESS, or UNDECIDED
     dominated: list[int]  # goods that are shown untraded without a potential
     hints: Hints
+    anchor: int  # the site from which the potentials are counted
+    ties: Ties | None = None  # None for a proof by the signs at two corners of the box
 
-    @property
-    def anchor(self) -> int:
-        return next(i for i, group in enumerate(self.groups) if group != MASSLESS)
+    def sites_of(self, group: int) -> list[int]:
+        return [i for i, own in enumerate(self.groups) if own == group]
 
 
 class Claim(NamedTuple):
-    potentials: list[Bounds | None]  # less the anchor's; None where they are not unique
+    potentials: list[
+        Bounds | None
+    ]  # less the anchor's; None where they are not unique, or undecided
     masses: list[Bounds]
     constant: Bounds | None
     value: Bounds
     nested: bool | None
+    undecided: list[int]  # the sites whose potential is None for want of a proof
 
     def named(self) -> dict[str, Bounds | None]:
         potentials = {f"potentials[{i}]": bounds for i, bounds in enumerate(self.potentials)}
         masses = {f"masses[{i}]": bounds for i, bounds in enumerate(self.masses)}
         return potentials | masses | {"constant": self.constant, "value": self.value}
+
+
+def first_in_a_group(groups: list[int]) -> int:
+    return next((i for i, group in enumerate(groups) if group >= 0), 0)

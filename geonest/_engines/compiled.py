@@ -17,6 +17,8 @@ from .._types import Floats, Ints, Mask
 from .engine import Engine, Setting
 from .within import Within
 
+_SLIVER = 1e-13  # of the total mass: far above its rounding error
+
 
 class CompiledEngine(Engine):
     def __init__(self, setting: Setting, cells: Cells | None = None) -> None:
@@ -35,7 +37,12 @@ class CompiledEngine(Engine):
         return measure_of(density, self.domain, False)
 
     def masses(self, density: Density) -> Floats:
-        return self._cells.by_site(self._measure(density).masses(self._cells.polygons))
+        masses = self._cells.by_site(self._measure(density).masses(self._cells.polygons))
+        if not self.domain.is_convex:  # rounding may give a sliver to a cell that only touches it
+            is_slight = (masses != 0) & (np.abs(masses) < _SLIVER * np.abs(masses).sum())
+            if is_slight.any():
+                masses[~self.occupied] = 0
+        return masses
 
     def jacobian(self, density: Density) -> Any:
         return jacobian(self._layout, self._cells, self._measure(density))

@@ -16,7 +16,7 @@ from .._input.numbers import brief, read_choice
 from .._input.sampled import Mesh, Pixels
 from .._interface.problems import Congestion, Hedonic, Problem, Transport
 
-FORMAT, VERSION = "geonest", 1
+FORMAT, VERSION = "geonest", 2
 
 _KINDS: dict[str, Any] = {"transport": Transport, "congestion": Congestion, "hedonic": Hedonic}
 _ENTROPY = re.compile(

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._checker.proof import verify
 from .._checker.reading import read_claim, read_statement, read_witness
-from .._checker.statement import Unproved
+from .._checker.statement import Unproved, Witness
 from .._data.numbers import MAX_POTENTIAL, as_text
 from .._data.problem import require_few_pieces
 from .._errors import InputError, ProofError
@@ -29,17 +29,30 @@ def _ends(interval: Interval | None) -> dict[str, str] | None:
     return {end: as_text(rational(getattr(interval, end), end)) for end in ("lower", "upper")}
 
 
+def _describe_witness(witness: Witness) -> dict[str, Any]:
+    data = {
+        "centre": list(map(str, witness.centre)),
+        "radius": list(map(str, witness.radius)),
+        "groups": witness.groups,
+        "dominated": witness.dominated,
+        "hints": witness.hints,
+    }
+    if ties := witness.ties:
+        data["anchor"] = witness.anchor
+        data["ties"] = {"lead": str(ties.lead), "slack": str(ties.slack), "links": ties.links}
+    return data
+
+
 def _describe_certificate(certificate: Certificate) -> dict[str, Any]:
-    witness = record_of(certificate)
-    box = {"centre": list(map(str, witness.centre)), "radius": list(map(str, witness.radius))}
     return {
         "digits": certificate.digits,
         "nested": certificate.nested,
+        "undecided": list(certificate.undecided),
         "value": _ends(certificate.value),
         "constant": _ends(certificate.constant),
         "potentials": list(map(_ends, certificate.potentials)),
         "masses": list(map(_ends, certificate.masses)),
-        "witness": witness._asdict() | box,
+        "witness": _describe_witness(record_of(certificate)),
     }
 
 
@@ -69,7 +82,9 @@ def describe(result: Saved) -> dict[str, Any]:
         kind = "problem"
         problem = result
         body = {}
-    head = {"format": FORMAT, "version": VERSION, "kind": kind}
+    # A file that an earlier release can read says so.
+    version = VERSION if "ties" in body.get("witness", ()) else 1
+    head = {"format": FORMAT, "version": version, "kind": kind}
     return head | body | {"problem": describe_problem(record_of(problem))}
 
 
@@ -107,7 +122,7 @@ def _build_solution(data: Any, problem: Problem) -> Solution:
 
 def build(data: dict[str, Any], problem_only: bool = False) -> Saved:
     """A certificate is proved again, so that no unproved one exists."""
-    if data.get("version") != VERSION:
+    if data.get("version") not in range(1, VERSION + 1):
         raise InputError(f"format version {brief(data.get('version'))} needs a newer geonest")
     kind = read_choice(data.get("kind"), "kind", ("problem", "solution", "certificate"))
     try:

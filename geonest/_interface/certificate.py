@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .._checker.statement import Bounds, Claim, Witness
+from .._checker.statement import UNDECIDED, Bounds, Claim, Witness
 from .._data.numbers import to_fraction
 from .._face import public
-from .._text import abridged
+from .._text import listed
 from .interval import Interval
 from .problems import Problem
 
@@ -20,8 +20,11 @@ class Certificate:
     Attributes
     ----------
     potentials : tuple
-        An `Interval` for each ``v_i - v_anchor``, or None where that is not unique. An interval
-        holds that potential in every solution; a gap narrower than it may leave many.
+        An `Interval` for each ``v_i - v_anchor``, or None where that is not unique or is
+        `undecided`. An interval holds that potential in every solution; a gap narrower than it
+        may leave many.
+    undecided : tuple of int
+        The sites whose potential is None for want of a proof.
     masses : tuple of Interval
     constant : Interval or None
         C, for Congestion, with ``v_anchor = 0``.
@@ -46,6 +49,10 @@ class Certificate:
     def anchor(self) -> int:
         return self._record.anchor
 
+    @property
+    def undecided(self) -> tuple[int, ...]:
+        return tuple(self._record.sites_of(UNDECIDED))
+
     def __repr__(self) -> str:
         shape = {True: "nested", False: "not nested", None: "nestedness undecided"}[self.nested]
         kind = type(self.problem).__name__
@@ -54,8 +61,12 @@ class Certificate:
         lines += [f"  value      {self.value}"]
         if self.constant is not None:
             lines += [f"  constant   {self.constant}"]
-        if loose := [str(i) for i, interval in enumerate(self.potentials) if interval is None]:
-            lines += [f"  potentials are not unique at sites {', '.join(abridged(loose, 10))}"]
+        missing = {i for i, interval in enumerate(self.potentials) if interval is None}
+        undecided = set(self.undecided)
+        for state, sites in (("not unique", missing - undecided), ("undecided", undecided)):
+            if sites:
+                lines += [f"  potentials are {state} at sites {listed(sorted(sites))}"]
+        if missing:
             lines += [f"  the others are counted from site {self.anchor}"]
         return "\n".join(lines)
 

@@ -1,15 +1,44 @@
 """Rational intervals that print only what is certain."""
 
 import math
+import re
+import sys
 from dataclasses import dataclass
+from decimal import Decimal, localcontext
 from fractions import Fraction
 from typing import Any
 
 from flint import fmpq, fmpz
 
-from .._data.numbers import as_text, decimal_text, to_fraction
+from .._data.numbers import as_text, decimal_text, from_fraction, to_fraction
 from .._face import public
 from .._input.numbers import rational
+
+_SPARE = 30  # digits, so that a number is rounded only once
+
+
+class _End(Fraction):
+    """A Fraction that prints at any length. Python's own stops at 4300 digits."""
+
+    def __str__(self) -> str:
+        return str(from_fraction(self))
+
+    def __repr__(self) -> str:
+        return f"Fraction({fmpz(self.numerator)}, {fmpz(self.denominator)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _End, self.as_integer_ratio()
+
+    def __format__(self, specification: str) -> str:
+        if not specification:
+            return str(self)
+        match = re.search(r"\.(\d+)", specification)
+        places = int(match[1]) if match else 0
+        is_fixed = specification.endswith("f")
+        if not match or (not is_fixed and places <= sys.float_info.dig and abs(self) > 1e-300):
+            return format(float(self), specification)
+        with localcontext(prec=len(str(fmpz(self.numerator))) + places + _SPARE):
+            return format(Decimal(self.numerator) / Decimal(self.denominator), specification)
 
 
 @public
@@ -20,16 +49,25 @@ class Interval:
     lower: Fraction
     upper: Fraction
 
+    def __post_init__(self) -> None:
+        for name in ("lower", "upper"):
+            if type(end := getattr(self, name)) is Fraction:
+                object.__setattr__(self, name, _End(end))
+
     @property
     def width(self) -> Fraction:
-        return self.upper - self.lower
+        return _End(self.upper - self.lower)
 
     @property
     def midpoint(self) -> Fraction:
-        return (self.lower + self.upper) / 2
+        return _End((self.lower + self.upper) / 2)
 
     def __float__(self) -> float:
         return float(self.midpoint)
+
+    def __format__(self, specification: str) -> str:
+        """``f"{interval:.10f}"`` rounds the midpoint."""
+        return format(self.midpoint, specification) if specification else repr(self)
 
     def __contains__(self, value: Any) -> bool:
         return self.lower <= to_fraction(rational(value, "value")) <= self.upper

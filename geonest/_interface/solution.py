@@ -17,7 +17,7 @@ from .._plotting import plot_solution
 from .._solvers.determinacy import undetermined
 from .._solvers.dual import Iterate, dual_of
 from .._solvers.run import Step
-from .._text import abridged
+from .._text import listed
 from .._types import Floats, Mask, frozen
 from .diagram import Diagram
 from .problems import Problem
@@ -154,7 +154,7 @@ def summary(solution: Solution, arrays: bool) -> str:
         "residual": f"{solution.residual:.1e} ({effort})",
     }
     if record_of(solution).converged and solution.undetermined.any():
-        loose = ", ".join(abridged(list(map(str, np.flatnonzero(solution.undetermined))), 10))
+        loose = listed(np.flatnonzero(solution.undetermined))
         rows["note"] = f"the potentials are undetermined at sites {loose}"
     kind = "solution" if record_of(solution).converged else "iterate (NOT CONVERGED)"
     shape = "nested" if solution.nested else "not nested"

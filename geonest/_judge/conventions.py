@@ -1,102 +1,141 @@
-"""Other programs' conventions, under which a wrong answer may turn out to be right."""
+"""Other programs' conventions, under which a wrong answer may turn out to be right.
+
+The arithmetic is exact, so that far from the origin a hint is the same as near it.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import combinations
+from statistics import median_low
+from typing import Any
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
 
-from .._checker.numbers import to_float
+from .._checker.energies import energy_of
+from .._checker.numbers import from_float, midpoint, precision, to_float
+from .._checker.statement import Unproved
+from .._data.problem import Record
 from .._errors import GeonestError
-from .._face import record_of
-from .._input.energy import Entropy
-from .._interface.problems import Congestion, Problem
-from .._interface.solve import solve
-from .._types import Floats
+from .._interface.solve import read_options
+from .._solvers.dual import dual_of
+from .._solvers.methods import run_method
+from .scales import Scales, energy_scale, scales_of
 
-Answer = dict[str, Floats]  # potentials, masses, constant: whichever were given
-Change = tuple[str, dict[str, Callable[[Floats], Floats]]]
+Answer = dict[str, list[fmpq]]  # potentials, masses, constant: whichever were given
+Truth = dict[str, list[fmpq | None]]
+Undo = Callable[[list[fmpq]], list[fmpq]]
+Change = tuple[str, dict[str, Undo]]
+
+_SAMPLE = 32  # sites from each end of the list: enough to tell conventions apart
+_MOST_CHANGES = 3
+_FAR_BETTER = 1e-3  # a reading that shrinks the error so much is no accident
 
 
-def _changes(problem: Problem) -> list[Change]:
+def _each(function: Callable[[fmpq], fmpq]) -> Undo:
+    return lambda values: list(map(function, values))
+
+
+def _entropy_term(record: Record) -> fmpq:
+    """The weight of s log s in the energy: the limit of s f''(s) at 0."""
+    if not isinstance(record.energy, str):
+        return record.energy or fmpq(0)
+    with precision(400):
+        s = arb(2) ** -200
+        limit = s * energy_of(record.energy).at(2, s)
+        return midpoint(limit) if limit > 1e-9 * energy_scale(record) else fmpq(0)
+
+
+def _changes(record: Record, sample: list[int], total: fmpq) -> list[Change]:
     """In the order in which they are undone."""
-    squares = (problem.sites**2).sum(axis=1)
-    brenier: Callable[[Floats], Floats] = (
-        (lambda v: squares - 2 * v)
-        if record_of(problem).costs[0] == "quadratic"
-        else (lambda v: (v - squares) / 2)
+    axes = range(record.sites.floats.shape[1])
+    squares = [sum(record.sites.at(i, axis) ** 2 for axis in axes) for i in sample]
+    negated = _each(lambda x: -x)
+    other_cost: Change = (
+        "these are Brenier (bilinear) potentials, (|y|^2 - v) / 2",
+        {"potentials": lambda v: [square - 2 * x for square, x in zip(squares, v)]},
     )
+    if record.costs[0] == "bilinear":
+        other_cost = (
+            "these are potentials of the quadratic cost, not the bilinear (Brenier) ones",
+            {"potentials": lambda v: [(x - square) / 2 for square, x in zip(squares, v)]},
+        )
+    backwards: Undo = lambda values: values[::-1]  # noqa: E731
     changes: list[Change] = [
-        ("the sites are in reversed order", {"potentials": np.flip, "masses": np.flip}),
-        ("the potentials are radii, whose squares are the weights", {"potentials": np.square}),
-        ("the potentials have the opposite sign", {"potentials": np.negative}),
-        ("the cost has a factor 1/2: double the potentials", {"potentials": lambda v: 2 * v}),
+        ("the sites are in reversed order", {"potentials": backwards, "masses": backwards}),
         (
-            "these are Brenier (bilinear) potentials, (|y|^2 - v) / 2"
-            if record_of(problem).costs[0] == "quadratic"
-            else "these are potentials of the quadratic cost, not the bilinear (Brenier) ones",
-            {"potentials": brenier},
+            "the potentials are radii, whose squares are the weights",
+            {"potentials": _each(lambda x: x * x)},
         ),
-        ("the masses are not scaled to total 1", {"masses": lambda m: m / (m.sum() or 1)}),
-        ("C has the opposite sign", {"constant": np.negative}),
+        ("the potentials have the opposite sign", {"potentials": negated}),
+        (
+            "the cost has a factor 1/2: double the potentials",
+            {"potentials": _each(lambda x: 2 * x)},
+        ),
+        other_cost,
+        ("the masses are not scaled to total 1", {"masses": _each(lambda x: x / (total or 1))}),
+        ("C has the opposite sign", {"constant": negated}),
     ]
-    if (energy := record_of(problem).energy) is not None:
-        unit = 1 if isinstance(energy, str) else to_float(energy)
-        text = f"C is off by {unit:g}, the constant term in the derivative of the entropy"
-        changes += [
-            (text, {"constant": lambda c: c - unit}),
-            (text, {"constant": lambda c: c + unit}),
-        ]
+    if weight := _entropy_term(record):
+        text = "C is off by 1 times the entropy's weight, the constant term in its derivative"
+        changes.append((text, {"constant": _each(lambda c: c - weight)}))
+        changes.append((text, {"constant": _each(lambda c: c + weight)}))
     return changes
 
 
-def _readings(problem: Problem, answer: Answer) -> Iterator[tuple[str, Answer]]:
-    changes = [change for change in _changes(problem) if change[1].keys() & answer.keys()]
-    for count in (1, 2, 3):
-        for chosen in combinations(changes, count):
+def _readings(changes: list[Change], answer: Answer) -> Iterator[tuple[str, Answer]]:
+    relevant = [change for change in changes if change[1].keys() & answer.keys()]
+    for count in range(1, _MOST_CHANGES + 1):
+        for chosen in combinations(relevant, count):
             reading = answer
             for _, undo in chosen:
-                reading = {name: undo.get(name, np.asarray)(x) for name, x in reading.items()}
+                reading = {name: undo.get(name, list)(x) for name, x in reading.items()}
             yield "; and ".join(text for text, _ in chosen), reading
 
 
-def _distance(answer: Answer, truth: Answer) -> float:
-    gaps = {name: answer[name] - truth[name] for name in answer}
-    if "potentials" in gaps:
-        shift = np.nanmedian(gaps["potentials"])
-        gaps["potentials"] -= shift
+def _distance(answer: Answer, truth: Truth, scales: Scales) -> float:
+    gaps = {
+        name: [x - t for x, t in zip(values, truth[name]) if t is not None]
+        for name, values in answer.items()
+    }
+    if gaps.get("potentials"):
+        shift = median_low(gaps["potentials"])
+        gaps["potentials"] = [gap - shift for gap in gaps["potentials"]]
         if "constant" in gaps:
-            gaps["constant"] = np.minimum(abs(gaps["constant"]), abs(gaps["constant"] - shift))
-    return max(float(np.nanmax(np.abs(gap))) for gap in gaps.values())
+            gaps["constant"] = [min(abs(gap), abs(gap - shift)) for gap in gaps["constant"]]
+    sizes = (to_float(abs(gap)) / getattr(scales, name) for name in gaps for gap in gaps[name])
+    return max(sizes, default=0.0)
 
 
-def _with_half_the_cost(problem: Problem, weight: fmpq) -> Answer:
+def _with_half_the_cost(record: Record) -> Truth:
     """Halving the cost changes an equilibrium, as doubling the energy does."""
-    other = Congestion(
-        record_of(problem).sites,
-        density=problem.densities[0],
-        energy=Entropy(2 * weight),
-        domain=record_of(problem).domain,
-        cost=record_of(problem).costs[0],
-    )
-    solution = solve(other, tol=1e-9)
-    halved = {"potentials": solution.potentials / 2, "constant": np.array([solution.constant]) / 2}
-    return halved | {"masses": solution.masses}
+    energy: Any = record.energy
+    doubled = record._replace(energy=f"2*({energy})" if isinstance(energy, str) else 2 * energy)
+    iterate = run_method(dual_of(doubled), "auto", None, read_options("auto", None, None)).iterate
+    halved = {"potentials": iterate.potentials / 2, "masses": iterate.response.masses}
+    halved["constant"] = np.array([iterate.response.constant]) / 2
+    return {name: list(map(from_float, values.tolist())) for name, values in halved.items()}
 
 
-def hint(problem: Problem, answer: Answer, truth: Answer, tol: float) -> str | None:
+def other_convention(record: Record, answer: Answer, truth: Truth, tol: float) -> str | None:
     """The fewest changes of convention that make the answer fit, or fit far better."""
-    error = _distance(answer, truth)
-    if error <= tol:
+    n = len(record.sites)
+    sample = [i for i in range(n) if min(i, n - 1 - i) < _SAMPLE]
+    total = sum(answer.get("masses", []), fmpq(0))
+    scales = scales_of(record)
+
+    def sampled(quantities: dict[str, list[Any]]) -> dict[str, list[Any]]:
+        return {k: x if k == "constant" else [x[i] for i in sample] for k, x in quantities.items()}
+
+    answer, truth = sampled(answer), sampled(truth)
+    if (error := _distance(answer, truth, scales)) <= tol:
         return None
-    enough = max(tol, 1e-3 * min(error, 1))
-    with np.errstate(all="ignore"):
-        for text, reading in _readings(problem, answer):
-            if _distance(reading, truth) <= enough:
-                return text
-    if isinstance(weight := record_of(problem).energy, fmpq):
-        with suppress(GeonestError):
-            if _distance(answer, _with_half_the_cost(problem, weight)) <= enough:
+    enough = max(tol, _FAR_BETTER * min(error, 1))
+    for text, reading in _readings(_changes(record, sample, total), answer):
+        if _distance(reading, truth, scales) <= enough:
+            return text
+    if record.energy is not None:
+        with suppress(GeonestError, Unproved, ValueError):
+            if _distance(answer, sampled(_with_half_the_cost(record)), scales) <= enough:
                 return "this is the equilibrium of the cost with a factor 1/2"
     return None

@@ -1,43 +1,70 @@
-"""The mass error of given potentials, from their exact cells."""
+"""The equations at given potentials, on their exact cells."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
 
-from .._checker.numbers import precision, to_float
+from .._checker.dual import ExactDual
+from .._checker.energies import Energy, energy_of
+from .._checker.numbers import midpoint, precision, to_float
 from .._checker.proof import working_bits
 from .._data.problem import Record, statement_of
+from .._search.asking import asked
 from .._search.enclosure import bits_of
-from .._search.equations import Equations
+from .._search.proposal import hints_at
 from .._solvers.dual import dual_of
-from .._types import Floats
-
-_NEGLIGIBLE = 1e-90  # a site that asks for less is taken to ask for nothing
 
 
-def _asked(dual: Equations, v: list[fmpq], rough: Floats, steps: int) -> list[arb]:
-    """``(f')^-1(C - v)`` of total 1: the float64 answer, improved by Newton's method."""
-    masses = [arb(mass if mass > _NEGLIGIBLE else 0) for mass in rough.tolist()]
-    takers = [i for i, mass in enumerate(masses) if mass > 0]
-    for _ in range(steps if len(takers) > 1 else 0):
-        gaps = dual.demand.excess(v, [masses])
-        slopes = [dual.slope(masses[i]) for i in takers]
-        bases = [masses[i] - slope * gaps[i] for i, slope in zip(takers, slopes)]
-        constant = (1 - sum(bases)) / sum(slopes)
-        better = [(base + slope * constant).mid() for base, slope in zip(bases, slopes)]
-        if all(0 < mass < 1 for mass in better):
-            for i, mass in zip(takers, better):
-                masses[i] = mass
-    return masses
+class Residuals(NamedTuple):
+    held: list[fmpq]  # the mass of each cell
+    masses: list[float]  # its distance from what the site asks for
+    gaps: list[float]  # |v + f'(m) - C|, where a flat f' makes that the fairer measure; or infinite
+    constant: fmpq | None  # the C that makes the masses asked for total 1
 
 
-def exact_residuals(record: Record, potentials: list[fmpq], digits: int) -> list[float]:
-    top = max(potentials)
-    v = [x - top for x in potentials]
-    rough = dual_of(record).at(np.array([to_float(x) for x in v]))
-    statement = statement_of(record)
-    dual = Equations(record, statement, rough)
-    with precision(working_bits(statement, bits_of(digits))):
-        if not dual.has_constant:
-            return [abs(float(excess)) for excess in dual.excess(v)]
-        asked = _asked(dual, v, rough.response.masses, (digits // 5).bit_length())
-        return [abs(float(nu - mass)) for nu, mass in zip(asked, dual.at(v)[0].masses)]
+def _balance(energy: Energy, v: list[fmpq], start: arb, least: arb) -> tuple[arb, list[arb]]:
+    """C, and what each site asks for. Newton's method, in a bracket."""
+    even = energy.at(1, arb(1) / len(v))
+    low, high = (min(v) + even).mid(), (max(v) + even).mid()
+    constant = start.max(low).min(high).mid()
+    masses = [arb(0)] * len(v)
+    last_step = arb.pos_inf()
+    for _ in range(2 * ctx.prec):
+        masses = [asked(energy, x - constant, least, mass) for x, mass in zip(v, masses)]
+        error = 1 - sum(masses)
+        if abs(error) < len(v) * least or not high - low > least * abs(even) * least:
+            break
+        low, high = (constant, high) if error > 0 else (low, constant)
+        step = (error / sum((1 / energy.at(2, s) for s in masses if s > 0), arb(0))).mid()
+        is_good = low < constant + step < high and abs(step) < last_step / 2
+        constant = (constant + step if is_good else (low + high) / 2).mid()
+        last_step = abs(step) if is_good else arb.pos_inf()
+    return constant, masses
+
+
+class Examiner:
+    def __init__(self, record: Record, digits: int) -> None:
+        self._record = record
+        self._statement = statement_of(record)
+        self._bits = bits_of(digits)
+
+    def at(self, potentials: list[fmpq]) -> Residuals:
+        top = max(potentials)
+        v = [x - top for x in potentials]
+        rough = dual_of(self._record).at(np.array([to_float(x) for x in v]))
+        dual = ExactDual(self._statement, hints_at(rough))
+        with precision(working_bits(self._statement, self._bits)):
+            held = dual.at(v)[0].masses
+            exact = list(map(midpoint, held))
+            if self._record.energy is None:
+                errors = [abs(float(excess)) for excess in dual.excess(v)]
+                return Residuals(exact, errors, [math.inf] * len(v), None)
+            energy = energy_of(self._record.energy)
+            least = arb(2) ** -self._bits
+            constant, wanted = _balance(energy, v, arb(rough.response.constant), least)
+            errors = [abs(float(has - wants)) for has, wants in zip(held, wanted)]
+            gaps = [x - constant + energy.at(1, mass.max(least)) for x, mass in zip(v, held)]
+            sizes = [abs(float(gap)) if gap.is_finite() else math.inf for gap in gaps]
+            return Residuals(exact, errors, sizes, midpoint(constant) + top)

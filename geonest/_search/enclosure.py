@@ -2,23 +2,31 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
-from flint import fmpq, fmpz
+from flint import arb, fmpq, fmpz
 
-from .._checker.numbers import precision
+from .._checker.numbers import from_float, precision
 from .._checker.proof import prove, require_follows, working_bits
 from .._checker.statement import Bounds, Claim, Unproved, Witness
+from .._data.balls import magnitude
 from .._data.problem import Record, statement_of
 from .._solvers.dual import Iterate
 from .._solvers.run import Run
 from .._types import Floats
+from .descent import Descent
 from .equations import Equations
 from .gaps import arrange
 from .proposal import Proposal, propose
 from .refinement import refine
+from .ties import Tying
 
 SPARE_PLACES = 4  # decimals in the ends of an interval, beyond the digits asked for
+_MARGIN = 30  # bits, for the constants in front of a power
+# The power of its rise by which a cell grows: at a corner, and where the density vanishes there.
+_AT_A_CORNER = 2
+_AT_A_ZERO = 5
 _SECOND_TRY = 60  # more bits, for a near tie that the first box was too wide to clear
 
 
@@ -53,27 +61,71 @@ def _leave_out_untraded(dual: Equations, proposal: Proposal, supply: Floats) -> 
     proposal.massless[untraded] = True
 
 
-def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
-    """Raises Unproved if no proof is found."""
-    statement = statement_of(record)
-    dual = Equations(record, statement, solved)
-    proposal = propose(solved)
-    bits = bits_of(digits)
-    if proposal.borderline.any():
-        _leave_out_untraded(dual, proposal, solved.supply)
-    if dual.has_pieces:
-        with precision(working_bits(statement, bits)):
-            proposal = arrange(dual, proposal)
+class _Search:
+    def __init__(self, record: Record, solved: Iterate, digits: int, run: Run) -> None:
+        self._statement = statement_of(record)
+        self._dual = Equations(record, self._statement, solved)
+        self._proposal = propose(solved)
+        self._solved = solved
+        self._digits = digits
+        self._bits = bits_of(digits)
+        self._run = run
+        if self._proposal.borderline.any():
+            _leave_out_untraded(self._dual, self._proposal, solved.supply)
+        if self._dual.has_pieces:
+            with suppress(Unproved), precision(working_bits(self._statement, self._bits)):
+                self._proposal = arrange(self._dual, self._proposal)
+        self._centre = list(map(from_float, self._proposal.potentials.tolist()))
 
-    def with_spare(spare: int) -> tuple[Witness, Claim]:
-        with precision(working_bits(statement, bits + spare)):
-            witness = refine(dual, proposal, bits + min(spare, bits), run)
-            run.report("checking the box")
-            proved = prove(dual, witness)
-        claim = _rounded(proved, digits)
-        require_follows(claim, digits, proved)
+    def _checked(self, witness: Witness) -> tuple[Witness, Claim]:
+        self._run.report("checking the box")
+        proved = prove(self._dual, witness)
+        claim = _rounded(proved, self._digits)
+        require_follows(claim, self._digits, proved)
         return witness, claim
 
-    with suppress(Unproved):
-        return with_spare(0)
-    return with_spare(_SECOND_TRY)
+    def by_signs(self, spare: int) -> tuple[Witness, Claim]:
+        bits = self._bits
+        with precision(working_bits(self._statement, bits + spare)):
+            witness = refine(self._dual, self._proposal, bits + min(spare, bits), self._run)
+            return self._checked(witness)
+
+    def by_the_gap(self, order: int, is_last: bool) -> tuple[Witness, Claim]:
+        """It decides the sites whose mass grows as this power of their rise, or faster."""
+        n = len(self._centre)
+        scale = self._proposal.scale
+        stiffness = sum(float(edges.weights.sum()) for edges in self._solved.couplings)
+        radius_bits = self._bits + max(0, math.frexp(stiffness + 1 / scale)[1]) + 2
+        lead_bits = radius_bits + n.bit_length() + 3
+        if self._dual.has_constant:  # there a mass must fix its potential, though f' be steep
+            lead_bits += _MARGIN + (order > 2) * radius_bits
+        gap_bits = lead_bits + order * (lead_bits + max(0, math.frexp(scale)[1])) + _MARGIN
+        slack_bits = gap_bits + _MARGIN + max(0, magnitude(arb(n * self._dual.costs)))
+        radius, lead, gap, slack = (
+            fmpq(1, 2**bits) for bits in (radius_bits, lead_bits, gap_bits, slack_bits)
+        )
+        self._run.report("closing the duality gap")
+        with precision(working_bits(self._statement, slack_bits)):
+            descent = Descent(self._dual, self._centre, scale, slack)
+            descent.close(gap)
+            tying = Tying(self._dual, descent.v, scale, radius, lead, slack)
+            self._centre = tying.centre
+            try:
+                return self._checked(tying.complete())
+            except Unproved:
+                if not is_last:
+                    raise
+            return self._checked(tying.partial())
+
+
+def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
+    """The quick proof first, then ever more patient ones. Raises Unproved if none is found."""
+    search = _Search(record, solved, digits, run)
+    for attempt in (
+        partial(search.by_signs, 0),
+        partial(search.by_signs, _SECOND_TRY),
+        partial(search.by_the_gap, _AT_A_CORNER, False),
+    ):
+        with suppress(Unproved):
+            return attempt()
+    return search.by_the_gap(_AT_A_ZERO, True)

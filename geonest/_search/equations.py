@@ -5,6 +5,7 @@ from typing import Any
 from flint import arb, fmpq
 
 from .._checker.dual import ExactDual
+from .._checker.energies import energy_of
 from .._checker.statement import Statement
 from .._data.problem import Record
 from .._exact.measure import ExactMeasure
@@ -20,6 +21,7 @@ class Equations(ExactDual):
         self.measures = [ExactMeasure(density, record.domain) for density in record.densities]
         self.has_pieces = near.dual.has_pieces
         self.has_constant = self.demand.has_constant
+        self.energy = None if statement.energy is None else energy_of(statement.energy)
         self.slope = near.dual.demand.precise_slope
 
     def couplings(self, potentials: list[fmpq]) -> list[Coupling]:

@@ -131,9 +131,7 @@ def arrange(dual: Equations, proposal: Proposal) -> Proposal:
     return proposal._replace(potentials=v, massless=massless)
 
 
-def _first_contact(
-    dual: Equations, v: list[fmpq], rising: Mask, others: Mask, scale: float
-) -> fmpq:
+def first_contact(dual: Equations, v: list[fmpq], rising: Mask, others: Mask, scale: float) -> fmpq:
     """How far some sites must rise together before any mass changes hands with the others."""
     rises = []
     roles = ((others, rising), (rising, others))
@@ -144,7 +142,7 @@ def _first_contact(
             nearest = leads <= leads[winners].min(initial=np.inf) + _TIE * scale
             for j, p in np.argwhere(nearest & winners[:, None]).tolist():
                 rises.append(holdings.exact_lead(k, j, corners[p]))
-    return min(rises)
+    return min(rises, default=from_float(2 * scale))
 
 
 def serve(dual: Equations, v: list[fmpq], active: list[int], scale: float) -> list[fmpq]:
@@ -154,7 +152,7 @@ def serve(dual: Equations, v: list[fmpq], active: list[int], scale: float) -> li
         masses = dual.at(v)[0].masses
         if (i := next((i for i in active if not masses[i] > 0), None)) is None:
             break
-        rise = _first_contact(dual, v, everyone == i, everyone != i, scale)
+        rise = first_contact(dual, v, everyone == i, everyone != i, scale)
         v[i] = dyadic(arb(v[i] + rise + fmpq(2) ** -bits), bits + 8)
     return v
 
@@ -174,7 +172,7 @@ def bridge(
     short = np.array([group != MASSLESS and balances[group] < 0 for group in groups])
     if not short.any():
         return None
-    contact = _first_contact(dual, v, short, (np.array(groups) != MASSLESS) & ~short, scale)
+    contact = first_contact(dual, v, short, (np.array(groups) != MASSLESS) & ~short, scale)
     bits = -magnitude(min(balances.values(), key=float))
     # So little further that Newton's next step does not fall back into the gap.
     further = scale * arb(2) ** (-2 * bits // 3)

@@ -5,7 +5,7 @@ from flint import arb, fmpq
 
 from .._checker.numbers import from_float
 from .._checker.plane.geometry import LOST_BITS
-from .._checker.statement import MASSLESS, Unproved, Witness
+from .._checker.statement import MASSLESS, Unproved, Witness, first_in_a_group
 from .._data.balls import dyadic, magnitude
 from .._solvers.run import Run
 from .equations import Equations
@@ -109,7 +109,9 @@ class _Refinement:
         return [(a + b) / 2 for a, b in spans], [abs(a - b) / 2 for a, b in spans]
 
     def _witness(self, centre: list[fmpq], radius: list[fmpq], groups: list[int]) -> Witness:
-        return Witness(centre, radius, groups, sorted(self._dual.absent), list(self._dual.hints))
+        dual = self._dual
+        anchor = first_in_a_group(groups)
+        return Witness(centre, radius, groups, sorted(dual.absent), list(dual.hints), anchor)
 
     def attempt(self) -> Witness | None:
         """The box; or None, after a move towards it."""

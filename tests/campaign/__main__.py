@@ -10,10 +10,11 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+import pytest
 
 import geonest as gn
 
-from . import chains, diagrams, large, solves
+from . import chains, diagrams, large, proofs, solves
 
 SECONDS = 120  # for one case, compilation included
 # For each campaign: a function that tries one seed and returns some figures; and how many seeds.
@@ -22,6 +23,7 @@ CAMPAIGNS = {
     "families": (large.attempt, 90),
     "larger": (partial(large.attempt, n=30_000), 18),
     "chains": (chains.attempt, 10**4),
+    "proofs": (proofs.attempt, 2000),
     "diagrams": (diagrams.attempt, 10**5),
 }
 
@@ -35,7 +37,7 @@ def _outcome(name, seed):
     signal.alarm(SECONDS)
     try:
         return CAMPAIGNS[name][0](seed)
-    except Exception:
+    except (Exception, pytest.fail.Exception):
         return f"{name}, seed {seed}: {traceback.format_exc().strip().splitlines()[-1][:200]}"
     finally:
         signal.alarm(0)

@@ -11,7 +11,7 @@ from .integrals import X1, X2, Density, PolynomialDensity
 from .nestedness import verdict
 from .pictures import PictureDensity
 from .pieces import mesh_density
-from .polygons import Cell, cell_of
+from .polygons import WALL, Cell, cell_of, clip, difference
 from .regions import Region
 from .tiling import tile
 
@@ -78,8 +78,13 @@ class PlaneTiling:
         costs = (cost_polynomial(site, self.plane.cost) for site in self.plane.sites)
         return sum(map(self.plane.share, self.cells, costs), arb(0))
 
-    def outer_mass(self, i: int, lead: fmpq) -> arb:
-        return self.plane.share(self._cutter.cell(i, self.rivals[i], lead))
+    def outer_mass(self, i: int, lead: fmpq, rivals: Iterable[int] | None = None) -> arb:
+        others = self.rivals[i] if rivals is None else rivals
+        return self.plane.share(self._cutter.cell(i, others, lead))
+
+    def contested(self, holder: int, rival: int, lead: fmpq) -> arb:
+        a, b, c = difference(self.scene.affine[rival], self.scene.affine[holder])
+        return self.plane.share(clip(self.cells[holder], (a, b, c - lead), WALL))
 
     def may_have_room(self, i: int, lead: fmpq) -> bool:
         return bool(self.plane.region.area(self._cutter.cell(i, self.rivals[i], lead)))

@@ -123,7 +123,7 @@ class _Bold(_Cautious):
 
 def ascend(start: Iterate, run: Run, polish: bool = True) -> Iterate:
     dual = start.dual
-    bests = []
+    bests: list[Floats] = []
     patience = _PATIENCE
     while True:
         stage = (_Cautious if len(bests) % 2 else _Bold)(start, patience)

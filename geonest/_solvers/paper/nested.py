@@ -1,7 +1,7 @@
 """The paper's nested bisection and nested Newton methods."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -23,7 +23,7 @@ from ..verdict import is_solved, reconciled
 
 _SHOOTING_ERROR = 1e-10  # what one ulp of C may grow to, over a sweep
 _NEWTON_STEPS = 40  # three times what the paper needs
-_MAX_ROUNDS = 30  # each drops all sites that got no mass, so a few are the rule
+_MAX_ROUNDS = 100  # a few are the rule, but a tail of tiny cells may come back one at a time
 
 
 def _shoot(
@@ -71,33 +71,27 @@ def _shoot(
     return best.potentials
 
 
-def _with_idle_sites(relaxed: Relaxation, shoot: Callable[[], Floats], run: Run) -> Iterate:
-    """Next to idle sites each mass may be the square of the last, and no C in float64 hits that.
-
-    So Newton's method on the whole chain finishes what the sweep has begun.
-    """
-    try:
-        potentials = shoot()
-    except Stopped:
-        if run.exhausted:
-            raise
-        n = len(relaxed.sites)
-        potentials = potentials_of(levels_for(relaxed.chains[0], np.full(n, 1 / n)))
-    run.slack = 0.0
-    return ascend(relaxed.at(potentials), run, polish=False)
-
-
 def _construct(relaxed: Relaxation, initial: Floats | None, run: Run, bisect: bool) -> Iterate:
     demand = relaxed.demand
-    if len(relaxed.sites) == 1:
+    if (n := len(relaxed.sites)) == 1:
         return relaxed.at(np.zeros(1))
     if (marginal := demand.compiled()) is None:
         iterate = relaxed.at(relaxed.split(bisect))
         run.record(iterate.residual, 0, None)
         return iterate
     start = None if initial is None else demand.respond(initial, []).constant
-    shoot = partial(_shoot, relaxed, marginal, start, run, bisect)
-    return _with_idle_sites(relaxed, shoot, run) if demand.may_leave_idle else relaxed.at(shoot())
+    try:
+        iterate = relaxed.at(_shoot(relaxed, marginal, start, run, bisect))
+    except Stopped:
+        if run.exhausted or not demand.may_leave_idle:
+            raise
+        iterate = relaxed.at(potentials_of(levels_for(relaxed.chains[0], np.full(n, 1 / n))))
+    if not demand.may_leave_idle:
+        return iterate
+    # Next to idle sites each mass may be the square of the last, and no C in float64 hits that.
+    # So Newton's method on the whole chain finishes what the sweep begins.
+    run.slack = 0.0
+    return ascend(iterate, run, polish=False)
 
 
 def _crossing(iterate: Iterate, chosen: Ints) -> NotNestedError:
@@ -117,6 +111,8 @@ def _next_choices(built: Iterate, whole: Iterate, chosen: Ints) -> Iterator[Ints
     """Other sets of sites to build the chain of, the likeliest first."""
     has_constant = built.dual.demand.has_constant
     served = (built.response.masses if has_constant else np.minimum(*built.sides)) > FAINT
+    if whole.dual.demand.may_leave_idle:
+        yield np.flatnonzero(~whole.is_empty)
     if not served.all():
         yield chosen[served]
         return
@@ -141,9 +137,11 @@ def _nested(dual: Dual, initial: Floats | None, run: Run, bisect: bool) -> Itera
         if not len(chosen) or any(np.array_equal(chosen, earlier) for earlier in tried):
             continue
         tried.append(chosen)
+        run.history.clear()  # each chain has all of max_iter, and the last one is reported
         relaxed = require_relaxation(dual.among(chosen), "a nested method")
         try:
-            built = _construct(relaxed, None if initial is None else initial[chosen], run, bisect)
+            start = None if initial is None else initial[chosen]
+            built = _construct(relaxed, start, run, bisect)
         except Stopped as stopped:
             if crossing:
                 continue

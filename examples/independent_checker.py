@@ -1,0 +1,236 @@
+"""Check a geonest certificate with the standard library alone, as docs/certificates.md describes.
+
+    python independent_checker.py proof.json
+
+It takes Transport with a polynomial density on a rectangle, in time quadratic in the sites.
+The exit code is 0 if the certificate holds, 1 if it does not, and 2 for any other problem.
+"""
+
+import json
+import sys
+from fractions import Fraction as F
+from itertools import combinations, pairwise, product
+from math import comb, factorial
+
+MASSLESS, UNDECIDED = -1, -2
+
+
+class Rejected(Exception):
+    pass
+
+
+def require(holds, otherwise):
+    if not holds:
+        raise Rejected(otherwise)
+
+
+def times(f, g):
+    """Polynomials are dicts from exponents to coefficients."""
+    result = {}
+    for ((p, q), a), ((r, s), b) in product(f.items(), g.items()):
+        result[p + r, q + s] = result.get((p + r, q + s), 0) + a * b
+    return result
+
+
+def substituted(f, origin, first, second):
+    """f at origin + s first + t second, as a polynomial in s and t."""
+    x, y = ({(0, 0): o, (1, 0): a, (0, 1): b} for o, a, b in zip(origin, first, second))
+    result = {}
+    for (p, q), c in f.items():
+        term = {(0, 0): c}
+        for factor in [x] * p + [y] * q:
+            term = times(term, factor)
+        result |= {key: result.get(key, 0) + value for key, value in term.items()}
+    return result
+
+
+def integral(f, polygon):
+    total = F(0)
+    for b, c in pairwise(polygon[1:]):
+        u, w = ([x - y for x, y in zip(corner, polygon[0])] for corner in (b, c))
+        for (p, q), k in substituted(f, polygon[0], u, w).items():
+            total += (
+                k
+                * (u[0] * w[1] - u[1] * w[0])
+                * F(factorial(p) * factorial(q), factorial(p + q + 2))
+            )
+    return total
+
+
+def is_nonnegative(f, x, y, width, height, depth=4):
+    """By Bernstein coefficients. False if that cannot tell, as beside a curve of zeros."""
+    g = {key: c for key, c in substituted(f, (x, y), (width, 0), (0, height)).items() if c}
+    n = max(map(max, g), default=0)
+    bernstein = {
+        (i, j): sum(
+            c * F(comb(i, p) * comb(j, q), comb(n, p) * comb(n, q)) for (p, q), c in g.items()
+        )
+        for i, j in product(range(n + 1), repeat=2)
+    }
+    require(min(bernstein[corner] for corner in product((0, n), repeat=2)) >= 0, "negative density")
+    if min(bernstein.values()) >= 0 or depth == 0:
+        return min(bernstein.values()) >= 0
+    corners = product((x, x + width / 2), (y, y + height / 2))
+    return min(is_nonnegative(f, *c, width / 2, height / 2, depth - 1) for c in corners)
+
+
+class Transport:
+    def __init__(self, data):
+        self.sites = [tuple(map(F, site)) for site in data["sites"]]
+        self.density = {(p, q): F(c) for p, q, c in data["density"]["terms"]}
+        (ring,) = data["domain"]["coordinates"]
+        corners = [tuple(map(F, corner)) for corner in ring[:-1]]
+        (left, bottom), (right, top) = min(corners), max(corners)
+        self.box = [(left, bottom), (right, bottom), (right, top), (left, top)]
+        if data["problem"] != "transport" or sorted(corners) != sorted(self.box):
+            raise ValueError("not a transport on a rectangle")
+        self.q = {"quadratic": 1, "bilinear": 0}[data["cost"]]
+        self.is_sure = is_nonnegative(self.density, left, bottom, right - left, top - bottom)
+        self.total = integral(self.density, self.box)
+        masses = list(map(F, data["masses"]))
+        require(min(self.total, sum(masses)) > 0 and min(masses) >= 0, "no people, or no masses")
+        require(len(set(self.sites)) == len(masses) == len(self.sites), "two sites are the same")
+        self.masses = [mass / sum(masses) for mass in masses]
+
+    def cost(self, i):
+        (x, y), q = self.sites[i], self.q
+        linear = {(1, 0): -(1 + q) * x, (0, 1): -(1 + q) * y}
+        return linear | {(0, 0): q * (x * x + y * y), (2, 0): q, (0, 2): q}
+
+    def lag(self, v, i, j, point):
+        """By how much site i is worse than site j at a point."""
+        (a, b), (c, d), q = self.sites[i], self.sites[j], self.q
+        along = (a - c) * point[0] + (b - d) * point[1]
+        return q * (a * a + b * b - c * c - d * d) - (1 + q) * along - v[i] + v[j]
+
+    def cell(self, v, i, lead=0, polygon=None, rivals=None):
+        """Where site i, raised by `lead`, is no worse than any rival."""
+        polygon = self.box if polygon is None else polygon
+        for j in {*(rivals or range(len(v)))} - {i}:
+            lags = [self.lag(v, i, j, point) - lead for point in polygon]
+            kept = []
+            for p, q, here, there in zip(
+                polygon, polygon[1:] + polygon[:1], lags, lags[1:] + lags[:1]
+            ):
+                kept += [p] * (here <= 0)
+                if here * there < 0:
+                    kept.append(tuple(a + here / (here - there) * (b - a) for a, b in zip(p, q)))
+            polygon = kept if min(lags, default=0) < 0 else []
+        return polygon
+
+    def mass(self, polygon):
+        return integral(self.density, polygon) / self.total
+
+    def excess(self, v):
+        return [self.mass(self.cell(v, i)) - mass for i, mass in enumerate(self.masses)]
+
+
+def require_signs(problem, v, radius, free):
+    for sign in (1, -1):
+        excess = problem.excess([x + sign * r for x, r in zip(v, radius)])
+        require(all(sign * excess[i] > 0 for i in free), "an equation does not change sign")
+
+
+def require_ties(problem, v, radius, free, anchor_group, ties, gap):
+    lead = F(ties["lead"])
+    links = [(holder, rival) for _, holder, rival in ties["links"]]
+    require(all(0 < 8 * len(v) * lead <= radius[i] for i in free), "the box is too small")
+    for holder, rival in links:
+        contested = problem.cell(v, rival, lead, problem.cell(v, holder), [holder])
+        require(problem.mass(contested) * lead > gap, "a link does not hold")
+    for pairs in (links, [link[::-1] for link in links]):
+        reached = {anchor_group}
+        for _ in v:
+            reached |= {second for first, second in pairs if first in reached}
+        require(reached >= set(free), "a site is not tied to its leader")
+
+
+def nestedness(problem, v, active, slack):
+    """True or False if that holds all over the box, else None."""
+    near = [problem.cell(v, i, slack) for i in active]
+    skipping = [(a, b) for a, b in combinations(range(len(active)), 2) if b > a + 1]
+    if not any(problem.cell(v, active[b], slack, near[a]) for a, b in skipping):
+        return True
+    for i, j in ((active[a], active[b]) for a, b in skipping):
+        ends = [point for point in problem.cell(v, i) if problem.lag(v, i, j, point) == 0]
+        h = (
+            2
+            * slack
+            / sum(abs(a - b) for a, b in zip(problem.sites[i], problem.sites[j]))
+            / (1 + problem.q)
+        )
+        for t in (F(k, 9) for k in (4, 1, 8) if ends):
+            x, y = (a + t * (b - a) for a, b in zip(min(ends), max(ends)))
+            square = list(product((x - h, x + h), (y - h, y + h)))
+            inside = all(
+                a <= c <= b for p in square for a, c, b in zip(problem.box[0], p, problem.box[2])
+            )
+            if inside and all(
+                problem.lag(v, k, i, p) > slack for k in {*active} - {i, j} for p in square
+            ):
+                return False
+    return None
+
+
+def check(document):
+    """Returns whether the density was proved to be nowhere negative too."""
+    problem, witness = Transport(document["problem"]), document["witness"]
+    v, radius = (list(map(F, witness[key])) for key in ("centre", "radius"))
+    groups, n = witness["groups"], len(problem.sites)
+    require(len(v) == len(radius) == len(groups) == n and min(radius) >= 0, "this is not a box")
+    active = [i for i in range(n) if problem.masses[i]]
+    leader, anchor = groups[active[0]], witness.get("anchor", active[0])
+    require(groups == [leader if mass else MASSLESS for mass in problem.masses], "wrong groups")
+    require({leader, anchor} <= {*active} and radius[leader] == 0, "wrong leader or anchor")
+    reach = max(*radius, F(1, 10 ** (3 * document["digits"] + 200)))
+    require(not any(problem.cell(v, i, 2 * reach) for i in {*range(n)} - {*active}), "a stray cell")
+
+    free = [i for i in active if i != leader]
+    excess = problem.excess(v)
+    costs = (times(problem.density, problem.cost(i)) for i in range(n))
+    value = sum(integral(f, problem.cell(v, i)) for i, f in enumerate(costs)) / problem.total
+    value -= sum(g * x for g, x in zip(excess, v))
+    if "ties" in witness:
+        size = max(abs(x) for point in problem.sites + problem.box for x in point)
+        gap = sum(map(abs, excess)) * (max(v) - min(v) + 32 * size**2)
+        require_ties(problem, v, radius, free, leader, witness["ties"], gap)
+    else:
+        gap = sum(abs(g) * r for g, r in zip(excess, radius))
+        require_signs(problem, v, radius, free)
+
+    def follows(claim, low, high):
+        lower, upper = F(claim["lower"]), F(claim["upper"])
+        return lower <= low <= high <= upper <= lower + F(1, 10 ** document["digits"])
+
+    require(follows(document["value"], value, value + gap), "the value does not follow")
+    claims = zip(document["potentials"], document["masses"], problem.masses, strict=True)
+    for i, (potential, claimed_mass, mass) in enumerate(claims):
+        x, r = v[i] - v[anchor], (radius[i] + radius[anchor]) * (i != anchor)
+        require(follows(claimed_mass, mass, mass), f"mass {i} does not follow")
+        holds = potential and follows(potential, x - r, x + r) if mass else potential is None
+        require(holds, f"potential {i} does not follow")
+    require(document["constant"] is None and not document.get("undecided"), "a claim has no place")
+    if document["nested"] is not None:
+        require(document["nested"] is nestedness(problem, v, active, 3 * reach), "wrong nestedness")
+    return problem.is_sure
+
+
+def main(path):
+    sys.set_int_max_str_digits(0)
+    try:
+        with open(path, encoding="utf-8") as file:
+            is_sure = check(json.load(file))
+    except Rejected as fault:
+        print(f"REJECTED: {fault}")
+        return 1
+    except (OSError, LookupError, TypeError, ValueError) as fault:
+        print(f"cannot check this: {fault!r}")
+        return 2
+    print("verified" if is_sure else "verified, provided that the density is nowhere negative")
+    return 0
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 2:
+        sys.exit(main(sys.argv[1]))
+    print(__doc__)

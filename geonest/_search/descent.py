@@ -1,0 +1,151 @@
+"""Close the duality gap, on a problem that may be degenerate. Cells may come and go."""
+
+import numpy as np
+from flint import arb, fmpq
+
+from .._checker.numbers import ends, from_float, midpoint
+from .._data.balls import dyadic, magnitude
+from .._data.polynomial import MAX_DEGREE
+from .._linear.balls import solve_in_balls
+from .asking import asked
+from .equations import Equations
+from .gaps import first_contact
+
+_MAX_STEPS = 300  # a cycle of three steps doubles the digits; the rest is for cells that vanish
+_SEATING_STEPS = 8  # secants on a power law
+_FIRST_BITE = 2.0**-40  # of the range of the costs
+_MISFIT = 100  # a tiny cell that is off by more than this factor is seated afresh
+_TINY = 1e-9  # float64 has served larger cells well
+_STEADY = 0.01  # how nearly successive steps must shrink by 1 - 1 / p, for a root of order p
+
+
+class Descent:
+    def __init__(self, dual: Equations, v: list[fmpq], scale: float, slack: fmpq) -> None:
+        self.v = list(v)
+        self._dual = dual
+        self._scale = scale
+        self._slack = slack
+        self._bits = 40 - magnitude(arb(slack)) - magnitude(arb(scale))
+        self._last_step: list[arb] = []
+
+    def _sides(self, v: list[fmpq]) -> tuple[list[arb], list[arb]]:
+        first, *second = (tiling.masses for tiling in self._dual.at(v))
+        if second:
+            return first, second[0]
+        if (energy := self._dual.energy) is None:
+            return first, list(map(arb, self._dual.demand.given or []))
+        least = arb(self._slack) / 4
+        return first, [asked(energy, w, least, mass) for w, mass in zip(v, first)]
+
+    def _excess(self, v: list[fmpq]) -> list[arb]:
+        return [(has - wants).mid() for has, wants in zip(*self._sides(v))]
+
+    def _seat(self, i: int) -> None:
+        """Give a site a bite of its nearest people, of about the mass that it asks for there."""
+        alone = np.arange(len(self.v)) == i
+        self.v[i] -= from_float(_FIRST_BITE**0.25 * self._scale)
+        self.v[i] += first_contact(self._dual, self.v, alone, ~alone, self._scale)
+        contact = self.v[i] = dyadic(arb(self.v[i]), self._bits) - fmpq(2) ** -self._bits
+        tiling = self._dual.at(self.v)[0]
+        if not (wanted := self._sides(self.v)[1][i]) > 0:
+            return
+        others = np.flatnonzero(~alone).tolist()
+        bite = arb(_FIRST_BITE * self._scale)
+        for _ in range(_SEATING_STEPS):
+            mass, more = (tiling.outer_mass(i, midpoint(k * bite), others) for k in (1, 2))
+            if not 0 < mass < more or wanted / 2 < mass < 2 * wanted:
+                break
+            bite = (bite * (wanted / mass) ** (arb(2).log() / (more / mass).log())).mid()
+            bite = bite.max(arb(2) ** -self._bits).min(arb(_FIRST_BITE**0.5 * self._scale)).mid()
+        self.v[i] = dyadic(contact + bite, self._bits)
+
+    def _seat_misfits(self) -> None:
+        if len(self._dual.populations) > 1:
+            return
+        held, wanted = self._sides(self.v)
+        for i in sorted(range(len(held)), key=lambda i: -wanted[i]):
+            has, wants = held[i], wanted[i]
+            is_off = has > _MISFIT * wants or wants > _MISFIT * has
+            if is_off and has < _TINY and has.max(wants) > self._slack:
+                self._seat(i)
+                self._last_step = []
+
+    def _step(self, excess: list[arb]) -> list[arb]:
+        """Newton's, with a ground that keeps it within the range of the costs."""
+        ground = [abs(e) / self._scale for e in excess]
+        if (energy := self._dual.energy) is not None:
+            for i, (has, wants) in enumerate(zip(*self._sides(self.v))):
+                if has > 0 or wants > 0:
+                    rise = self.v[i] + energy.at(1, has) if has > 0 else arb(0)
+                    is_far = rise != 0 and abs(excess[i]) > self._slack
+                    tangent = 1 / (energy.at(2, has.max(wants)).mid() + arb(self._slack))
+                    slope = excess[i] / rise if is_far else tangent
+                    ground[i] += abs(slope) if slope.is_finite() else 0
+        step = solve_in_balls(self._dual.couplings(self.v), ground, [-e for e in excess])
+        return self._carried(step)
+
+    def _carried(self, step: list[arb]) -> list[arb]:
+        """Without C only differences count, so the heaviest cell stays where it is."""
+        if self._dual.has_constant:
+            return step
+        masses = [tiling.masses for tiling in self._dual.at(self.v)]
+        pin = step[max(range(len(step)), key=lambda i: masses[0][i].mid())]
+        return [(x - pin).mid() if any(held) else arb(0) for x, *held in zip(step, *masses)]
+
+    def _moved(self, step: list[arb], length: arb) -> list[fmpq]:
+        return [dyadic(v + length * x, self._bits) if x else v for v, x in zip(self.v, step)]
+
+    def _extrapolated(self, step: list[arb]) -> list[arb] | None:
+        """At a root of order p each step is 1 - 1 / p of the last, and p times it is the rest."""
+        last, self._last_step = self._last_step, step
+        if not last:
+            return None
+        now, before = (max(x) - min(x) for x in (step, last))
+        order = float(before / (before - now)) if before > now else 0.0
+        if not (1.5 < order < MAX_DEGREE + 3 and abs(order - round(order)) < _STEADY * order):
+            return None
+        self._last_step = []
+        return [round(order) * x for x in step]
+
+    def _searched(self, step: list[arb], excess: list[arb]) -> list[fmpq]:
+        """The full step if it gains; else near the maximum on its line, which may be past a gap."""
+        size = sum(map(abs, excess))
+        start = sum(e * x for e, x in zip(excess, step))
+        low, high = arb(0), arb(1)
+        length = high
+        for _ in range(self._bits):
+            trial = self._moved(step, length)
+            after = self._excess(trial)
+            slope = sum(e * x for e, x in zip(after, step))
+            is_short = not slope > 0
+            if sum(map(abs, after)) < 0.9 * size or (
+                is_short and (length == 1 or slope > 0.9 * start)
+            ):
+                break
+            low, high = (length, high) if is_short else (low, length)
+            length = ((low + high) / 2).mid()
+        return trial
+
+    def _level(self) -> None:
+        """The gap cannot see a shift of all potentials, so the heaviest cell sets C."""
+        masses = self._dual.at(self.v)[0].masses
+        i = max(range(len(masses)), key=lambda i: masses[i].mid())
+        if (shift := self._dual.demand.potential_for(ends(masses[i])[1]) - self.v[i]).is_finite():
+            self.v = [v + dyadic(shift, self._bits) for v in self.v]
+
+    def close(self, target: fmpq) -> None:
+        """Until the gap is below the target, or for as long as that seems possible."""
+        dual = self._dual
+        self._level()
+        for _ in range(_MAX_STEPS):
+            self._seat_misfits()
+            masses = [tiling.masses for tiling in dual.at(self.v)]
+            if dual.demand.duality(self.v, masses, self._slack, dual.costs)[1] < target:
+                return self._level()
+            excess = self._excess(self.v)
+            step = self._step(excess)
+            leap = self._extrapolated(step)
+            following = self._moved(leap, arb(1)) if leap else self._searched(step, excess)
+            if following == self.v:
+                return
+            self.v = following
