@@ -8,5 +8,5 @@ It takes plain rational data, and imports nothing from the rest of geonest. To r
 3. `plane` is that geometry: exact cells, integrals, and the hypotheses on domain and density.
 4. `energies` proves that an energy is convex, from `syntax`, `algebra`, `ranges` and `roots`.
 
-`docs/verification.md` has the proofs.
+`docs/certificates.md` has the proofs.
 """

@@ -10,14 +10,13 @@ import numpy as np
 from flint import fmpq
 
 from .._checker.plane.cells import Scene, scene_of
-from .._checker.plane.geometry import cost_polynomial
 from .._checker.plane.integrals import X1, X2
 from .._checker.plane.polygons import Cell, sides, turn, vertices
 from .._checker.statement import Point
 from .._data.numbers import Numbers, to_fraction
 from .._data.polygons import as_floats
 from .._data.problem import Density
-from .._exact.cells import all_cells
+from .._exact.cells import all_cells, cost_polynomial
 from .._exact.measure import ExactMeasure, ExactRegion
 from .._types import Floats, Ints, Mask
 from .engine import Engine

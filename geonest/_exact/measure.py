@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from flint import fmpq
+from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from .._checker.plane.cells import Scene
 from .._checker.plane.integrals import UNIFORM, PolynomialDensity, segment_mean
 from .._checker.plane.pieces import Node, Piece, Pieces, on_triangles
-from .._checker.plane.polygons import Cell, cell_of, difference, edges, turn
+from .._checker.plane.polygons import WALL, Cell, cell_of, clip, edges, turn, walls
 from .._checker.statement import Point
 from .._data.domain import Domain
 from .._data.polynomial import ONE
@@ -20,12 +20,16 @@ from .._data.sampled import Sampled
 def _cut(pieces: Pieces, cell: Cell, rim: bool) -> Iterator[tuple[Cell, Any]]:
     """The part of the cell in each piece. With `rim`, those deep inside are left out."""
     for found in pieces.descend(cell):
-        if not isinstance(found, Node):
-            yield found[0], found[1].density
-        elif not rim:
-            for corners, density, _ in map(pieces.piece, found.members.tolist()):
-                if corners:
-                    yield cell_of(corners), density
+        members, sides = (found.members, []) if isinstance(found, Node) else ([found[0]], found[1])
+        for k in members if sides or not rim else ():
+            corners, density, _ = pieces.piece(int(k))
+            part = cell if sides and corners else cell_of(corners)
+            for wall in (
+                walls(corners) if sides else ()
+            ):  # so that the cell's edges keep their labels
+                part = clip(part, wall, WALL)
+            if part:
+                yield part, density
 
 
 def _triangles_of(domain: Domain, density: PolynomialDensity) -> Pieces:
@@ -81,16 +85,21 @@ class ExactMeasure:
         for part, density in self.fragments(cell, rim=True):
             yield from ((a, b, j, density) for a, b, j in edges(part) if j >= 0)
 
-    def couplings(self, scene: Scene, cells: list[Cell]) -> dict[tuple[int, int], fmpq]:
+    def couplings(
+        self, scene: Scene, cells: list[Cell], exactly: bool = True
+    ) -> dict[tuple[int, int], Any]:
         """-d m_i / d v_j for i < j. Where the density jumps across an edge, its mean counts."""
         weights: dict[tuple[int, int], fmpq] = defaultdict(fmpq)
         share = fmpq(1, 2) if self._layers else 1  # one polynomial is the same from both sides
+        number = fmpq if exactly else arb
+        slopes = [(number(a), number(b)) for a, b, _ in scene.affine]
         for i, cell in enumerate(cells):
             for a, b, j, density in self.borders(cell):
                 if i < j or self._layers:
-                    nx, ny, _ = difference(scene.affine[i], scene.affine[j])
+                    nx, ny = (x - y for x, y in zip(slopes[i], slopes[j]))
+                    a, b = ((number(x), number(y)) for x, y in (a, b))
                     ratio = (abs(b[0] - a[0]) + abs(b[1] - a[1])) / (abs(nx) + abs(ny))
-                    mean = segment_mean(density.terms, a, b)
+                    mean = segment_mean(density.terms, a, b, fmpq_poly if exactly else arb_poly)
                     weights[min(i, j), max(i, j)] += share * ratio * mean
         return weights
 

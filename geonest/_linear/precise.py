@@ -30,7 +30,7 @@ class Jacobian:
         entries = [(k, k, 1.0) for k in range(len(free))]
         rows, columns, values = zip(*entries, *((i, j, -float(w)) for i, j, w in self._links))
         try:
-            self._factor = splu(csc_array((values, (rows, columns))), permc_spec="MMD_AT_PLUS_A")
+            self._factor = splu(csc_array((values, (rows, columns))), permc_spec="COLAMD")
         except RuntimeError:
             raise Unproved("the Jacobian is singular in float64") from None
 

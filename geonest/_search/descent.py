@@ -3,7 +3,7 @@
 import numpy as np
 from flint import arb, fmpq
 
-from .._checker.numbers import ends, from_float, midpoint
+from .._checker.numbers import ends, midpoint
 from .._data.balls import dyadic, magnitude
 from .._data.polynomial import MAX_DEGREE
 from .._linear.balls import solve_in_balls
@@ -43,7 +43,7 @@ class Descent:
     def _seat(self, i: int) -> None:
         """Give a site a bite of its nearest people, of about the mass that it asks for there."""
         alone = np.arange(len(self.v)) == i
-        self.v[i] -= from_float(_FIRST_BITE**0.25 * self._scale)
+        self.v[i] -= self._dual.costs
         self.v[i] += first_contact(self._dual, self.v, alone, ~alone, self._scale)
         contact = self.v[i] = dyadic(arb(self.v[i]), self._bits) - fmpq(2) ** -self._bits
         tiling = self._dual.at(self.v)[0]

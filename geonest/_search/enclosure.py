@@ -9,12 +9,13 @@ from flint import arb, fmpq, fmpz
 
 from .._checker.numbers import from_float, precision
 from .._checker.proof import prove, require_follows, working_bits
-from .._checker.statement import Bounds, Claim, Unproved, Witness
+from .._checker.statement import Bounds, Claim, Unproved, Witness, require
 from .._data.balls import magnitude
 from .._data.problem import Record, statement_of
 from .._solvers.dual import Iterate
 from .._solvers.run import Run
 from .._types import Floats
+from .chord import MAX_CHORD_DIGITS, chord
 from .descent import Descent
 from .equations import Equations
 from .gaps import arrange
@@ -27,6 +28,7 @@ _MARGIN = 30  # bits, for the constants in front of a power
 # The power of its rise by which a cell grows: at a corner, and where the density vanishes there.
 _AT_A_CORNER = 2
 _AT_A_ZERO = 5
+_WORTH_A_START = 300  # bits
 _SECOND_TRY = 60  # more bits, for a near tie that the first box was too wide to clear
 
 
@@ -67,11 +69,16 @@ class _Search:
         self._dual = Equations(record, self._statement, solved)
         self._proposal = propose(solved)
         self._solved = solved
+        self._record = record
         self._digits = digits
         self._bits = bits_of(digits)
         self._run = run
+        self._centre: list[fmpq] = []
+
+    def prepare(self) -> None:
+        """For all but the quickest proof: deal with gaps, and with sites without mass."""
         if self._proposal.borderline.any():
-            _leave_out_untraded(self._dual, self._proposal, solved.supply)
+            _leave_out_untraded(self._dual, self._proposal, self._solved.supply)
         if self._dual.has_pieces:
             with suppress(Unproved), precision(working_bits(self._statement, self._bits)):
                 self._proposal = arrange(self._dual, self._proposal)
@@ -84,10 +91,35 @@ class _Search:
         require_follows(claim, self._digits, proved)
         return witness, claim
 
+    def quickly(self) -> tuple[Witness, Claim]:
+        is_plain = self._digits <= MAX_CHORD_DIGITS and not self._proposal.doubtful.any()
+        require(is_plain, "this takes Newton's method")
+        with precision(working_bits(self._statement, self._bits)):
+            start = self._proposal.potentials
+            return self._checked(chord(self._dual, self._solved, start, self._digits, self._bits))
+
+    def _with_short_sites(self, bits: int) -> list[fmpq] | None:
+        """A start with so many bits. Long coordinates would slow the early steps to no purpose."""
+        sites = self._statement.sites
+        if (
+            bits < _WORTH_A_START
+            or max(x.q.bit_length() for site in sites for x in site) < 1.5 * bits
+        ):
+            return None
+        unit = fmpz(2) ** (bits + _MARGIN)
+        short = [tuple(fmpq((x * unit).round(), unit) for x in site) for site in sites]
+        with suppress(Unproved), precision(working_bits(self._statement, bits)):
+            dual = Equations(self._record, self._statement._replace(sites=short), self._solved)
+            dual.absent = self._dual.absent
+            near = self._with_short_sites(bits // 4)
+            return refine(dual, self._proposal, bits, self._run, near).centre
+        return None
+
     def by_signs(self, spare: int) -> tuple[Witness, Claim]:
         bits = self._bits
+        near = None if spare else self._with_short_sites(bits // 2 + _MARGIN)
         with precision(working_bits(self._statement, bits + spare)):
-            witness = refine(self._dual, self._proposal, bits + min(spare, bits), self._run)
+            witness = refine(self._dual, self._proposal, bits + min(spare, bits), self._run, near)
             return self._checked(witness)
 
     def by_the_gap(self, order: int, is_last: bool) -> tuple[Witness, Claim]:
@@ -121,6 +153,9 @@ class _Search:
 def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
     """The quick proof first, then ever more patient ones. Raises Unproved if none is found."""
     search = _Search(record, solved, digits, run)
+    with suppress(Unproved):
+        return search.quickly()
+    search.prepare()
     for attempt in (
         partial(search.by_signs, 0),
         partial(search.by_signs, _SECOND_TRY),

@@ -1,5 +1,6 @@
 """The checker's equations, with the derivatives that Newton's method needs."""
 
+from functools import cached_property
 from typing import Any
 
 from flint import arb, fmpq
@@ -18,18 +19,22 @@ Coupling = tuple[int, int, arb]
 class Equations(ExactDual):
     def __init__(self, record: Record, statement: Statement, near: Iterate) -> None:
         super().__init__(statement, hints_at(near))
-        self.measures = [ExactMeasure(density, record.domain) for density in record.densities]
+        self._record = record
         self.has_pieces = near.dual.has_pieces
         self.has_constant = self.demand.has_constant
         self.energy = None if statement.energy is None else energy_of(statement.energy)
         self.slope = near.dual.demand.precise_slope
+
+    @cached_property
+    def measures(self) -> list[ExactMeasure]:
+        return [ExactMeasure(density, self._record.domain) for density in self._record.densities]
 
     def couplings(self, potentials: list[fmpq]) -> list[Coupling]:
         tilings: list[Any] = self.at(potentials)
         return [
             (i, j, arb(weight) / tiling.plane.total)
             for measure, tiling in zip(self.measures, tilings)
-            for (i, j), weight in measure.couplings(tiling.scene, tiling.cells).items()
+            for (i, j), weight in measure.couplings(tiling.scene, tiling.cells, False).items()
             if weight > 0
         ]
 

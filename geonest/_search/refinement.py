@@ -23,14 +23,16 @@ _GUARD = 40  # bits that a step keeps beyond those that it gets right
 class _Refinement:
     """Potentials on their way to a box over which nothing changes by much more than 2**-bits."""
 
-    def __init__(self, dual: Equations, proposal: Proposal, bits: int, run: Run) -> None:
+    def __init__(
+        self, dual: Equations, proposal: Proposal, bits: int, run: Run, near: list[fmpq] | None
+    ) -> None:
         self._dual = dual
         self._proposal = proposal
         self._bits = bits
         self._run = run
         self._shrinking = Shrinking()
         self._active: list[int] = np.flatnonzero(~proposal.massless).tolist()
-        self._v = self._start()
+        self._v = near if near and dual.all_served(near, self._active) else self._start()
         masses = dual.at(self._v)[0].masses
         self._active.sort(key=lambda i: -float(masses[i]))  # a heavy cell makes the best pin
 
@@ -130,8 +132,10 @@ class _Refinement:
         return self._witness(*self._box(model, shape, unit), model.groups)
 
 
-def refine(dual: Equations, proposal: Proposal, bits: int, run: Run) -> Witness:
-    refinement = _Refinement(dual, proposal, bits, run)
+def refine(
+    dual: Equations, proposal: Proposal, bits: int, run: Run, near: list[fmpq] | None = None
+) -> Witness:
+    refinement = _Refinement(dual, proposal, bits, run, near)
     # A cell that must shrink to nearly nothing may gain as little as a third of a bit a step.
     for _ in range(100 + 3 * min(bits, 1000)):
         if witness := refinement.attempt():

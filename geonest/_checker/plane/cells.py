@@ -4,14 +4,17 @@ A line (a, b, c) bounds a x + b y + c <= 0. A vertex (x, y, w), with w > 0, is (
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from flint import fmpq, fmpz
 
 from ..statement import Point
 from .polygons import WALL, Affine, Cell, cell_of, clip, difference, vertices, walls
 
-Triple = tuple[fmpz, fmpz, fmpz]
+_LONG = 1500  # bits: below that, Python's integers are quicker than flint's
+_SAMPLE = 64  # sites from which a common denominator is guessed
+Whole: TypeAlias = int | fmpz
+Triple = tuple[Whole, Whole, Whole]
 _Polygon = list[tuple[Triple, Triple, int]]  # each vertex, with the line and label of its edge
 
 
@@ -42,10 +45,13 @@ def cell_against(scene: Scene, i: int, rivals: Iterable[int]) -> Cell:
     return cell
 
 
-def _integers(line: Affine) -> Triple:
+def _in_integers(line: Affine, unit: fmpz | int = 1) -> tuple[Triple, Whole]:
+    """Its numerators, and their denominator, which is a multiple of `unit`."""
     a, b, c = line
-    unit = a.q.lcm(b.q).lcm(c.q)
-    return a.p * (unit // a.q), b.p * (unit // b.q), c.p * (unit // c.q)
+    unit = a.q.lcm(b.q).lcm(c.q).lcm(unit)
+    whole = int if unit.bit_length() < _LONG else fmpz
+    x, y, z = (whole(term.p * (unit // term.q)) for term in line)
+    return (x, y, z), whole(unit)
 
 
 def _meet(first: Triple, second: Triple) -> Triple:
@@ -74,16 +80,51 @@ class Cutter:
     """`cell_against` for distinct sites, many times faster."""
 
     def __init__(self, scene: Scene) -> None:
-        lines = [_integers(wall) for wall in walls(vertices(scene.domain))]
-        self._affine = scene.affine
-        self._domain = [(_meet(lines[k - 1], line), line, WALL) for k, line in enumerate(lines)]
+        lines = [_in_integers(wall)[0] for wall in walls(vertices(scene.domain))]
+        # Most functions can share one denominator, and then a border is a plain difference.
+        unit = fmpz(1)
+        for _, _, c in scene.affine[:: len(scene.affine) // _SAMPLE + 1]:
+            unit = unit if unit > c.q**2 else unit.lcm(c.q)
+        self._affine = [_in_integers(function, unit) for function in scene.affine]
+        self._domain = [(_meet(lines[k - 1], line), line, ~k) for k, line in enumerate(lines)]
+        self._known: dict[
+            frozenset[int], Point
+        ] = {}  # where three sites or walls meet; wall k is ~k
+
+    def _line(self, own: tuple[Triple, Whole], j: int) -> Triple:
+        ((a, b, c), unit), ((d, e, f), other) = own, self._affine[j]
+        if unit == other:
+            return a - d, b - e, c - f
+        return a * other - d * unit, b * other - e * unit, c * other - f * unit
+
+    def _cut(self, i: int, rivals: Iterable[int], lead: fmpq | int) -> _Polygon:
+        own = (a, b, c), unit = self._affine[i]
+        if lead:
+            p, q = int(fmpq(lead).p), int(fmpq(lead).q)
+            own = (a * q, b * q, c * q - p * unit), unit * q
+        polygon = self._domain
+        for j in rivals:
+            if not (polygon := _clip(polygon, self._line(own, j), j)):
+                break
+        return polygon
 
     def cell(self, i: int, rivals: Iterable[int], lead: fmpq | int = 0) -> Cell:
         """Where site i, its potential raised by `lead`, does at least as well as each rival."""
-        a, b, c = self._affine[i]
-        own = (a, b, c - lead)
-        polygon = self._domain
-        for j in rivals:
-            if not (polygon := _clip(polygon, _integers(difference(own, self._affine[j])), j)):
-                break
-        return [((fmpq(x, w), fmpq(y, w)), beyond) for (x, y, w), _, beyond in polygon]
+        polygon = self._cut(i, rivals, lead)
+        cell = []
+        known = {} if lead else self._known
+        for (_, _, before), ((x, y, w), _, beyond) in zip(polygon[-1:] + polygon, polygon):
+            if (point := known.get(meeting := frozenset((i, before, beyond)))) is None:
+                point = known[meeting] = fmpq(x, w), fmpq(y, w)
+            cell.append((point, max(beyond, WALL)))
+        return cell
+
+    def crowd(self, i: int, rivals: Iterable[int], close: Iterable[int], lead: fmpq) -> Cell:
+        """The part of that cell in which each of the `close` sites is within `lead` of site i."""
+        polygon = self._cut(i, rivals, lead)
+        (a, b, c), unit = self._affine[i]
+        p, q = int(lead.p), int(lead.q)
+        for j in close:
+            d, e, f = self._line(((a * q, b * q, c * q + p * unit), unit * q), j)
+            polygon = polygon and _clip(polygon, (-d, -e, -f), j)
+        return cell_of((fmpq(x, w), fmpq(y, w)) for (x, y, w), _, _ in polygon)

@@ -18,11 +18,6 @@ from .tiling import tile
 LOST_BITS = 200  # a ball that has lost more to cancellation is replaced by the exact value
 
 
-def cost_polynomial(site: Point, cost: str) -> Any:
-    x, y = site
-    return (X1 - x) ** 2 + (X2 - y) ** 2 if cost == "quadratic" else -x * X1 - y * X2
-
-
 def density_of(data: Terms | Picture | Triangles) -> Density:
     if isinstance(data, Picture):
         return PictureDensity(data)
@@ -38,6 +33,7 @@ class Plane:
         self.sites = sites
         self.cost = cost
         self.region = region
+        self.prices = scene_of(sites, [fmpq(0)] * len(sites), region.hull, cost).affine
         self.density = region.confine(density_of(data))
         self.total: fmpq = self.density.integral(cell_of(region.hull))
         require(self.total > 0, "a density is zero")
@@ -50,17 +46,16 @@ class Plane:
         return ball / self.total
 
     def scene(self, potentials: Sequence[fmpq]) -> Scene:
-        return scene_of(self.sites, potentials, self.region.hull, self.cost)
+        affine = [(a, b, c - v) for (a, b, c), v in zip(self.prices, potentials)]
+        return Scene(affine, cell_of(self.region.hull))
 
     def tiling(self, potentials: Sequence[fmpq], hints: Sequence[Iterable[int]]) -> "PlaneTiling":
         return PlaneTiling(self, self.scene(potentials), hints)
 
     def dominated(self, other: Self, goods: Iterable[int], rivals: list[int]) -> list[int]:
-        zeros = [fmpq(0)] * len(self.sites)
-        first, second = self.scene(zeros), other.scene(zeros)
-        pairs = zip(first.affine, second.affine)
-        joint = [(a[0] + b[0], a[1] + b[1], a[2] + b[2]) for a, b in pairs]
-        return [i for i in goods if not cell_against(Scene(joint, first.domain), i, rivals)]
+        joint = [(a[0] + b[0], a[1] + b[1], a[2] + b[2]) for a, b in zip(self.prices, other.prices)]
+        scene = Scene(joint, cell_of(self.region.hull))
+        return [i for i in goods if not cell_against(scene, i, rivals)]
 
 
 class PlaneTiling:
@@ -68,15 +63,21 @@ class PlaneTiling:
         self.plane = plane
         self.scene = scene
         self._cutter = Cutter(scene)
-        self.cells, self.rivals = tile(scene, hints)
+        self.cells, self.rivals = tile(scene, hints, self._cutter)
         self.masses = [plane.share(cell) for cell in self.cells]
 
     def exact_mass(self, i: int) -> fmpq:
         return self.plane.density.integral(self.cells[i]) / self.plane.total
 
     def cost(self) -> arb:
-        costs = (cost_polynomial(site, self.plane.cost) for site in self.plane.sites)
-        return sum(map(self.plane.share, self.cells, costs), arb(0))
+        """The term in x alone is the same for all sites, so the cells need only first moments."""
+        plane = self.plane
+        total = arb(0)
+        if plane.cost == "quadratic":
+            total += plane.share(self.scene.domain, X1**2 + X2**2)
+        for cell, mass, (a, b, c) in zip(self.cells, self.masses, plane.prices):
+            total += plane.share(cell, a * X1 + b * X2) + c * mass
+        return total
 
     def outer_mass(self, i: int, lead: fmpq, rivals: Iterable[int] | None = None) -> arb:
         others = self.rivals[i] if rivals is None else rivals
@@ -90,7 +91,9 @@ class PlaneTiling:
         return bool(self.plane.region.area(self._cutter.cell(i, self.rivals[i], lead)))
 
     def nested(self, active: list[int], occupied: list[bool], reach: fmpq) -> bool | None:
-        return verdict(self.scene, self.cells, self.plane.region, active, occupied, reach)
+        return verdict(
+            self.scene, self._cutter, self.cells, self.plane.region, active, occupied, reach
+        )
 
 
 def populations_in_the_plane(statement: Statement) -> list[Plane]:

@@ -1,7 +1,8 @@
 """Integrals of polynomials, by Green's theorem. They are rationals, or balls if the inputs are."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from functools import cached_property
+from typing import Any, Protocol
 
 from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
 
@@ -38,8 +39,22 @@ def segment_mean(terms: Terms, a: Point, b: Point, ring: Any = fmpq_poly) -> Any
     return along.integral()(1)
 
 
+def _integrate_linear(terms: Terms, polygon: Sequence[Point]) -> Any:
+    """The same, where the mean along each side is at its middle."""
+    crosses = [(a[0] * b[1] - a[1] * b[0], a, b) for a, b in sides(polygon)]
+    total = fmpq(0)
+    for p, q, c in terms:
+        if p + q:
+            total += c * sum([cross * (a[q] + b[q]) for cross, a, b in crosses]) / 6
+        else:
+            total += c * sum([cross for cross, _, _ in crosses]) / 2
+    return total
+
+
 def integrate(terms: Terms, polygon: Sequence[Point], ring: Any = fmpq_poly) -> Any:
     """Over a counterclockwise polygon. A monomial m is the divergence of x m / (p + q + 2)."""
+    if all(p + q <= 1 for p, q, _ in terms):
+        return _integrate_linear(terms, polygon)
     flux = [(p, q, c / (p + q + 2)) for p, q, c in terms]
     total = fmpq(0)
     for a, b in sides(polygon):
@@ -47,11 +62,16 @@ def integrate(terms: Terms, polygon: Sequence[Point], ring: Any = fmpq_poly) -> 
     return total
 
 
-class PolynomialDensity(NamedTuple):
-    terms: Terms
+class PolynomialDensity:
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+
+    @cached_property
+    def _polynomial(self) -> Any:
+        return polynomial_of(self.terms)
 
     def integral(self, cell: Cell, factor: Any = None, exactly: bool = True) -> Any:
-        terms = self.terms if factor is None else terms_of(polynomial_of(self.terms) * factor)
+        terms = self.terms if factor is None else terms_of(self._polynomial * factor)
         if exactly:
             return integrate(terms, vertices(cell))
         corners = [(arb(x), arb(y)) for x, y in vertices(cell)]

@@ -1,18 +1,19 @@
 """Whether the diagram is nested for all potentials within `reach` of the given ones."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 
 from flint import fmpq
 
+from ..numbers import to_float
 from ..statement import Point, Ring
 from .cells import Cutter, Scene
 from .polygons import (
     WALL,
     Cell,
     cell_of,
-    clip,
     difference,
     edges,
     sides,
@@ -27,26 +28,17 @@ _TRIALS = 1000  # points on borders that skip a cell, the longest first
 
 
 def _is_chain(
-    scene: Scene, cells: list[Cell], region: Region, active: list[int], slack: fmpq
+    cutter: Cutter, cells: list[Cell], region: Region, active: list[int], slack: fmpq
 ) -> bool:
     """Whether, wherever a site comes close to winning, at most the previous or the next does too.
 
     The sites that come close at a point are linked by borders, so only neighbours need a test.
     """
-    cutter = Cutter(scene)
-
-    def close(part: Cell, i: int, rival: int) -> Cell:
-        a, b, c = difference(scene.affine[rival], scene.affine[i])
-        return clip(part, (a, b, c - slack), WALL)
-
     for k, i in enumerate(active):
         rivals = {j for _, j in cells[i]} - {WALL}
         consecutive = {*active[max(k - 1, 0) : k + 2]} - {i}
-        outer = cutter.cell(i, rivals, slack)
-        crowded = [close(outer, i, j) for j in rivals - consecutive]
-        if len(consecutive) == 2:
-            crowded.append(close(close(outer, i, active[k - 1]), i, active[k + 1]))
-        if not cells[i] or any(map(region.area, crowded)):
+        crowds = [{j} for j in rivals - consecutive] + [consecutive] * (len(consecutive) == 2)
+        if not cells[i] or any(region.area(cutter.crowd(i, rivals, c, slack)) for c in crowds):
             return False
     return True
 
@@ -78,6 +70,7 @@ def _points_on(a: Point, b: Point, rings: Sequence[Ring]) -> Iterator[Point]:
 
 def verdict(
     scene: Scene,
+    cutter: Cutter,
     cells: list[Cell],
     region: Region,
     active: list[int],
@@ -85,18 +78,19 @@ def verdict(
     reach: fmpq,
 ) -> bool | None:
     slack = 3 * reach
-    if _is_chain(scene, cells, region, active, slack):
+    if _is_chain(cutter, cells, region, active, slack):
         return True
     rank = list(accumulate(occupied))
     shortcuts = [
-        (abs(a[0] - b[0]) + abs(a[1] - b[1]), i, j, a, b)
+        (i, j, a, b)
         for i, cell in enumerate(cells)
         for a, b, j in edges(cell)
         if j > i and rank[j - 1] > rank[i]
     ]
+    shortcuts.sort(key=lambda edge: -math.dist(*([*map(to_float, end)] for end in edge[2:])))
     trials = (
         _lasts(scene, region, i, j, point, slack)
-        for _, i, j, a, b in sorted(shortcuts, reverse=True)
+        for i, j, a, b in shortcuts
         for point in _points_on(a, b, region.rings)
     )
     if any(itertools.islice(trials, _TRIALS)):

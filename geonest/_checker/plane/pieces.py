@@ -1,7 +1,8 @@
 """A sum of densities on convex pieces, in a tree of boxes: a cell is cut only by those near it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,15 @@ from numpy.typing import NDArray
 from ..numbers import from_float, to_float
 from ..statement import Point, Triangles
 from .integrals import Density, PolynomialDensity
-from .polygons import WALL, Affine, Cell, cell_of, clip, turn, walls
+from .polygons import WALL, Affine, Cell, cell_of, clip, edges, turn, vertices, walls
 
 _BOX = -2  # the label of an edge that a box of the tree has cut
+_KEPT = 2**15  # pieces that are remembered, at a kilobyte each
+_LEAF = 512  # pieces: numpy sorts out so many at once as quickly as one is cut
+# A wall's value at a corner has passed through five roundings of 2**-53 each.
+_ROUNDING = 2.0**-49
+_UNDERFLOW = 1e-250
+Found = tuple[int, list[Affine]]
 
 
 class Piece(NamedTuple):
@@ -44,45 +51,68 @@ class Node:
         return [Node(self._boxes, half, self._box) for half in halves]
 
 
+def _scaled(side: Affine) -> Affine:
+    """To a largest term of 1. That also removes the long factor that the terms share."""
+    size = max(map(abs, side))
+    return side[0] / size, side[1] / size, side[2] / size
+
+
 class Pieces:
     def __init__(self, corners: NDArray[Any], piece: Callable[[int], Piece]) -> None:
         """`corners` are rounded to nearest, so a box one float wider holds the true ones."""
         low = np.nextafter(corners.min(axis=1), -np.inf)
         high = np.nextafter(corners.max(axis=1), np.inf)
         self._roots = [Node(np.hstack([low, high]), np.arange(len(low)))] if len(low) else []
-        self.piece = piece
+        self._corners = corners
+        self.piece = lru_cache(maxsize=_KEPT)(piece)
         self._piece_mass = cache(self._whole)
 
-    def descend(self, cell: Cell) -> Iterator[Node | tuple[Cell, Piece]]:
-        """The part of the cell in each piece; or a node instead, if the cell covers its box."""
+    def _sorted_out(self, members: NDArray[Any], sides: list[Affine]) -> Iterator[Found]:
+        """Each piece that may meet a cell, with the sides of it that may cut the piece."""
+        a, b, c = np.array([list(map(to_float, side)) for side in sides]).T
+        x, y = np.moveaxis(self._corners[members], 2, 0)[..., None]
+        value = a * x + b * y + c
+        error = _ROUNDING * (np.abs(a * x) + np.abs(b * y) + np.abs(c)) + _UNDERFLOW
+        may_meet = ~(value > error).all(axis=1).any(axis=1)
+        may_cut = ~(value < -error).all(axis=1)
+        for k, cuts in zip(members[may_meet].tolist(), may_cut[may_meet].tolist()):
+            yield k, list(compress(sides, cuts))
+
+    def descend(self, cell: Cell) -> Iterator[Node | Found]:
+        """The nodes whose box the cell covers, and the other pieces near it."""
         waiting = [(root, cell) for root in self._roots]
         while waiting:
             node, part = waiting.pop()
             for wall in node.walls:
                 part = clip(part, wall, _BOX)
-            if not part:
-                continue
-            if all(label == _BOX for _, label in part):
+            sides = [(a, b) for a, b, label in edges(part) if label != _BOX]
+            if part and not sides:
                 yield node
-            elif len(node.members) > 1:
+            elif part and len(node.members) > _LEAF:
                 waiting += ((half, part) for half in node.halves)
-            else:
-                piece = self.piece(int(node.members[0]))
-                for wall in walls(piece.corners):
-                    part = clip(part, wall, WALL)
-                if piece.corners and part:
-                    yield part, piece
+            elif part:
+                yield from self._sorted_out(
+                    node.members, [_scaled(walls(side)[0]) for side in sides]
+                )
 
     def _whole(self, k: int, factor: Any = None) -> fmpq:
         corners, density, sign = self.piece(k)
         return sign * density.integral(cell_of(corners), factor)
 
+    def _cut(self, k: int, sides: list[Affine], factor: Any, exactly: bool) -> Any:
+        if not sides:
+            return self._piece_mass(k) if factor is None else self._whole(k, factor)
+        corners, density, sign = self.piece(k)
+        part = cell_of(corners)
+        for side in sides:
+            part = clip(part, side, WALL)
+        return sign * density.integral(part, factor, exactly) if part else fmpq(0)
+
     def integral(self, cell: Cell, factor: Any = None, exactly: bool = True) -> Any:
         parts = []
-        for found in self.descend(cell):
+        for found in self.descend(cell_of(vertices(cell))):
             if not isinstance(found, Node):
-                part, (_, density, sign) = found
-                parts.append(sign * density.integral(part, factor, exactly))
+                parts.append(self._cut(*found, factor, exactly))
             elif factor is not None:
                 parts += (self._whole(k, factor) for k in found.members.tolist())
             else:

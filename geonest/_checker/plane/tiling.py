@@ -38,10 +38,12 @@ def _living(sites: Iterable[int], cells: list[Cell], rivals: list[set[int]]) -> 
     return {k for k in seen if cells[k]}
 
 
-def tile(scene: Scene, hints: Sequence[Iterable[int]]) -> tuple[list[Cell], list[list[int]]]:
+def tile(
+    scene: Scene, hints: Sequence[Iterable[int]], cutter: Cutter | None = None
+) -> tuple[list[Cell], list[list[int]]]:
     """The cells of distinct sites, and for each the rivals that suffice to cut it out."""
     n = len(scene.affine)
-    cutter = Cutter(scene)
+    cutter = cutter or Cutter(scene)
     rivals = [set(hint) - {i} for i, hint in enumerate(hints)]
     cells = [cutter.cell(i, sorted(rivals[i])) for i in range(n)]
     while True:
