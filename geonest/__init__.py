@@ -13,6 +13,8 @@ else:
     def __getattr__(name: str) -> object:
         if name.startswith("_") and name != "__all__":
             raise AttributeError(f"module 'geonest' has no attribute {name!r}")
+        if name in ("curves", "nestedness"):  # the package's own modules import these
+            return _import_module(f".{name}", __name__)
         face = _import_module("._public", __name__)
         globals().update({key: getattr(face, key) for key in face.__all__}, __all__=face.__all__)
         if name not in globals():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from typing import TYPE_CHECKING, Any
 
 from ._face import public
@@ -74,3 +76,18 @@ class ConvergenceError(GeonestError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (str(self), self.solution)
+
+
+@public
+class InputWarning(UserWarning):
+    """Something in the input was left out or guessed."""
+
+
+def warn(message: str) -> None:
+    """At the line of the caller's own program."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("geonest."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, InputWarning, stacklevel=level)

@@ -8,7 +8,8 @@ from ._data.domain import Domain
 from ._data.polygons import as_floats
 from ._data.problem import Record
 from ._engines.engine import Engine
-from ._errors import GeonestError, InputError
+from ._errors import InputError
+from ._extras import optional
 from ._geometry.plane.diagram.cells import Polygons
 from ._geometry.plane.measures.measure import Measure, measure_of
 from ._types import Floats
@@ -18,11 +19,7 @@ _MAX_STRIPS = 250  # more borders than this, side by side, would merge into blac
 
 
 def pyplot() -> Any:
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError:
-        raise GeonestError("plotting needs matplotlib: install geonest's extra 'plot'") from None
-    return plt
+    return optional("matplotlib.pyplot", "plot", "plotting")
 
 
 def new_figure(rows: int, columns: int) -> tuple[Any, Any]:

@@ -1,7 +1,14 @@
 """Every public name, from where it is defined."""
 
 from . import curves, nestedness
-from ._errors import ConvergenceError, GeonestError, InputError, NotNestedError, ProofError
+from ._errors import (
+    ConvergenceError,
+    GeonestError,
+    InputError,
+    InputWarning,
+    NotNestedError,
+    ProofError,
+)
 from ._files.loading import load
 from ._files.saving import save
 from ._input.energy import Entropy
@@ -29,6 +36,7 @@ __all__ = [
     "GeonestError",
     "Hedonic",
     "InputError",
+    "InputWarning",
     "Interval",
     "Mesh",
     "NotNestedError",

@@ -18,3 +18,8 @@ def abridged(items: Sequence[str], most: int) -> list[str]:
 
 def listed(sites: Iterable[int]) -> str:
     return ", ".join(abridged(list(map(str, sites)), 10))
+
+
+def printable(text: str) -> str:
+    """A user's text for one cell of a table: it cannot steer the terminal, or end the cell."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("|", "\\|")

@@ -4,6 +4,7 @@ import pytest
 from campaign.__main__ import CAMPAIGNS
 
 SLICES = {"solves": 150, "families": 9, "chains": 150, "proofs": 120, "diagrams": 300}
+SLICES |= dict.fromkeys(["formulas", "tables", "problems", "saved"], 500)
 
 
 @pytest.mark.parametrize("name", SLICES)

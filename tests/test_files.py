@@ -38,8 +38,8 @@ def test_files_of_format_version_1_still_open(path):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "a.json").write_text('{"format": "geonest", "version": 2}')
-    with pytest.raises(gn.InputError, match="newer"):
+    (tmp_path / "a.json").write_text('{"format": "geonest", "version": 99}')
+    with pytest.raises(gn.InputError, match="needs a newer"):
         gn.load(tmp_path / "a.json")
 
 

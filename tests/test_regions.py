@@ -243,7 +243,7 @@ def test_bad_domains(domain, message):
         (lambda: gn.Pixels([[1]], (0, 1, 0, 1)), "extent .* is flat or reversed"),
         (lambda: gn.Mesh(*SQUARE_MESH, [1, 1, -1, 1]), r"values\[2\] = -1.0 is negative"),
         (lambda: gn.Mesh(*SQUARE_MESH, [1, np.nan, 1, 1]), r"values\[1\] = nan"),
-        (lambda: gn.Mesh(*SQUARE_MESH, [1, 1]), r"values must have shape \(4,\)"),
+        (lambda: gn.Mesh(*SQUARE_MESH, [1, 1, 1]), r"values must have shape \(4,\)"),
         (lambda: gn.Mesh(SQUARE_MESH[0], [[2, 3, 4]], [1] * 4), r"triangles\[0, 2\] = 4"),
         (lambda: gn.Mesh(SQUARE_MESH[0], [[0, 1, 2], [1, 0, 3]], [1] * 4), "overlap"),
         (lambda: gn.Transport(PAIR, density=gn.Mesh(PAIR, [[0, 1, 1]], [1, 1])), "flat"),

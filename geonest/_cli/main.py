@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from .._errors import GeonestError, InputError
+from .._errors import GeonestError, InputError, InputWarning
 from .._solvers.methods import METHODS
 from .._version import __version__
 
@@ -66,6 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _say
+            warnings.simplefilter("default", InputWarning)
             code = importlib.import_module(f".{options.command}", __package__).run(options)
         sys.stdout.flush()
         return int(code)

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from .._errors import InputError
-from .._files.atomic import replacing
+from .._files.atomic import replacing, require_unprotected
 from .._files.loading import load_file
 from .._files.saving import WRITERS, json_text, save
 from .._interface.certificate import Certificate
@@ -14,7 +14,7 @@ from .._interface.certify import certify, require_certifiable
 from .._interface.solution import Solution, summary
 from .._interface.solve import solve
 from .._plotting import new_figure, pyplot
-from .._text import table
+from .._text import printable, table
 
 _MOST_ROWS = 12  # with the summary, they fit a small terminal
 _SPARE_DIGITS = 20  # in the points of a curve, beyond those certified
@@ -28,23 +28,30 @@ def _require_writable(path: Path | None, suffixes: Collection[str], source: Path
         raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")
     if os.path.isdir(path) or not os.access(path.parent, os.W_OK):
         raise InputError(f"{path}: cannot write there")
+    require_unprotected(path)
     if os.path.exists(path) and os.path.exists(source) and path.samefile(source):
         raise InputError(f"{path}: this would overwrite the problem file")
 
 
 def _site_table(result: Solution | Certificate) -> str:
+    names = result.problem.names
+    undecided = result.undecided if isinstance(result, Certificate) else ()
+    header = ["site", *(["name"] if names else []), "x", "y", "potential", "mass"]
+
     def row(i: int) -> list[str]:
         values = result.potentials[i], result.masses[i]
-        shown = [f"{x:.15g}" if isinstance(x, float) else str(x or "not unique") for x in values]
-        return [str(i), *(f"{x:.6g}" for x in result.problem.sites[i]), *shown]
+        missing = "undecided" if i in undecided else "not unique"
+        shown = [f"{x:.15g}" if isinstance(x, float) else str(x or missing) for x in values]
+        label = [printable(names[i])] if names else []
+        return [str(i), *label, *(f"{x:.6g}" for x in result.problem.sites[i]), *shown]
 
     n = len(result.masses)
     half = _MOST_ROWS // 2
     if n <= _MOST_ROWS:
         rows = list(map(row, range(n)))
     else:
-        rows = [*map(row, range(half)), ["..."] * 5, *map(row, range(n - half, n))]
-    return table(["site", "x", "y", "potential", "mass"], rows)
+        rows = [*map(row, range(half)), ["..."] * len(header), *map(row, range(n - half, n))]
+    return table(header, rows)
 
 
 def run(options: Namespace) -> int:

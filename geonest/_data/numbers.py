@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpz
 
-from .._checker.numbers import from_float
+from .._checker.numbers import from_float, from_text
 from .._types import Floats, Mask
 
 MAX_SITES = 5 * 10**7  # half-edges are numbered in 32 bits
@@ -33,7 +33,10 @@ def to_fraction(value: fmpq) -> Fraction:
 
 
 class Numbers:
-    """A read-only array of floats that remembers the exact values behind them."""
+    """A read-only array of floats that remembers the exact values behind them.
+
+    Those are rationals; or plain decimals, which stay text until they are needed.
+    """
 
     def __init__(self, floats: Floats, written: Any = None) -> None:
         floats.flags.writeable = False
@@ -52,14 +55,23 @@ class Numbers:
         return self._written is None
 
     @property
+    def _is_text(self) -> bool:
+        return self._written is not None and isinstance(self._written.flat[0], str)
+
+    @property
     def nonzero(self) -> Mask:
-        return np.asarray((self.floats if self._written is None else self._written) != 0, bool)
+        is_plain = self._written is None or self._is_text  # such text cannot underflow
+        return np.asarray((self.floats if is_plain else self._written) != 0, bool)
+
+    def __getitem__(self, index: Any) -> "Numbers":
+        written = None if self._written is None else self._written[index]
+        return Numbers(np.ascontiguousarray(self.floats[index]), written)
 
     def at(self, *index: int) -> fmpq:
         """One exact value."""
-        return (
-            from_float(self.floats.item(index)) if self._written is None else self._written[index]
-        )
+        if self._written is None:
+            return from_float(self.floats.item(index))
+        return from_text(self._written[index]) if self._is_text else self._written[index]
 
     @property
     def exact(self) -> list[Any]:
@@ -67,6 +79,8 @@ class Numbers:
         values = self._written
         if values is None:
             values = np.frompyfunc(from_float, 1, 1)(self.floats)
+        elif self._is_text:
+            values = np.frompyfunc(from_text, 1, 1)(values)
         return list(values.tolist())
 
 

@@ -1,6 +1,6 @@
 """A problem as plain data, exactly as it was given."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
@@ -26,6 +26,8 @@ class Record(NamedTuple):
     costs: tuple[str, ...]
     masses: Numbers | None = None  # of a transport, not yet scaled
     energy: fmpq | str | None = None  # of a congestion: an entropy's weight, or a formula in s
+    names: tuple[str, ...] | None = None
+    crs: Any = None  # as the member of a GeoJSON object
 
 
 def require_few_pieces(density: Density) -> None:

@@ -1,8 +1,11 @@
 """What every engine offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._data.domain import Domain
 from .._data.numbers import Numbers
@@ -64,11 +67,23 @@ class Engine(ABC):
     def nested(self) -> bool:
         return is_path(self.neighbors, self.occupied)
 
-    @cached_property
-    def polygons(self) -> Any:
+    def polygon_blocks(self, size: int) -> Iterator[tuple[Ints, Any]]:
+        """Runs of so many sites, each with its cells as shapely geometries."""
         from .shapes import clipped, valid_polygons
 
-        polygons = valid_polygons(*self.outlines())
-        if self.domain.is_convex:
-            return polygons
-        return clipped(polygons, self.occupied, self.domain.shape)
+        points, offsets, labels = self.outlines()
+        places = np.argsort(labels)
+        for start in range(0, len(labels), size):
+            chosen = places[start : start + size]
+            counts = offsets[chosen + 1] - offsets[chosen]
+            rows = np.repeat(offsets[chosen] - (counts.cumsum() - counts), counts) + np.arange(
+                counts.sum()
+            )
+            polygons = valid_polygons(points[rows], counts)
+            if not self.domain.is_convex:
+                polygons = clipped(polygons, self.occupied[labels[chosen]], self.domain.shape)
+            yield labels[chosen], polygons
+
+    @cached_property
+    def polygons(self) -> Any:
+        return next(self.polygon_blocks(len(self.sites)))[1]

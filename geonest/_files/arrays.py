@@ -1,38 +1,30 @@
-"""Sites, masses and answers from any kind of file. Nothing is unpickled."""
+"""Sites, masses and answers from any kind of file."""
 
-import io
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
+from .._collection import without_collection
+from .._errors import InputError, warn
+from .._input.features import coordinates_of, crs_of
 from .._input.numbers import brief
-from .columns import Table, read_columns, roles_of, suffices
+from .blame import blaming
+from .columns import read_columns
 from .decoding import decode, parse_json, read_bytes
-from .delimited import split_text
+from .delimited import split_by_header, split_text
 from .document import is_document
+from .headed import by_header
+from .layers import is_layer, read_layer
+from .roles import Request, counts_up
+from .table import Table, is_shuffled
+from .variables import binary_arrays
+from .workbooks import is_workbook, read_sheet
 
-
-def binary_arrays(data: bytes, path: Path) -> dict[str, Any] | None:
-    """The variables of a NumPy or MATLAB file; None for any other file."""
-    try:
-        if data.startswith(b"\x93NUMPY"):
-            return {"": np.load(io.BytesIO(data), allow_pickle=False)}
-        if data.startswith(b"PK") and path.suffix.lower() == ".npz":
-            return dict(np.load(io.BytesIO(data), allow_pickle=False))
-        if data.startswith(b"MATLAB 7.3"):
-            raise ValueError("version 7.3 is not supported; save it with -v7")
-        if data.startswith(b"MATLAB") or (path.suffix.lower() == ".mat" and b"\0" in data):
-            from scipy.io import loadmat
-
-            return {k: v for k, v in loadmat(io.BytesIO(data)).items() if not k.startswith("__")}
-    except Exception as error:  # damaged files make these readers raise almost anything
-        raise InputError(f"{path}: cannot read its arrays: {error}") from None
-    return None
+_HEAD = 100  # rows that tell what a column holds
 
 
 def _shaped(values: Any, role: str) -> Any:
@@ -50,60 +42,124 @@ def _shaped(values: Any, role: str) -> Any:
     return array.ravel() if 1 in array.shape else array
 
 
-def _by_name(variables: dict[str, Any], wanted: str, path: Path) -> Table:
+def _holds_numbers(values: Any) -> bool:
+    with suppress(TypeError, ValueError, OverflowError):
+        array = np.asarray(values, dtype=object).ravel()
+        filled = [x for x in array[:_HEAD] if x is not None]
+        return len(array) > 1 and bool(filled) and np.array(filled, float).ndim == 1
+    return False
+
+
+def _by_name(variables: dict[str, Any], request: Request, path: Path) -> Table:
     names = list(variables)
     values = list(variables.values())
-    roles = roles_of(names, wanted, str(path))
-    columns = {role: _shaped(values[k], role) for role, k in roles.items() if values[k] is not None}
-    if wanted == "sites" and "sites" not in columns and suffices(roles, wanted):
+    wanted = request.wanted
+    roles = request.roles(names, str(path))
+    read = {role: k for role, k in roles.items() if role in request.reads and values[k] is not None}
+    columns = {role: _shaped(values[k], role) for role, k in read.items()}
+    if "sites" not in columns and {"x", "y"} <= columns.keys():
         if np.shape(columns["x"]) != np.shape(columns["y"]) or np.ndim(columns["x"]) != 1:
             raise InputError(f"{path}: x and y must be lists of the same length")
         columns["sites"] = np.column_stack([columns["x"], columns["y"]])
-    if wanted not in columns and not suffices(roles, wanted):
+    if wanted not in columns and (wanted == "sites" or not request.is_met_by(names)):
         if len(variables) != 1:
             raise InputError(f"{path}: none of {brief(names)} is named {wanted}")
-        columns = {wanted: _shaped(values[0], wanted)}
+        return Table({wanted: _shaped(values[0], wanted)}, [])
+    others = [k for k in range(len(names)) if k not in read.values()]
+    request.warn_of_unread([names[k] for k in others if _holds_numbers(values[k])], str(path))
+    for role in ("names", "index"):
+        if role in roles and isinstance(labels := values[roles[role]], list):
+            columns[role] = ["" if label is None else str(label) for label in labels]
     return Table(columns, [])
 
 
-def _from_json(text: str, wanted: str, path: Path) -> Table:
+def _from_pandas(data: Any) -> Any:
+    """Its columns are objects with the keys "0", "1", ..."""
+    if not isinstance(data, dict):
+        return data
+    if data.keys() == {"columns", "index", "data"}:
+        with suppress(TypeError):
+            return dict(zip(map(str, data["columns"]), map(list, zip(*data["data"]))))
+    columns = {key: _from_pandas(x) if isinstance(x, dict) else x for key, x in data.items()}
+    if len(data) > 1 and counts_up(list(data)):
+        values = list(columns.values())
+        return list(zip(*values)) if all(isinstance(x, list) for x in values) else values
+    return columns
+
+
+def _from_records(records: list[dict[str, Any]]) -> dict[str, Any]:
+    keys = dict.fromkeys(key for record in records for key in record)
+    return {key: [record.get(key) for record in records] for key in keys}
+
+
+def _from_features(data: dict[str, Any], request: Request, path: Path) -> Table:
+    with blaming({}, str(path)):
+        points = coordinates_of(data) if request.wanted == "sites" else None
+    features = data.get("features")
+    records = (
+        [f.get("properties") for f in features if isinstance(f, dict)]
+        if isinstance(features, list)
+        else []
+    )
+    variables = _from_records([x if isinstance(x, dict) else {} for x in records])
+    if points is not None:
+        if variables and len(records) != len(points):
+            warn(f"{path}: a feature has several points, so no properties are read: split it")
+            variables = {}
+        placed = ("x", "y", "sites")
+        variables = {k: x for k, x in variables.items() if request.role_of(k) not in placed}
+        variables["sites"] = points
+    else:
+        variables.pop("site", None)
+    table = _by_name(variables, request, path)
+    return Table(table.columns | {"crs": crs_of(data)}, [])
+
+
+def _from_json(text: str, request: Request, path: Path) -> Table:
     data = parse_json(text, path)
     if is_document(data):
         if data.get("kind") == "certificate":
             raise InputError(f"{path}: this is a certificate; use geonest verify")
         data = parse_json(text, path, float)
-        data = data.get("problem") if wanted == "sites" else data
-        data = (
-            {key: data.get(key) for key in (wanted, "masses", "constant")}
-            if isinstance(data, dict)
-            else {}
-        )
+        problem = data.get("problem") if isinstance(data.get("problem"), dict) else {}
+        facts = problem if request.wanted == "sites" else data | {"sites": problem.get("sites")}
+        data = {key: facts.get(key) for key in (*request.reads, "names") if key in facts}
+    elif isinstance(data, dict) and isinstance(data.get("type"), str):
+        return _from_features(data, request, path)
     elif isinstance(data, list) and data and all(isinstance(record, dict) for record in data):
-        data = {key: [record.get(key) for record in data] for key in data[0]}
-    return _by_name(data if isinstance(data, dict) else {"": data}, wanted, path)
+        data = _from_records(data)
+    else:
+        data = _from_pandas(data)
+    return _by_name(data if isinstance(data, dict) else {"": data}, request, path)
 
 
-def read_table(path: Path, wanted: str) -> Table:
-    """`wanted` is sites, masses or potentials. An answer may hold masses or a constant instead."""
+def _read(path: Path, request: Request) -> Table:
     data = read_bytes(path)
     if (variables := binary_arrays(data, path)) is not None:
-        return _by_name(variables, wanted, path)
+        return _by_name(variables, request, path)
+    if is_layer(data):
+        return _from_features(read_layer(path, "Point"), request, path)
+    if is_workbook(data, path):
+        grid = read_sheet(data, path)
+        for k, row in enumerate(grid.rows[:_HEAD]):
+            if request.is_met_by(row.cells):
+                return by_header(row, grid.rows[k + 1 :], grid.delimiter, request, path)
+        return read_columns(grid, request, path)
     text = decode(data, path)
-    if path.suffix.lower() == ".json" or re.match(r'\s*\{\s*"', text):
-        return _from_json(text, wanted, path)
-    return read_columns(split_text(text, path), wanted, path)
+    if path.suffix.lower() in (".json", ".geojson") or re.match(r'\s*\{\s*"', text):
+        return _from_json(text, request, path)
+    if strict := split_by_header(text, path, request.is_met_by):
+        return by_header(strict.rows[0], strict.rows[1:], strict.delimiter, request, path)
+    return read_columns(split_text(text, path), request, path)
 
 
-@contextmanager
-def blaming(places: dict[str, tuple[str, list[int]]], otherwise: str) -> Iterator[None]:
-    """Put file and line before the message of an error.
-
-    `places` gives each argument's file, or file and line, and the lines of its rows if known.
-    """
-    try:
-        yield
-    except InputError as error:
-        where, lines = places.get(error.argument or "", (otherwise, []))
-        if lines:
-            where = f"{where}:{lines[-1 if error.row is None else error.row]}"
-        raise InputError(f"{where}: {error}") from None
+def read_table(
+    path: Path, wanted: str, chosen: Mapping[str, str] | None = None, count: int | None = None
+) -> Table:
+    """The arguments are those of a `Request`."""
+    with without_collection():
+        table = _read(path, Request(wanted, chosen or {}, count))
+    is_loose = wanted == "potentials" and "sites" not in table.columns
+    if is_loose and is_shuffled(table.columns.get("index", ["0"])):
+        raise InputError(f"{path}: the rows are not in the order of their index")
+    return table

@@ -5,10 +5,17 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 from .._errors import InputError
+
+
+def require_unprotected(path: Path) -> None:
+    """Replacing a file needs only the right to its folder, so its own mode is checked here."""
+    if os.path.isfile(path) and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+        raise InputError(f"{path}: cannot write it: it is write-protected")
 
 
 @contextmanager
@@ -17,7 +24,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".geonest-{secrets.token_hex(6)}.tmp")
     try:
-        with open(draft, "xb") as file:
+        require_unprotected(path)
+        mode = target.stat().st_mode & 0o777 if target.exists() else 0o666
+        with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -1,12 +1,16 @@
 """Split a text file into rows of cells, however it was delimited, and read its numbers."""
 
 import csv
+import io
 import re
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from .._errors import InputError
-from .._input.numbers import brief
+from .._errors import InputError, warn
+from .._input.numbers import are_plain, brief
 
 _COMMENT = re.compile(r"(?:^|(?<=[\s,;]))(?:#(?![A-Z/0]+[!?]|N/A|[,;\t])|%(?=\s|\w|%|$)|!|//)")
 _TIDY = str.maketrans(
@@ -18,6 +22,12 @@ _NUMBER = re.compile(
 )
 _SPACED_DECIMAL_COMMAS = re.compile(r"\S+ +[+-]?\d+,\d\S*(?: .*)?|[+-]?\d+,\d\S* +\S.*")
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_MAY_BE_GROUPED = re.compile(r"[+-]?(?:[1-9]\d{0,2}\.\d{3}|\d+)")
+_JULIA_TITLE = re.compile(r"\d+(?:-element|\xd7\d+) .*:")
+_R_INDEX = re.compile(r"^ *\[\d+\] +(?=[-\d])", re.MULTILINE)
+_ANY_ORNAMENT = re.compile(r"""[#%!/"'\[\]{}|=:`]""")
+MARKS = ",;\t|"
+_HEAD = 100  # lines among which a header is sought
 
 
 class Row(NamedTuple):
@@ -61,32 +71,103 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell for cell in cells if cell] if delimiter == " " else cells
 
 
+def tidy(cell: str) -> str:
+    return cell.translate(_TIDY).strip(" \t[]{}';")
+
+
+def without_comment(line: str) -> tuple[str, str | None]:
+    if (match := _COMMENT.search(line)) and line.count('"', 0, match.start()) % 2 == 0:
+        return line[: match.start()], line[match.end() :]
+    return line, None
+
+
+def _bare_rows(text: str) -> Grid:
+    """Of a text with nothing but cells and delimiters: the same as below, but far quicker."""
+    lines = [(k, line) for k, line in enumerate(text.split("\n"), start=1) if line.strip(" \t,;-")]
+    mark = _delimiter([line for _, line in lines[-_HEAD:]])
+    if mark == " " and ";" not in text:
+        return Grid([Row(k, line.split()) for k, line in lines], [], mark)
+    if any(other in text for other in " \t;" if other != mark) or f"{mark}\n" in f"{text}\n":
+        return Grid([Row(k, _split(line, mark)) for k, line in lines], [], mark)
+    return Grid([Row(k, line.split(mark)) for k, line in lines], [], mark)
+
+
 def split_text(text: str, path: Path) -> Grid:
+    """For any text with numbers. It has no header to go by, so the data decide the delimiter."""
+    text = text if text.isascii() else text.translate(_TIDY)
+    if not _ANY_ORNAMENT.search(text):
+        return _bare_rows(text)
+    if _R_INDEX.match(text):  # a vector as R prints it
+        text = "\n".join(_R_INDEX.sub("", text).split())
     lines = []
     comments = []
     declared = None
-    for number, line in enumerate(text.translate(_TIDY).split("\n"), start=1):
+    for number, line in enumerate(text.split("\n"), start=1):
         if match := re.fullmatch(r'"?sep=(.)"?[ ,;]*', line, re.IGNORECASE):
             declared = match[1]
             continue
-        if (match := _COMMENT.search(line)) and line.count('"', 0, match.start()) % 2 == 0:
-            line, remark = line[: match.start()], line[match.end() :]
-            if not line.strip():
-                comments.append((number, remark))
-        if line.strip(' \t,;|-=:[]"`'):
+        line, remark = without_comment(line)
+        if remark is not None and not line.strip():
+            comments.append((number, remark))
+        if line.strip(' \t,;|-=:[]"`') and not _JULIA_TITLE.fullmatch(line):
             lines.append((number, line.strip("|")))
     delimiter = declared or _delimiter([line for _, line in lines])
     try:
         rows = [Row(number, _split(line, delimiter)) for number, line in lines]
-    except csv.Error as error:
+    except (csv.Error, ValueError) as error:
         raise InputError(f"{path}: not a table: {error}") from None
     remarks = [Row(number, re.split(r"[\s,;]+", remark.strip())) for number, remark in comments]
     return Grid([row for row in rows if row.cells], remarks, delimiter)
 
 
-def plain_numbers(rows: list[Row], delimiter: str, path: Path) -> list[list[str]]:
+def split_by_header(text: str, path: Path, is_header: Callable[[list[str]], bool]) -> Grid | None:
+    """RFC 4180, from the first line that some delimiter makes a header."""
+    start = 0
+    head = text.split("\n", _HEAD)[:_HEAD]
+    for number, line in enumerate(head, start=1):
+        for mark in () if line.startswith("|") else filter(line.__contains__, MARKS):
+            rows = csv.reader(head[number - 1 :], delimiter=mark, skipinitialspace=True)
+            with suppress(csv.Error):
+                names = next(rows)
+                below = [row for row in rows if any(row)]
+                if is_header(names) and any(len(row) > 1 for row in below):
+                    return Grid(_records(text[start:], mark, number, path), [], mark)
+        if all(map(is_number, re.split(r"[\s,;]+", line.strip()))):
+            break
+        start += len(line) + 1
+    return None
+
+
+def _records(text: str, mark: str, first: int, path: Path) -> list[Row]:
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
+    rows = []
+    line = first
+    for cells in reader:
+        rows.append(Row(line, cells))
+        line = first + reader.line_num
+    if text.count('"') % 2 and any("\n" in cell for cell in rows[-1].cells):
+        raise InputError(f"{path}:{rows[-1].line}: a quotation mark is not closed")
+    return rows
+
+
+def _warn_of_grouping(cells: list[str], lines: list[int], path: Path) -> None:
+    """Where semicolons part the cells, a point often marks thousands."""
+    if all(map(_MAY_BE_GROUPED.fullmatch, cells)):
+        for line, cell in islice(((k, cell) for k, cell in zip(lines, cells) if "." in cell), 1):
+            warn(f"{path}:{line}: {cell} is read as a decimal: if it has thousands, drop the point")
+
+
+def plain_numbers(
+    columns: list[list[str]], lines: list[int], delimiter: str, path: Path
+) -> list[list[str]]:
     """The cells with decimal points. Commas that may also mark thousands are refused."""
-    cells = [(row.line, cell) for row in rows for cell in row.cells]
+    for column in columns if delimiter == ";" else ():
+        _warn_of_grouping(column, lines, path)
+    if all(map(are_plain, columns)):
+        return columns
+    columns = [list(map(tidy, column)) for column in columns]
+    cells = [(line, cell) for line, *row in zip(lines, *columns) for cell in row]
     for line, cell in cells:
         if not is_number(cell):
             fault = f"{brief(cell)} is not a plain number" if cell else "a value is missing"
@@ -104,4 +185,6 @@ def plain_numbers(rows: list[Row], delimiter: str, path: Path) -> list[list[str]
             )
     # Fortran drops the letter from an exponent of three digits.
     bare_exponent = re.compile(r"(?<=[\d.])(?=[+-]\d{3}$)")
-    return [[bare_exponent.sub("e", cell.replace(",", ".")) for cell in row.cells] for row in rows]
+    return [
+        [bare_exponent.sub("e", cell.replace(",", ".")) for cell in column] for column in columns
+    ]

@@ -56,7 +56,9 @@ def _density(density: Any) -> Any:
 
 def describe_problem(record: Record) -> dict[str, Any]:
     data = {"problem": record.kind, "sites": _numbers(record.sites)}
-    data["domain"] = _domain(record.domain)
+    data["domain"] = _domain(record.domain) | ({"crs": record.crs} if record.crs else {})
+    if record.names is not None:
+        data["names"] = record.names
     if record.masses is not None:
         data["masses"] = _numbers(record.masses)
     if (energy := record.energy) is not None:

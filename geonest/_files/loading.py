@@ -6,7 +6,7 @@ from typing import Any
 
 from .._errors import InputError
 from .._input.numbers import brief
-from .arrays import blaming
+from .blame import blaming
 from .decoding import parse_json, read_text
 from .document import is_document
 from .problem_file import parse_data, read_problem_file

@@ -9,14 +9,20 @@ import numpy as np
 
 from .. import curves
 from .._data.numbers import MAX_SITES
-from .._errors import InputError, about
+from .._errors import InputError, about, warn
 from .._face import record_of
-from .._input.numbers import brief, read_choice, read_count
-from .._interface.problems import Problem
-from .arrays import blaming, read_table
-from .decoding import parse_json, parse_toml, read_text
+from .._input.domain import read_domain
+from .._input.features import crs_of, one_crs
+from .._input.numbers import brief, read_choice, read_count, read_sites
+from .._interface.problems import Problem, set_crs
+from .arrays import read_table
+from .blame import blaming
+from .decoding import decode, parse_json, parse_toml, read_bytes
 from .document import build_problem
-from .rasters import read_raster
+from .layers import is_layer, read_layer
+from .rasters import inverted, read_raster
+from .roles import counts_up, read_columns_key
+from .table import is_shuffled
 
 _FILE_NAME = re.compile(r".*\.[A-Za-z]\w{2,}\s*")  # no polynomial or WKT ends like this
 
@@ -34,21 +40,6 @@ def _beside(path: Path, name: str, place: str) -> Path:
     if not os.path.exists(file := path.parent / name.replace("\\", "/")):
         raise InputError(f"{place}: there is no file {brief(name)} beside it")
     return file
-
-
-def _density(description: Any, path: Path, place: str) -> Any:
-    """A density that names a file, alone or as its array, takes that file's contents."""
-    table = description if isinstance(description, dict) else {"array": description}
-    if not (isinstance(name := table.get("array"), str) and _FILE_NAME.fullmatch(name)):
-        return description
-    return read_raster(_beside(path, name, place)) | {
-        k: v for k, v in table.items() if k != "array"
-    }
-
-
-def _domain(file: Path) -> Any:
-    text = read_text(file)
-    return parse_json(text, file) if text.lstrip().startswith("{") else text
 
 
 def _require_extents(arguments: dict[str, Any]) -> None:
@@ -73,6 +64,136 @@ def parse_data(text: str, path: Path) -> Any:
     return parse_json(text, path) if is_json else parse_toml(text, path)
 
 
+class _Reader:
+    """Replaces the names of files among the arguments with what the files hold."""
+
+    def __init__(self, arguments: dict[str, Any], text: str, path: Path) -> None:
+        self.arguments = arguments
+        self.places = {key: (f"{path}:{_line_of(key, text)}", list[int]()) for key in arguments}
+        self.systems: list[Any] = []  # each CRS that an input names
+        self._path = path
+        self._has_inverted = False
+        self._index: Any = None  # of the sites, if their table has one
+        with self.blaming(), about("columns"):
+            self._chosen = read_columns_key(arguments.pop("columns", {}))
+            is_used = any(isinstance(arguments.get(key), str) for key in ("sites", "masses"))
+            if self._chosen and not is_used:
+                raise InputError("columns is given, but no table is read")
+
+    def blaming(self) -> Any:
+        return blaming(self.places, f"{self._path}:1")
+
+    def _file(self, key: str, name: str) -> Path:
+        return _beside(self._path, name, self.places[key][0])
+
+    def _take(self, key: str, values: Any, source: Path, lines: list[int]) -> None:
+        self.arguments[key] = values
+        self.places[key] = str(source), lines
+
+    def _site_table(self, name: str) -> None:
+        source = self._file("sites", name)
+        has_own = isinstance(self.arguments.get("masses"), str)
+        chosen = {role: x for role, x in self._chosen.items() if role != "masses" or not has_own}
+        columns, lines = read_table(source, "sites", chosen)
+        self._take("sites", columns.get("sites"), source, lines)
+        self.systems.append(columns.get("crs"))
+        self._index = index = columns.get("index")
+        names = columns.get("names", None if index is None or counts_up(list(index)) else index)
+        if names is not None and "names" not in self.arguments:
+            self._take("names", names, source, lines)
+        if "masses" not in columns:
+            return
+        if str(self.arguments.get("problem")).strip().lower() != "transport":
+            warn(f"{source}: its masses are not read, since only a transport has any: remove them")
+        elif "masses" not in self.arguments:
+            self._take("masses", columns["masses"], source, lines)
+        elif self.arguments["masses"] != name:
+            warn(f"{source}: its masses are not read, since the key masses is given: remove one")
+
+    def sites(self, curve_digits: int | None) -> None:
+        if isinstance(name := self.arguments.get("sites"), str):
+            self._site_table(name)
+        if (sites := self.arguments.get("sites")) is not None:
+            self.systems.append(crs_of(sites))
+            with self.blaming(), about("sites"):
+                is_curve = isinstance(sites, dict) and "type" not in sites
+                self.arguments["sites"] = read_sites(
+                    _curve(sites, curve_digits) if is_curve else sites
+                )
+
+    def masses(self) -> None:
+        """If both tables have an index, the rows are matched by it."""
+        if not isinstance(name := self.arguments.get("masses"), str):
+            return
+        source = self._file("masses", name)
+        chosen = {role: x for role, x in self._chosen.items() if role == "masses"}
+        columns, lines = read_table(
+            source, "masses", chosen, len(self.arguments.get("sites") or ())
+        )
+        masses: Any = columns.get("masses")
+        ours, theirs = ([] if x is None else list(x) for x in (self._index, columns.get("index")))
+        if (
+            ours
+            and sorted(ours) == sorted(theirs)
+            and len(set(ours)) == len(ours) == np.size(masses)
+        ):
+            row_of = {label: k for k, label in enumerate(theirs)}
+            rows = [row_of[label] for label in ours]
+            masses, lines = np.ravel(masses)[rows], [lines[k] for k in rows if lines]
+        elif theirs and is_shuffled(theirs):
+            raise InputError(f"{source}: the rows are not in the order of their index")
+        elif ours and is_shuffled(ours):
+            warn(f"{source}: its rows go with the sites in file order, not by id: give it ids too")
+        self._take("masses", masses, source, lines)
+
+    def domain(self) -> None:
+        if isinstance(name := self.arguments.get("domain"), str) and _FILE_NAME.fullmatch(name):
+            source = self._file("domain", name)
+            if is_layer(data := read_bytes(source)):
+                shape: Any = read_layer(source, "Polygon")
+            elif (shape := decode(data, source)).lstrip().startswith("{"):
+                shape = parse_json(shape, source)
+            self._take("domain", shape, source, [])
+        if (domain := self.arguments.get("domain")) is not None:
+            self.systems.insert(0, crs_of(domain))
+            with self.blaming(), about("domain"):
+                self.arguments["domain"] = read_domain(domain)
+
+    def _is_beyond_unit_square(self) -> bool:
+        sites, domain = self.arguments.get("sites"), self.arguments.get("domain")
+        points = [*([sites.floats] if sites else []), *([domain.ring] if domain else [])]
+        return any(np.abs(array - 0.5).max() > 0.5 for array in points)
+
+    def _density(self, key: str, description: Any, invert: Any) -> Any:
+        """A density that names a file, alone or as its array, takes that file's contents."""
+        table = dict(description) if isinstance(description, dict) else {"array": description}
+        if not isinstance(invert := table.pop("invert", invert), bool):
+            raise InputError(f"{self.places[key][0]}: invert must be true or false")
+        if isinstance(name := table.get("array"), str) and _FILE_NAME.fullmatch(name):
+            placed = None if "extent" in table else self._is_beyond_unit_square()
+            contents = read_raster(self._file(key, table.pop("array")), invert, placed)
+            self.systems.append(contents.pop("crs", None))
+            self._has_inverted |= invert
+            return contents | table
+        if invert and isinstance(description, dict):
+            self._has_inverted = True
+            with self.blaming(), about(key):
+                return inverted(table)
+        return table if isinstance(description, dict) else description
+
+    def densities(self) -> None:
+        arguments = self.arguments
+        invert = arguments.pop("invert", False)
+        if "density" in arguments:
+            arguments["density"] = self._density("density", arguments["density"], invert)
+        if isinstance(both := arguments.get("densities"), list):
+            arguments["densities"] = [self._density("densities", d, invert) for d in both]
+        if invert and not self._has_inverted:
+            raise InputError(
+                f"{self.places['invert'][0]}: invert is given, but there is no picture"
+            )
+
+
 def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None) -> Problem:
     """The points of a curve are floats, or Fractions with `curve_digits`."""
     if not isinstance(data, dict):
@@ -80,30 +201,19 @@ def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None
     arguments = {key.lower(): value for key, value in data.items()}
     if len(arguments) < len(data):
         raise InputError(f"{path}:1: a key is given twice, in different letter case")
-    places = {key: (f"{path}:{_line_of(key, text)}", list[int]()) for key in arguments}
-    for key in ("masses", "sites"):
-        if isinstance(name := arguments.get(key), str):
-            source = _beside(path, name, places[key][0])
-            columns, lines = read_table(source, key)
-            arguments[key] = columns.get(key)
-            places[key] = (str(source), lines)
-            is_transport = str(arguments.get("problem")).lower() == "transport"
-            if is_transport and "masses" in columns and "masses" not in arguments:
-                arguments["masses"] = columns["masses"]
-                places["masses"] = places[key]
-    if isinstance(name := arguments.get("domain"), str) and _FILE_NAME.fullmatch(name):
-        source = _beside(path, name, places["domain"][0])
-        arguments["domain"] = _domain(source)
-        places["domain"] = (str(source), [])
-    if "density" in arguments:
-        arguments["density"] = _density(arguments["density"], path, places["density"][0])
-    if isinstance(both := arguments.get("densities"), list):
-        arguments["densities"] = [_density(d, path, places["densities"][0]) for d in both]
-    with blaming(places, f"{path}:1"):
-        if isinstance(arguments.get("sites"), dict):
-            with about("sites"):
-                arguments["sites"] = _curve(arguments["sites"], curve_digits)
+    reader = _Reader(arguments, text, path)
+    with reader.blaming(), about("dimension"):
+        if (dimension := arguments.pop("dimension", 2)) != 2:
+            raise InputError(
+                f"dimension must be 2, not {brief(dimension)}: geonest works in the plane"
+            )
+    reader.sites(curve_digits)
+    reader.masses()
+    reader.domain()
+    reader.densities()
+    with reader.blaming():
         problem = build_problem(arguments)
         if np.abs(record_of(problem).domain.ring - 0.5).max() > 0.5:
             _require_extents(arguments)
-        return problem
+    set_crs(problem, one_crs(reader.systems))
+    return problem

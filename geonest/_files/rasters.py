@@ -2,93 +2,158 @@
 
 import io
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._input.numbers import brief
-from .._input.pictures import brightness
+from .._data.numbers import MAX_POTENTIAL
+from .._errors import InputError, warn
+from .._extras import is_installed
+from .._input.numbers import brief, read_array
+from .._input.pictures import BITS, Shades, is_deep_colour, read_shades
 from .._input.sampled import MAX_PATCHES
-from .arrays import binary_arrays
-from .columns import counts_up
+from .blame import blaming, reading
 from .decoding import decode, parse_json, read_bytes
 from .delimited import plain_numbers, split_text
+from .georasters import deep_shades, has_position, is_esri_grid, position, tiff_tags
+from .meshes import FORMATS, mesh_of, read_mesh
+from .roles import counts_up
+from .table import text_array
+from .variables import binary_arrays
+from .workbooks import is_workbook, read_sheet
 
 _PICTURES = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "PPM", "WEBP")
+_COMPRESSION = 259  # a TIFF tag; Pillow swaps the bytes of big-endian samples that are compressed
 # A table may have such lines, but here a row or column that is dropped would stretch the rest.
 _OPEN_ENDED = re.compile(r'^[^#%!/=\n]*[,;][ \t"]*$|^\t+$', re.MULTILINE)
 
 
-def _picture(data: bytes, path: Path) -> Any:
-    """None if the file is no picture."""
+def _opened(data: bytes) -> Any:
+    """None if Pillow does not know the file."""
     from PIL import Image, UnidentifiedImageError
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # of sizes that are refused below
-            image = Image.open(io.BytesIO(data), formats=_PICTURES)
-        if image.width * image.height > MAX_PATCHES:
-            raise ValueError(f"it has more pixels than the limit of {MAX_PATCHES}")
-        if getattr(image, "n_frames", 1) > 1 and image.format != "MPO":  # a photo and its preview
-            raise ValueError("it has several frames")
-        return brightness(image)
+        image = Image.open(io.BytesIO(data), formats=_PICTURES)
     except UnidentifiedImageError:
-        if Image.registered_extensions().get(path.suffix.lower()) in _PICTURES:
-            raise InputError(f"{path}: this is not a picture, or it is damaged") from None
         return None
-    except Exception as error:  # damaged files make the readers raise almost anything
-        raise InputError(f"{path}: cannot read the picture: {error}") from None
+    if image.width * image.height > MAX_PATCHES:
+        raise ValueError(f"it has more pixels than the limit of {MAX_PATCHES}")
+    return image
 
 
-def _grid(text: str, path: Path) -> list[list[str]]:
-    if match := _OPEN_ENDED.search(text):
+def _shades(data: bytes, path: Path) -> Shades | None:
+    """None if the file is no picture."""
+    from PIL import Image
+
+    if is_esri_grid(data):
+        return deep_shades(data, path)
+    tags = tiff_tags(data)
+    if (image := _opened(data)) is None:
+        if tags:
+            return deep_shades(data, path)
+        if Image.registered_extensions().get(path.suffix.lower()) in _PICTURES:
+            raise InputError("this is not a picture, or it is damaged")
+        return None
+    has_frames = getattr(image, "n_frames", 1) > 1 and image.format != "MPO"  # not a mere preview
+    is_deep = bool(np.max(tags.get(BITS, 0)) > 8)
+    is_beyond_pillow = (is_deep_colour(image) and image.format != "PPM") or (
+        bool(tags) and has_frames
+    )
+    is_beyond_pillow |= is_deep and data[:2] == b"MM" and tags.get(_COMPRESSION, 1) != 1
+    if is_beyond_pillow or (is_deep and is_installed("rasterio")):
+        return deep_shades(data, path)
+    if has_frames:
+        raise ValueError("it has several frames")
+    return read_shades(image)
+
+
+def _picture(data: bytes, path: Path, invert: bool, placed: bool | None) -> dict[str, Any] | None:
+    with reading(path, "the picture"):
+        if (shades := _shades(data, path)) is None:
+            return None
+        if (holes := np.isnan(shades.brightness) & (shades.opacity > 0)).any():
+            warn(f"{holes.sum()} pixels are NaN, and are taken as empty: declare that as no-data")
+            shades = shades._replace(opacity=shades.opacity * ~holes)
+        array = shades.density(invert)
+        if placed is None or not has_position(data):
+            return {"array": array}
+        if placed:
+            extent, flips, crs = position(data, path)
+            return {"array": array[flips], "extent": extent, "crs": crs}
+        if not is_installed("rasterio") or position(data, path)[0] != [0, 0, 1, 1]:
+            warn("it is put on the unit square, where the sites are: to move it, give an extent")
+    return {"array": array}
+
+
+def _grid(data: bytes, path: Path) -> Any:
+    if is_workbook(data, path):
+        rows, _, delimiter = read_sheet(data, path)
+    elif match := _OPEN_ENDED.search(text := decode(data, path)):
         line = text.count("\n", 0, match.start()) + 1
         raise InputError(
             f"{path}:{line}: a value is missing at the end: write 0, or remove the delimiter"
         )
-    rows, _, delimiter = split_text(text, path)
+    else:
+        rows, _, delimiter = split_text(text, path)
     if not rows:
         raise InputError(f"{path}: it has no numbers")
-    numbers = plain_numbers(rows, delimiter, path)
+    width = len(rows[0].cells)
+    lines = [line for line, cells in rows for _ in cells]
+    (numbers,) = plain_numbers([[x for row in rows for x in row.cells]], lines, delimiter, path)
     for line, cells in rows:
-        if len(cells) != len(numbers[0]):
-            raise InputError(
-                f"{path}:{line}: this row has {len(cells)} values, not {len(numbers[0])}"
-            )
-    for name, edge in (("row", numbers[0]), ("column", [row[0] for row in numbers])):
+        if len(cells) != width:
+            raise InputError(f"{path}:{line}: this row has {len(cells)} values, not {width}")
+    for name, edge in (("row", numbers[:width]), ("column", numbers[::width])):
         if len(edge) > 2 and counts_up(edge) and all(x.isdecimal() for x in edge):
             raise InputError(
                 f"{path}:{rows[0].line}: the first {name} may be an index: remove it, "
                 "or write its values with a decimal point"
             )
-    return numbers
+    return text_array(numbers).reshape(-1, width)
 
 
-def read_raster(path: Path) -> dict[str, Any]:
-    """The arguments of `Pixels`, or those of `Mesh`."""
-    data = read_bytes(path)
-    variables = binary_arrays(data, path)
-    if variables is None and (picture := _picture(data, path)) is not None:
-        return {"array": picture}
-    if variables is None:
-        if path.suffix.lower() != ".json":
-            return {"array": _grid(decode(data, path), path)}
-        parsed = parse_json(decode(data, path), path)
-        variables = parsed if isinstance(parsed, dict) else {"array": parsed}
+def _from_variables(variables: dict[str, Any], path: Path) -> dict[str, Any]:
     if len(variables) == 1:
         return {"array": next(iter(variables.values()))}
     named = {name.lower(): value for name, value in variables.items()}
-    if len(named) < len(variables) or set(named) not in (
-        {"array", "extent"},
-        {"points", "triangles", "values"},
-    ):
-        raise InputError(
-            f"{path}: it must hold one array; or array and extent; or points, triangles and "
-            f"values. It holds {brief(list(variables))}"
+    if len(named) == len(variables) and set(named) == {"array", "extent"}:
+        return named
+    if len(named) == len(variables) and (mesh := mesh_of(named, path)):
+        return mesh
+    raise InputError(
+        f"{path}: it must hold one array; or array and extent; or points, triangles and "
+        f"values. It holds {brief(list(variables))}"
+    )
+
+
+def inverted(description: dict[str, Any]) -> dict[str, Any]:
+    """For an array, whose largest value stands for white."""
+    if "array" not in description:
+        raise InputError("invert is for a picture, and this density is none")
+    values = read_array(description["array"], "array", (None, None), MAX_POTENTIAL)
+    exact = np.array(values.exact, dtype=object)
+    return description | {"array": exact.max(initial=0) - exact}
+
+
+def read_raster(path: Path, invert: bool = False, placed: bool | None = None) -> dict[str, Any]:
+    """The arguments of `Pixels`, and maybe a `crs`; or those of `Mesh`.
+
+    `placed` says whether a raster takes its own position; None if it is given another.
+    """
+    data = read_bytes(path)
+    if path.suffix.lower() in FORMATS:
+        description = read_mesh(path)
+    elif (variables := binary_arrays(data, path)) is not None:
+        description = _from_variables(variables, path)
+    elif picture := _picture(data, path, invert, placed):
+        return picture
+    elif path.suffix.lower() == ".json":
+        parsed = parse_json(decode(data, path), path)
+        description = _from_variables(
+            parsed if isinstance(parsed, dict) else {"array": parsed}, path
         )
-    for name in named.keys() & {"extent", "values"}:
-        if isinstance(named[name], np.ndarray):  # MATLAB has only matrices
-            named[name] = named[name].squeeze()
-    return named
+    else:
+        description = {"array": _grid(data, path)}
+    with blaming({}, str(path)):
+        return inverted(description) if invert else description

@@ -83,7 +83,8 @@ def describe(result: Saved) -> dict[str, Any]:
         problem = result
         body = {}
     # A file that an earlier release can read says so.
-    version = VERSION if "ties" in body.get("witness", ()) else 1
+    is_new = "ties" in body.get("witness", ()) or problem.names is not None
+    version = VERSION if is_new else 1
     head = {"format": FORMAT, "version": version, "kind": kind}
     return head | body | {"problem": describe_problem(record_of(problem))}
 

@@ -1,21 +1,28 @@
 """Results as JSON, CSV, MATLAB or GeoJSON files."""
 
+import csv
 import io
 import json
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
+from .._face import record_of
 from .._input.numbers import brief
 from .._interface.certificate import Certificate
+from .._interface.interval import Interval
 from .._interface.problems import Problem
 from .._interface.solution import Solution
 from .atomic import replacing
 from .loading import read_path
 from .results import Saved, describe
+
+_BLOCK = 10_000  # sites that are written at once
+_SPARE_PLACES = 4
 
 
 def json_text(result: Saved) -> str:
@@ -26,42 +33,73 @@ def json_text(result: Saved) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _csv(result: Solution | Certificate) -> bytes:
-    columns: list[Any] = [*result.problem.sites.T.tolist(), result.potentials, result.masses]
-    header, constant = "x,y,potential,mass", ""
+def _as_decimal(interval: Interval | None, digits: int) -> str:
+    """Its certain digits; or, for a ratio, as many as were asked for."""
+    text = "" if interval is None else str(interval)
+    return f"{interval:.{digits + _SPARE_PLACES}f}" if "/" in text or "[" in text else text
+
+
+def _inert(name: str) -> str:
+    """A spreadsheet takes what follows an apostrophe as text, and never as a formula."""
+    return f"'{name}" if re.match(r"[\t\r]|\s*[-=+@]", name) else name
+
+
+def _csv(result: Solution | Certificate) -> Iterator[bytes]:
+    sites, names = result.problem.sites, result.problem.names
+    columns: dict[str, Any] = {"x": sites[:, 0], "y": sites[:, 1]}
+    columns |= {"potential": result.potentials, "mass": result.masses}
     if result.constant is not None:
-        header = f"{header},constant"
-        constant = f",{result.constant}"
-    rows = (",".join("" if x is None else str(x) for x in row) + constant for row in zip(*columns))
-    return "\n".join([header, *rows, ""]).encode()
+        columns["constant"] = [result.constant] * len(sites)
+    if isinstance(result, Certificate):
+        for key in list(columns)[2:]:
+            columns[key] = [_as_decimal(x, result.digits) for x in columns[key]]
+    if names is not None:
+        columns["name"] = list(map(_inert, names))
+    yield (",".join(columns) + "\n").encode()
+    for start in range(0, len(sites), _BLOCK):
+        block = (np.array(x[start : start + _BLOCK], object).tolist() for x in columns.values())
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(zip(*block))
+        yield text.getvalue().encode(errors="replace")
 
 
-def _mat(solution: Solution) -> bytes:
+def _mat(solution: Solution) -> Iterator[bytes]:
     from scipy.io import savemat
 
     names = "potentials", "masses", "constant", "value", "residual", "nested"
     variables = {name: x for name in names if (x := getattr(solution, name)) is not None}
     savemat(file := io.BytesIO(), variables | {"sites": solution.problem.sites}, oned_as="column")
-    return file.getvalue()
+    yield file.getvalue()
 
 
-def _geojson(solution: Solution) -> bytes:
-    facts = np.column_stack([solution.problem.sites, solution.potentials, solution.masses]).tolist()
-    features = [
-        {
-            "type": "Feature",
-            "geometry": None if cell.is_empty else cell.__geo_interface__,
-            "properties": {"site": i, "population": k}
-            | dict(zip(("x", "y", "potential", "mass"), row)),
-        }
-        for k, diagram in enumerate(solution.diagrams)
-        for i, (cell, row) in enumerate(zip(diagram.polygons, facts))
-    ]
-    return json.dumps({"type": "FeatureCollection", "features": features}).encode()
+def _features(solution: Solution) -> Iterator[str]:
+    import shapely
+
+    sites, names = solution.problem.sites, solution.problem.names
+    for k, diagram in enumerate(solution.diagrams):
+        for block, cells in record_of(diagram).polygon_blocks(_BLOCK):
+            shapes = np.where(shapely.is_empty(cells), "null", shapely.to_geojson(cells))
+            facts = np.column_stack(
+                [sites[block], solution.potentials[block], solution.masses[block]]
+            )
+            for i, shape, row in zip(block.tolist(), shapes, facts.tolist()):
+                properties: dict[str, Any] = {"site": i, "population": k}
+                properties |= zip(("x", "y", "potential", "mass"), row)
+                properties |= {} if names is None else {"name": names[i]}
+                text = json.dumps(properties)
+                yield f'{{"type": "Feature", "geometry": {shape}, "properties": {text}}}'
 
 
-WRITERS: dict[str, tuple[Any, Callable[[Any], bytes]]] = {
-    ".json": (Problem | Solution | Certificate, lambda result: json_text(result).encode()),
+def _geojson(solution: Solution) -> Iterator[bytes]:
+    crs = record_of(solution.problem).crs
+    head = {"type": "FeatureCollection"} | ({"crs": crs} if crs else {})
+    yield f'{json.dumps(head)[:-1]}, "features": ['.encode()
+    for k, feature in enumerate(_features(solution)):
+        yield f"{',' * bool(k)}\n{feature}".encode()
+    yield b"\n]}\n"
+
+
+WRITERS: dict[str, tuple[Any, Callable[[Any], Iterable[bytes]]]] = {
+    ".json": (Problem | Solution | Certificate, lambda result: [json_text(result).encode()]),
     ".csv": (Solution | Certificate, _csv),
     ".mat": (Solution, _mat),
     ".geojson": (Solution, _geojson),
@@ -80,6 +118,5 @@ def save(result: Saved, path: str | os.PathLike[str]) -> None:
     kinds, writer = WRITERS[suffix]
     if not isinstance(result, kinds):
         raise InputError(f"{file}: a {brief(type(result).__name__)} cannot be saved as {suffix}")
-    data = writer(result)
     with replacing(file) as stream:
-        stream.write(data)
+        stream.writelines(writer(result))

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Collection
 from decimal import Decimal
@@ -14,7 +15,9 @@ from flint import fmpq, fmpz
 from .._checker.numbers import MAX_DIGITS, from_text, to_float
 from .._data.numbers import MAX_COORDINATE, MAX_SITES, Numbers
 from .._errors import InputError
+from .features import coordinates_of
 
+_PLAIN = re.compile(r"(?:[+-]?+\d{1,99}+(?:\.\d{0,99}+)?+(?:[eE][+-]?+\d\d?+)?+\n)*+", re.ASCII)
 _TINIEST = 1e-100
 brief = reprlib.repr
 
@@ -43,6 +46,15 @@ def rational(value: Any, name: str) -> fmpq:
         raise InputError(f"{name} = {brief(shown)} {error}") from None
 
 
+def are_plain(cells: list[Any]) -> bool:
+    """Whether all are short decimals in text, which Python's `float` reads as we do."""
+    try:
+        text = "\n".join([*cells, ""])
+    except TypeError:
+        return False
+    return text.count("\n") == len(cells) and _PLAIN.fullmatch(text) is not None
+
+
 def element(name: str, index: Collection[Any]) -> str:
     return f"{name}[{', '.join(map(str, index))}]"
 
@@ -56,6 +68,8 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
     """A private copy of `values`, finite and of the given shape; None stands for any length."""
     if isinstance(values, Numbers):
         return values
+    if len(shape) == 1 and getattr(values, "ndim", 1) == 2 and 1 in values.shape:
+        values = np.ravel(values if isinstance(values, np.ma.MaskedArray) else np.asarray(values))
     wanted = _shape_text(shape)
     if isinstance(values, str):
         raise InputError(f"{name} must be numbers of shape {wanted}, not the text {brief(values)}")
@@ -66,6 +80,8 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
         array = np.asarray(values)
     except (ValueError, TypeError):
         raise InputError(f"{name} must have shape {wanted}, but its rows differ") from None
+    if len(shape) == 1 and array.ndim == 2 and 1 in array.shape:  # a row or a column
+        return read_array([x for row in values for x in row], name, shape, limit)
     if array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape)):
         raise InputError(f"{name} must have shape {wanted}, not {array.shape}")
     if len(array) > MAX_SITES:
@@ -78,7 +94,10 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
         all_floats = isinstance(values, np.ndarray) and array.dtype.kind == "f"
         if largest <= (limit if all_floats else min(limit, 2.0**53 - 1)):
             return Numbers(floats)
-    if not (isinstance(values, np.ndarray) and array.dtype in (np.float32, np.float64)):
+    if array.dtype.kind == "O" and array.size and are_plain(array.ravel().tolist()):
+        written = array.copy()
+        floats = written.astype(np.float64)
+    elif not (isinstance(values, np.ndarray) and array.dtype in (np.float32, np.float64)):
         # One at a time: numpy has turned the floats of a mixed list into text, or ints to floats.
         written = np.array(values, dtype=object)
         floats = np.empty(array.shape)
@@ -96,7 +115,7 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
 
 
 def read_sites(sites: Any) -> Numbers:
-    points = read_array(sites, "sites", (None, 2), MAX_COORDINATE)
+    points = read_array(coordinates_of(sites), "sites", (None, 2), MAX_COORDINATE)
     if len(points) == 0:
         raise InputError("sites is empty: give at least one")
     return points

@@ -10,10 +10,14 @@ from .._checker.plane.polygons import sides
 from .._checker.statement import Ring
 from .._data.numbers import MAX_COORDINATE
 from .._data.polygons import Polygon
-from .._errors import InputError
+from .._errors import InputError, warn
+from .districts import merged
+from .features import as_geojson, geometries
 from .numbers import brief, read_array
 
 MAX_CORNERS = 100_000
+_MAX_BEFORE_MERGING = 20 * MAX_CORNERS  # most borders of districts are inner ones
+_KINDS = ("Polygon", "MultiPolygon")
 
 
 def _from_wkt(text: str) -> list[Any]:
@@ -33,17 +37,32 @@ def _from_wkt(text: str) -> list[Any]:
     return [rings[stop - count : stop] for count, stop in zip(counts, np.cumsum(counts))]
 
 
-def _from_geojson(geometry: Any) -> list[Any]:
-    """Features are gathered as the parts of one MultiPolygon."""
-    kind = geometry.get("type") if isinstance(geometry, dict) else brief(geometry)
-    if kind == "FeatureCollection":
-        features = geometry["features"]
-        return [part for feature in features for part in _from_geojson(feature["geometry"])]
-    if kind == "Feature":
-        return _from_geojson(geometry["geometry"])
-    if kind not in ("Polygon", "MultiPolygon"):
-        raise InputError(f"domain must be a Polygon or MultiPolygon, not a {kind}")
-    return [geometry["coordinates"]] if kind == "Polygon" else list(geometry["coordinates"])
+def _collection(text: str) -> Any:
+    import shapely
+
+    if text.upper().count("GEOMETRYCOLLECTION") > 1:
+        raise InputError("domain has a collection within a collection: flatten it")
+    try:
+        return shapely.from_wkt(text)
+    except (shapely.errors.GEOSException, NotImplementedError) as error:
+        raise InputError(f"domain is not valid WKT: {str(error).strip()}") from None
+
+
+def _from_geojson(data: Any) -> tuple[list[Any], int]:
+    """The polygons, and from how many geometries they come."""
+    members = list(geometries(data))
+    kinds = [
+        m.get("type") if isinstance(m, dict) else "null" if m is None else brief(m) for m in members
+    ]
+    areas = [member for member, kind in zip(members, kinds) if kind in _KINDS]
+    others = sorted({str(kind) for kind in kinds if kind not in _KINDS})
+    if others and not areas:
+        raise InputError(f"domain must be a Polygon or MultiPolygon, not a {others[0]}")
+    if others:
+        count = len(members) - len(areas)
+        warn(f"{count} of the domain's geometries ({', '.join(others)}) have no area: remove them")
+    parts = ([m["coordinates"]] if m["type"] == "Polygon" else m["coordinates"] for m in areas)
+    return [part for member in parts for part in member], len(areas)
 
 
 def _read_ring(points: Any, is_hole: bool) -> Ring:
@@ -57,11 +76,20 @@ def _read_ring(points: Any, is_hole: bool) -> Ring:
     return tuple(ring if is_clockwise == is_hole else ring[::-1])
 
 
+def _read_parts(parts: list[Any], most: int) -> tuple[Polygon, ...]:
+    if (count := sum(len(ring) - 1 for part in parts for ring in part)) > most:
+        raise InputError(f"domain has {count} corners; the limit is {most}")
+    return tuple(tuple(_read_ring(ring, k > 0) for k, ring in enumerate(part)) for part in parts)
+
+
 def read_outlines(source: Any) -> tuple[Polygon, ...]:
-    """A third coordinate, the height, is ignored."""
-    geometry = getattr(source, "__geo_interface__", source)
+    """Several geometries are their union. A third coordinate, the height, is ignored."""
     try:
-        parts = _from_wkt(source) if isinstance(source, str) else _from_geojson(geometry)
+        if isinstance(source, str) and re.match(r"(?i)\s*GEOMETRYCOLLECTION", source):
+            source = _collection(source)
+        parts, members = (
+            (_from_wkt(source), 1) if isinstance(source, str) else _from_geojson(as_geojson(source))
+        )
         parts = [[[p[:2] for p in ring] for ring in part] for part in parts if len(part)]
         if any(isinstance(p, str) for part in parts for ring in part for p in ring):
             raise TypeError
@@ -69,6 +97,6 @@ def read_outlines(source: Any) -> tuple[Polygon, ...]:
         raise InputError("domain is not valid GeoJSON: it needs rings of [x, y]") from None
     if not parts:
         raise InputError("domain is empty")
-    if (count := sum(len(ring) - 1 for part in parts for ring in part)) > MAX_CORNERS:
-        raise InputError(f"domain has {count} corners; the limit is {MAX_CORNERS}")
-    return tuple(tuple(_read_ring(ring, k > 0) for k, ring in enumerate(part)) for part in parts)
+    if members > 1:
+        parts = merged(_read_parts(parts, _MAX_BEFORE_MERGING)) or parts
+    return _read_parts(parts, MAX_CORNERS)

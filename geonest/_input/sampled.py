@@ -12,7 +12,7 @@ from .._face import public
 from .._types import Floats, Ints
 from .domain import read_box
 from .numbers import element, read_array
-from .pictures import brightness
+from .pictures import read_shades
 
 MAX_PATCHES = 2**24
 
@@ -42,6 +42,7 @@ class Pixels:
     ----------
     array : (rows, columns) array_like, or a Pillow image
         The values, at least 0, with row 0 on top. Of an image, its brightness.
+        Masked, transparent and no-data pixels are empty.
     extent : (xmin, ymin, xmax, ymax)
         Where the picture lies. It is the domain of a problem that names none.
 
@@ -54,7 +55,9 @@ class Pixels:
     def __init__(self, array: Any, extent: Any = (0, 0, 1, 1)) -> None:
         if hasattr(array, "getbands"):
             _require_few(array.width * array.height, "array")
-            array = brightness(array)
+            array = read_shades(array).density()
+        if isinstance(array, np.ma.MaskedArray):
+            array = array.filled(0)
         if isinstance(array, str | PathLike) or getattr(array, "ndim", 2) == 3:
             raise InputError(
                 "array must have one value for each pixel: for colours or a file, "
@@ -67,6 +70,17 @@ class Pixels:
 
     def __repr__(self) -> str:
         return repr(self._record)
+
+
+def _read_nodes(points: Any) -> Numbers:
+    nodes = read_array(points, "points", (None, None), MAX_COORDINATE)
+    if nodes.floats.shape[1] not in (2, 3):
+        raise InputError(f"points must have shape (N, 2), not {nodes.floats.shape}")
+    for k in np.flatnonzero(nodes.nonzero[:, 2:])[:1]:
+        raise InputError(
+            f"points[{k}] has a height of {nodes.floats[k, 2]:g}: a mesh lies in z = 0"
+        )
+    return nodes[:, :2]
 
 
 def _read_triangles(triangles: Any, count: int) -> Ints:
@@ -105,11 +119,12 @@ class Mesh:
     Parameters
     ----------
     points : (V, 2) array_like
+        Or (V, 3), with a third coordinate of 0.
     triangles : (T, 3) array_like of int
         Indices of points, from 0, in either orientation. Triangles that share an edge must not
         overlap; where others do, their densities add up.
-    values : (V,) array_like
-        The density at each point, at least 0.
+    values : (V,) or (T,) array_like
+        The density at each point, or on each triangle; at least 0.
 
     Examples
     --------
@@ -118,10 +133,20 @@ class Mesh:
     """
 
     def __init__(self, points: Any, triangles: Any, values: Any) -> None:
-        nodes = read_array(points, "points", (None, 2), MAX_COORDINATE)
+        nodes = _read_nodes(points)
         corners = _read_triangles(triangles, len(nodes))
-        self._record = Triangulated(nodes, corners, _read_values(values, "values", (len(nodes),)))
+        heights = _read_values(values, "values", (None,))
         _require_no_fold(nodes.floats, corners)
+        if len(heights) == len(corners) != len(nodes):  # each triangle gets points of its own
+            nodes = nodes[corners.ravel()]
+            heights = heights[np.arange(corners.size) // 3]
+            corners = np.arange(corners.size, dtype=np.int32).reshape(-1, 3)
+        elif len(heights) != len(nodes):
+            raise InputError(
+                f"values must have shape ({len(nodes)},) for the points or ({len(corners)},) "
+                f"for the triangles, not ({len(heights)},)"
+            )
+        self._record = Triangulated(nodes, corners, heights)
 
     def __repr__(self) -> str:
         return repr(self._record)

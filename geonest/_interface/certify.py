@@ -1,10 +1,7 @@
 """The door to the proofs."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from .._checker.statement import Unproved
+from .._collection import without_collection
 from .._errors import InputError, ProofError
 from .._face import record_of
 from .._input.numbers import read_count
@@ -29,18 +26,6 @@ def require_certifiable(sites: int, digits: int) -> None:
             f"{digits} digits for {sites} sites is past the limit of {MAX_CERTIFIED_SITES} sites, "
             f"or of {MAX_TOTAL_DIGITS} for sites times digits"
         )
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """A proof makes millions of tuples and next to no cycles, so looking for them is a waste."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def certify(
@@ -73,7 +58,7 @@ def certify(
     solution = solution_by(problem, "auto", None, Run(None, 1000, bool(progress)))
     run = Run(None, 0, progress is not False, quiet_for=0 if progress else _QUIET_SECONDS)
     try:
-        with _without_collection():
+        with without_collection():
             witness, claim = enclose(record_of(problem), iterate_of(solution), int(digits), run)
     except Unproved as error:
         raise ProofError(f"no proof was found: {error}") from None

@@ -5,20 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from .._data.domain import Domain
 from .._data.numbers import MAX_POTENTIAL, Numbers
 from .._data.polynomial import Polynomial
 from .._data.problem import COSTS, Record
 from .._demand.given import shares_of
-from .._errors import InputError, about
-from .._face import public
+from .._errors import InputError, about, warn
+from .._face import public, record_of
 from .._input.density import default_domain, read_population
 from .._input.domain import read_domain
 from .._input.energy import Entropy, read_energy
+from .._input.features import crs_of, one_crs
 from .._input.numbers import brief, read_array, read_choice, read_sites
 from .._input.sampled import Mesh, Pixels
 from .._types import Floats
 
 _ENTROPY = Entropy()
+_FAR = 3  # widths from the centre of the domain
 
 
 def _require_distinct(sites: Floats) -> None:
@@ -41,8 +44,34 @@ def _pair(values: Any, name: str) -> tuple[Any, Any]:
     return both[0], both[1]
 
 
+def _read_names(names: Any, n: int) -> tuple[str, ...]:
+    if (
+        isinstance(names, str | Mapping)
+        or not np.iterable(names)
+        or len(names := tuple(names)) != n
+    ):
+        raise InputError(f"names must be a list of {n}, one for each site")
+    return tuple(map(str, names))
+
+
+def _warn_if_far(sites: Floats, domain: Domain) -> None:
+    """Sites in degrees or metres, beside a unit square that nobody asked for."""
+    reach = _FAR * domain.width
+    x, y = sites[0].tolist()
+    if max(abs(x - domain.frame.x), abs(y - domain.frame.y)) <= reach:
+        return
+    if np.abs(sites - domain.frame[:2]).max(axis=1).min() > reach:
+        box = (*domain.ring.min(axis=0).tolist(), *domain.ring.max(axis=0).tolist())
+        warn(f"all sites lie far outside the default domain {box}: give a domain, or an extent")
+
+
 def _read_record(
-    kind: str, sites: Any, densities: dict[str, Any], domain: Any, costs: tuple[Any, ...]
+    kind: str,
+    sites: Any,
+    densities: dict[str, Any],
+    domain: Any,
+    costs: tuple[Any, ...],
+    names: Any,
 ) -> Record:
     """What all problems have."""
     with about("sites"):
@@ -54,7 +83,12 @@ def _read_record(
         costs = tuple(read_choice(cost, "cost", COSTS) for cost in costs)
     with about("density" if "density" in densities else "densities"):
         populations = tuple(read_population(d, region, name) for name, d in densities.items())
-    return Record(kind, points, region, populations, costs)
+    if domain is None and "quadratic" in costs:
+        _warn_if_far(points.floats, region)
+    with about("names"):
+        labels = None if names is None else _read_names(names, len(points))
+    crs = one_crs(map(crs_of, (domain, sites)))
+    return Record(kind, points, region, populations, costs, names=labels, crs=crs)
 
 
 def _read_masses(masses: Any, n: int) -> Numbers:
@@ -90,6 +124,11 @@ class Problem:
         """Each population's density, not yet scaled, to hand to the methods of a `Diagram`."""
         return self._densities
 
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """Of the sites, if they have any."""
+        return self._record.names
+
     def __repr__(self) -> str:
         densities = " and ".join(
             brief(str(d) if isinstance(d, Polynomial) else d) for d in self._densities
@@ -113,6 +152,8 @@ class Transport(Problem):
         A polynomial in x1 and x2, or measured values. Nowhere negative; it is scaled to total 1.
     domain, cost
         As in `power_diagram`, except that `Pixels` and a `Mesh` bring their own default domain.
+    names : (N,) strings, optional
+        They are printed and saved with the results.
     """
 
     def __init__(
@@ -123,8 +164,9 @@ class Transport(Problem):
         density: Any = 1,
         domain: Any = None,
         cost: str = "quadratic",
+        names: Any = None,
     ) -> None:
-        record = _read_record("transport", sites, {"density": density}, domain, (cost,))
+        record = _read_record("transport", sites, {"density": density}, domain, (cost,), names)
         with about("masses"):
             self._masses = _read_masses(masses, len(record.sites))
         super().__init__(record._replace(masses=self._masses), [density])
@@ -143,7 +185,7 @@ class Congestion(Problem):
 
     Parameters
     ----------
-    sites, density, domain, cost
+    sites, density, domain, cost, names
         As in `Transport`.
     energy : Entropy, string or sympy expression
         The function f: a formula in s that is strictly convex on (0, 1), such as ``"s**2"``.
@@ -157,8 +199,9 @@ class Congestion(Problem):
         energy: Any = _ENTROPY,
         domain: Any = None,
         cost: str = "quadratic",
+        names: Any = None,
     ) -> None:
-        record = _read_record("congestion", sites, {"density": density}, domain, (cost,))
+        record = _read_record("congestion", sites, {"density": density}, domain, (cost,), names)
         with about("energy"):
             super().__init__(record._replace(energy=read_energy(energy)), [density])
 
@@ -172,20 +215,32 @@ class Hedonic(Problem):
 
     Parameters
     ----------
-    sites, domain
+    sites, domain, names
         As in `Transport`.
     densities : two densities
     cost : one cost, or one for each population
     """
 
     def __init__(
-        self, sites: Any, densities: Any, *, domain: Any = None, cost: Any = "quadratic"
+        self,
+        sites: Any,
+        densities: Any,
+        *,
+        domain: Any = None,
+        cost: Any = "quadratic",
+        names: Any = None,
     ) -> None:
         with about("densities"):
             named = {f"densities[{k}]": d for k, d in enumerate(_pair(densities, "densities"))}
         with about("cost"):
             costs = _pair(cost, "cost") if isinstance(cost, list | tuple) else (cost, cost)
-        super().__init__(_read_record("hedonic", sites, named, domain, costs), named.values())
+        super().__init__(
+            _read_record("hedonic", sites, named, domain, costs, names), named.values()
+        )
+
+
+def set_crs(problem: Problem, crs: Any) -> None:
+    problem._record = record_of(problem)._replace(crs=crs)  # noqa: SLF001  (only a file knows it)
 
 
 def read_problem(problem: Any) -> Problem:

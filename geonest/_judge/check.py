@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from flint import fmpq
 
 from .._checker.numbers import from_float, to_float
@@ -32,7 +33,10 @@ def _read_answer(problem: Problem, **quantities: Any) -> dict[str, Numbers]:
             if not isinstance(problem, Congestion):
                 kind = type(problem).__name__
                 raise InputError(f"constant is given, but a {kind} problem has none")
-            quantities["constant"] = [rational(constant, "constant")]
+            is_lone = isinstance(constant, np.ndarray) and constant.size == 1
+            quantities["constant"] = [
+                rational(constant.item() if is_lone else constant, "constant")
+            ]
     answer = {}
     for name, values in quantities.items():
         if values is not None:

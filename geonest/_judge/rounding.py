@@ -27,7 +27,7 @@ def _as_printed(numbers: Numbers) -> list[Decimal] | None:
     return [Decimal(text.removesuffix(".0")) for text in texts]
 
 
-def _last_places(numbers: Numbers) -> tuple[list[fmpq], str] | None:
+def last_places(numbers: Numbers) -> tuple[list[fmpq], str] | None:
     """The unit in each number's last place, and how to say it."""
     if not (shown := _as_printed(numbers)) or not any(shown):
         return None
@@ -54,7 +54,7 @@ def rounding_of(
     numbers: Numbers, truth: list[fmpq | None], shifts: list[fmpq] | None, noise: fmpq
 ) -> str | None:
     """How the truth, plus one of these shifts or any, and some noise, was rounded to these."""
-    if (last := _last_places(numbers)) is None:
+    if (last := last_places(numbers)) is None:
         return None
     gaps = [(x - t, unit) for x, t, unit in zip(numbers.exact, truth, last[0]) if t is not None]
     if not gaps:

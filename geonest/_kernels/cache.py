@@ -90,7 +90,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         tools = sys.version, numba.__version__, llvmlite.__version__
         key = repr((tuple(map(str, signature)), codegen.magic_tuple(), tools))
-        name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
+        name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
         return [folder / name for folder in FOLDERS]
 
     def load_overload(self, signature: Any, context: Any) -> Any:

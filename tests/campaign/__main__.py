@@ -2,10 +2,12 @@
 
 import argparse
 import collections
+import resource
 import signal
 import sys
 import time
 import traceback
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -14,9 +16,10 @@ import pytest
 
 import geonest as gn
 
-from . import chains, diagrams, large, proofs, solves
+from . import chains, diagrams, fuzz, large, proofs, solves
 
 SECONDS = 120  # for one case, compilation included
+BYTES = 4 * 2**30  # for one process
 # For each campaign: a function that tries one seed and returns some figures; and how many seeds.
 CAMPAIGNS = {
     "solves": (solves.attempt, 10**4),
@@ -25,7 +28,17 @@ CAMPAIGNS = {
     "chains": (chains.attempt, 10**4),
     "proofs": (proofs.attempt, 2000),
     "diagrams": (diagrams.attempt, 10**5),
+    "formulas": (fuzz.formula, 10**5),
+    "tables": (fuzz.table, 10**5),
+    "problems": (fuzz.problem_file, 10**5),
+    "saved": (fuzz.saved_file, 10**5),
 }
+
+
+def _confine():
+    gn.set_threads(1)
+    warnings.simplefilter("ignore", gn.InputWarning)
+    resource.setrlimit(resource.RLIMIT_AS, (BYTES, BYTES))
 
 
 def _time_out(*_):
@@ -37,8 +50,9 @@ def _outcome(name, seed):
     signal.alarm(SECONDS)
     try:
         return CAMPAIGNS[name][0](seed)
-    except (Exception, pytest.fail.Exception):
-        return f"{name}, seed {seed}: {traceback.format_exc().strip().splitlines()[-1][:200]}"
+    except (Exception, pytest.fail.Exception) as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return f"{name}, seed {seed}: {error!r:.200} in {place.name}, line {place.lineno}"
     finally:
         signal.alarm(0)
 
@@ -48,7 +62,7 @@ def run(name, seeds):
     start = time.perf_counter()
     figures = collections.defaultdict(dict)
     failures = 0
-    with ProcessPoolExecutor(initializer=gn.set_threads, initargs=(1,)) as pool:
+    with ProcessPoolExecutor(initializer=_confine) as pool:
         for seed, outcome in zip(seeds, pool.map(partial(_outcome, name), seeds, chunksize=10)):
             if isinstance(outcome, str):
                 failures += 1

@@ -1,0 +1,115 @@
+"""What the name of a column or a variable says that it holds."""
+
+import json
+import re
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from .._errors import InputError, warn
+from .._input.numbers import brief, read_choice
+from .._text import abridged
+
+_SYNONYMS = {
+    "x": "x x1 y1 xcoord xcoordinate xpos sitex",
+    "y": "y x2 y2 ycoord ycoordinate ypos sitey",
+    "sites": "site point position coordinate coord xy",
+    "potentials": "potential v vi psi phi dual dualpotential price pot",
+    "masses": "mass masse m mi nu nui area target targetmass share probability capacity",
+    "constant": "constant c const",
+    "weight": "weight w wi",
+    "index": "index idx i id n no nr row cell siteid fid objectid unnamed0",
+    "names": "name label title",
+}
+# These count only where there is no plainer name.
+_SECOND_CHOICES = {"x": "east easting", "y": "north northing"}
+_THIRD_CHOICES = {"x": "lon lng long longitude", "y": "lat latitude"}
+_ROLES = {
+    name: (role, rank)
+    for rank, table in enumerate((_SYNONYMS, _SECOND_CHOICES, _THIRD_CHOICES))
+    for role, names in table.items()
+    for name in names.split()
+}
+_ROLES["\N{GREEK SMALL LETTER PSI}"] = "potentials", 0
+_ROLES["\N{GREEK SMALL LETTER NU}"] = "masses", 0
+_KEYS = {"x": "x", "y": "y", "mass": "masses", "name": "names", "potential": "potentials"}
+
+
+class Request(NamedTuple):
+    """What is sought in a table."""
+
+    wanted: str  # sites, masses or potentials; an answer may hold masses or a constant instead
+    chosen: Mapping[str, str] = MappingProxyType({})  # the user's column for a role
+    sites: int | None = None  # how many there are, if that is known
+
+    def _ranked(self, name: str) -> tuple[str | None, int]:
+        for key, choice in self.chosen.items():
+            if choice.strip().casefold() == name.strip().casefold():
+                return key, -1
+        word = re.sub(r"[(\[].*|[_ ](?:deg|degrees|dd)$|[\W_]", "", name.casefold())
+        role, rank = _ROLES.get(word) or _ROLES.get(word.removesuffix("s")) or (None, 0)
+        if role == "weight":  # a potential in an answer, and a mass elsewhere
+            role = "potentials" if self.wanted == "potentials" else "masses"
+        return (None, 0) if role in self.chosen else (role, rank)
+
+    def role_of(self, name: str) -> str | None:
+        """Letter case, and units in brackets, are ignored."""
+        return self._ranked(name)[0]
+
+    def is_met_by(self, names: list[str]) -> bool:
+        roles = set(map(self.role_of, names))
+        if self.wanted == "sites":
+            return roles >= {"x", "y"}
+        others = {"masses", "constant"} if self.wanted == "potentials" else set()
+        return bool(roles & {self.wanted, *others})
+
+    def roles(self, names: list[str], where: str) -> dict[str, int]:
+        """The position of each role among `names`."""
+        ranked = list(map(self._ranked, names))
+        roles: dict[str, int] = {}
+        for k in sorted(range(len(names)), key=lambda k: ranked[k][1]):
+            if (role := ranked[k][0]) is None:
+                continue
+            first = roles.setdefault(role, k)
+            if first != k and ranked[first] == ranked[k] and role in self.reads:
+                raise InputError(
+                    f"{where}: {brief(names[first])} and {brief(names[k])} both mean {role}"
+                )
+        for role in self.chosen.keys() - roles.keys():
+            raise InputError(
+                f"{where}: there is no column {brief(self.chosen[role])} in {brief(names)}"
+            )
+        return roles
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        if self.wanted == "potentials":
+            return "potentials", "masses", "constant", "x", "y", "sites"
+        return ("x", "y", "sites", "masses") if self.wanted == "sites" else ("masses",)
+
+    def warn_of_unread(self, names: list[str], where: str) -> None:
+        """Those that have numbers. An index, or a coordinate beside masses, says nothing more."""
+        known = {"index", "names"} | ({"x", "y"} if self.wanted == "masses" else set())
+        if unread := [name for name in names if name.strip() and self.role_of(name) not in known]:
+            remedy = f"choose with columns = {{ mass = {json.dumps(unread[0])} }}"
+            if self.wanted == "potentials":
+                remedy = "call it potential, mass or constant"
+            listing = ", ".join(abridged(list(map(brief, unread)), 8))
+            warn(f"{where}: the numbers in {listing} are not read: {remedy}, or remove them")
+
+
+def read_columns_key(columns: Any) -> dict[str, str]:
+    """The key `columns` of a problem file, by role."""
+    if not isinstance(columns, dict) or not all(isinstance(x, str) for x in columns.values()):
+        raise InputError('columns must be a table of names, such as { x = "lon", y = "lat" }')
+    named = {key.lower().replace("masses", "mass"): name for key, name in columns.items()}
+    return {_KEYS[read_choice(key, "a key of columns", _KEYS)]: x for key, x in named.items()}
+
+
+def counts_up(values: list[str]) -> bool:
+    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
+    try:
+        first = float(values[0])
+        return first in (0, 1) and all(float(x) == first + k for k, x in enumerate(values))
+    except ValueError:
+        return False
