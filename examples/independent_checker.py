@@ -4,6 +4,7 @@
 
 It takes Transport with a polynomial density on a rectangle, in time quadratic in the sites.
 The exit code is 0 if the certificate holds, 1 if it does not, and 2 for any other problem.
+Where a density vanishes along a curve, its sign may stay unproved; the verdict then says so.
 """
 
 import json
@@ -78,11 +79,14 @@ class Transport:
     def __init__(self, data):
         self.sites = [tuple(map(F, site)) for site in data["sites"]]
         self.density = {(p, q): F(c) for p, q, c in data["density"]["terms"]}
+        if len(self.density) < len(data["density"]["terms"]) or min(map(min, self.density)) < 0:
+            raise ValueError("an exponent is repeated or negative")
         (ring,) = data["domain"]["coordinates"]
         corners = [tuple(map(F, corner)) for corner in ring[:-1]]
         (left, bottom), (right, top) = min(corners), max(corners)
         self.box = [(left, bottom), (right, bottom), (right, top), (left, top)]
-        if data["problem"] != "transport" or sorted(corners) != sorted(self.box):
+        turns = [self.box[k:] + self.box[:k] for k in range(4)]
+        if data["problem"] != "transport" or corners not in turns or ring[0] != ring[-1]:
             raise ValueError("not a transport on a rectangle")
         self.q = {"quadratic": 1, "bilinear": 0}[data["cost"]]
         self.is_sure = is_nonnegative(self.density, left, bottom, right - left, top - bottom)

@@ -4,8 +4,12 @@ import subprocess
 import sys
 
 import pytest
-from flint import fmpq
+from flint import arb, fmpq
 
+from geonest._checker.dual import ExactDual
+from geonest._checker.energies import energy_of
+from geonest._checker.gap import Gap
+from geonest._checker.numbers import precision
 from geonest._checker.proof import verify
 from geonest._checker.statement import Claim, Picture, Statement, Triangles, Unproved, Witness
 
@@ -73,3 +77,14 @@ def test_it_loads_nothing_else():
     assert not {"numba", "scipy", "shapely", "sympy"} & set(loaded)
     ours = {name for name in loaded if name.startswith("geonest.")}
     assert ours == {"geonest._checker", "geonest._version"}
+
+
+@pytest.mark.parametrize("energy", [fmpq(1), fmpq(1, 50), "s*log(s)", "s^2", "-sqrt(s)"])
+@pytest.mark.parametrize("slack", [TINY, fmpq(1, 1000), fmpq(1, 13), fmpq(2, 3)])
+@pytest.mark.parametrize("offset", [0, fmpq(1, 10), fmpq(-1, 3)])
+def test_the_duality_gap_holds_the_minimum_at_any_centre(energy, slack, offset):
+    dual = ExactDual(HALVES._replace(kind="congestion", masses=None, energy=energy), WITNESS.hints)
+    centre = [fmpq(1), 1 + offset]
+    with precision(200):
+        value = Gap(dual, centre, TINY, slack).value_less_cost + dual.at(centre)[0].cost()
+        assert value.overlaps(fmpq(5, 12) + 2 * energy_of(energy).at(0, arb(HALF)))

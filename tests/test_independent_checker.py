@@ -64,3 +64,7 @@ def test_it_accepts_proofs_and_rejects_forgeries(problem, tmp_path):
 
 def test_it_declines_other_problems(tmp_path):
     assert exit_code(saved(gn.Congestion(SCATTERED), tmp_path), tmp_path) == 2
+    document = saved(gn.Transport(SCATTERED), tmp_path)
+    bow_tie = {"coordinates": [[[0, 0], [1, 1], [1, 0], [0, 1], [0, 0]]]}
+    for change in ({"domain": bow_tie}, {"density": {"terms": [[1, 0, 5], [1, 0, 0], [0, 0, 1]]}}):
+        assert exit_code(document | {"problem": document["problem"] | change}, tmp_path) == 2

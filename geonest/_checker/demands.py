@@ -141,8 +141,8 @@ class Congested:
         slopes = []
         for w, mass in zip(v, masses[0]):
             near = arb(min(ends(mass)[1] + slack, 1 - slack))
-            slopes.append(w + f.at(1, near))
-            lower += f.at(0, near) - f.at(1, near) * near - w * mass
+            slopes.append(w + f.slope(near))
+            lower += f.at(0, near) - f.slope(near) * near - w * mass
             upper += f.at_zero(0) if mass == 0 else f.at(0, mass)
         lower += reduce(arb.min, slopes)
         return lower, upper - lower

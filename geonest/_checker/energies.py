@@ -29,7 +29,10 @@ class Energy(Protocol):
         """Whether f is proved strictly convex and analytic on all of (0, 1)."""
 
     def at(self, order: int, mass: arb) -> arb:
-        """f, f' or f''."""
+        """f, f' or f''. By convention, this f' may be less than `slope` by a constant."""
+
+    def slope(self, mass: arb) -> arb:
+        """The derivative of f."""
 
     def at_zero(self, order: int) -> arb:
         """A ball that holds the limit of f or f' at 0, or one that is not finite."""
@@ -48,6 +51,9 @@ class WeightedEntropy(NamedTuple):
         if order == 2:
             return self.weight / mass
         return self.weight * mass.log() * (1 if order else mass)
+
+    def slope(self, mass: arb) -> arb:
+        return self.at(1, mass) + self.weight
 
     def at_zero(self, order: int) -> arb:
         return arb.neg_inf() if order else arb(0)
@@ -97,6 +103,9 @@ class Formula:
                 low, high = range_over(self.programs[order], below, _ONE)
                 return low.union(high)
         return value
+
+    def slope(self, mass: arb) -> arb:
+        return self.at(1, mass)
 
     def at_zero(self, order: int) -> arb:
         with suppress(Undecided):

@@ -24,7 +24,7 @@ class Gap:
         self._tilings = dual.at(centre)
         masses = [tiling.masses for tiling in self._tilings]
         lower, gap = dual.demand.duality(centre, masses, slack, dual.costs)
-        require(gap.is_finite(), "the value cannot be bounded")
+        require(gap.is_finite() and not gap < 0, "the value cannot be bounded")
         self.value_less_cost = lower.union(lower + gap)
         self._astray = ends(gap)[1] / lead
 

@@ -59,7 +59,7 @@ def _density(data: Any) -> Terms | Picture | Triangles:
     if "array" in data:
         columns = len(data["array"][0])
         rows = (_list(row, "a row", columns) for row in data["array"])
-        values = [{k: _number(x) for k, x in enumerate(row) if x} for row in rows]
+        values = [{k: _number(x) for k, x in enumerate(row) if x != 0} for row in rows]
         return Picture(_numbers(data["extent"], "extent", 4), columns, values)
     points = _points(data["points"])
     triangles = [_indices(corners, range(len(points)), 3) for corners in data["triangles"]]
