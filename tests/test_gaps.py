@@ -95,7 +95,7 @@ def test_balanced_islands_have_no_unique_potentials(options):
     assert "not unique at sites 2, 3" in repr(proof)
     v = gn.solve(problem).potentials
     assert not gn.check(problem, potentials=v + np.array([0, 0, 1, 1])).ok
-    inside = np.array([float(x) for x in proof._record.centre])
+    inside = np.array([int(x.p) / int(x.q) for x in proof._record.centre])
     assert gn.check(problem, potentials=inside + np.array([0, 0, 0.01, 0.01])).ok
 
 

@@ -26,6 +26,8 @@ def merged(polygons: tuple[Polygon, ...]) -> list[Any] | None:
         warn(f"part {k} of the domain was mended ({reason}): use shapely.make_valid to see how")
         parts[k] = mended
     union = shapely.union_all(parts)
+    if not union.area > 0:
+        raise InputError("domain is flat: its parts have no area")
     if (overlap := shapely.area(parts).sum() / union.area - 1) > _NEGLIGIBLE:
         warn(
             f"parts of the domain overlap by {overlap:.2g} of its area, and count once: merge them"

@@ -66,7 +66,8 @@ class Descent:
         for i in sorted(range(len(held)), key=lambda i: -wanted[i]):
             has, wants = held[i], wanted[i]
             is_off = has > _MISFIT * wants or wants > _MISFIT * has
-            if is_off and has < _TINY and has.max(wants) > self._slack:
+            is_tiny = has == 0 or has.max(wants) < _TINY
+            if is_off and is_tiny and has.max(wants) > self._slack:
                 self._seat(i)
                 self._last_step = []
 

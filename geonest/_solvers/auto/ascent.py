@@ -22,6 +22,7 @@ from .seating import Seating, seat_the_empty
 _MAX_HALVINGS = 60  # by then a step is below the rounding of the potentials
 _MOST_CAUTION = 2  # halvings that a step takes over from the last
 _SMALL_STEP = 0.6  # of a mean mass: moving less than that leaves the old preconditioner good
+_MOST_KEPT = 500_000  # sites: with more, a preconditioner's memory counts for more than its time
 _ASK_EVERY = 4  # iterations: idle sites are many, and seldom change their minds
 _PATIENCE = 10  # iterations without a gain, in the first stage: crossing a gap takes about five
 _GAIN = 0.9  # of the least error so far
@@ -79,14 +80,19 @@ class _Cautious:
         The dual function is concave, so the first gains at least half of what the line offers.
         """
         self._require_gain(base)
+        # Memory peaks while the next cells are built, so let go of all that they do not need.
+        base.known_couplings = None if base.partitions else base.known_couplings
+        is_small = base.residual * len(step) < _SMALL_STEP
+        if not is_small or len(step) > _MOST_KEPT:
+            self._solver.forget()
         for halvings in range(min(max(self._halvings - 1, 0), _MOST_CAUTION), _MAX_HALVINGS):
             length = 0.5**halvings
             self._halvings = halvings
             trial = moved(base, step, length)
             sets_record = beyond(trial, floor) <= (1 - length / 4) * self._least_error
             if sets_record or slope_beyond(trial.excess, floor, step) <= 0:
-                is_small = not halvings and base.residual * len(step) < _SMALL_STEP
-                self._steady = trial if is_small else None
+                self._steady = None if halvings else trial
+                base.partitions = []  # callers still hold the start
                 return trial, halvings
         return base, _MAX_HALVINGS
 

@@ -78,7 +78,10 @@ def _edges_of(first: int, cells: Polygons, labels: Ints, weights: Floats) -> Edg
     size = len(weights)
     out = Edges(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
     count = _list_edges(first, cells, labels, weights, out)
-    return Edges(out.tails[:count], out.heads[:count], out.weights[:count])
+    tails, heads, weights = out.tails[:count], out.heads[:count], out.weights[:count]
+    if first == 0:
+        return Edges(tails, heads, weights)
+    return Edges(tails.copy(), heads.copy(), weights.copy())  # many blocks, each half unused
 
 
 def coupling(layout: Layout, cells: Cells, measure: Measure, means: Floats | None) -> Edges:
