@@ -5,7 +5,7 @@ from typing import Any
 from .._checker.plane.cells import Scene, cell_against
 from .._checker.plane.integrals import X1, X2
 from .._checker.plane.polygons import WALL, Cell, edges
-from .._geometry.plane.integration.simplex import Point
+from .._checker.statement import Point
 
 
 def all_cells(scene: Scene) -> list[Cell]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -129,11 +130,11 @@ def _next_choices(built: Iterate, whole: Iterate, chosen: Ints) -> Iterator[Ints
 
 def _nested(dual: Dual, initial: Floats | None, run: Run, bisect: bool) -> Iterate:
     """Build the chain and check it. If some sites get no mass, build it again without them."""
-    waiting = [np.arange(len(dual.sites))]
+    waiting = [(0.0, np.arange(len(dual.sites)))]  # each with the residual that suggested it
     tried: list[Ints] = []
     crossing = None
     while waiting and len(tried) < _MAX_ROUNDS:
-        chosen = waiting.pop(0)
+        _, chosen = waiting.pop(0)
         if not len(chosen) or any(np.array_equal(chosen, earlier) for earlier in tried):
             continue
         tried.append(chosen)
@@ -152,7 +153,8 @@ def _nested(dual: Dual, initial: Floats | None, run: Run, bisect: bool) -> Itera
         if is_nested and (run.met(whole.residual) or is_solved(whole, slack=run.slack)):
             return whole
         crossing = crossing or _crossing(whole, chosen)
-        waiting += _next_choices(built, whole, chosen)
+        waiting += ((whole.residual, choice) for choice in _next_choices(built, whole, chosen))
+        waiting.sort(key=itemgetter(0))
     assert crossing is not None
     raise crossing
 
