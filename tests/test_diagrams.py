@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from oracles import HARD_INPUTS, assert_masses, assert_partition
 
 import geonest as gn
+from geonest._geometry.plane.diagram.layout import Layout
+from geonest._input.domain import read_domain
 
 engines = pytest.mark.parametrize("engine", ["compiled", "exact"])
 costs = st.sampled_from(["quadratic", "bilinear"])
@@ -170,3 +172,15 @@ def test_the_exact_engine_keeps_values_as_written():
 def test_diagrams_pickle(engine):
     d = gn.power_diagram(gn.curves.parabola(5), engine=engine)
     assert pickle.loads(pickle.dumps(d)).masses().tolist() == d.masses().tolist()
+
+
+@given(st.integers(0, 2**32), st.sampled_from(["quadratic", "bilinear"]))
+def test_cells_are_kept_only_while_they_are_right(seed, cost):
+    rng = np.random.default_rng(seed)
+    sites = rng.random((rng.integers(2, 12), 2))
+    potentials = -(sites**2).sum(axis=1) / 2 * (cost == "bilinear")
+    layout = Layout(sites, read_domain(None), cost)
+    for size in 10 ** rng.uniform(-4, -0.5, 8):
+        potentials = potentials + size * rng.normal(size=len(sites))
+        exact = gn.power_diagram(sites, potentials, cost=cost, engine="exact")
+        assert layout.cells(potentials).neighbors().tolist() == exact.neighbors.tolist()

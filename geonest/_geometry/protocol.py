@@ -85,6 +85,7 @@ class Geometry(Protocol):
     """Sites, a cost, and a population of total 1."""
 
     sites: Floats
+    spread: float  # of the sites, along the axis where that is largest
     slope: float  # c(x, y) is -slope x.y, plus a term in x and a term in y
     noise: float  # about how far rounding moves a mass
     is_convex: bool  # whether the domain is

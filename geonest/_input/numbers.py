@@ -90,7 +90,7 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
     written = None
     if array.dtype.kind in "fiu" and array.dtype.itemsize <= 8:
         floats = np.array(array, dtype=np.float64, order="C")
-        largest = np.abs(floats).max(initial=0)
+        largest = max(floats.max(initial=0), -floats.min(initial=0))
         all_floats = isinstance(values, np.ndarray) and array.dtype.kind == "f"
         if largest <= (limit if all_floats else min(limit, 2.0**53 - 1)):
             return Numbers(floats)

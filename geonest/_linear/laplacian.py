@@ -11,7 +11,7 @@ _MAX_STEPS = 300  # ten times what the preconditioner needs for full accuracy
 
 
 @kernel
-def _is_path(edges: Edges) -> bool:
+def is_a_path(edges: Edges) -> bool:
     k = 0
     while k < len(edges.tails) and edges.heads[k] == edges.tails[k] + 1:
         k += 1
@@ -19,10 +19,16 @@ def _is_path(edges: Edges) -> bool:
 
 
 @kernel
-def _solve_path(edges: Edges, weights: Floats, diagonal: Floats, b: Floats, x: Floats) -> None:
-    """Tridiagonal elimination that never subtracts, so a tiny diagonal is not rounded away."""
+def add_path_weights(edges: Edges, weights: Floats) -> None:
+    """Those between each i and i + 1."""
     for k in range(len(edges.weights)):
         weights[edges.tails[k]] += edges.weights[k]
+
+
+@kernel
+def _solve_path(edges: Edges, weights: Floats, diagonal: Floats, b: Floats, x: Floats) -> None:
+    """Tridiagonal elimination that never subtracts, so a tiny diagonal is not rounded away."""
+    add_path_weights(edges, weights)
     ground = carried = 0.0
     for i in range(len(x)):
         ground, carried = ground + diagonal[i], carried + b[i]
@@ -103,7 +109,7 @@ class LaplacianSolver:
         """Where D is zero on a whole component of the graph, x is 0 at one of its nodes."""
         n = len(b)
         x = np.zeros(n)
-        if _is_path(edges):
+        if is_a_path(edges):
             _solve_path(edges, np.zeros(n), diagonal, b, x)
             return x
         self._factor = self._factor or factorize(edges, diagonal)

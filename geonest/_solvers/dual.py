@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from .._demand.choice import demand_for
 from .._demand.protocol import Demand, Response
 from .._geometry.choice import geometries_of
 from .._geometry.protocol import Geometry, Hiding, Partition, Seats
-from .._geometry.sites import bounding_box
 from .._kernels.jit import kernel
 from .._linear.graph import Edges
 from .._types import Floats, Ints, Mask
@@ -26,10 +26,11 @@ _GRAIN = 2.0**-62  # of the range of the costs: far less than moves a border by 
 @kernel
 def _largest(values: Floats) -> float:
     largest = 0.0
-    for value in values:
-        if abs(value) > largest or math.isnan(value):
-            largest = abs(value)
-    return largest
+    has_nan = False
+    for i in range(len(values)):
+        largest = abs(values[i]) if abs(values[i]) > largest else largest
+        has_nan |= values[i] != values[i]
+    return math.nan if has_nan else largest
 
 
 @dataclass
@@ -46,11 +47,17 @@ class Iterate:
     def __post_init__(self) -> None:
         self.excess: Floats = self.supply - self.response.masses
         self.residual = _largest(self.excess)
+        self.is_accepted = False  # by the verdict, which need not be reached twice
 
     @property
     def sides(self) -> tuple[Floats, Floats]:
         """Supply and demand."""
         return self.supply, self.response.masses
+
+    @cached_property
+    def size(self) -> float:
+        """Of the largest potential."""
+        return max(float(self.potentials.max()), -float(self.potentials.min()))
 
     @property
     def is_empty(self) -> Mask:
@@ -82,9 +89,8 @@ class Dual:
         self.sites = first.sites
         self.noise = max(first.noise, last.noise)
         self.has_pieces = first.has_pieces or last.has_pieces
-        spread = max(high - low for low, high in zip(*bounding_box(self.sites)))
         # About how much a difference of two sites' costs can vary over the domain.
-        self.cost_range = max(first.width * spread, 1e-200)
+        self.cost_range = max(first.width * first.spread, 1e-200)
         self.grain = _GRAIN * self.cost_range
 
     def views(self, potentials: Floats) -> list[tuple[Geometry, Floats]]:

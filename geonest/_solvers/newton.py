@@ -11,7 +11,7 @@ from .._types import Floats
 from .dual import Iterate
 from .floor import EPS, beyond, rounding_floor
 from .run import Run, Stopped
-from .verdict import is_solved
+from .verdict import adds_up, is_solved
 
 _STALLED = 0.9  # near the solution, a step that keeps this much of the error has met rounding
 _QUADRATIC = 4  # steps that shrink by less than this factor are chasing noise
@@ -45,7 +45,7 @@ def moved(base: Iterate, step: Floats, length: float) -> Iterate:
     return base.dual.at(potentials)
 
 
-def _polished(base: Iterate, run: Run, strategy: Strategy) -> Iterate:
+def _polished(base: Iterate, floor: Floats, run: Run, strategy: Strategy) -> Iterate:
     """Excesses below the floor can still add up over many cells: go on while full steps shrink."""
     last_move = math.inf
     while not (run.exhausted or run.met(base.residual)):
@@ -54,7 +54,7 @@ def _polished(base: Iterate, run: Run, strategy: Strategy) -> Iterate:
         if not _LEAST_MOVE * np.ptp(base.potentials) < move < last_move / _QUADRATIC:
             break
         trial = moved(base, step, 1)
-        if beyond(trial, rounding_floor(base)):
+        if beyond(trial, floor):
             break
         run.record(trial.residual, 0, trial.response.constant)
         base = trial
@@ -72,10 +72,11 @@ def newton(iterate: Iterate, run: Run, strategy: Strategy, polish: bool = True) 
         floor = rounding_floor(base)
         error = beyond(base, floor)
         if not error and (polish or least_error < math.inf):
-            base = _polished(base, run, strategy)
-            floor = rounding_floor(base)
+            base = _polished(base, floor, run, strategy)
+        if not (error or base.partitions):  # a relaxation is judged later, on true cells
+            return base
         has_stalled = error > _STALLED * least_error
-        if (not error or has_stalled) and is_solved(base):
+        if (not error and adds_up(base)) or (has_stalled and is_solved(base)):
             return base
         if run.exhausted:
             raise Stopped(f"it reached max_iter = {run.max_iter}", base)

@@ -9,7 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._kernels.jit import kernel
 from .._linear.graph import Edges, components, joined
+from .._linear.laplacian import add_path_weights, is_a_path
 from .._types import Floats
 from .dual import Iterate
 from .floor import EPS, ROUGHLY, beyond, own_floor, with_couplings
@@ -22,14 +24,14 @@ _HARMLESS = 1e-12  # an excess that cannot add up to a wrong answer
 def _nudged(iterate: Iterate) -> Iterator[Iterate]:
     """An ulp away, a cell may appear or a border reach a coast, and rounding then counts more."""
     v = iterate.potentials
-    nudge = _NUDGE * np.abs(v).max() * np.sign(iterate.excess)
+    nudge = _NUDGE * iterate.size * np.sign(iterate.excess)
     yield iterate
     yield iterate.dual.at(v - nudge)
 
 
 def _groups_balance(iterate: Iterate, edges: Edges, floor: Floats, times: float) -> bool:
     """Two close sites cannot share their people fairly, but together they must have enough."""
-    flows = EPS * edges.weights * np.abs(iterate.potentials).max()
+    flows = EPS * edges.weights * iterate.size
     strength = flows.max(initial=0)
     while (strength := strength / _DECADES) > _HARMLESS / _DECADES:
         is_strong = flows > strength
@@ -43,29 +45,67 @@ def _groups_balance(iterate: Iterate, edges: Edges, floor: Floats, times: float)
     return True
 
 
+@kernel
+def _path_balances(weights: Floats, excess: Floats, unit: float, spare: float) -> bool:
+    """The same along a chain, where the excess before each border must cross that one."""
+    before = 0.0
+    for i in range(len(weights) - 1):
+        before += excess[i]
+        if not abs(before) <= unit * weights[i] + spare:
+            return False
+    return True
+
+
+def _balances(iterate: Iterate, graphs: list[Edges], floor: Floats, times: float) -> bool:
+    if iterate.residual <= _HARMLESS:
+        return True
+    if all(map(is_a_path, graphs)):
+        weights = np.zeros(len(floor))
+        for edges in graphs:
+            add_path_weights(edges, weights)
+        unit = times * EPS * iterate.size
+        return _path_balances(weights, iterate.excess, unit, times * float(floor.sum()))
+    return _groups_balance(iterate, joined(graphs), floor, times)
+
+
 def reconciled(iterate: Iterate) -> Iterate:
     """A shift of all potentials rounds them again, and a flat energy must allow for that."""
     dual, v = iterate.dual, iterate.potentials
-    if not dual.demand.has_constant or iterate.residual <= dual.noise or not iterate.is_in_range:
+    if iterate.is_accepted or not dual.demand.has_constant or iterate.residual <= dual.noise:
         return iterate
-    grain = ROUGHLY * EPS * (dual.cost_range + 2 * float(np.abs(v).max()))
+    if not iterate.is_in_range:
+        return iterate
+    grain = ROUGHLY * EPS * (dual.cost_range + 2 * iterate.size)
     return replace(iterate, response=dual.demand.respond(v, [iterate.supply], grain))
+
+
+def adds_up(iterate: Iterate) -> bool:
+    """The verdict on an iterate in which each excess by itself is within the rounding floor."""
+    if iterate.residual > ROUGHLY * iterate.dual.noise:
+        own = own_floor(iterate)
+        iterate.is_accepted = iterate.is_in_range and _balances(
+            iterate, iterate.couplings, own, ROUGHLY
+        )
+        return iterate.is_accepted
+    return True
 
 
 def is_solved(iterate: Iterate, times: float = ROUGHLY, slack: float = 0.0) -> bool:
     """Whether so many times the rounding error, and the slack, explain the excess."""
     dual = iterate.dual
-    if iterate.residual <= times * dual.noise + slack:
+    if iterate.is_accepted or iterate.residual <= times * dual.noise + slack:
         return True
     if not iterate.is_in_range:
         return False
-    own = own_floor(iterate) + slack / times
+    own = own_floor(iterate)
+    own += slack / times
     # A solver may have counted from any site, so each potential has the rounding of the largest.
-    sizes = np.full(len(own), np.abs(iterate.potentials).max() / 2)
+    sizes = np.full(len(own), iterate.size / 2)
     graphs: list[Edges] = []
     for near in _nudged(iterate):
         graphs += near.couplings
-        edges = joined(graphs)
-        if not beyond(iterate, with_couplings(own.copy(), [edges], sizes), times):
-            return iterate.residual <= _HARMLESS or _groups_balance(iterate, edges, own, times)
+        if not beyond(iterate, with_couplings(own.copy(), graphs, sizes), times):
+            is_balanced = _balances(iterate, graphs, own, times)
+            iterate.is_accepted = is_balanced and not slack
+            return is_balanced
     return False

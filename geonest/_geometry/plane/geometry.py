@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._demand.wants import Wants
-from ..._kernels.jit import kernel
 from ..._linear.graph import Edges
 from ..._types import Floats, Ints, Mask
 from ..chain.half_planes import Chain
 from ..protocol import Cliffs, Hiding, Seats
+from ..sites import bounding_box
 from .diagram.cells import Cells
 from .diagram.layout import Layout
 from .measures.cliffs import find_cliffs
@@ -31,6 +31,8 @@ class CompiledPlane:
         self.layout = layout
         self.measure = measure
         self.sites = layout.sites
+        self._box = (left, bottom), (right, top) = bounding_box(self.sites)
+        self.spread = max(right - left, top - bottom)
         self.slope = 1 + layout.q
         self.noise = measure.noise
         self.is_convex = layout.domain.is_convex
@@ -75,7 +77,7 @@ class CompiledPlane:
 
     def cost_gap_bound(self) -> float:
         ring = self.layout.domain.ring
-        low, high = self.sites.min(axis=0), self.sites.max(axis=0)
+        low, high = np.array(self._box)
         q = self.layout.q
         farthest = np.maximum(ring.max(axis=0) - q * low, q * high - ring.min(axis=0))
         return self.slope * float((farthest * (high - low)).sum())
@@ -91,18 +93,13 @@ class CompiledPlane:
         return Chain(self.sites, self.layout.q, domain.frame, domain.local_ring, integrand)
 
 
-@kernel
-def _place_masses(masses: Floats, labels: Ints, out: Floats) -> None:
-    for k in range(len(masses)):
-        out[labels[k]] = max(masses[k], 0.0)  # rounding can leave a sliver below zero
-
-
 class PlanePartition:
     def __init__(self, plane: CompiledPlane, cells: Cells) -> None:
         self._plane = plane
         self.cells = cells
-        self.masses = np.empty(len(plane.sites))
-        _place_masses(plane.measure.masses(cells.polygons), cells.labels(), self.masses)
+        masses = plane.measure.masses(cells.polygons)
+        np.maximum(masses, 0.0, out=masses)  # rounding can leave a sliver below zero
+        self.masses = cells.by_site(masses)
 
     @cached_property
     def _edge_means(self) -> Floats:

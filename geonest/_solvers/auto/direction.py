@@ -99,7 +99,7 @@ def newton_direction(
     slopes += np.abs(iterate.excess) / dual.cost_range
     edges = joined(_secant_edges(iterate))
     shortfall = -iterate.excess
-    if iterate.partitions and not iterate.supply.all():
+    if iterate.partitions and np.count_nonzero(iterate.supply) < len(shortfall):
         # Nothing holds back a site without any cell, so it must wait to be seated.
         shortfall[iterate.is_empty] = 0
         if not dual.demand.has_constant:

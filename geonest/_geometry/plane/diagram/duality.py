@@ -105,3 +105,22 @@ def dual_polygons(state: Triangulation, vertices: Floats, is_point: Mask) -> tup
     polygons = blank_polygons(vertices, counts)
     over_blocks(_trace, n, state, is_point, polygons)
     return polygons, has_segments
+
+
+@kernel
+def still_holds(scene: Scene, mesh: Ints) -> bool:
+    """Whether a triangulation of all the sites is regular at new potentials, and without ties."""
+    for t in range(0, len(mesh), 8):
+        for e in range(t, t + 3 * (mesh[t + STATE] == LIVE)):
+            twin = mesh[e + TWIN]
+            if twin < e:
+                continue
+            # Each triangle must keep its point against the other's far corner; one test will do.
+            near, far = (e, twin) if mesh[preceding(twin)] >= 0 else (twin, e)
+            p = mesh[preceding(far)]
+            if p < 0 and min(mesh[e], mesh[twin]) < 0:  # a whole wall of one cell
+                continue
+            a, b, c = mesh[near], mesh[following(near)], mesh[preceding(near)]
+            if p < 0 or power_test(scene, p, a, b, c) >= 0:
+                return False
+    return True

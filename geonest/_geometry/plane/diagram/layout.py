@@ -12,7 +12,7 @@ from ...._types import Floats, Ints, Mask, frozen
 from ...protocol import Hiding
 from ...sites import follows_a_curve
 from .cells import Cells, Polygons
-from .duality import dual_polygons, find_point_edges, place_vertices
+from .duality import dual_polygons, find_point_edges, place_vertices, still_holds
 from .hiding import barycentric, cost_gaps, hiding_triangles
 from .ordering import hilbert_order, insertion_rounds
 from .predicates import Scene
@@ -22,6 +22,7 @@ from .triangulation import Triangulation, triangulate
 # On a long list of sites, the first few tell most diagrams from a chain at little cost.
 _LONG = 1024
 _HEAD = 64
+_FEW = 10_000  # sites: among so few, the last steps of a solve seldom change a neighbour
 
 
 @kernel
@@ -43,6 +44,7 @@ class Layout:
         self.cost = cost
         self.q = COSTS[cost]
         self._order = order
+        self._last: tuple[Triangulation, Polygons] | None = None  # with every site, and no ties
 
     @property
     def order(self) -> Ints:
@@ -90,10 +92,16 @@ class Layout:
 
     def _polygons(self, potentials: Floats, absent: Mask | None) -> tuple[Polygons, bool]:
         scene = self.scene(potentials, self.order)
+        if absent is None and (last := self._last) and still_holds(scene, last[0].mesh):
+            vertices = place_vertices(scene, self.domain.frame, last[0])
+            return Polygons(vertices, *last[1][1:]), False
         state, vertices = self._triangulate(scene, absent)
         is_point = find_point_edges(scene, state, vertices)
         del scene  # memory peaks in the next step
-        return dual_polygons(state, vertices, is_point)
+        polygons, has_segments = dual_polygons(state, vertices, is_point)
+        if len(potentials) <= _FEW and not np.count_nonzero(is_point) and state.leaving.min() >= 0:
+            self._last = state, polygons
+        return polygons, has_segments
 
     def cells(self, potentials: Floats) -> Cells:
         if follows_a_curve(self.sites) and (chain := self.chain(potentials)) is not None:
