@@ -5,6 +5,7 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
+from campaign import proofs
 from oracles import DATA
 
 import geonest as gn
@@ -139,3 +140,8 @@ def test_intervals_format_and_print_at_any_length():
     assert f"{third:.10f} {third:8.2e} {third:.30f}" == f"0.3333333333 3.33e-01 0.{'3' * 30}"
     assert f"{third}" == str(third)
     assert str(third.lower).endswith("0" * 10_000) and len(repr(third.width)) > 10_000
+
+
+def test_a_site_whose_only_people_are_very_few():
+    proof = gn.certify(proofs.case_of(1387).problem, 20)
+    assert not proof.undecided and 0 < proof.masses[2].lower < 1e-16

@@ -68,7 +68,10 @@ class Descent:
             is_off = has > _MISFIT * wants or wants > _MISFIT * has
             is_tiny = has == 0 or has.max(wants) < _TINY
             if is_off and is_tiny and has.max(wants) > self._slack:
+                before = self.v[i]
                 self._seat(i)
+                if wants > has > 0:  # where hardly anyone lives, a bite may be less than it had
+                    self.v[i] = max(self.v[i], before)
                 self._last_step = []
 
     def _step(self, excess: list[arb]) -> list[arb]:
