@@ -15,7 +15,7 @@ from .._input.numbers import brief
 from .blame import blaming
 from .columns import read_columns
 from .decoding import decode, parse_json, read_bytes
-from .delimited import split_by_header, split_text
+from .delimited import HEAD, split_by_header, split_text
 from .document import is_document
 from .headed import by_header
 from .layers import is_layer, read_layer
@@ -23,8 +23,6 @@ from .roles import Request, counts_up
 from .table import Table, is_shuffled
 from .variables import binary_arrays
 from .workbooks import is_workbook, read_sheet
-
-_HEAD = 100  # rows that tell what a column holds
 
 
 def _shaped(values: Any, role: str) -> Any:
@@ -45,7 +43,7 @@ def _shaped(values: Any, role: str) -> Any:
 def _holds_numbers(values: Any) -> bool:
     with suppress(TypeError, ValueError, OverflowError):
         array = np.asarray(values, dtype=object).ravel()
-        filled = [x for x in array[:_HEAD] if x is not None]
+        filled = [x for x in array[:HEAD] if x is not None]
         return len(array) > 1 and bool(filled) and np.array(filled, float).ndim == 1
     return False
 
@@ -141,7 +139,7 @@ def _read(path: Path, request: Request) -> Table:
         return _from_features(read_layer(path, "Point"), request, path)
     if is_workbook(data, path):
         grid = read_sheet(data, path)
-        for k, row in enumerate(grid.rows[:_HEAD]):
+        for k, row in enumerate(grid.rows[:HEAD]):
             if request.is_met_by(row.cells):
                 return by_header(row, grid.rows[k + 1 :], grid.delimiter, request, path)
         return read_columns(grid, request, path)

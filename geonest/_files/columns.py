@@ -5,13 +5,12 @@ from pathlib import Path
 
 from .._errors import InputError, warn
 from .._input.numbers import brief
-from .delimited import Grid, Row, is_number, plain_numbers
+from .delimited import HEAD, Grid, Row, is_number, plain_numbers
 from .headed import by_header
 from .roles import Request, counts_up
 from .table import Table, text_array
 
 _DEFAULT_NAME = re.compile(r"x1?|(?:V|Var|Column)1")  # of a lone column, in R, MATLAB and Julia
-_HEAD = 100  # rows among which a header is sought
 
 
 def _is_title(row: Row, width: int) -> bool:
@@ -24,7 +23,7 @@ def _is_title(row: Row, width: int) -> bool:
 
 def _find_header(grid: Grid, request: Request, path: Path) -> tuple[Row | None, list[Row]]:
     width = len(grid.rows[-1].cells)
-    for k, row in enumerate(grid.rows[:_HEAD]):
+    for k, row in enumerate(grid.rows[:HEAD]):
         if all(map(is_number, row.cells)):
             break
         if request.is_met_by(row.cells) and len(row.cells) <= width + 1:

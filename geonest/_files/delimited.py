@@ -27,7 +27,7 @@ _JULIA_TITLE = re.compile(r"\d+(?:-element|\xd7\d+) .*:")
 _R_INDEX = re.compile(r"^ *\[\d+\] +(?=[-\d])", re.MULTILINE)
 _ANY_ORNAMENT = re.compile(r"""[#%!/"'\[\]{}|=:`]""")
 MARKS = ",;\t|"
-_HEAD = 100  # lines among which a header is sought
+HEAD = 100  # rows among which a header is sought, and that tell what a column holds
 
 
 class Row(NamedTuple):
@@ -84,7 +84,7 @@ def without_comment(line: str) -> tuple[str, str | None]:
 def _bare_rows(text: str) -> Grid:
     """Of a text with nothing but cells and delimiters: the same as below, but far quicker."""
     lines = [(k, line) for k, line in enumerate(text.split("\n"), start=1) if line.strip(" \t,;-")]
-    mark = _delimiter([line for _, line in lines[-_HEAD:]])
+    mark = _delimiter([line for _, line in lines[-HEAD:]])
     if mark == " " and ";" not in text:
         return Grid([Row(k, line.split()) for k, line in lines], [], mark)
     if any(other in text for other in " \t;" if other != mark) or f"{mark}\n" in f"{text}\n":
@@ -123,7 +123,7 @@ def split_text(text: str, path: Path) -> Grid:
 def split_by_header(text: str, path: Path, is_header: Callable[[list[str]], bool]) -> Grid | None:
     """RFC 4180, from the first line that some delimiter makes a header."""
     start = 0
-    head = text.split("\n", _HEAD)[:_HEAD]
+    head = text.split("\n", HEAD)[:HEAD]
     for number, line in enumerate(head, start=1):
         for mark in () if line.startswith("|") else filter(line.__contains__, MARKS):
             rows = csv.reader(head[number - 1 :], delimiter=mark, skipinitialspace=True)

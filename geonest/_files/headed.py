@@ -11,16 +11,15 @@ import numpy as np
 from .._checker.numbers import to_float
 from .._errors import InputError, warn
 from .._input.numbers import are_plain, brief, rational
-from .delimited import Row, is_number, plain_numbers, tidy, without_comment
+from .delimited import HEAD, Row, is_number, plain_numbers, tidy, without_comment
 from .roles import Request, counts_up
 from .table import Table, text_array
 
-_HEAD = 100  # rows that tell what a column holds
 _TOTAL = re.compile(r"\W*(?:(?:grand |sub)?totals?|sum|summe|gesamt|insgesamt)\W*", re.IGNORECASE)
 
 
 def _is_numeric(cells: Iterable[str]) -> bool:
-    filled = [tidy(cell) for cell in islice(filter(None, cells), _HEAD)]
+    filled = [tidy(cell) for cell in islice(filter(None, cells), HEAD)]
     return 2 * sum(
         bool(re.fullmatch(r"[-+$]?\d[\d.,' ]*%?", x)) or is_number(x) for x in filled
     ) > len(filled)
@@ -70,7 +69,7 @@ def by_header(header: Row, data: list[Row], mark: str, request: Request, path: P
     names = list(header.cells)
     while not names[-1].strip():
         names.pop()
-    firsts = [row.cells[0] for row in data[:_HEAD] if row.cells]
+    firsts = [row.cells[0] for row in data[:HEAD] if row.cells]
     if len(names) == 1 and mark == "," and not counts_up(firsts):
         data = [Row(row.line, [",".join(row.cells)]) for row in data]  # decimal commas
     elif data and len(data[0].cells) == len(names) + 1 and data[0].cells[-1] and counts_up(firsts):

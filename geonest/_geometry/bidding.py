@@ -7,6 +7,7 @@ sqrt(supply) - sqrt(demand), which rises with the potential.
 import math
 from typing import NamedTuple
 
+from .._data.numbers import EPS
 from .._demand.protocol import FAINT
 from .._kernels.jit import inline
 
@@ -14,7 +15,6 @@ MAX_BIDS = 200  # enough for the bisections among them to exhaust float64
 _CLOSE = 0.2  # of the square root of a mass: Newton's method does the rest
 _REACH = 4  # the growth of the rise over the threshold, until a bid is too high
 _PATIENCE = 3  # one bid in so many bisects, in case the secants creep
-_ULP = 2.0**-52
 
 
 class Bidding(NamedTuple):
@@ -31,7 +31,7 @@ class Bidding(NamedTuple):
 @inline
 def opening(threshold: float, usual: float, ceiling: float, former: float) -> tuple[Bidding, float]:
     """The first bid is the site's former potential, if that is still in the running."""
-    usual = max(usual, 2 * _ULP * abs(threshold))
+    usual = max(usual, 2 * EPS * abs(threshold))
     bid = former if threshold < former < ceiling else threshold + usual
     if not bid < ceiling:
         bid = (threshold + ceiling) / 2
@@ -42,7 +42,7 @@ def opening(threshold: float, usual: float, ceiling: float, former: float) -> tu
 
 @inline
 def _is_pinned(low: float, high: float, threshold: float) -> bool:
-    return high - low <= _ULP * max(abs(low), abs(threshold))
+    return high - low <= EPS * max(abs(low), abs(threshold))
 
 
 @inline

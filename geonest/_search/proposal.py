@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checker.statement import Hints
-from .._data.problem import SIGNS
 from .._solvers.auto.starts import spread_out
 from .._solvers.dual import Dual, Iterate
 from .._types import Floats, Mask
@@ -28,13 +27,15 @@ class Proposal(NamedTuple):
 
 def hints_at(iterate: Iterate) -> Hints:
     hints = []
-    for population, sign, cells in zip(iterate.dual.populations, SIGNS, iterate.partitions):
+    for (population, seen), cells in zip(
+        iterate.dual.views(iterate.potentials), iterate.partitions
+    ):
         rivals: list[list[int]] = [[] for _ in iterate.potentials]
         for i, j in cells.neighbors().tolist():
             rivals[i].append(j)
             rivals[j].append(i)
         if (absent := ~cells.occupied()).any():
-            hiding = population.hiding(sign * iterate.potentials, absent)
+            hiding = population.hiding(seen, absent)
             for i, hiders in zip(np.flatnonzero(absent), hiding.rivals.tolist()):
                 rivals[i] = hiders
         hints.append(rivals)

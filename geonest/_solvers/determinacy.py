@@ -6,11 +6,12 @@ a gap that step has no bound, and behind a vanishing border it is large.
 
 import numpy as np
 
+from .._data.numbers import EPS
 from .._linear.graph import components, joined
 from .._linear.laplacian import solve_laplacian
 from .._types import Floats, Mask
 from .dual import Iterate
-from .floor import EPS, ROUGHLY
+from .floor import ROUGHLY
 
 _TOLERANCE = 1e-9  # of the range of the costs
 _MEASURABLE = 100  # times the noise: a smaller cell is judged by moving its own potential
@@ -51,7 +52,7 @@ def _is_bracketed(iterate: Iterate, small: Mask, loose: Mask, tolerance: float) 
 def undetermined(iterate: Iterate) -> Mask:
     """Counted from the first site that has a measurable mass."""
     dual, v = iterate.dual, iterate.potentials
-    tolerance = _TOLERANCE * dual.cost_range + ROUGHLY * EPS * float(np.abs(v).max())
+    tolerance = _TOLERANCE * dual.cost_range + ROUGHLY * EPS * iterate.size
     held = np.minimum(*iterate.sides)
     small = held < min(_MEASURABLE * dual.noise, held.max())
     anchor = int(np.argmin(small))

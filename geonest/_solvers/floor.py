@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._data.numbers import EPS
 from .._demand.protocol import BLUR
 from .._kernels.jit import kernel
 from .._kernels.threads import over_blocks
@@ -9,7 +10,6 @@ from .._linear.graph import Edges
 from .._types import Floats, frozen
 from .dual import Iterate
 
-EPS = 2.0**-52
 ROUGHLY = 16  # the floor is an estimate, which may be too low by this factor
 
 

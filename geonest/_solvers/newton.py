@@ -5,11 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
-from .._data.numbers import MAX_POTENTIAL
+from .._data.numbers import EPS, MAX_POTENTIAL
 from .._kernels.jit import kernel
 from .._types import Floats
 from .dual import Iterate
-from .floor import EPS, beyond, rounding_floor
+from .floor import beyond, rounding_floor
 from .run import Run, Stopped
 from .verdict import adds_up, is_solved
 

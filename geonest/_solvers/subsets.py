@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._data.numbers import EPS
 from .._errors import NotNestedError, not_nested
 from .._types import Floats, Ints
 from .dual import Dual, Iterate
-from .floor import EPS
 from .run import Run, Stopped
 
 Method = Callable[[Dual, Floats | None, Run], Iterate]  # the second argument is the start

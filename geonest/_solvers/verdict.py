@@ -9,12 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._data.numbers import EPS
 from .._kernels.jit import kernel
 from .._linear.graph import Edges, components, joined
 from .._linear.laplacian import add_path_weights, is_a_path
 from .._types import Floats
 from .dual import Iterate
-from .floor import EPS, ROUGHLY, beyond, own_floor, with_couplings
+from .floor import ROUGHLY, beyond, own_floor, with_couplings
 
 _NUDGE = 2 * EPS  # of the potentials
 _DECADES = 1000  # between the strengths of border at which groups of cells are tested

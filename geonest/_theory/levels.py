@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._data.numbers import EPS
 from .._demand.given import FixedMasses
 from .._geometry.chain.half_planes import Chain, level_range, line, mass_above
 from .._kernels.jit import inline, kernel, routine
@@ -11,7 +12,6 @@ from .._kernels.threads import over_blocks
 from .._types import Floats
 
 _MAX_STEPS = 200  # bisection alone needs at most 60
-_ULP = 2.0**-52
 
 
 @inline
@@ -53,9 +53,9 @@ def find_level(
         if not bisect and abs(step) <= 1e-9 * min(k - bottom, top - k, slope * span * span):
             k += step
             break
-        if high - low <= _ULP * max(abs(low), abs(high), span / 4):
+        if high - low <= EPS * max(abs(low), abs(high), span / 4):
             break
-        if abs(step) <= _ULP * abs(k):
+        if abs(step) <= EPS * abs(k):
             break
         k = k + step if not bisect and low < k + step < high else (low + high) / 2
     return k, (k - bottom) / span

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ..._data.numbers import EPS
 from ..._data.problem import SIGNS
 from ..._demand.protocol import FAINT
 from ..._kernels.jit import kernel
@@ -15,7 +16,6 @@ from ..._linear.graph import Edges, joined
 from ..._linear.laplacian import LaplacianSolver, dot, solve_laplacian
 from ..._types import Floats, frozen
 from ..dual import Iterate
-from ..floor import EPS
 
 _ALONE = 1e6  # the growth of a cell that one step may plan for
 _MEETING_HALFWAY = 16  # less with two populations, where the other cell shrinks too

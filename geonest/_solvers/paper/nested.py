@@ -7,6 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from ..._data.numbers import EPS
 from ..._demand.inverse import Marginal
 from ..._demand.protocol import FAINT
 from ..._errors import NotNestedError, not_nested
@@ -16,7 +17,6 @@ from ..._theory.sweep import sweep
 from ..._types import Floats, Ints
 from ..auto.ascent import ascend
 from ..dual import Dual, Iterate
-from ..floor import EPS
 from ..relaxation import Relaxation, require_relaxation
 from ..run import Run, Stopped
 from ..subsets import complete
