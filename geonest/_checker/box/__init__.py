@@ -1,0 +1,1 @@
+"""Boxes of any dimension but 2, with a polynomial density."""
