@@ -18,8 +18,8 @@ Arena = Any
 
 BITS = 28  # so that long sums of products of two digits fit in 64 bits
 _HALF = 1 << (BITS - 1)
-# Twice what a predicate or a vertex needs when its inputs span 2**-1074 to 1e100.
-new_arena = stack_buffer("int64", 8192)
+# Twice what a predicate or a vertex in space needs when its inputs span 2**-1074 to 1e100.
+new_arena = stack_buffer("int64", 40_000)
 
 
 @routine
@@ -111,10 +111,10 @@ def sign(arena: Arena, a: int) -> int:
 
 @routine
 def _leading(arena: Arena, a: int) -> Pair:
-    """The first four digits, with the point after the first."""
+    """The first five digits, with the point after the first."""
     keep_small()
     high, low, unit = 0.0, 0.0, 1.0
-    for k in range(min(4, arena[a + 1])):
+    for k in range(min(5, arena[a + 1])):
         high, error = two_sum(high, unit * arena[a + 1 + arena[a + 1] - k])
         low += error
         unit *= 0.5**BITS
@@ -127,3 +127,12 @@ def quotient(arena: Arena, a: int, b: int) -> float:
     keep_small()
     shift = (arena[a] + arena[a + 1]) - (arena[b] + arena[b + 1])
     return math.ldexp(pair_quotient(_leading(arena, a), _leading(arena, b)), BITS * shift)
+
+
+@routine
+def to_pair(arena: Arena, a: int) -> Pair:
+    keep_small()
+    high, low = _leading(arena, a)
+    high, low = two_sum(high, low)
+    shift = BITS * (arena[a] + arena[a + 1] - 1)
+    return math.ldexp(high, shift), math.ldexp(low, shift)

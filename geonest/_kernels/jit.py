@@ -19,7 +19,7 @@ from .cache import KernelCache, can_keep
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # An unset fastmath would be inherited from the caller, and error-free sums need it off.
-_OPTIONS = {"fastmath": False, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+OPTIONS = {"fastmath": False, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def _refuse(*_: Any) -> NoReturn:
@@ -33,7 +33,7 @@ def kernel(function: Function) -> Function:
     """Compile on first call, and keep the machine code on disk."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse)
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
     dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
@@ -45,7 +45,7 @@ def _widened(argument: Any) -> Any:
 
 def _helper(function: Function, *, forceinline: bool) -> Function:
     """Numba would compile a helper again for each width of integer and each constant argument."""
-    options = {"forceinline": forceinline, "no_cpython_wrapper": True, **_OPTIONS}
+    options = {"forceinline": forceinline, "no_cpython_wrapper": True, **OPTIONS}
     dispatcher = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:
         template = dispatcher.get_call_template

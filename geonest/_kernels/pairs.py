@@ -64,3 +64,12 @@ def quotient(a: Pair, b: Pair) -> float:
     first = a[0] * reciprocal
     remainder: float = fma(-first, b[0], a[0]) + (a[1] - first * b[1])
     return first + remainder * reciprocal
+
+
+@inline
+def add_closely(a: Pair, b: Pair) -> Pair:
+    """a + b to a relative 2**-104, however much cancels (Joldes, Muller and Popescu, 2017)."""
+    high, carry = two_sum(a[0], b[0])
+    middle, low = two_sum(a[1], b[1])
+    high, carry = two_sum(high, carry + middle)
+    return two_sum(high, carry + low)

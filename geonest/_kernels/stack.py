@@ -21,3 +21,15 @@ def stack_buffer(kind: str, size: int) -> Any:
         return types.CPointer(number)(), generate
 
     return intrinsic(allocate)
+
+
+def stack_buffer_like(size: int) -> Any:
+    """The same, with numbers of the type of its argument, none of which is set."""
+
+    def allocate(typing_context: Any, example: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return cgutils.alloca_once(builder, context.get_data_type(example), size=size)
+
+        return types.CPointer(example)(example), generate
+
+    return intrinsic(allocate)
