@@ -1,0 +1,1 @@
+"""Boxes in three dimensions, compiled."""
