@@ -1,0 +1,1 @@
+"""Boxes that wrap round: the plain diagram of enough copies of the sites, summed by site."""
