@@ -53,12 +53,17 @@ class NotNestedError(GeonestError):
         self.cells = cells
 
 
-def not_nested(i: int, j: int) -> NotNestedError:
-    return NotNestedError(
-        f"the problem is not nested: the borders of cells {i} and {j} cross inside the domain. "
-        "Use method='auto'",
-        (i, j),
-    )
+def not_nested(i: int, j: int, dimension: int) -> NotNestedError:
+    subject, remedy = "problem is", "Use method='auto'"
+    if dimension > 3:
+        subject = "cells are"
+        remedy = (
+            f"In {dimension} dimensions geonest supports only nested cells: sites in order along a "
+            "gentle curve, each bordering just the previous and the next. Any cells work in up to "
+            "three dimensions"
+        )
+    crossing = f"the borders of cells {i} and {j} cross inside the domain"
+    return NotNestedError(f"the {subject} not nested: {crossing}. {remedy}", (i, j))
 
 
 @public

@@ -23,3 +23,7 @@ def listed(sites: Iterable[int]) -> str:
 def printable(text: str) -> str:
     """A user's text for one cell of a table: it cannot steer the terminal, or end the cell."""
     return "".join(c if c.isprintable() else " " for c in text).replace("|", "\\|")
+
+
+def axis_names(dimension: int) -> list[str]:
+    return list("xyz"[:dimension]) if dimension <= 3 else [f"x{k + 1}" for k in range(dimension)]

@@ -15,7 +15,7 @@ from ._demand.choice import elastic_of
 from ._demand.elastic import Elastic
 from ._errors import InputError
 from ._face import record_of
-from ._geometry.chain.half_planes import Chain
+from ._geometry.chain.lines import Chain
 from ._geometry.choice import geometries_of
 from ._input.numbers import brief, read_array, read_count
 from ._interface.problems import Congestion, Problem, Transport, read_problem
@@ -149,11 +149,22 @@ def mass_bounds(congestion: Congestion) -> tuple[Floats, Floats]:
 def _in_line(problem: Problem) -> bool:
     """Whether the sites, exactly as given, go along a straight line in order."""
     steps = np.diff(problem.sites, axis=0)
-    turns = steps[1:, 0] * steps[:-1, 1] - steps[1:, 1] * steps[:-1, 0]
-    if np.any(np.abs(turns) > 1e-14 * np.abs(problem.sites).max() ** 2):
+    turns = steps[1:, :, None] * steps[:-1, None] - steps[1:, None] * steps[:-1, :, None]
+    if record_of(problem).periodic or np.any(
+        np.abs(turns) > 1e-14 * np.abs(problem.sites).max() ** 2
+    ):
         return False
-    exact = ((b[0] - a[0], b[1] - a[1]) for a, b in pairwise(record_of(problem).sites.exact))
-    return all(x * w == y * u and x * u + y * w > 0 for (x, y), (u, w) in pairwise(exact))
+    exact = (np.subtract(b, a) for a, b in pairwise(record_of(problem).sites.exact))
+    return all((along := u @ w) > 0 and along**2 == (u @ u) * (w @ w) for u, w in pairwise(exact))
+
+
+def _safety(problem: Problem) -> float:
+    """D_min is rounded more, the further the sites are from the domain."""
+    record = record_of(problem)
+    origin, scales = record.domain.origin, record.domain.scales
+    if record.costs[0] == "bilinear":
+        return _SAFETY * (1 + float(np.abs(origin).max()))
+    return _SAFETY * (1 + float(np.abs(problem.sites - origin).max() / scales.min()))
 
 
 def guaranteed(problem: Problem) -> bool:
@@ -166,10 +177,7 @@ def guaranteed(problem: Problem) -> bool:
         return True
     if isinstance(problem, Transport | Congestion):
         masses = problem.masses if isinstance(problem, Transport) else mass_bounds(problem)[0]
-        chain = _chain(problem)
-        reach = np.abs(chain.q * chain.sites - chain.frame[:2]).max() / min(chain.frame[2:4])
-        safety = _SAFETY * (1 + (reach if chain.q else np.abs(chain.frame[:2]).max()))
-        return bool(np.all(worst_minimal_mass(problem) + safety < masses[1:-1]))
+        return bool(np.all(worst_minimal_mass(problem) + _safety(problem) < masses[1:-1]))
     return False
 
 

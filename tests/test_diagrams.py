@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from oracles import HARD_INPUTS, assert_masses, assert_partition
 
 import geonest as gn
-from geonest._geometry.plane.diagram.layout import Layout
+from geonest._geometry.plane.layout import PlaneLayout
 from geonest._input.domain import read_domain
 
 engines = pytest.mark.parametrize("engine", ["compiled", "exact"])
@@ -179,8 +179,8 @@ def test_cells_are_kept_only_while_they_are_right(seed, cost):
     rng = np.random.default_rng(seed)
     sites = rng.random((rng.integers(2, 12), 2))
     potentials = -(sites**2).sum(axis=1) / 2 * (cost == "bilinear")
-    layout = Layout(sites, read_domain(None), cost)
+    layout = PlaneLayout(sites, read_domain(None), cost)
     for size in 10 ** rng.uniform(-4, -0.5, 8):
         potentials = potentials + size * rng.normal(size=len(sites))
         exact = gn.power_diagram(sites, potentials, cost=cost, engine="exact")
-        assert layout.cells(potentials).neighbors().tolist() == exact.neighbors.tolist()
+        assert layout.divide(potentials).neighbors().tolist() == exact.neighbors.tolist()

@@ -11,14 +11,15 @@ from hypothesis import strategies as st
 from oracles import assert_masses
 
 import geonest as gn
-from geonest._geometry.plane.integration import derivation, formulas
+from geonest._geometry import derivation
 
 TRIANGLE = shapely.Polygon([(0, 0), (1, 0), (0, 1)])
 x, y = sympy.symbols("x y")
 
 
-def test_the_committed_formulas_are_what_sympy_derives():
-    assert Path(formulas.__file__).read_text() == derivation.source()
+@pytest.mark.parametrize(("dimension", "name"), derivation.FILES.items())
+def test_the_committed_formulas_are_what_sympy_derives(dimension, name):
+    assert (Path(derivation.__file__).parent / name).read_text() == derivation.source(dimension)
 
 
 @pytest.mark.parametrize(("p", "q"), [(0, 0), (1, 0), (1, 1), (0, 2), (3, 3), (32, 0), (16, 16)])

@@ -1,15 +1,23 @@
 """The excess of each site as a function of the potentials, in exact arithmetic."""
 
+import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from operator import sub
 from typing import Any
 
 from flint import arb, ctx, fmpq
 
+from .box.cuboid import Cuboid
+from .box.geometry import BoxPopulation
+from .copies import Copies, copies_of
 from .demands import demand_of
+from .flat import Flat
 from .geometry import Geometry, Tiling
-from .plane.geometry import populations_in_the_plane
+from .plane.geometry import Plane
+from .plane.regions import Region
 from .statement import Hints, Statement, require
+from .torus import Torus
 
 _ABYSS = -fmpq(2**400)  # far below any potential that the limits allow
 
@@ -19,15 +27,30 @@ def size_of(statement: Statement) -> fmpq:
     return max(abs(x) for points in (statement.sites, *statement.rings) for p in points for x in p)
 
 
+def _populations(statement: Statement, copies: Copies) -> Sequence[Geometry]:
+    sites = copies.points
+    require(all(a != b for a, b in pairwise(sorted(sites))), "two sites are the same")
+    pairs = zip(statement.costs, statement.densities, strict=True)
+    flats: list[Flat[Any]]
+    if len(sites[0]) == 2:
+        region = Region(statement.rings)
+        is_box = region.size == math.prod(map(sub, copies.high, copies.low))
+        require(is_box or not copies.axes, "a periodic domain is not a rectangle")
+        flats = [Plane(sites, cost, density, region) for cost, density in pairs]
+    else:
+        box = Cuboid(*statement.rings[0])
+        flats = [BoxPopulation(sites, cost, density, box) for cost, density in pairs]
+    return [Torus(flat, copies) for flat in flats] if copies.axes else flats
+
+
 class ExactDual:
     """Making one proves the hypotheses of a statement, or raises Unproved."""
 
     def __init__(self, statement: Statement, hints: Hints) -> None:
-        sites = sorted(statement.sites)
-        require(all(a != b for a, b in pairwise(sites)), "two sites are the same")
-        self.populations: Sequence[Geometry] = populations_in_the_plane(statement)
+        self.copies = copies_of(statement.sites, statement.rings, statement.periodic)
+        self.populations = _populations(statement, self.copies)
         self.demand = demand_of(statement)
-        self.costs = 8 * len(sites[0]) * size_of(statement) ** 2  # no two differ by more
+        self.costs = 8 * len(statement.sites[0]) * size_of(statement) ** 2  # no two differ by more
         self.hints = list(hints)  # they follow the last potentials
         self.absent: frozenset[int] = frozenset()  # goods that are kept out of both diagrams
         self._last: tuple[Any, list[Tiling]] = None, []
@@ -40,7 +63,7 @@ class ExactDual:
             for population, sign, hints in zip(self.populations, (1, -1), self.hints):
                 seen = [_ABYSS if i in self.absent else sign * v for i, v in enumerate(potentials)]
                 tilings.append(population.tiling(seen, hints))
-            self.hints = [tiling.rivals for tiling in tilings]
+            self.hints = [tiling.hints for tiling in tilings]
             self._last = question, tilings
         return self._last[1]
 

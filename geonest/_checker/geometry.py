@@ -1,16 +1,23 @@
-"""What a proof may ask of a space. `plane.geometry` answers for the plane."""
+"""What a proof may ask of a space. `flat` and `torus` answer."""
 
 from collections.abc import Iterable, Sequence
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 from flint import arb, fmpq
 
+from .nestedness import Borders
 
-class Tiling(Protocol):
+
+class Tiling(Borders, Protocol):
     """The true cells of one population at some potentials. Its masses total 1."""
 
     masses: list[arb]  # each is exactly 0, or nearly as precise as any ball
     rivals: list[list[int]]  # that suffice to cut out each cell
+    hints: list[list[int]]  # for the next tiling: the same, among the copies of the sites
+
+    @property
+    def pieces(self) -> Any:
+        """The `FlatTiling` of all copies of the sites. Only the search for a proof looks at it."""
 
     def exact_mass(self, i: int) -> fmpq: ...
 
@@ -25,12 +32,6 @@ class Tiling(Protocol):
 
     def may_have_room(self, i: int, lead: fmpq) -> bool:
         """False only if that cell would have no volume in the domain."""
-
-    def nested(self, active: list[int], occupied: list[bool], reach: fmpq) -> bool | None:
-        """The verdict for all potentials within `reach`; None if it is not the same, or unknown.
-
-        `active` lists the sites that may have a cell. `occupied` marks those that surely do.
-        """
 
 
 class Geometry(Protocol):

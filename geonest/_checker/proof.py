@@ -5,6 +5,7 @@ from flint import ctx, fmpq
 from .dual import ExactDual, size_of
 from .gap import Gap, between
 from .geometry import Tiling
+from .nestedness import verdict
 from .numbers import ends, precision
 from .statement import (
     MASSLESS,
@@ -136,7 +137,7 @@ def _nested(
     if any(tiling.may_have_room(i, 2 * reach) for i in idle for tiling in tilings):
         return None
     occupied = [low > 0 for low, _ in masses]
-    verdicts = [tiling.nested(active, occupied, reach) for tiling in tilings]
+    verdicts = [verdict(tiling, active, occupied, reach) for tiling in tilings]
     if False in verdicts:
         return False
     return None if None in verdicts else True

@@ -15,6 +15,7 @@ from .statement import (
     Claim,
     Picture,
     Point,
+    Ring,
     Statement,
     Terms,
     Ties,
@@ -42,8 +43,8 @@ def _numbers(values: Any, name: str, length: int | None = None) -> list[fmpq]:
     return [_number(value) for value in _list(values, name, length)]
 
 
-def _points(values: Any) -> list[Point]:
-    return [tuple(_numbers(point, "a point", 2)) for point in _list(values, "points")]
+def _points(values: Any, dimension: int = 2) -> list[Point]:
+    return [tuple(_numbers(point, "a point", dimension)) for point in _list(values, "points")]
 
 
 def _indices(values: Any, allowed: range, length: int | None = None) -> list[int]:
@@ -52,10 +53,10 @@ def _indices(values: Any, allowed: range, length: int | None = None) -> list[int
     return list(values)
 
 
-def _density(data: Any) -> Terms | Picture | Triangles:
+def _density(data: Any, dimension: int) -> Terms | Picture | Triangles:
     if "terms" in data:
-        _indices([power for term in data["terms"] for power in term[:2]], range(2**16))
-        return [(p, q, _number(c)) for p, q, c in data["terms"]]
+        powers = (_indices(term[:-1], range(2**16), dimension) for term in data["terms"])
+        return [(*p, _number(term[-1])) for p, term in zip(powers, data["terms"])]
     if "array" in data:
         columns = len(data["array"][0])
         rows = (_list(row, "a row", columns) for row in data["array"])
@@ -66,19 +67,40 @@ def _density(data: Any) -> Terms | Picture | Triangles:
     return Triangles(points, triangles, _numbers(data["values"], "values", len(points)))
 
 
+def _rings(domain: Any, dimension: int) -> list[Ring]:
+    if dimension != 2:
+        ends = _numbers(domain, "domain", 2 * dimension)
+        return [(tuple(ends[:dimension]), tuple(ends[dimension:]))]
+    polygons = domain["coordinates"]
+    if domain["type"] == "Polygon":
+        polygons = [polygons]
+    rings = [tuple(_points(ring)) for polygon in polygons for ring in polygon]
+    return [ring[:-1] if ring[0] == ring[-1] else ring for ring in rings]
+
+
+def _axes(flags: Any, dimension: int) -> tuple[int, ...]:
+    if not all(isinstance(flag, bool) for flag in _list(flags, "periodic", dimension)):
+        raise ValueError("periodic must be true or false for each axis")
+    return tuple(axis for axis, flag in enumerate(flags) if flag)
+
+
 def read_statement(data: Any) -> Statement:
     """From the value of the key `problem`."""
     kind = data["problem"]
-    sites = _points(data["sites"])
-    polygons = data["domain"]["coordinates"]
-    if data["domain"]["type"] == "Polygon":
-        polygons = [polygons]
-    rings = [tuple(_points(ring)) for polygon in polygons for ring in polygon]
-    rings = [ring[:-1] if ring[0] == ring[-1] else ring for ring in rings]
+    dimension = len(data["sites"][0])
+    sites = _points(data["sites"], dimension)
     if kind == "hedonic":
-        densities = [_density(density) for density in _list(data["densities"], "densities", 2)]
-        return Statement(kind, sites, rings, densities, _list(data["cost"], "cost", 2))
-    statement = Statement(kind, sites, rings, [_density(data["density"])], [data["cost"]])
+        described = _list(data["densities"], "densities", 2)
+        costs = _list(data["cost"], "cost", 2)
+    else:
+        described = [data["density"]]
+        costs = [data["cost"]]
+    densities = [_density(density, dimension) for density in described]
+    axes = _axes(data.get("periodic", [False] * dimension), dimension)
+    rings = _rings(data["domain"], dimension)
+    statement = Statement(kind, sites, rings, densities, costs, periodic=axes)
+    if kind == "hedonic":
+        return statement
     if kind == "transport":
         return statement._replace(masses=_numbers(data["masses"], "masses", len(sites)))
     energy = data["energy"]
@@ -100,8 +122,9 @@ def _ties(data: Any, statement: Statement) -> Ties:
 def read_witness(data: Any, statement: Statement) -> Witness:
     """From the value of the key `witness`."""
     n = len(statement.sites)
+    copies = n << len(statement.periodic)
     hints = [
-        [_indices(rivals, range(n)) for rivals in _list(population, "hints", n)]
+        [_indices(rivals, range(copies)) for rivals in _list(population, "hints", copies)]
         for population in _list(data["hints"], "hints", len(statement.densities))
     ]
     groups = _indices(data["groups"], range(UNDECIDED, n), n)

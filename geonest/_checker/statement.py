@@ -1,15 +1,17 @@
 """A problem, a witness and a claim, as plain rational data. Nothing here is taken on trust."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
 Point = tuple[fmpq, ...]
 Ring = tuple[Point, ...]  # not closed
-Terms = Sequence[tuple[int, int, fmpq]]  # (p, q, coefficient of x1^p x2^q)
+Terms = Sequence[tuple[Any, ...]]  # the power of each variable, then the coefficient
 Bounds = tuple[fmpq, fmpq]
-Hints = list[list[list[int]]]  # for each population and site, the rivals that may bound its cell
+Hints = list[
+    list[list[int]]
+]  # for each population and copy of a site, those that may bound its cell
 
 Link = tuple[int, int, int]  # a population, a holder, and a rival close behind it
 MASSLESS, UNDECIDED = -1, -2  # in place of a group
@@ -43,11 +45,14 @@ class Triangles(NamedTuple):
 class Statement(NamedTuple):
     kind: str  # transport, congestion or hedonic
     sites: list[Point]
-    rings: list[Ring]  # the boundary, with the domain on its left
+    rings: list[
+        Ring
+    ]  # in the plane the boundary, with the domain on its left; else a box's two ends
     densities: list[Terms | Picture | Triangles]  # one for each population, in any scale
     costs: list[str]
     masses: list[fmpq] | None = None  # of a transport, in any scale
     energy: fmpq | str | None = None  # of a congestion: an entropy's weight, or a formula in s
+    periodic: tuple[int, ...] = ()  # the axes along which the box wraps round
 
 
 class Ties(NamedTuple):

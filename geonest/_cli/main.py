@@ -37,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--method", choices=METHODS, default="auto")
     solve.add_argument("--digits", type=int, metavar="D", help="prove D digits of the solution")
     solve.add_argument(
-        "--out", type=Path, metavar="F", help="save as .json, .csv, .mat or .geojson"
+        "--out", type=Path, metavar="F", help="save as .json, .csv, .mat, .geojson or .vtu"
     )
     solve.add_argument(
         "--plot", type=Path, metavar="F", help="draw the cells to .png, .pdf or .svg"

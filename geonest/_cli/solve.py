@@ -8,13 +8,13 @@ from pathlib import Path
 from .._errors import InputError
 from .._files.atomic import replacing, require_unprotected
 from .._files.loading import load_file
-from .._files.saving import WRITERS, json_text, save
+from .._files.saving import WRITERS, json_text, require_format, save
 from .._interface.certificate import Certificate
 from .._interface.certify import certify, require_certifiable
 from .._interface.solution import Solution, summary
 from .._interface.solve import solve
-from .._plotting import new_figure, pyplot
-from .._text import printable, table
+from .._plotting.figures import new_figure, pyplot
+from .._text import axis_names, printable, table
 
 _MOST_ROWS = 12  # with the summary, they fit a small terminal
 _SPARE_DIGITS = 20  # in the points of a curve, beyond those certified
@@ -36,7 +36,13 @@ def _require_writable(path: Path | None, suffixes: Collection[str], source: Path
 def _site_table(result: Solution | Certificate) -> str:
     names = result.problem.names
     undecided = result.undecided if isinstance(result, Certificate) else ()
-    header = ["site", *(["name"] if names else []), "x", "y", "potential", "mass"]
+    header = [
+        "site",
+        *(["name"] if names else []),
+        *axis_names(result.problem.sites.shape[1]),
+        "potential",
+        "mass",
+    ]
 
     def row(i: int) -> list[str]:
         values = result.potentials[i], result.masses[i]
@@ -63,12 +69,14 @@ def run(options: Namespace) -> int:
     if digits is not None:
         require_certifiable(1, digits)
     problem = load_file(options.file, True, digits and digits + _SPARE_DIGITS)
+    if out:
+        require_format(out, problem)
     solution = solve(problem, options.method)
     result = solution if digits is None else certify(solution, digits)
     if out:
         save(result, out)
     if plot:
-        figure, axes = new_figure(1, len(solution.diagrams))
+        figure, axes = new_figure(1, len(solution.diagrams), problem.sites.shape[1])
         solution.plot(axes)
         with replacing(plot) as file:
             figure.savefig(file, format=plot.suffix[1:].lower(), dpi=150)

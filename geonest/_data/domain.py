@@ -1,6 +1,5 @@
-"""Domains: polygons with exact corners, and the local frame in which kernels work."""
+"""Planar domains: polygons with exact corners, and the local frame in which kernels work."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,8 @@ from flint import fmpq
 from .._checker.numbers import from_float, to_float
 from .._checker.plane.polygons import convex_hull, turn
 from .._checker.statement import Point, Ring
-from .._types import Floats, Ints
+from .._types import Floats, Ints, frozen
+from .box import Box, centre_and_radius
 from .polygons import Polygon, as_floats, rounded_ring, shape_of
 from .triangles import triangulate
 
@@ -49,18 +49,14 @@ class Frame(NamedTuple):
         return [((a - x) / width, (b - y - shear * (a - x)) / height) for a, b in points]
 
 
-def _centre_and_radius(values: list[fmpq]) -> tuple[float, float]:
-    centre = to_float((min(values) + max(values)) / 2)
-    radius = to_float(max(abs(value - from_float(centre)) for value in values))
-    return centre, 2.0 ** math.ceil(math.log2(radius))
-
-
 @dataclass(frozen=True)
 class Domain:
     """Cells are built on the convex hull, `corners`. Only integrals see the `polygons` in it."""
 
     corners: Ring  # strictly convex, counterclockwise
     polygons: tuple[Polygon, ...] = ()  # none if the domain is its hull
+
+    dimension = 2
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Domain, (self.corners, self.polygons)
@@ -115,6 +111,28 @@ class Domain:
         """The corners of its hull in float64, with the first repeated at the end."""
         return as_floats(self.rounded.corners + self.rounded.corners[:1])
 
+    @property
+    def vertices(self) -> Floats:
+        return self.ring[:-1]
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """(2, 2): the least corner of its bounding box, and the greatest."""
+        return frozen(np.array([self.ring.min(axis=0), self.ring.max(axis=0)]))
+
+    @cached_property
+    def origin(self) -> Floats:
+        return np.array(self.frame[:2])
+
+    @cached_property
+    def scales(self) -> Floats:
+        return np.array(self.frame[2:4])
+
+    @property
+    def is_rectangle(self) -> bool:
+        axes = zip(*self.corners)
+        return self.is_convex and len(self.corners) == 4 and all(len({*x}) == 2 for x in axes)
+
     @cached_property
     def width(self) -> float:
         """Along the axis where that is largest."""
@@ -123,12 +141,12 @@ class Domain:
     @cached_property
     def frame(self) -> Frame:
         corners = self.rounded.corners
-        x, width = _centre_and_radius([p[0] for p in corners])
-        y, height = _centre_and_radius([p[1] for p in corners])
+        x, width = centre_and_radius([p[0] for p in corners])
+        y, height = centre_and_radius([p[1] for p in corners])
         (left_x, left_y), (right_x, right_y) = min(corners), max(corners)
         shear = to_float((right_y - left_y) / (right_x - left_x))
         sheared = [p[1] - from_float(shear) * (p[0] - from_float(x)) for p in corners]
-        sheared_y, sheared_height = _centre_and_radius(sheared)
+        sheared_y, sheared_height = centre_and_radius(sheared)
         if sheared_height < height:  # a thin, slanted domain
             return Frame(x, sheared_y, width, sheared_height, shear)
         return Frame(x, y, width, height, 0.0)
@@ -137,3 +155,10 @@ class Domain:
     def local_ring(self) -> Floats:
         corners = self.rounded.corners
         return as_floats(self.frame.to_local(corners + corners[:1]))
+
+
+AnyDomain = Domain | Box
+
+
+def rectangle(xmin: fmpq, ymin: fmpq, xmax: fmpq, ymax: fmpq) -> Domain:
+    return Domain(((xmin, ymin), (xmax, ymin), (xmax, ymax), (xmin, ymax)))

@@ -6,7 +6,7 @@ from flint import fmpq
 
 from .._checker.statement import Statement
 from .._errors import InputError
-from .domain import Domain
+from .domain import AnyDomain
 from .numbers import Numbers
 from .polynomial import Polynomial
 from .sampled import Sampled
@@ -21,13 +21,14 @@ Density = Polynomial | Sampled
 class Record(NamedTuple):
     kind: str  # transport, congestion or hedonic
     sites: Numbers
-    domain: Domain
+    domain: AnyDomain
     densities: tuple[Density, ...]  # one for each population, not yet scaled
     costs: tuple[str, ...]
     masses: Numbers | None = None  # of a transport, not yet scaled
     energy: fmpq | str | None = None  # of a congestion: an entropy's weight, or a formula in s
     names: tuple[str, ...] | None = None
     crs: Any = None  # as the member of a GeoJSON object
+    periodic: tuple[int, ...] = ()  # the axes along which the domain wraps round
 
 
 def require_few_pieces(density: Density) -> None:
@@ -47,4 +48,5 @@ def statement_of(record: Record) -> Statement:
         list(record.costs),
         None if record.masses is None else record.masses.exact,
         record.energy,
+        record.periodic,
     )

@@ -1,43 +1,46 @@
 """The compiled engine."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._data.box import Box
 from .._data.numbers import Numbers
+from .._data.polynomial import one
 from .._data.problem import Density
-from .._geometry.plane.diagram.cells import Cells, is_path
-from .._geometry.plane.diagram.layout import Layout
-from .._geometry.plane.diagram.location import locate
-from .._geometry.plane.measures.jacobian import jacobian
-from .._geometry.plane.measures.measure import Measure, measure_of
-from .._geometry.plane.measures.moments import Moments
+from .._geometry.choice import in_a_strip, layout_for, measure_for
+from .._geometry.division import Division, Solid, is_path
+from .._geometry.layout import Layout
+from .._geometry.plane.division import PlaneDivision
+from .._geometry.plane.measures.pieces import MARGIN
+from .._linear.graph import Edges
 from .._types import Floats, Ints, Mask
-from .engine import Engine, Setting
+from .engine import Engine, Outlines, Polyhedron, Setting
+from .solids import compiled_solids
 from .within import Within
 
 _SLIVER = 1e-13  # of the total mass: far above its rounding error
 
 
 class CompiledEngine(Engine):
-    def __init__(self, setting: Setting, cells: Cells | None = None) -> None:
+    def __init__(self, setting: Setting, cells: Division | None = None) -> None:
         super().__init__(setting)
         self._known_cells = cells
 
-    @property
-    def _layout(self) -> Layout:
-        return Layout(self.sites.floats, self.domain, self.cost)
+    def _new_layout(self) -> Layout:
+        return layout_for(self.sites.floats, self.domain, self.cost, self.periodic)
 
     @cached_property
-    def _cells(self) -> Cells:
-        return self._known_cells or self._layout.cells(self.potentials.floats)
+    def _cells(self) -> Division:
+        return self._known_cells or self._new_layout().divide(self.potentials.floats)
 
-    def _measure(self, density: Density) -> Measure:
-        return measure_of(density, self.domain, False)
+    def _measure(self, density: Density) -> Any:
+        return measure_for(density, self.domain, False)
 
     def masses(self, density: Density) -> Floats:
-        masses = self._cells.by_site(self._measure(density).masses(self._cells.polygons))
+        masses = self._cells.masses(self._measure(density))
         if not self.domain.is_convex:  # rounding may give a sliver to a cell that only touches it
             is_slight = (masses != 0) & (np.abs(masses) < _SLIVER * np.abs(masses).sum())
             if is_slight.any():
@@ -45,21 +48,22 @@ class CompiledEngine(Engine):
         return masses
 
     def jacobian(self, density: Density) -> Any:
-        return jacobian(self._layout, self._cells, self._measure(density))
+        matrix = self._cells.jacobian(self._measure(density))
+        if self.periodic:  # a pair may have several borders
+            matrix.sum_duplicates()
+        return matrix
 
     def centroids(self, density: Density) -> Floats:
-        return Moments(self._layout, self._cells, self._measure(density)).centroids()
+        return self._cells.moments(self._measure(density)).centroids()
 
     def transport_costs(self, density: Density) -> Floats:
-        return Moments(self._layout, self._cells, self._measure(density)).costs()
+        return self._cells.moments(self._measure(density)).costs()
 
     @cached_property
-    def _within(self) -> Cells | Within:
-        return (
-            self._cells
-            if self.domain.is_convex
-            else Within(self._layout, self.potentials.floats, self._cells)
-        )
+    def _within(self) -> Division | Within:
+        if isinstance(cells := self._cells, PlaneDivision) and not self.domain.is_convex:
+            return Within(cells.layout, self.potentials.floats, cells.cells)
+        return cells
 
     @cached_property
     def nested(self) -> bool:
@@ -73,22 +77,61 @@ class CompiledEngine(Engine):
     def _find_neighbors(self) -> Ints:
         return self._within.neighbors()
 
-    def outlines(self) -> tuple[Floats, Ints, Ints]:
-        vertices, offsets, starts, _ = self._cells.polygons
-        return self.domain.frame.to_global(vertices)[starts], offsets, self._cells.labels()
+    def _borders(self) -> Edges:
+        uniform = self._measure(one(self.domain.dimension))
+        borders = Edges(*self._cells.pairs(), self._cells.sizes(uniform))
+        if isinstance(within := self._within, Within):
+            return within.mended(borders, self._cells.sizes(uniform._replace(growth=-MARGIN)))
+        return borders
 
-    def locate(self, points: Numbers) -> Ints:
+    @cached_property
+    def _pieces(self) -> tuple[Any, Ints]:
+        """Convex cells with explicit facets, and the site of each."""
+        cells: Any = self._cells
+        if self.periodic:
+            return cells.pieces, cells.owners
+        if not isinstance(cells, Solid):
+            cells = cells.layout.divide_solid(self.potentials.floats)
+        return cells, np.arange(len(self.sites))
+
+    def outlines(self) -> Outlines:
+        pieces, owners = self._pieces
+        vertices, offsets, starts, _ = pieces.cells.polygons
+        points = pieces.layout.domain.frame.to_global(vertices)[starts]
+        return Outlines(points, offsets, owners[pieces.cells.labels()])
+
+    def solids(self) -> Iterator[tuple[int, Polyhedron]]:
+        pieces, owners = self._pieces
+        sites = owners[pieces.labels].tolist()
+        return (
+            (sites[k], piece) for k, piece in compiled_solids(pieces.cells, pieces.layout.domain)
+        )
+
+    def _in_domain(self, points: Floats) -> tuple[Floats, Mask]:
+        """The points, wrapped into the box along periodic axes; and which are in the domain."""
+        low, high = self.domain.bounds
+        points = points.copy()
+        for axis in self.periodic:
+            x = points[:, axis]
+            outside = (x < low[axis]) | (x > high[axis])
+            x[outside] = np.minimum(
+                low[axis] + (x[outside] - low[axis]) % (high - low)[axis], high[axis]
+            )
+        if isinstance(self.domain, Box):
+            return in_a_strip(points), ((low <= points) & (points <= high)).all(axis=1)
         import shapely
 
-        inside = shapely.intersects_xy(self.domain.shape, points.floats)
+        return points, shapely.intersects_xy(self.domain.shape, points)
+
+    def locate(self, points: Numbers) -> Ints:
+        moved, inside = self._in_domain(points.floats)
         potentials = self.potentials.floats
-        holders = locate(self._layout, potentials, self._cells, points.floats[inside])
+        holders = self._cells.locate(potentials, moved[inside])
         if not (self.domain.is_convex or self.occupied[holders].all()):
             # A cell of the hull may touch the coast from the sea. Without it, the land is the same.
             chosen = np.flatnonzero(self.occupied)
-            layout = Layout(self.sites.floats[chosen], self.domain, self.cost)
-            cells = layout.cells(potentials[chosen])
-            holders = chosen[locate(layout, potentials[chosen], cells, points.floats[inside])]
+            cells = self._cells.layout.among(chosen).divide(potentials[chosen])
+            holders = chosen[cells.locate(potentials[chosen], moved[inside])]
         found = np.full(len(points), -1)
         found[inside] = holders
         return found

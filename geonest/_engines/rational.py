@@ -1,25 +1,35 @@
 """The exact engine."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
-from .._checker.plane.cells import Scene, scene_of
-from .._checker.plane.integrals import X1, X2
-from .._checker.plane.polygons import Cell, sides, turn, vertices
+from .._checker.box.parts import TooIntricate
+from .._checker.copies import Copies, copies_of
+from .._checker.numbers import to_float
+from .._checker.plane.polygons import sides, turn, vertices
+from .._checker.polynomials import displacements, lowered, price_of, value_at
 from .._checker.statement import Point
+from .._data.box import Box
 from .._data.numbers import Numbers, to_fraction
 from .._data.polygons import as_floats
+from .._data.polynomial import one
 from .._data.problem import Density
-from .._exact.cells import all_cells, cost_polynomial
-from .._exact.measure import ExactMeasure, ExactRegion
-from .._types import Floats, Ints, Mask
-from .engine import Engine
+from .._errors import not_nested
+from .._exact.cells import cost_polynomial, exact_cells
+from .._exact.measure import ExactRegion
+from .._exact.survey import Survey, exact_measure
+from .._geometry.division import sorted_pairs
+from .._linear.graph import Edges
+from .._types import Ints, Mask
+from .engine import Engine, Outlines, Polyhedron
+from .solids import exact_solid
 
 MAX_EXACT_SITES = 10_000  # the time is quadratic
 
@@ -29,68 +39,125 @@ def _fractions(values: Iterable[fmpq]) -> Any:
 
 
 class ExactEngine(Engine):
-    @cached_property
-    def _scene(self) -> Scene:
-        return scene_of(self.sites.exact, self.potentials.exact, self.domain.corners, self.cost)
+    """Its cells are those of the sites' copies, one each unless the box is periodic."""
 
     @cached_property
-    def _cells(self) -> list[Cell]:
-        return all_cells(self._scene)
+    def _copies(self) -> Copies:
+        return copies_of(list(map(tuple, self.sites.exact)), self.domain.rings, self.periodic)
 
-    def _measure(self, density: Density) -> ExactMeasure:
-        return ExactMeasure(density, self.domain)
+    @cached_property
+    def _plain(self) -> Survey:
+        copies = self._copies
+        heights = (v for v in self.potentials.exact for _ in range(copies.per_site))
+        affine = [
+            lowered(price_of(point, self.cost), v) for point, v in zip(copies.points, heights)
+        ]
+        try:
+            cutter, cells = exact_cells(affine, self.domain)
+        except TooIntricate as error:
+            raise not_nested(*error.sites, self.domain.dimension) from None
+        return Survey(exact_measure(one(self.domain.dimension), self.domain), cutter, cells, copies)
+
+    def _survey(self, density: Density) -> Survey:
+        return self._plain._replace(measure=exact_measure(density, self.domain))
+
+    def _integrals(self, density: Density, factor: Callable[[Point], Any]) -> list[fmpq]:
+        """Over each cell, of the density times a polynomial that depends on the copy."""
+        measure, _, cells, copies = self._survey(density)
+        return [
+            sum(
+                (
+                    measure.integral(cells[k], factor(copies.points[k]))
+                    for k in copies.of(i)
+                    if cells[k]
+                ),
+                fmpq(0),
+            )
+            for i in range(len(self.sites))
+        ]
 
     def masses(self, density: Density) -> Any:
-        return _fractions(map(self._measure(density).integral, self._cells))
+        return _fractions(self._integrals(density, lambda _: None))
 
     def jacobian(self, density: Density) -> dict[tuple[int, int], Fraction]:
         entries: dict[tuple[int, int], fmpq] = defaultdict(fmpq)
-        for (i, j), weight in self._measure(density).couplings(self._scene, self._cells).items():
-            entries[i, j] = entries[j, i] = -weight
+        for i, j, weight, _ in self._survey(density).borders():
+            entries[i, j] = entries[j, i] = entries[i, j] - weight
             entries[i, i] += weight
             entries[j, j] += weight
         return {key: to_fraction(entries[key]) for key in sorted(entries)}
 
     def centroids(self, density: Density) -> Any:
-        measure = self._measure(density)
-        centroids = np.full((len(self.sites), 2), np.nan, dtype=object)
-        for i, cell in enumerate(self._cells):
-            if mass := measure.integral(cell):
-                centroids[i] = _fractions(measure.integral(cell, x) / mass for x in (X1, X2))
+        masses = self._integrals(density, lambda _: None)
+        centroids = np.full(self.sites.floats.shape, np.nan, dtype=object)
+        for axis in range(self.domain.dimension):
+            moments = self._integrals(density, lambda copy: displacements(copy)[axis])  # noqa: B023
+            for i in (i for i, mass in enumerate(masses) if mass):
+                centroids[i, axis] = to_fraction(self.sites.at(i, axis) + moments[i] / masses[i])
         return centroids
 
     def transport_costs(self, density: Density) -> Any:
-        costs = (cost_polynomial(site, self.cost) for site in self.sites.exact)
-        return _fractions(map(self._measure(density).integral, self._cells, costs))
+        return _fractions(self._integrals(density, partial(cost_polynomial, cost=self.cost)))
 
     @cached_property
-    def _region(self) -> ExactRegion:
+    def _region(self) -> ExactRegion | None:
+        """If the domain is not its hull."""
+        if isinstance(self.domain, Box) or self.domain.is_convex:
+            return None
         return ExactRegion(self.domain)
 
     def _find_occupied(self) -> Mask:
-        return np.array(list(map(self._region.holds_some, self._cells)))
+        holds = self._region.holds_some if self._region else bool
+        return (
+            np.reshape(list(map(holds, self._plain.cells)), (len(self.sites), -1)).sum(axis=1) > 0
+        )
+
+    @cached_property
+    def _sized(self) -> list[tuple[int, int, float]]:
+        cells = self._plain.cells
+        if (region := self._region) is None:
+            return [
+                (i, j, math.hypot(*(to_float(weight * n) for n in normal)))
+                for i, j, weight, normal in self._plain.borders()
+            ]
+        pairs = [(i, j) for i, cell in enumerate(cells) for _, j in cell if i < j]
+        shared = ((i, j) for i, j in pairs if region.shared_stretches(i, cells[i], j, cells[j]))
+        return [(i, j, region.shared_length(i, cells[i], j, cells[j])) for i, j in shared]
+
+    def _borders(self) -> Edges:
+        tails, heads, sizes = np.reshape(self._sized, (-1, 3)).T
+        return Edges(tails.astype(np.int64), heads.astype(np.int64), sizes)
 
     def _find_neighbors(self) -> Ints:
-        cells = self._cells
-        share = self._region.share_an_edge
-        pairs = sorted((i, j) for i, cell in enumerate(cells) for _, j in cell if i < j)
-        if not self.domain.is_convex:
-            pairs = [(i, j) for i, j in pairs if share(i, cells[i], j, cells[j])]
-        return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+        return sorted_pairs(*self._borders()[:2], len(self.sites))
 
-    def outlines(self) -> tuple[Floats, Ints, Ints]:
-        points = as_floats(point for cell in self._cells for point in vertices(cell))
-        return points, np.cumsum([0, *map(len, self._cells)]), np.arange(len(self.sites))
+    def outlines(self) -> Outlines:
+        cells = self._plain.cells
+        points = as_floats(point for cell in cells for point in vertices(cell))
+        labels = np.arange(len(cells)) // self._copies.per_site
+        return Outlines(points, np.cumsum([0, *map(len, cells)]), labels)
+
+    def solids(self) -> Iterator[tuple[int, Polyhedron]]:
+        _, cutter, cells, copies = self._plain
+        return (
+            (k // copies.per_site, exact_solid(cutter, cell))
+            for k, cell in enumerate(cells)
+            if cell
+        )
+
+    def _holds(self, point: Point) -> bool:
+        if isinstance(self.domain, Box):
+            return all(a <= x <= b for a, x, b in zip(self.domain.low, point, self.domain.high))
+        rings = self.domain.pieces()
+        return any(all(turn(a, b, point) >= 0 for a, b in sides(ring)) for ring in rings)
 
     def locate(self, points: Numbers) -> Ints:
-        occupied: list[int] = np.flatnonzero(self.occupied).tolist()
+        copies, affine = self._copies, self._plain.cutter.affine
+        rivals = [k for i in np.flatnonzero(self.occupied).tolist() for k in copies.of(i)]
 
         def holder(point: Point) -> int:
-            def holds(polygon: Sequence[Point]) -> bool:
-                return bool(polygon) and all(turn(a, b, point) >= 0 for a, b in sides(polygon))
-
-            if not any(map(holds, self.domain.pieces())):
+            if not self._holds(point := copies.wrapped(point)):
                 return -1
-            return next(i for i in occupied if holds(vertices(self._cells[i])))
+            return min(rivals, key=lambda k: value_at(affine[k], point)) // copies.per_site
 
-        return np.array([holder(point) for point in points.exact], dtype=np.int64)
+        return np.array([holder(tuple(point)) for point in points.exact], dtype=np.int64)

@@ -29,3 +29,15 @@ def clipped(cells: Any, occupied: Mask, domain: Any) -> Any:
         cell = parts[0] if len(parts) == 1 else shapely.MultiPolygon(list(parts))
         cells[i] = cell if len(parts) and cell.is_valid else shapely.Polygon()
     return cells
+
+
+def united(pieces: Any, owners: Ints, count: int) -> Any:
+    """The cell of each of so many sites, from pieces that are sorted by their owners."""
+    cells = np.full(count, shapely.Polygon(), dtype=object)
+    is_solid = ~shapely.is_empty(pieces)
+    pieces, owners = pieces[is_solid], owners[is_solid]
+    cells[owners] = pieces
+    for i in np.flatnonzero(np.bincount(owners) > 1):
+        own = pieces[slice(*np.searchsorted(owners, [i, i + 1]))]
+        cells[i] = shapely.orient_polygons(shapely.union_all(own))  # a cell may border itself
+    return cells

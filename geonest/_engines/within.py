@@ -15,15 +15,18 @@ from .._data.polygons import as_points
 from .._data.polynomial import ONE
 from .._exact.measure import ExactRegion
 from .._geometry.plane.diagram.cells import Cells
-from .._geometry.plane.diagram.layout import Layout
+from .._geometry.plane.layout import PlaneLayout
 from .._geometry.plane.measures.measure import measure_of
 from .._geometry.plane.measures.pieces import MARGIN
 from .._geometry.plane.measures.piecewise import Piecewise
+from .._linear.graph import Edges
 from .._types import Floats, Ints, Mask
+
+_GRAZING = 1e-11  # of the width: a border that only crosses the coast loses less to a margin
 
 
 class Within:
-    def __init__(self, layout: Layout, potentials: Floats, cells: Cells) -> None:
+    def __init__(self, layout: PlaneLayout, potentials: Floats, cells: Cells) -> None:
         self._layout = layout
         self._potentials = potentials
         self._cells = cells
@@ -62,12 +65,23 @@ class Within:
         meet = (i < j) & self._surely
         for edge in np.flatnonzero((i < j) & self._maybe & ~meet):
             a, b = int(i[edge]), int(j[edge])
-            meet[edge] = self._region.share_an_edge(a, cell(a), b, cell(b))
+            meet[edge] = bool(self._region.shared_stretches(a, cell(a), b, cell(b)))
         n = len(self._places)
         return np.column_stack(np.divmod(np.sort((i * n + j)[meet]), n))
 
     def neighbors(self) -> Ints:
         return self._pairs
+
+    def mended(self, borders: Edges, inland: Floats) -> Edges:
+        """Where a border runs along the coast, only stretches with land on both sides count.
+
+        `inland` has the length of each border in a slightly smaller domain.
+        """
+        tails, heads, lengths = borders
+        for k in np.flatnonzero(lengths - inland > _GRAZING * self._layout.domain.width):
+            i, j = int(tails[k]), int(heads[k])
+            lengths[k] = self._region.shared_length(i, self._exact_cell(i), j, self._exact_cell(j))
+        return borders
 
     def occupied(self) -> Mask:
         occupied = np.zeros(len(self._places), bool)

@@ -1,16 +1,29 @@
 """A density over rational cells: its integrals, and where on them it is which polynomial."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
-from .._checker.plane.cells import Scene
-from .._checker.plane.integrals import UNIFORM, PolynomialDensity, segment_mean
+from .._checker.numbers import to_float
+from .._checker.plane.integrals import UNIFORM, PolynomialDensity, integrate, segment_mean
 from .._checker.plane.pieces import Node, Piece, Pieces, on_triangles
-from .._checker.plane.polygons import WALL, Cell, cell_of, clip, edges, turn, walls
+from .._checker.plane.polygons import (
+    WALL,
+    Cell,
+    cell_of,
+    clip,
+    convex_hull,
+    edges,
+    turn,
+    vertices,
+    walls,
+)
+from .._checker.polynomials import Affine, difference
 from .._checker.statement import Point
+from .._checker.tiling import Facet
 from .._data.domain import Domain
 from .._data.polynomial import ONE
 from .._data.problem import Density, require_few_pieces
@@ -86,13 +99,13 @@ class ExactMeasure:
             yield from ((a, b, j, density) for a, b, j in edges(part) if j >= 0)
 
     def couplings(
-        self, scene: Scene, cells: list[Cell], exactly: bool = True
+        self, affine: list[Affine], cells: list[Cell], exactly: bool = True
     ) -> dict[tuple[int, int], Any]:
         """-d m_i / d v_j for i < j. Where the density jumps across an edge, its mean counts."""
         weights: dict[tuple[int, int], fmpq] = defaultdict(fmpq)
         share = fmpq(1, 2) if self._layers else 1  # one polynomial is the same from both sides
         number = fmpq if exactly else arb
-        slopes = [(number(a), number(b)) for a, b, _ in scene.affine]
+        slopes = [(number(a), number(b)) for a, b, _ in affine]
         for i, cell in enumerate(cells):
             for a, b, j, density in self.borders(cell):
                 if i < j or self._layers:
@@ -102,6 +115,32 @@ class ExactMeasure:
                     mean = segment_mean(density.terms, a, b, fmpq_poly if exactly else arb_poly)
                     weights[min(i, j), max(i, j)] += share * ratio * mean
         return weights
+
+    def on_wall(self, cell: Cell, wall: Facet) -> fmpq:
+        """The integral along an edge on a side of a rectangle, with the density just inside."""
+        along = 1 if wall.normal[0] else 0
+        across = wall.middle[1 - along]
+        marked = [
+            (a, 0 if a[1 - along] == b[1 - along] == across else WALL) for a, b, _ in edges(cell)
+        ]
+        stretches = self.borders(marked)
+        return sum(
+            (abs(b[along] - a[along]) * segment_mean(f.terms, a, b) for a, b, _, f in stretches),
+            fmpq(0),
+        )
+
+    def _peopled(self, cell: Cell, least: fmpq, rim: bool) -> list[Cell]:
+        fragments = self.fragments(cell, rim)
+        return [part for part, f in fragments if integrate(f.terms, vertices(part)) > least]
+
+    def linked(self, cell: Cell, least: fmpq) -> set[int]:
+        """The sites beyond the edges of its parts that have more than the `least` mass."""
+        return {j for part in self._peopled(cell, least, True) for _, j in part} - {WALL}
+
+    def peopled_corners(self, cell: Cell, least: fmpq) -> list[Point]:
+        """Of the hull of those parts."""
+        parts = self._peopled(cell, least, False)
+        return list(convex_hull(point for part in parts for point in vertices(part)))
 
 
 class ExactRegion(ExactMeasure):
@@ -114,9 +153,17 @@ class ExactRegion(ExactMeasure):
         """Whether a convex polygon within the hull has area in the domain."""
         return any(self.fragments(polygon))
 
-    def share_an_edge(self, i: int, first: Cell, j: int, second: Cell) -> bool:
+    def shared_stretches(
+        self, i: int, first: Cell, j: int, second: Cell
+    ) -> list[tuple[Point, Point]]:
+        """Of the edge between two cells, with the domain on both sides."""
         ours, theirs = (
             [sorted((a, b)) for a, b, k, _ in self.borders(cell) if k == other]
             for cell, other in ((first, j), (second, i))
         )
-        return any(max(a, c) < min(b, d) for a, b in ours for c, d in theirs)
+        overlaps = ((max(a, c), min(b, d)) for a, b in ours for c, d in theirs)
+        return sorted({(start, stop) for start, stop in overlaps if start < stop})
+
+    def shared_length(self, i: int, first: Cell, j: int, second: Cell) -> float:
+        stretches = self.shared_stretches(i, first, j, second)
+        return math.fsum(math.hypot(*map(to_float, difference(a, b))) for a, b in stretches)

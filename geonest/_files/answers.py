@@ -42,11 +42,15 @@ def _order(given: Numbers, record: Record, path: Path) -> Ints | None:
 
 def read_answer(path: Path, record: Record) -> Table:
     n = len(record.sites)
-    columns, lines = read_table(path, "potentials", count=n)
+    columns, lines = read_table(path, "potentials", count=n, dimension=record.domain.dimension)
     if "sites" not in columns:
         return Table(columns, lines)
     with blaming({"sites": (str(path), lines)}, str(path)), about("sites"):
-        rows = _order(read_array(columns["sites"], "x and y", (n, 2), MAX_COORDINATE), record, path)
+        rows = _order(
+            read_array(columns["sites"], "x and y", record.sites.floats.shape, MAX_COORDINATE),
+            record,
+            path,
+        )
     if rows is None:
         return Table(columns, lines)
     for role in columns.keys() & {"potentials", "masses"}:

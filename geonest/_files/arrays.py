@@ -25,7 +25,7 @@ from .variables import binary_arrays
 from .workbooks import is_workbook, read_sheet
 
 
-def _shaped(values: Any, role: str) -> Any:
+def _shaped(values: Any, role: str, dimension: int) -> Any:
     """Undo MATLAB's habits: everything is a matrix, and points may be columns."""
     try:
         array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
@@ -36,7 +36,7 @@ def _shaped(values: Any, role: str) -> Any:
     if array.ndim != 2:
         return array if array.ndim else values
     if role == "sites":
-        return array.T if array.shape[0] == 2 != array.shape[1] else array
+        return array.T if array.shape[0] == dimension != array.shape[1] else array
     return array.ravel() if 1 in array.shape else array
 
 
@@ -54,15 +54,16 @@ def _by_name(variables: dict[str, Any], request: Request, path: Path) -> Table:
     wanted = request.wanted
     roles = request.roles(names, str(path))
     read = {role: k for role, k in roles.items() if role in request.reads and values[k] is not None}
-    columns = {role: _shaped(values[k], role) for role, k in read.items()}
-    if "sites" not in columns and {"x", "y"} <= columns.keys():
-        if np.shape(columns["x"]) != np.shape(columns["y"]) or np.ndim(columns["x"]) != 1:
-            raise InputError(f"{path}: x and y must be lists of the same length")
-        columns["sites"] = np.column_stack([columns["x"], columns["y"]])
+    columns = {role: _shaped(values[k], role, request.dimension) for role, k in read.items()}
+    if "sites" not in columns and set(request.axes) <= columns.keys():
+        coordinates = [columns[axis] for axis in request.axes]
+        if len(set(map(np.shape, coordinates))) > 1 or np.ndim(coordinates[0]) != 1:
+            raise InputError(f"{path}: {request.coordinates} must be lists of the same length")
+        columns["sites"] = np.column_stack(coordinates)
     if wanted not in columns and (wanted == "sites" or not request.is_met_by(names)):
         if len(variables) != 1:
             raise InputError(f"{path}: none of {brief(names)} is named {wanted}")
-        return Table({wanted: _shaped(values[0], wanted)}, [])
+        return Table({wanted: _shaped(values[0], wanted, request.dimension)}, [])
     others = [k for k in range(len(names)) if k not in read.values()]
     request.warn_of_unread([names[k] for k in others if _holds_numbers(values[k])], str(path))
     for role in ("names", "index"):
@@ -92,7 +93,7 @@ def _from_records(records: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _from_features(data: dict[str, Any], request: Request, path: Path) -> Table:
     with blaming({}, str(path)):
-        points = coordinates_of(data) if request.wanted == "sites" else None
+        points = coordinates_of(data, request.dimension) if request.wanted == "sites" else None
     features = data.get("features")
     records = (
         [f.get("properties") for f in features if isinstance(f, dict)]
@@ -104,7 +105,7 @@ def _from_features(data: dict[str, Any], request: Request, path: Path) -> Table:
         if variables and len(records) != len(points):
             warn(f"{path}: a feature has several points, so no properties are read: split it")
             variables = {}
-        placed = ("x", "y", "sites")
+        placed = (*request.axes, "sites")
         variables = {k: x for k, x in variables.items() if request.role_of(k) not in placed}
         variables["sites"] = points
     else:
@@ -152,11 +153,17 @@ def _read(path: Path, request: Request) -> Table:
 
 
 def read_table(
-    path: Path, wanted: str, chosen: Mapping[str, str] | None = None, count: int | None = None
+    path: Path,
+    wanted: str,
+    chosen: Mapping[str, str] | None = None,
+    count: int | None = None,
+    dimension: int = 2,
 ) -> Table:
     """The arguments are those of a `Request`."""
     with without_collection():
-        table = _read(path, Request(wanted, chosen or {}, count))
+        table = _read(path, Request(wanted, chosen or {}, count, dimension))
+    if dimension == 1 and isinstance(sites := table.columns.get("sites"), np.ndarray):
+        table.columns["sites"] = sites[:, None] if sites.ndim == 1 else sites
     is_loose = wanted == "potentials" and "sites" not in table.columns
     if is_loose and is_shuffled(table.columns.get("index", ["0"])):
         raise InputError(f"{path}: the rows are not in the order of their index")

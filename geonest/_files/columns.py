@@ -5,6 +5,7 @@ from pathlib import Path
 
 from .._errors import InputError, warn
 from .._input.numbers import brief
+from .._text import axis_names
 from .delimited import HEAD, Grid, Row, is_number, plain_numbers
 from .headed import by_header
 from .roles import Request, counts_up
@@ -51,7 +52,9 @@ def _pass_unknown_header(header: Row, request: Request, path: Path) -> None:
     has_index = not first or request.role_of(first) == "index"
     names = others if has_index and others else header.cells
     where = f"{path}:{header.line}: the columns {brief(header.cells)}"
-    expected = {"sites": "x and y", "potentials": "potential or mass"}.get(request.wanted, "mass")
+    expected = {"sites": request.coordinates, "potentials": "potential or mass"}.get(
+        request.wanted, "mass"
+    )
     if (len(names) == 1 and _DEFAULT_NAME.fullmatch(names[0])) or counts_up(names):
         return
     if not has_index and (others or request.role_of(first) in ("y", "potentials")):
@@ -64,29 +67,36 @@ def _by_position(
 ) -> Table:
     wanted = request.wanted
     width = len(data[0].cells)
-    needed = 2 if wanted == "sites" else 1
+    needed = request.dimension if wanted == "sites" else 1
     for line, cells in data:
         if len(cells) != width:
             raise InputError(
                 f"{path}:{line}: {len(cells)} values, but line {data[0].line} has {width}"
             )
     where = f"{path}:{data[0].line}"
+    header = ",".join(axis_names(request.dimension))
     if data[0].cells == ["0"] and len(data) - 1 == request.sites:
         warn(f"{where}: the first 0 is taken as pandas' header: name the column")
         data = data[1:]
-    elif data[0].cells == ["0", "1"] and wanted == "sites" and not is_titled:
+    elif data[0].cells == list(map(str, range(needed))) and wanted == "sites" and not is_titled:
+        first = ",".join(data[0].cells)
         warn(
-            f"{where}: 0,1 is read as a site: if it is pandas' header, write x,y; if not, add that"
+            f"{where}: {first} is read as a site: if it is pandas' header, "
+            f"write {header}; if not, add that"
         )
     lines = [row.line for row in data]
     columns = plain_numbers(
         [[row.cells[k] for row in data] for k in range(width)], lines, mark, path
     )
     has_index = width == needed + 1 and counts_up(columns[0])
-    if len(data) == needed < width and not (has_index and needed == 2):
+    if len(data) == needed < width and not (has_index and needed > 1):
         columns, lines = list(map(list, zip(*columns))), lines[:1] * width
-        if needed == 2:
-            warn(f"{where}: the two rows are taken as x and y: write one site a line, under x,y")
+        if needed > 1:
+            rows = "two rows" if needed == 2 else "rows"
+            warn(
+                f"{where}: the {rows} are taken as {request.coordinates}: "
+                f"write one site a line, under {header}"
+            )
     elif (
         width == 2 > needed and mark == "," and all(map(str.isdigit, columns[1])) and not is_titled
     ):
@@ -98,7 +108,8 @@ def _by_position(
             warn(f"{where}: the first column is taken as an index: add a header line")
     elif width != needed:
         raise InputError(
-            f"{where}: {width} columns and no header; name them x, y, potential or mass"
+            f"{where}: {width} columns and no header; "
+            f"name them {header.replace(',', ', ')}, potential or mass"
         )
     return Table({wanted: text_array(*columns)}, lines)
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data.domain import Domain
+from .._data.box import Box
+from .._data.domain import AnyDomain, Domain
 from .._data.numbers import Numbers, as_text
 from .._data.problem import Record
 from .._data.sampled import Raster, Triangulated
@@ -16,7 +17,7 @@ from .._input.numbers import brief, read_choice
 from .._input.sampled import Mesh, Pixels
 from .._interface.problems import Congestion, Hedonic, Problem, Transport
 
-FORMAT, VERSION = "geonest", 2
+FORMAT, VERSION = "geonest", 3
 
 _KINDS: dict[str, Any] = {"transport": Transport, "congestion": Congestion, "hedonic": Hedonic}
 _ENTROPY = re.compile(
@@ -34,7 +35,13 @@ def _numbers(values: Numbers) -> Any:
     return np.frompyfunc(as_text, 1, 1)(np.array(values.exact, dtype=object)).tolist()
 
 
-def _domain(domain: Domain) -> Any:
+def _domain(domain: AnyDomain, crs: Any) -> Any:
+    if isinstance(domain, Box):
+        return list(map(as_text, domain.low + domain.high))
+    return _region(domain) | ({"crs": crs} if crs else {})
+
+
+def _region(domain: Domain) -> dict[str, Any]:
     parts = [
         [[[as_text(x), as_text(y)] for x, y in (*ring, ring[0])] for ring in polygon]
         for polygon in domain.polygons or [(domain.corners,)]
@@ -51,12 +58,14 @@ def _density(density: Any) -> Any:
     if isinstance(density, Triangulated):
         points, values = _numbers(density.nodes), _numbers(density.values)
         return {"points": points, "triangles": density.triangles.tolist(), "values": values}
-    return {"terms": [[p, q, as_text(c)] for p, q, c in density.terms]}
+    return {"terms": [[*powers, as_text(c)] for *powers, c in density.terms]}
 
 
 def describe_problem(record: Record) -> dict[str, Any]:
     data = {"problem": record.kind, "sites": _numbers(record.sites)}
-    data["domain"] = _domain(record.domain) | ({"crs": record.crs} if record.crs else {})
+    data["domain"] = _domain(record.domain, record.crs)
+    if record.periodic:
+        data["periodic"] = [axis in record.periodic for axis in range(record.domain.dimension)]
     if record.names is not None:
         data["names"] = record.names
     if record.masses is not None:
@@ -80,14 +89,14 @@ def _build_density(description: Any, name: str) -> Any:
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     try:
-        terms = {(p, q): c for p, q, c in description["terms"]}
+        terms = {tuple(powers): c for *powers, c in description["terms"]}
         if len(terms) == len(description["terms"]) and len(description) == 1:
             return terms
     except (KeyError, TypeError, ValueError):
         pass
     raise InputError(
         f"{name} as a table must have array and maybe extent; or points, triangles and values; "
-        "or terms = [[p, q, coefficient], ...], none repeated"
+        "or terms = [[p, q, ..., coefficient], ...], none repeated"
     )
 
 

@@ -76,11 +76,10 @@ def by_header(header: Row, data: list[Row], mark: str, request: Request, path: P
         names = ["", *names]  # R leaves out the name of its index
     where = f"{path}:{header.line}"
     roles = request.roles(names, where)
-    has_sites = "x" in roles and "y" in roles
+    axes = request.axes
+    has_sites = roles.keys() >= set(axes)
     read = [
-        r
-        for r in roles
-        if r in request.reads and r != "sites" and (has_sites or r not in ("x", "y"))
+        r for r in roles if r in request.reads and r != "sites" and (has_sites or r not in axes)
     ]
     used = [role for role in read if role != "constant"]
     if not (data := _mended(data, [roles[role] for role in used], len(names), mark, path)):
@@ -91,9 +90,9 @@ def by_header(header: Row, data: list[Row], mark: str, request: Request, path: P
         return [row.cells[k] if k < len(row.cells) else "" for row in data]
 
     numbers = dict(zip(used, plain_numbers([column(roles[r]) for r in used], lines, mark, path)))
-    columns = {role: text_array(cells) for role, cells in numbers.items() if role not in ("x", "y")}
+    columns = {role: text_array(cells) for role, cells in numbers.items() if role not in axes}
     if "x" in numbers:
-        columns["sites"] = text_array(numbers["x"], numbers["y"])
+        columns["sites"] = text_array(*(numbers[axis] for axis in axes))
     if "constant" in read and (filled := sorted(set(column(roles["constant"])) - {""})):
         if len(filled) > 1:
             raise InputError(f"{where}: the column {names[roles['constant']]} is not constant")

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from .. import curves
+from .._data.box import MAX_DIMENSION
 from .._data.numbers import MAX_SITES
 from .._errors import InputError, about, warn
 from .._face import record_of
 from .._input.domain import read_domain
-from .._input.features import crs_of, one_crs
+from .._input.features import coordinates_of, crs_of, one_crs
 from .._input.numbers import brief, read_choice, read_count, read_sites
 from .._interface.problems import Problem, set_crs
 from .arrays import read_table
@@ -64,6 +65,16 @@ def parse_data(text: str, path: Path) -> Any:
     return parse_json(text, path) if is_json else parse_toml(text, path)
 
 
+def _dimension_of(arguments: dict[str, Any]) -> int:
+    """Unless it is given, or the sites are written out, a table's third column is no coordinate."""
+    if "dimension" in arguments:
+        return read_count(arguments.pop("dimension"), "dimension", 1, MAX_DIMENSION)
+    sites = arguments.get("sites")
+    if isinstance(sites, list) and sites and isinstance(sites[0], list):
+        return len(sites[0]) if 1 <= len(sites[0]) <= MAX_DIMENSION else 2
+    return 2
+
+
 class _Reader:
     """Replaces the names of files among the arguments with what the files hold."""
 
@@ -74,8 +85,10 @@ class _Reader:
         self._path = path
         self._has_inverted = False
         self._index: Any = None  # of the sites, if their table has one
+        with self.blaming(), about("dimension"):
+            self._dimension = _dimension_of(arguments)
         with self.blaming(), about("columns"):
-            self._chosen = read_columns_key(arguments.pop("columns", {}))
+            self._chosen = read_columns_key(arguments.pop("columns", {}), self._dimension)
             is_used = any(isinstance(arguments.get(key), str) for key in ("sites", "masses"))
             if self._chosen and not is_used:
                 raise InputError("columns is given, but no table is read")
@@ -94,7 +107,7 @@ class _Reader:
         source = self._file("sites", name)
         has_own = isinstance(self.arguments.get("masses"), str)
         chosen = {role: x for role, x in self._chosen.items() if role != "masses" or not has_own}
-        columns, lines = read_table(source, "sites", chosen)
+        columns, lines = read_table(source, "sites", chosen, None, self._dimension)
         self._take("sites", columns.get("sites"), source, lines)
         self.systems.append(columns.get("crs"))
         self._index = index = columns.get("index")
@@ -117,9 +130,17 @@ class _Reader:
             self.systems.append(crs_of(sites))
             with self.blaming(), about("sites"):
                 is_curve = isinstance(sites, dict) and "type" not in sites
-                self.arguments["sites"] = read_sites(
-                    _curve(sites, curve_digits) if is_curve else sites
+                rows = (
+                    _curve(sites, curve_digits)
+                    if is_curve
+                    else coordinates_of(sites, self._dimension)
                 )
+                self.arguments["sites"] = points = read_sites(rows)
+                if (width := points.floats.shape[1]) != self._dimension:
+                    raise InputError(
+                        f"sites must have shape (N, {self._dimension}), not {points.floats.shape}: "
+                        f"if they have {width} coordinates, write dimension = {width}"
+                    )
 
     def masses(self) -> None:
         """If both tables have an index, the rows are matched by it."""
@@ -128,7 +149,7 @@ class _Reader:
         source = self._file("masses", name)
         chosen = {role: x for role, x in self._chosen.items() if role == "masses"}
         columns, lines = read_table(
-            source, "masses", chosen, len(self.arguments.get("sites") or ())
+            source, "masses", chosen, len(self.arguments.get("sites") or ()), self._dimension
         )
         masses: Any = columns.get("masses")
         ours, theirs = ([] if x is None else list(x) for x in (self._index, columns.get("index")))
@@ -157,11 +178,11 @@ class _Reader:
         if (domain := self.arguments.get("domain")) is not None:
             self.systems.insert(0, crs_of(domain))
             with self.blaming(), about("domain"):
-                self.arguments["domain"] = read_domain(domain)
+                self.arguments["domain"] = read_domain(domain, self._dimension)
 
     def _is_beyond_unit_square(self) -> bool:
         sites, domain = self.arguments.get("sites"), self.arguments.get("domain")
-        points = [*([sites.floats] if sites else []), *([domain.ring] if domain else [])]
+        points = [*([sites.floats] if sites else []), *([domain.bounds] if domain else [])]
         return any(np.abs(array - 0.5).max() > 0.5 for array in points)
 
     def _density(self, key: str, description: Any, invert: Any) -> Any:
@@ -202,18 +223,13 @@ def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None
     if len(arguments) < len(data):
         raise InputError(f"{path}:1: a key is given twice, in different letter case")
     reader = _Reader(arguments, text, path)
-    with reader.blaming(), about("dimension"):
-        if (dimension := arguments.pop("dimension", 2)) != 2:
-            raise InputError(
-                f"dimension must be 2, not {brief(dimension)}: geonest works in the plane"
-            )
     reader.sites(curve_digits)
     reader.masses()
     reader.domain()
     reader.densities()
     with reader.blaming():
         problem = build_problem(arguments)
-        if np.abs(record_of(problem).domain.ring - 0.5).max() > 0.5:
+        if np.abs(record_of(problem).domain.bounds - 0.5).max() > 0.5:
             _require_extents(arguments)
     set_crs(problem, one_crs(reader.systems))
     return problem

@@ -7,7 +7,7 @@ from .._checker.proof import verify
 from .._checker.reading import read_claim, read_statement, read_witness
 from .._checker.statement import Unproved, Witness
 from .._data.numbers import MAX_POTENTIAL, as_text
-from .._data.problem import require_few_pieces
+from .._data.problem import Record, require_few_pieces
 from .._errors import InputError, ProofError
 from .._face import record_of
 from .._input.numbers import brief, rational, read_array, read_choice
@@ -69,6 +69,13 @@ def _describe_solution(solution: Solution) -> dict[str, Any]:
     }
 
 
+def _version(record: Record, body: dict[str, Any]) -> int:
+    """A file that an earlier release can read says so."""
+    if record.periodic or record.domain.dimension != 2:
+        return 3
+    return 2 if "ties" in body.get("witness", ()) or record.names is not None else 1
+
+
 def describe(result: Saved) -> dict[str, Any]:
     if isinstance(result, Certificate):
         kind = "certificate"
@@ -82,10 +89,7 @@ def describe(result: Saved) -> dict[str, Any]:
         kind = "problem"
         problem = result
         body = {}
-    # A file that an earlier release can read says so.
-    is_new = "ties" in body.get("witness", ()) or problem.names is not None
-    version = VERSION if is_new else 1
-    head = {"format": FORMAT, "version": version, "kind": kind}
+    head = {"format": FORMAT, "version": _version(record_of(problem), body), "kind": kind}
     return head | body | {"problem": describe_problem(record_of(problem))}
 
 

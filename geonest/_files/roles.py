@@ -8,11 +8,16 @@ from typing import Any, NamedTuple
 
 from .._errors import InputError, warn
 from .._input.numbers import brief, read_choice
-from .._text import abridged
+from .._text import abridged, axis_names
 
+AXES = "x", "y", "z", "x4", "x5", "x6"  # the roles of the coordinates
 _SYNONYMS = {
     "x": "x x1 y1 xcoord xcoordinate xpos sitex",
     "y": "y x2 y2 ycoord ycoordinate ypos sitey",
+    "z": "z x3 y3 zcoord zcoordinate zpos sitez",
+    "x4": "x4 y4",
+    "x5": "x5 y5",
+    "x6": "x6 y6",
     "sites": "site point position coordinate coord xy",
     "potentials": "potential v vi psi phi dual dualpotential price pot",
     "masses": "mass masse m mi nu nui area target targetmass share probability capacity",
@@ -32,7 +37,7 @@ _ROLES = {
 }
 _ROLES["\N{GREEK SMALL LETTER PSI}"] = "potentials", 0
 _ROLES["\N{GREEK SMALL LETTER NU}"] = "masses", 0
-_KEYS = {"x": "x", "y": "y", "mass": "masses", "name": "names", "potential": "potentials"}
+_KEYS = dict(zip(AXES, AXES)) | {"mass": "masses", "name": "names", "potential": "potentials"}
 
 
 class Request(NamedTuple):
@@ -41,6 +46,17 @@ class Request(NamedTuple):
     wanted: str  # sites, masses or potentials; an answer may hold masses or a constant instead
     chosen: Mapping[str, str] = MappingProxyType({})  # the user's column for a role
     sites: int | None = None  # how many there are, if that is known
+    dimension: int = 2
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return AXES[: self.dimension]
+
+    @property
+    def coordinates(self) -> str:
+        """Their names, for a message."""
+        *first, last = axis_names(self.dimension)
+        return f"{', '.join(first)} and {last}" if first else last
 
     def _ranked(self, name: str) -> tuple[str | None, int]:
         for key, choice in self.chosen.items():
@@ -48,6 +64,8 @@ class Request(NamedTuple):
                 return key, -1
         word = re.sub(r"[(\[].*|[_ ](?:deg|degrees|dd)$|[\W_]", "", name.casefold())
         role, rank = _ROLES.get(word) or _ROLES.get(word.removesuffix("s")) or (None, 0)
+        if role in AXES[self.dimension :]:
+            return None, 0
         if role == "weight":  # a potential in an answer, and a mass elsewhere
             role = "potentials" if self.wanted == "potentials" else "masses"
         return (None, 0) if role in self.chosen else (role, rank)
@@ -59,7 +77,7 @@ class Request(NamedTuple):
     def is_met_by(self, names: list[str]) -> bool:
         roles = set(map(self.role_of, names))
         if self.wanted == "sites":
-            return roles >= {"x", "y"}
+            return roles >= set(self.axes)
         others = {"masses", "constant"} if self.wanted == "potentials" else set()
         return bool(roles & {self.wanted, *others})
 
@@ -84,26 +102,30 @@ class Request(NamedTuple):
     @property
     def reads(self) -> tuple[str, ...]:
         if self.wanted == "potentials":
-            return "potentials", "masses", "constant", "x", "y", "sites"
-        return ("x", "y", "sites", "masses") if self.wanted == "sites" else ("masses",)
+            return "potentials", "masses", "constant", *self.axes, "sites"
+        return (*self.axes, "sites", "masses") if self.wanted == "sites" else ("masses",)
 
     def warn_of_unread(self, names: list[str], where: str) -> None:
         """Those that have numbers. An index, or a coordinate beside masses, says nothing more."""
-        known = {"index", "names"} | ({"x", "y"} if self.wanted == "masses" else set())
+        known = {"index", "names"} | (set(self.axes) if self.wanted == "masses" else set())
         if unread := [name for name in names if name.strip() and self.role_of(name) not in known]:
             remedy = f"choose with columns = {{ mass = {json.dumps(unread[0])} }}"
+            if self._replace(dimension=len(AXES)).role_of(unread[0]) in AXES:
+                remedy = "if they are coordinates, give the key dimension"
             if self.wanted == "potentials":
                 remedy = "call it potential, mass or constant"
             listing = ", ".join(abridged(list(map(brief, unread)), 8))
             warn(f"{where}: the numbers in {listing} are not read: {remedy}, or remove them")
 
 
-def read_columns_key(columns: Any) -> dict[str, str]:
+def read_columns_key(columns: Any, dimension: int) -> dict[str, str]:
     """The key `columns` of a problem file, by role."""
     if not isinstance(columns, dict) or not all(isinstance(x, str) for x in columns.values()):
         raise InputError('columns must be a table of names, such as { x = "lon", y = "lat" }')
     named = {key.lower().replace("masses", "mass"): name for key, name in columns.items()}
-    return {_KEYS[read_choice(key, "a key of columns", _KEYS)]: x for key, x in named.items()}
+    keys = {key: role for key, role in _KEYS.items() if role not in AXES[dimension:]}
+    keys |= {f"x{k + 1}": role for k, role in enumerate(AXES[:dimension])}
+    return {keys[read_choice(key, "a key of columns", keys)]: x for key, x in named.items()}
 
 
 def counts_up(values: list[str]) -> bool:

@@ -6,19 +6,24 @@ import json
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._engines.engine import require_dimension
 from .._errors import InputError
+from .._extras import optional
 from .._face import record_of
 from .._input.numbers import brief
 from .._interface.certificate import Certificate
 from .._interface.interval import Interval
 from .._interface.problems import Problem
 from .._interface.solution import Solution
+from .._text import axis_names
 from .atomic import replacing
 from .loading import read_path
+from .paraview import vtu
 from .results import Saved, describe
 
 _BLOCK = 10_000  # sites that are written at once
@@ -46,12 +51,12 @@ def _inert(name: str) -> str:
 
 def _csv(result: Solution | Certificate) -> Iterator[bytes]:
     sites, names = result.problem.sites, result.problem.names
-    columns: dict[str, Any] = {"x": sites[:, 0], "y": sites[:, 1]}
+    columns: dict[str, Any] = dict(zip(axis_names(sites.shape[1]), sites.T))
     columns |= {"potential": result.potentials, "mass": result.masses}
     if result.constant is not None:
         columns["constant"] = [result.constant] * len(sites)
     if isinstance(result, Certificate):
-        for key in list(columns)[2:]:
+        for key in list(columns)[sites.shape[1] :]:
             columns[key] = [_as_decimal(x, result.digits) for x in columns[key]]
     if names is not None:
         columns["name"] = list(map(_inert, names))
@@ -103,14 +108,26 @@ WRITERS: dict[str, tuple[Any, Callable[[Any], Iterable[bytes]]]] = {
     ".csv": (Solution | Certificate, _csv),
     ".mat": (Solution, _mat),
     ".geojson": (Solution, _geojson),
+    ".vtu": (Solution, vtu),
 }
+_DIMENSIONS = {".geojson": 2, ".vtu": 3}
+
+
+def require_format(path: Path, problem: Problem) -> None:
+    """Cells have one format in the plane, and one in space."""
+    suffix = path.suffix.lower()
+    if suffix in _DIMENSIONS:
+        require_dimension(record_of(problem).domain, _DIMENSIONS[suffix], f"{path}: {suffix}")
+    if suffix == ".vtu":
+        optional("meshio", "files", "a .vtu file")
 
 
 def save(result: Saved, path: str | os.PathLike[str]) -> None:
     """Write a file, whole or not at all. The suffix chooses the format.
 
     ``.json`` takes a problem, a solution or a certificate, and `load` reads it back. ``.csv``
-    takes a solution or a certificate; ``.mat`` and ``.geojson`` (the cells) take a solution.
+    takes a solution or a certificate; ``.mat`` takes a solution, and so do ``.geojson`` and
+    ``.vtu``, which hold its cells in the plane and in space.
     """
     file = read_path(path)
     if (suffix := file.suffix.lower()) not in WRITERS:
@@ -118,5 +135,7 @@ def save(result: Saved, path: str | os.PathLike[str]) -> None:
     kinds, writer = WRITERS[suffix]
     if not isinstance(result, kinds):
         raise InputError(f"{file}: a {brief(type(result).__name__)} cannot be saved as {suffix}")
+    if isinstance(result, Solution):
+        require_format(file, result.problem)
     with replacing(file) as stream:
         stream.writelines(writer(result))

@@ -7,16 +7,18 @@ from typing import Any, NamedTuple, Protocol
 from .._demand.wants import Wants
 from .._linear.graph import Edges
 from .._types import Floats, Ints, Mask
-from .chain.half_planes import Chain
+from .chain.lines import Chain
+from .moments import Moments
 
 
 class Hiding(NamedTuple):
     """How some sites are hidden by the others."""
 
     thresholds: Floats  # the potential above which each would win a cell
-    rivals: Ints  # (H, d + 1): the sites that meet where it would appear, some maybe repeated
-    shares: Floats  # (H, d + 1): d threshold / d potential of each rival
-    points: Floats  # (H, d): where it would appear, from the geometry's own origin
+    rivals: Ints  # (H, R): the sites that meet where it would appear, some maybe repeated
+    shares: Floats  # (H, R): d threshold / d potential of each rival
+    apart: Floats  # (H, R, d): from the site to each rival
+    points: Floats  # (H, R or 1, d): where it would appear, measured as each rival's blob is
 
 
 class Seats(NamedTuple):
@@ -27,31 +29,12 @@ class Seats(NamedTuple):
     idle: Mask  # the sites that have no mass there, and ask for none
 
 
-class Blobs(NamedTuple):
-    """Where the people of each cell are."""
-
-    centres: Floats  # of mass, from the geometry's own origin
-    radii: Floats  # the root mean square distance from them
-
-
 class Cliffs(NamedTuple):
     """Borders that lie on far fewer people than they face, so that the Jacobian misjudges them."""
 
     takers: Ints
     holders: Ints
     leads: Floats  # the rise of the taker's potential that wins the holder's centre of mass
-
-
-class CellMoments(Protocol):
-    def centroids(self) -> Floats: ...
-
-    def blobs(self) -> Blobs: ...
-
-    def costs(self) -> Floats:
-        """The integral of c(x, y_i) over each cell."""
-
-    def site_gradient(self) -> Floats:
-        """The integral of the gradient of c(x, y) in y, at y_i, over each cell."""
 
 
 class Partition(Protocol):
@@ -61,12 +44,12 @@ class Partition(Protocol):
 
     @property
     def cells(self) -> Any:
-        """As the geometry's own engine of diagrams reads them."""
+        """The `Division`, for an engine of diagrams."""
 
     def couplings(self) -> Edges:
         """The graph whose Laplacian is the Jacobian of the masses."""
 
-    def moments(self) -> CellMoments: ...
+    def moments(self) -> Moments: ...
 
     def cliffs(self) -> Cliffs: ...
 
@@ -77,7 +60,7 @@ class Partition(Protocol):
 
     def is_nested(self) -> bool: ...
 
-    def under(self, geometry: Any, labels: Ints | None = None) -> Partition:
+    def under(self, geometry: Any, labels: Ints) -> Partition:
         """The same cells in a like geometry, in which site k is called ``labels[k]``."""
 
 
@@ -90,6 +73,7 @@ class Geometry(Protocol):
     noise: float  # about how far rounding moves a mass
     is_convex: bool  # whether the domain is
     has_pieces: bool  # whether the density may jump, or vanish on some volume
+    has_diagram: bool  # if not, it has no seats, and cells that are not nested raise NotNestedError
 
     @property
     def width(self) -> float:
@@ -99,12 +83,18 @@ class Geometry(Protocol):
     def order(self) -> Ints:
         """A permutation of the sites that keeps near ones near."""
 
+    def line_order(self) -> Ints | None:
+        """For sites on a line that may come in any order: the right one, unless they are in it."""
+
     def partition(self, potentials: Floats) -> Partition: ...
 
     def nested_partition(self, potentials: Floats) -> Partition | None:
         """The cells, in linear time, if they are nested and none is empty."""
 
     def hiding(self, potentials: Floats, absent: Mask) -> Hiding: ...
+
+    def rivals(self, potentials: Floats, partition: Partition) -> list[list[int]]:
+        """For each copy of a site, as the checker numbers them: those that cut out its cell."""
 
     def seat(self, others: list[Any], seats: Seats, queue: Ints, wants: Wants) -> None:
         """Take these sites out, and put each back in turn where it has about what it asks for.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels.jit import kernel
-from .._types import Floats, frozen
+from .._types import Floats, Ints, frozen
 
 _SAMPLE = 64  # steps from site to site: scattered sites turn back at two thirds of them
 _MOST_TURNS = 4  # of those, on a curve
@@ -36,3 +36,9 @@ def follows_a_curve(sites: Floats) -> bool:
             along += (sites[i + 1, axis] - sites[i, axis]) * (sites[i, axis] - sites[i - 1, axis])
         turns += along < 0
     return len(sites) > 1 and turns <= _MOST_TURNS
+
+
+def order_along(coordinates: Floats) -> Ints | None:
+    """None if they rise already, or fall."""
+    steps = np.diff(coordinates)
+    return None if (steps > 0).all() or (steps < 0).all() else np.argsort(coordinates)

@@ -4,11 +4,17 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
+from flint import fmpq_mpoly
+
+from .._checker.box.cuboid import Cuboid
+from .._checker.box.positivity import negative_point_in_box
 from .._checker.numbers import to_float
 from .._checker.plane.polygons import convex_hull
 from .._checker.plane.positivity import negative_point_in
-from .._data.domain import Domain
-from .._data.polynomial import ONE, Polynomial
+from .._checker.statement import Point, Unproved
+from .._data.box import unit_box
+from .._data.domain import AnyDomain, Domain
+from .._data.polynomial import Polynomial, one
 from .._data.problem import Density
 from .._data.sampled import Sampled
 from .._errors import InputError
@@ -20,37 +26,59 @@ from .sampled import Mesh, Pixels
 _BATCH = 1024  # patches tried at once; the first batch nearly always settles it
 
 
-def read_density(source: Any, name: str = "density") -> Density:
+def read_density(source: Any, dimension: int, name: str = "density") -> Density:
     is_array = isinstance(source, list) or getattr(source, "ndim", 0) > 1
-    if is_array or hasattr(source, "getbands"):
+    is_array = is_array or hasattr(source, "getbands")
+    if dimension != 2 and (is_array or isinstance(source, Pixels | Mesh)):
+        raise InputError(
+            f"{name} must be a polynomial, since the sites have dimension {dimension}: "
+            "pictures and meshes are planar"
+        )
+    if is_array:
         raise InputError(f"{name} is an array: say where it lies with Pixels(array, extent)")
     if isinstance(source, Pixels | Mesh):
         sampled: Face[Sampled] = source
         return record_of(sampled)
-    return read_polynomial(source, name)
+    return read_polynomial(source, name, dimension)
 
 
 def _hull(density: Face[Sampled]) -> Domain:
     return require_width(record_of(density).hull, "points")
 
 
-def default_domain(densities: Iterable[Any]) -> Domain:
-    """The hull of the pictures and meshes among the densities, or else the unit square."""
+def default_domain(densities: Iterable[Any], dimension: int) -> AnyDomain:
+    """The hull of the pictures and meshes among the densities, or else the unit box."""
+    if dimension != 2:
+        return unit_box(dimension)
     hulls = (_hull(density) for density in densities if isinstance(density, Pixels | Mesh))
     corners = [corner for hull in hulls for corner in hull.corners]
     return Domain(convex_hull(corners)) if corners else UNIT_SQUARE
 
 
+def _negative_point(polynomial: fmpq_mpoly, domain: AnyDomain, name: str) -> Point | None:
+    if isinstance(domain, Domain):
+        return negative_point_in(polynomial, domain.corners, domain.pieces())
+    try:
+        return negative_point_in_box(polynomial, Cuboid(domain.low, domain.high))
+    except Unproved:
+        raise InputError(
+            f"{name} cannot be shown to be nowhere negative on the domain. If it touches zero, "
+            "add a small constant"
+        ) from None
+
+
 @lru_cache(maxsize=64)
-def _require_population(density: Polynomial, domain: Domain, name: str) -> None:
+def _require_population(density: Polynomial, domain: AnyDomain, name: str) -> None:
     if not density.terms:
         raise InputError(f"{name} is zero")
     polynomial = density.element
-    point = negative_point_in(polynomial, domain.corners, domain.pieces())
-    if point is not None:
-        x1, x2 = map(to_float, point)
+    if (point := _negative_point(polynomial, domain, name)) is not None:
+        variables = ", ".join(polynomial.context().names())
+        values = ", ".join(str(to_float(x)) for x in point)
         value = to_float(polynomial(*point))
-        raise InputError(f"{name} is negative at (x1, x2) = ({x1}, {x2}), where it is {value:.3g}")
+        raise InputError(
+            f"{name} is negative at ({variables}) = ({values}), where it is {value:.3g}"
+        )
 
 
 def _meets(density: Sampled, domain: Domain) -> bool:
@@ -70,12 +98,12 @@ def _meets(density: Sampled, domain: Domain) -> bool:
     return False
 
 
-def read_population(source: Any, domain: Domain, name: str) -> Density:
-    density = read_density(source, name)
-    if density is ONE:
+def read_population(source: Any, domain: AnyDomain, name: str) -> Density:
+    density = read_density(source, domain.dimension, name)
+    if density is one(domain.dimension):
         return density
     if isinstance(density, Polynomial):
         _require_population(density, domain, name)
-    elif not _meets(density, domain):
+    elif isinstance(domain, Domain) and not _meets(density, domain):
         raise InputError(f"{name} is zero all over the domain")
     return density

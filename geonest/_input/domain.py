@@ -6,7 +6,8 @@ import numpy as np
 from flint import fmpq
 
 from .._checker.plane.polygons import convex_hull
-from .._data.domain import Domain
+from .._data.box import Box, unit_box
+from .._data.domain import AnyDomain, Domain, rectangle
 from .._data.numbers import MAX_COORDINATE
 from .._data.polygons import winds_once
 from .._errors import InputError
@@ -16,11 +17,11 @@ from .outlines import read_outlines
 MIN_WIDTH = 1e-30
 
 
-def _box(xmin: fmpq, ymin: fmpq, xmax: fmpq, ymax: fmpq) -> Domain:
-    return Domain(((xmin, ymin), (xmax, ymin), (xmax, ymax), (xmin, ymax)))
+UNIT_SQUARE = rectangle(fmpq(0), fmpq(0), fmpq(1), fmpq(1))
 
 
-UNIT_SQUARE = _box(fmpq(0), fmpq(0), fmpq(1), fmpq(1))
+def _is_geometric(source: Any) -> bool:
+    return hasattr(source, "__geo_interface__") or isinstance(source, dict | str)
 
 
 def read_box(source: Any, name: str) -> Domain:
@@ -31,7 +32,7 @@ def read_box(source: Any, name: str) -> Domain:
             f"{name} = (xmin, ymin, xmax, ymax) is flat or reversed: xmax - xmin = {width:g} and "
             f"ymax - ymin = {height:g}, but both must be at least {MIN_WIDTH:g}"
         )
-    return _box(*box.exact)
+    return rectangle(*box.exact)
 
 
 def require_width(domain: Domain, name: str) -> Domain:
@@ -40,13 +41,11 @@ def require_width(domain: Domain, name: str) -> Domain:
     return domain
 
 
-def read_domain(source: Any) -> Domain:
+def _read_region(source: Any) -> Domain:
     """None for the unit square; ``(xmin, ymin, xmax, ymax)``; or shapely, GeoJSON or WKT."""
     if source is None:
         return UNIT_SQUARE
-    if isinstance(source, Domain):
-        return source
-    if not (hasattr(source, "__geo_interface__") or isinstance(source, dict | str)):
+    if not _is_geometric(source):
         if np.iterable(source) and any(
             (np.iterable(x) and not isinstance(x, str)) or hasattr(x, "geom_type") for x in source
         ):
@@ -62,3 +61,30 @@ def read_domain(source: Any) -> Domain:
     domain = Domain(hull, polygons)
     _ = domain.triangles  # this is what refuses an invalid polygon
     return domain
+
+
+def _read_solid(source: Any, dimension: int) -> Box:
+    if _is_geometric(source):
+        raise InputError(
+            f"domain must be a box (lows..., highs...), since the sites have dimension "
+            f"{dimension}: regions are planar"
+        )
+    name = f"domain, as (lows..., highs...) for sites of dimension {dimension},"
+    if np.iterable(source) and (count := len(list(source))) != 2 * dimension:
+        raise InputError(f"{name} must have {2 * dimension} numbers, not {count}")
+    ends = read_array(source, "domain", (2 * dimension,), MAX_COORDINATE)
+    widths = ends.floats[dimension:] - ends.floats[:dimension]
+    for axis in np.flatnonzero(widths < MIN_WIDTH)[:1]:
+        raise InputError(
+            f"{name} is flat or reversed: its width along x{axis + 1} is {widths[axis]:g}, "
+            f"but must be at least {MIN_WIDTH:g}"
+        )
+    return Box(tuple(ends.exact[:dimension]), tuple(ends.exact[dimension:]))
+
+
+def read_domain(source: Any, dimension: int = 2) -> AnyDomain:
+    if isinstance(source, Domain | Box):
+        return source
+    if dimension == 2:
+        return _read_region(source)
+    return unit_box(dimension) if source is None else _read_solid(source, dimension)

@@ -57,8 +57,8 @@ def _is_geometric(source: Any) -> bool:
     return hasattr(source, "__geo_interface__") or (isinstance(source, dict) and "type" in source)
 
 
-def coordinates_of(sites: Any) -> Any:
-    """The rows of x and y, if the sites are points of shapely or GeoJSON. Heights are ignored."""
+def coordinates_of(sites: Any, dimension: int = 2) -> Any:
+    """The rows, if the sites are points of shapely or GeoJSON. Heights count only in space."""
     is_list = isinstance(sites, list | tuple) or getattr(sites, "ndim", None) == 1
     if is_list and any(map(_is_geometric, islice(sites, 1))):
         sites = {"type": "GeometryCollection", "geometries": list(sites)}
@@ -71,7 +71,7 @@ def coordinates_of(sites: Any) -> Any:
             if kind not in ("Point", "MultiPoint") or not part["coordinates"]:
                 raise InputError(f"sites[{k}] is {f'a {kind}' if kind else 'null'}, not a point")
             points = [part["coordinates"]] if kind == "Point" else part["coordinates"]
-            rows += (list(point)[:2] for point in points)
+            rows += (list(point)[: max(dimension, 2)] for point in points)
     except (KeyError, TypeError):
         raise InputError("sites is not valid GeoJSON: it needs points of [x, y]") from None
     return rows

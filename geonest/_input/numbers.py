@@ -13,7 +13,8 @@ import numpy as np
 from flint import fmpq, fmpz
 
 from .._checker.numbers import MAX_DIGITS, from_text, to_float
-from .._data.numbers import MAX_COORDINATE, MAX_SITES, Numbers
+from .._data.box import MAX_DIMENSION
+from .._data.numbers import MAX_COORDINATE, MAX_SITES, MAX_SITES_IN_SPACE, Numbers
 from .._errors import InputError
 from .features import coordinates_of
 
@@ -70,7 +71,7 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
         return values
     if len(shape) == 1 and getattr(values, "ndim", 1) == 2 and 1 in values.shape:
         values = np.ravel(values if isinstance(values, np.ma.MaskedArray) else np.asarray(values))
-    wanted = _shape_text(shape)
+    wanted = "(N, d)" if name == "sites" else _shape_text(shape)
     if isinstance(values, str):
         raise InputError(f"{name} must be numbers of shape {wanted}, not the text {brief(values)}")
     if np.ma.is_masked(values):
@@ -115,9 +116,17 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
 
 
 def read_sites(sites: Any) -> Numbers:
-    points = read_array(coordinates_of(sites), "sites", (None, 2), MAX_COORDINATE)
-    if len(points) == 0:
+    points = read_array(coordinates_of(sites), "sites", (None, None), MAX_COORDINATE)
+    count, dimension = points.floats.shape
+    if count == 0:
         raise InputError("sites is empty: give at least one")
+    if not 1 <= dimension <= MAX_DIMENSION:
+        raise InputError(
+            f"sites must have shape (N, d), with d from 1 to {MAX_DIMENSION}, "
+            f"not {(count, dimension)}"
+        )
+    if dimension == 3 and count > MAX_SITES_IN_SPACE:
+        raise InputError(f"sites has {count} rows; the limit in space is {MAX_SITES_IN_SPACE}")
     return points
 
 

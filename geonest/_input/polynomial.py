@@ -1,22 +1,25 @@
 """Polynomials, as users write them."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from flint import fmpq, fmpq_mpoly, fmpz
 
-from .._checker.plane.integrals import RING, X1, X2
-from .._checker.syntax import Step
-from .._data.polynomial import MAX_DEGREE, ONE, Polynomial
+from .._checker.polynomials import ring_of
+from .._data.polynomial import MAX_DEGREE, Polynomial, max_degree, one
 from .._errors import InputError
 from .expression import is_expression, parse
-from .numbers import brief, rational, read_count
+from .numbers import brief, element, rational, read_count
 
 MAX_BITS = 4096  # of a coefficient's numerator, and of the common denominator
 _MAX_WORK = 500_000  # coefficients produced while expanding: about half a second
 
-_VARIABLES = {"x1": X1, "x2": X2, "x": X1, "y": X2}
+
+@cache
+def _variables(dimension: int) -> dict[str, fmpq_mpoly]:
+    ring = ring_of(dimension)
+    return dict(zip(ring.names(), ring.gens())) | dict(zip("xyz", ring.gens()))
 
 
 def _bits(coefficients: list[fmpq]) -> int:
@@ -31,24 +34,29 @@ def _bits(coefficients: list[fmpq]) -> int:
     return bits
 
 
-def _require_small(degree: int, bits: int, name: str) -> None:
-    if degree > MAX_DEGREE:
-        raise InputError(f"{name} has a degree above the limit of {MAX_DEGREE}")
+def _require_low(degree: int, dimension: int, name: str) -> None:
+    if degree > (limit := max_degree(dimension)):
+        where = "" if limit == MAX_DEGREE else f" in {dimension} dimensions"
+        raise InputError(f"{name} has a degree above the limit of {limit}{where}")
+
+
+def _require_short(bits: int, name: str) -> None:
     if bits > MAX_BITS:
         raise InputError(f"{name} has coefficients longer than the limit of {MAX_BITS} bits")
 
 
 def _apply(operator: str, left: fmpq_mpoly, right: fmpq_mpoly, name: str) -> fmpq_mpoly:
     """One binary operation, refused beforehand if its result would be too large."""
+    ring = left.context()
     if operator in "+-":
         return left + right if operator == "+" else left - right
     if operator == "*":
-        _require_small(left.total_degree() + right.total_degree(), 0, name)
+        _require_low(left.total_degree() + right.total_degree(), ring.nvars(), name)
         return left * right
     if not right.is_constant():
         role = "a divisor" if operator == "/" else "an exponent"
         raise InputError(f"{name} is not a polynomial: it has a variable in {role}")
-    number = right(0, 0)
+    number = sum(right.coeffs(), fmpq(0))
     if operator == "/":
         if number == 0:
             raise InputError(f"{name} divides by zero")
@@ -59,20 +67,20 @@ def _apply(operator: str, left: fmpq_mpoly, right: fmpq_mpoly, name: str) -> fmp
             f"it has the exponent {brief(str(number))}"
         )
     power = abs(int(number))
-    _require_small(left.total_degree() * power, max(1, _bits(left.coeffs()) - 1) * power, name)
-    return left**power if number >= 0 else _apply("/", RING.constant(1), left**power, name)
+    _require_low(left.total_degree() * power, ring.nvars(), name)
+    _require_short(max(1, _bits(left.coeffs()) - 1) * power, name)
+    return left**power if number >= 0 else _apply("/", ring.constant(1), left**power, name)
 
 
-def expand(program: list[Step], name: str, names: tuple[str, ...] = ()) -> Polynomial:
-    """Multiply out a program. Other `names` may stand for x1 and x2."""
-    variables = dict(zip(names, RING.gens())) or _VARIABLES
+def _expand(source: Any, name: str, dimension: int) -> Polynomial:
+    variables = _variables(dimension)
     stack: list[fmpq_mpoly] = []
     work = 0
-    for kind, value in program:
+    for kind, value in parse(source, name, variables):
         if kind == "call":
             raise InputError(f"{name} is not a polynomial: it calls {brief(value)}")
         if kind == "number":
-            result = RING.constant(value)
+            result = ring_of(dimension).constant(value)
         elif kind == "name":
             result = variables[value]
         elif kind == "neg":
@@ -81,7 +89,7 @@ def expand(program: list[Step], name: str, names: tuple[str, ...] = ()) -> Polyn
             right = stack.pop()
             result = _apply(kind, stack.pop(), right, name)
         bits = _bits(result.coeffs())
-        _require_small(0, bits, name)
+        _require_short(bits, name)
         work += len(result) * (1 + bits // 256) ** 2
         if work > _MAX_WORK:
             raise InputError(f"{name} takes too long to expand: give its coefficients as a dict")
@@ -89,33 +97,40 @@ def expand(program: list[Step], name: str, names: tuple[str, ...] = ()) -> Polyn
     return Polynomial.of(stack.pop())
 
 
-@lru_cache(maxsize=64)
-def _from_text(text: str, name: str) -> Polynomial:
-    return expand(parse(text, name, _VARIABLES), name)
+_from_text = lru_cache(maxsize=64)(_expand)
 
 
-def read_polynomial(source: Any, name: str = "density") -> Polynomial:
-    """A number, a string, a sympy expression or a dict ``{(p, q): coefficient}``."""
+def _read_terms(source: Mapping[Any, Any], name: str, dimension: int) -> dict[Any, fmpq]:
+    terms = {}
+    for key, coefficient in source.items():
+        if not isinstance(key, tuple) or len(key) != dimension:
+            example = "(p, q)" if dimension == 2 else f"in tuples of {dimension}"
+            raise InputError(f"{name} has the key {brief(key)}; keys are exponents {example}")
+        powers = tuple(read_count(n, f"an exponent of {name}", 0, MAX_DEGREE) for n in key)
+        terms[powers] = rational(coefficient, element(name, powers))
+    return terms
+
+
+def read_polynomial(source: Any, name: str, dimension: int) -> Polynomial:
+    """A number, a string, a sympy expression or a dict ``{(p, q, ...): coefficient}``."""
     if isinstance(source, Polynomial):
+        if source.dimension != dimension:
+            raise InputError(f"{name} has {source.dimension} variables, not {dimension}")
         return source
     if type(source) is int and source == 1:  # the default
-        return ONE
+        return one(dimension)
     if isinstance(source, str):
-        return _from_text(source, name)
+        return _from_text(source, name, dimension)
     if is_expression(source):
-        return expand(parse(source, name, _VARIABLES), name)
-    if not isinstance(source, Mapping):
-        if callable(source):
-            raise InputError(
-                f"{name} must be a polynomial such as '4*x1*x2', Pixels or a Mesh; not a function"
-            )
-        terms = {(0, 0): rational(source, name)}
+        return _expand(source, name, dimension)
+    if isinstance(source, Mapping):
+        terms = _read_terms(source, name, dimension)
+    elif callable(source):
+        raise InputError(
+            f"{name} must be a polynomial such as '4*x1*x2', Pixels or a Mesh; not a function"
+        )
     else:
-        terms = {}
-        for key, coefficient in source.items():
-            if not isinstance(key, tuple) or len(key) != 2:
-                raise InputError(f"{name} has the key {brief(key)}; keys are exponents (p, q)")
-            p, q = (read_count(n, f"an exponent of {name}", 0, MAX_DEGREE) for n in key)
-            terms[p, q] = rational(coefficient, f"{name}[{p}, {q}]")
-    _require_small(max(map(sum, terms), default=0), _bits(list(terms.values())), name)
-    return Polynomial.of(RING.from_dict(terms))
+        terms = {(0,) * dimension: rational(source, name)}
+    _require_low(max(map(sum, terms), default=0), dimension, name)
+    _require_short(_bits(list(terms.values())), name)
+    return Polynomial.of(ring_of(dimension).from_dict(terms))

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._data.numbers import MAX_COORDINATE
+from .._data.problem import Density
 from .._engines.engine import Engine
 from .._errors import InputError
 from .._face import public
 from .._input.density import read_density
 from .._input.numbers import read_array
-from .._plotting import plot_diagram
+from .._plotting.figures import plot_diagram
 from .._types import Floats, Ints
 
 
@@ -19,12 +20,15 @@ class Diagram:
     """The cells ``{x in the domain : c(x, y_i) - v_i <= c(x, y_j) - v_j for all j}``.
 
     Made by `power_diagram`. Results come in site order. A `density` is a number, a polynomial
-    in x1 and x2 (string or sympy), a dict ``{(p, q): coefficient}``, `Pixels` or a
-    `Mesh`. It is not rescaled.
+    in x1, x2, ... (string or sympy), a dict ``{(p, q, ...): coefficient}``, or in the plane
+    `Pixels` or a `Mesh`. It is not rescaled.
     """
 
     def __init__(self, engine: Engine) -> None:
         self._record = engine
+
+    def _density(self, source: Any) -> Density:
+        return read_density(source, self._record.domain.dimension)
 
     def __len__(self) -> int:
         return len(self._record.sites)
@@ -38,7 +42,7 @@ class Diagram:
 
     @property
     def sites(self) -> Floats:
-        """(N, 2), in float64."""
+        """(N, d), in float64."""
         return self._record.sites.floats
 
     @property
@@ -48,7 +52,7 @@ class Diagram:
 
     def masses(self, density: Any = 1) -> Any:
         """(N,): the integral of the density over each cell; 0 for an empty one."""
-        return self._record.masses(read_density(density))
+        return self._record.masses(self._density(density))
 
     def jacobian(self, density: Any = 1) -> Any:
         """``d mass_i / d v_j``, as a `scipy.sparse.csr_array` (exact engine: a dict).
@@ -57,20 +61,28 @@ class Diagram:
         ``|grad_x (c(x, y_i) - c(x, y_j))|``. Rows sum to 0. Where the density jumps across an
         edge, the mean of its two values counts.
         """
-        return self._record.jacobian(read_density(density))
+        return self._record.jacobian(self._density(density))
 
     def centroids(self, density: Any = 1) -> Any:
-        """(N, 2): each cell's centre of mass; NaN for a cell without mass."""
-        return self._record.centroids(read_density(density))
+        """(N, d): each cell's centre of mass; NaN for a cell without mass.
+
+        In a periodic box it is the site plus the mean of its people's shortest displacements.
+        """
+        return self._record.centroids(self._density(density))
 
     def transport_costs(self, density: Any = 1) -> Any:
         """(N,): the integral of ``c(x, y_i)`` times the density over cell i."""
-        return self._record.transport_costs(read_density(density))
+        return self._record.transport_costs(self._density(density))
 
     @property
     def neighbors(self) -> Ints:
-        """(E, 2): the sorted pairs i < j of cells that share an edge of positive length."""
+        """(E, 2): the sorted pairs i < j of cells that share a border of positive size."""
         return self._record.neighbors
+
+    @property
+    def border_sizes(self) -> Floats:
+        """(E,): the length or area of all that each pair of `neighbors` shares."""
+        return self._record.border_sizes
 
     @property
     def nested(self) -> bool:
@@ -79,25 +91,35 @@ class Diagram:
 
     @property
     def polygons(self) -> Any:
-        """(N,) valid shapely polygons, or MultiPolygons on a domain that is not convex.
+        """(N,) valid shapely polygons, in the plane. A cell in several pieces is a MultiPolygon.
 
         A cell too thin for float64 comes out empty.
         """
         return self._record.polygons
 
+    @property
+    def polyhedra(self) -> list[list[tuple[Floats, list[list[int]]]]]:
+        """In space: for each site, its convex pieces in the box, as ``(vertices, faces)``.
+
+        A face lists rows of the (V, 3) vertices, counterclockwise as seen from outside.
+        """
+        return self._record.polyhedra
+
     def locate(self, points: Any) -> Any:
-        """The cell that holds each of (M, 2) points, or one point; -1 outside the domain.
+        """The cell that holds each of (M, d) points, or one point; -1 outside the domain.
 
         A point on an edge goes to the lower index; one at a vertex, to a cell that meets there.
+        Along a periodic axis no point is outside.
         """
         first = next(iter(points), None) if np.iterable(points) else points
         if hasattr(first, "geom_type"):
             raise InputError("points must be coordinates: use shapely.get_coordinates(points)")
-        if np.iterable(points) and first is not None and not np.iterable(first):
-            return int(
-                self._record.locate(read_array([points], "points", (1, 2), MAX_COORDINATE))[0]
-            )
-        return self._record.locate(read_array(points, "points", (None, 2), MAX_COORDINATE))
+        is_one = np.iterable(points) and first is not None and not np.iterable(first)
+        shape = 1 if is_one else None, self._record.domain.dimension
+        found = self._record.locate(
+            read_array([points] if is_one else points, "points", shape, MAX_COORDINATE)
+        )
+        return int(found[0]) if is_one else found
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the cells and sites with matplotlib. Returns the axes."""

@@ -5,35 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from .._data.domain import Domain
 from .._data.numbers import MAX_POTENTIAL, Numbers
 from .._data.polynomial import Polynomial
 from .._data.problem import COSTS, Record
 from .._demand.given import shares_of
-from .._errors import InputError, about, warn
+from .._engines.engine import Setting
+from .._errors import InputError, about
 from .._face import public, record_of
 from .._input.density import default_domain, read_population
 from .._input.domain import read_domain
 from .._input.energy import Entropy, read_energy
 from .._input.features import crs_of, one_crs
 from .._input.numbers import brief, read_array, read_choice, read_sites
+from .._input.periodic import read_periodic
 from .._input.sampled import Mesh, Pixels
+from .._input.sites import require_distinct, warn_if_far
 from .._types import Floats
 
 _ENTROPY = Entropy()
-_FAR = 3  # widths from the centre of the domain
-
-
-def _require_distinct(sites: Floats) -> None:
-    x = sites[:, 0]
-    if not np.count_nonzero(x[1:] <= x[:-1]) or np.diff(np.sort(x)).all():
-        return
-    order = np.lexsort((sites[:, 1], x))
-    for k in np.flatnonzero((sites[order[1:]] == sites[order[:-1]]).all(axis=1))[:1]:
-        i, j = order[k : k + 2]
-        raise InputError(
-            f"sites[{i}] and sites[{j}] are duplicates: in float64 both are {sites[i].tolist()}"
-        ).in_row(j)
 
 
 def _pair(values: Any, name: str) -> tuple[Any, Any]:
@@ -54,17 +43,6 @@ def _read_names(names: Any, n: int) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
-def _warn_if_far(sites: Floats, domain: Domain) -> None:
-    """Sites in degrees or metres, beside a unit square that nobody asked for."""
-    reach = _FAR * domain.width
-    x, y = sites[0].tolist()
-    if max(abs(x - domain.frame.x), abs(y - domain.frame.y)) <= reach:
-        return
-    if np.abs(sites - domain.frame[:2]).max(axis=1).min() > reach:
-        box = (*domain.ring.min(axis=0).tolist(), *domain.ring.max(axis=0).tolist())
-        warn(f"all sites lie far outside the default domain {box}: give a domain, or an extent")
-
-
 def _read_record(
     kind: str,
     sites: Any,
@@ -72,23 +50,30 @@ def _read_record(
     domain: Any,
     costs: tuple[Any, ...],
     names: Any,
+    periodic: Any,
 ) -> Record:
     """What all problems have."""
     with about("sites"):
         points = read_sites(sites)
-        _require_distinct(points.floats)
+    dimension = points.floats.shape[1]
     with about("domain"):
-        region = default_domain(densities.values()) if domain is None else read_domain(domain)
+        region = read_domain(
+            default_domain(densities.values(), dimension) if domain is None else domain, dimension
+        )
     with about("cost"):
         costs = tuple(read_choice(cost, "cost", COSTS) for cost in costs)
+    with about("periodic"):
+        axes = read_periodic(periodic, points.floats, region, costs)
+    with about("sites"):
+        require_distinct(points, region, axes)
     with about("density" if "density" in densities else "densities"):
         populations = tuple(read_population(d, region, name) for name, d in densities.items())
-    if domain is None and "quadratic" in costs:
-        _warn_if_far(points.floats, region)
+    if domain is None and "quadratic" in costs and not axes:
+        warn_if_far(points.floats, region)
     with about("names"):
         labels = None if names is None else _read_names(names, len(points))
     crs = one_crs(map(crs_of, (domain, sites)))
-    return Record(kind, points, region, populations, costs, names=labels, crs=crs)
+    return Record(kind, points, region, populations, costs, names=labels, crs=crs, periodic=axes)
 
 
 def _read_masses(masses: Any, n: int) -> Numbers:
@@ -104,6 +89,12 @@ def _read_masses(masses: Any, n: int) -> Numbers:
     return numbers
 
 
+def sites_text(setting: Record | Setting) -> str:
+    dimension = setting.domain.dimension
+    space = "" if dimension == 2 else f" in {dimension} dimension" + "s" * (dimension > 1)
+    return f"{len(setting.sites)} sites{space}" + ", periodic" * bool(setting.periodic)
+
+
 class Problem:
     """Sites, and one or two populations on a domain. It keeps its inputs exactly as given."""
 
@@ -116,7 +107,7 @@ class Problem:
 
     @property
     def sites(self) -> Floats:
-        """(N, 2), in float64."""
+        """(N, d), in float64."""
         return self._record.sites.floats
 
     @property
@@ -135,7 +126,7 @@ class Problem:
         )
         costs = " and ".join(dict.fromkeys(self._record.costs))
         kind = type(self).__name__
-        return f"<{kind}: {len(self.sites)} sites, density {densities}, {costs} cost>"
+        return f"<{kind}: {sites_text(self._record)}, density {densities}, {costs} cost>"
 
 
 @public
@@ -144,13 +135,13 @@ class Transport(Problem):
 
     Parameters
     ----------
-    sites : (N, 2) array_like
+    sites : (N, d) array_like
         Distinct points, anywhere.
     masses : (N,) array_like, optional
         The nu_i, at least 0; they are scaled to total 1. Equal by default.
     density : number, string, sympy expression, dict, Pixels or Mesh
-        A polynomial in x1 and x2, or measured values. Nowhere negative; it is scaled to total 1.
-    domain, cost
+        A polynomial in x1, x2, ..., or measured values. Nowhere negative; it is scaled to total 1.
+    domain, cost, periodic
         As in `power_diagram`, except that `Pixels` and a `Mesh` bring their own default domain.
     names : (N,) strings, optional
         They are printed and saved with the results.
@@ -165,8 +156,11 @@ class Transport(Problem):
         domain: Any = None,
         cost: str = "quadratic",
         names: Any = None,
+        periodic: Any = False,
     ) -> None:
-        record = _read_record("transport", sites, {"density": density}, domain, (cost,), names)
+        record = _read_record(
+            "transport", sites, {"density": density}, domain, (cost,), names, periodic
+        )
         with about("masses"):
             self._masses = _read_masses(masses, len(record.sites))
         super().__init__(record._replace(masses=self._masses), [density])
@@ -185,7 +179,7 @@ class Congestion(Problem):
 
     Parameters
     ----------
-    sites, density, domain, cost, names
+    sites, density, domain, cost, names, periodic
         As in `Transport`.
     energy : Entropy, string or sympy expression
         The function f: a formula in s that is strictly convex on (0, 1), such as ``"s**2"``.
@@ -200,8 +194,11 @@ class Congestion(Problem):
         domain: Any = None,
         cost: str = "quadratic",
         names: Any = None,
+        periodic: Any = False,
     ) -> None:
-        record = _read_record("congestion", sites, {"density": density}, domain, (cost,), names)
+        record = _read_record(
+            "congestion", sites, {"density": density}, domain, (cost,), names, periodic
+        )
         with about("energy"):
             super().__init__(record._replace(energy=read_energy(energy)), [density])
 
@@ -215,7 +212,7 @@ class Hedonic(Problem):
 
     Parameters
     ----------
-    sites, domain, names
+    sites, domain, names, periodic
         As in `Transport`.
     densities : two densities
     cost : one cost, or one for each population
@@ -229,13 +226,14 @@ class Hedonic(Problem):
         domain: Any = None,
         cost: Any = "quadratic",
         names: Any = None,
+        periodic: Any = False,
     ) -> None:
         with about("densities"):
             named = {f"densities[{k}]": d for k, d in enumerate(_pair(densities, "densities"))}
         with about("cost"):
             costs = _pair(cost, "cost") if isinstance(cost, list | tuple) else (cost, cost)
         super().__init__(
-            _read_record("hedonic", sites, named, domain, costs, names), named.values()
+            _read_record("hedonic", sites, named, domain, costs, names, periodic), named.values()
         )
 
 

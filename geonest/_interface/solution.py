@@ -11,16 +11,16 @@ from .._data.problem import SIGNS
 from .._engines.compiled import CompiledEngine
 from .._engines.engine import Setting
 from .._face import public, record_of
-from .._geometry.protocol import CellMoments
+from .._geometry.moments import Moments
 from .._linear.laplacian import dot
-from .._plotting import plot_solution
+from .._plotting.figures import plot_solution
 from .._solvers.determinacy import undetermined
 from .._solvers.dual import Iterate, dual_of
 from .._solvers.run import Step
 from .._text import listed
 from .._types import Floats, Mask, frozen
 from .diagram import Diagram
-from .problems import Problem
+from .problems import Problem, sites_text
 
 
 def _row(values: Floats) -> str:
@@ -84,7 +84,7 @@ class Solution:
         return iterate_of(self)
 
     @cached_property
-    def _moments(self) -> list[CellMoments]:
+    def _moments(self) -> list[Moments]:
         return [partition.moments() for partition in self._iterate.partitions]
 
     @cached_property
@@ -98,7 +98,7 @@ class Solution:
 
     @cached_property
     def site_gradient(self) -> Floats:
-        """(N, 2): ``d value / d sites``. For the quadratic cost, ``2 m_i (y_i - centroid_i)``.
+        """(N, d): ``d value / d sites``. For the quadratic cost, ``2 m_i (y_i - centroid_i)``.
 
         At a minimum, cells and masses move at no cost to first order: only the sites count.
         """
@@ -121,7 +121,7 @@ class Solution:
         diagrams = []
         for cost, sign, partition in zip(record.costs, SIGNS, self._iterate.partitions):
             potentials = Numbers(self.potentials if sign > 0 else 0.0 - self.potentials)
-            setting = Setting(record.sites, potentials, record.domain, cost)
+            setting = Setting(record.sites, potentials, record.domain, cost, record.periodic)
             diagrams.append(Diagram(CompiledEngine(setting, partition.cells)))
         return tuple(diagrams)
 
@@ -158,7 +158,8 @@ def summary(solution: Solution, arrays: bool) -> str:
         rows["note"] = f"the potentials are undetermined at sites {loose}"
     kind = "solution" if record_of(solution).converged else "iterate (NOT CONVERGED)"
     shape = "nested" if solution.nested else "not nested"
-    title = f"{type(solution.problem).__name__} {kind}: {len(solution.masses)} sites, {shape}"
+    sites = sites_text(record_of(solution.problem))
+    title = f"{type(solution.problem).__name__} {kind}: {sites}, {shape}"
     return "\n".join([title, *(f"  {name:11}{text}" for name, text in rows.items() if text)])
 
 

@@ -10,7 +10,9 @@ from .._checker.dual import ExactDual
 from .._checker.energies import Energy, energy_of
 from .._checker.numbers import midpoint, precision, to_float
 from .._checker.proof import working_bits
+from .._checker.statement import Hints
 from .._data.problem import Record, statement_of
+from .._errors import NotNestedError
 from .._search.asking import asked
 from .._search.enclosure import bits_of
 from .._search.proposal import hints_at
@@ -50,11 +52,21 @@ class Examiner:
         self._statement = statement_of(record)
         self._bits = bits_of(digits)
 
+    def _rough(self, v: list[fmpq]) -> tuple[Hints, float]:
+        """What floats can tell of the neighbours, and of C."""
+        try:
+            rough = dual_of(self._record).at(np.array([to_float(x) for x in v]))
+        except NotNestedError:
+            chain = [[j for j in (i - 1, i + 1) if 0 <= j < len(v)] for i in range(len(v))]
+            return [chain for _ in self._record.costs], 0.0
+        return hints_at(rough), rough.response.constant or 0.0
+
     def at(self, potentials: list[fmpq]) -> Residuals:
+        """Raises TooIntricate in a high dimension, if the cells are far from nested."""
         top = max(potentials)
         v = [x - top for x in potentials]
-        rough = dual_of(self._record).at(np.array([to_float(x) for x in v]))
-        dual = ExactDual(self._statement, hints_at(rough))
+        hints, start = self._rough(v)
+        dual = ExactDual(self._statement, hints)
         with precision(working_bits(self._statement, self._bits)):
             held = dual.at(v)[0].masses
             exact = list(map(midpoint, held))
@@ -63,7 +75,7 @@ class Examiner:
                 return Residuals(exact, errors, [math.inf] * len(v), None)
             energy = energy_of(self._record.energy)
             least = arb(2) ** -self._bits
-            constant, wanted = _balance(energy, v, arb(rough.response.constant), least)
+            constant, wanted = _balance(energy, v, arb(start), least)
             errors = [abs(float(has - wants)) for has, wants in zip(held, wanted)]
             gaps = [x - constant + energy.at(1, mass.max(least)) for x, mass in zip(v, held)]
             sizes = [abs(float(gap)) if gap.is_finite() else math.inf for gap in gaps]

@@ -7,6 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from .._checker.numbers import from_float, from_text, to_float
+from .._checker.statement import Ring
 from .._data.numbers import Numbers, as_text
 from .._data.polynomial import Polynomial
 from .._data.problem import Record
@@ -68,7 +69,7 @@ def rounding_of(
 def has_inexact_inputs(record: Record) -> bool:
     """Whether some input is a float such as 0.1, and so not quite what was meant."""
     arrays = [record.sites, *([] if record.masses is None else [record.masses])]
-    rings = list(record.domain.rings)
+    rings: list[Ring] = list(record.domain.rings)
     for density in record.densities:
         if isinstance(density, Raster):
             arrays.append(density.values)

@@ -31,6 +31,8 @@ def energy_scale(record: Record) -> float:
 
 def scales_of(record: Record) -> Scales:
     width = record.domain.width
-    spread = float(np.ptp(record.sites.floats, axis=0).max())
+    spreads = np.ptp(record.sites.floats, axis=0)
+    spreads[list(record.periodic)] = 0  # no copy that counts is further off than the box is wide
+    spread = float(spreads.max())
     costs = width * max(width, spread)
     return Scales(costs, 1.0, min(costs, energy_scale(record)))

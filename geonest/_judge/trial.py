@@ -7,10 +7,12 @@ from typing import Any
 
 from flint import fmpq
 
+from .._checker.box.parts import TooIntricate
 from .._checker.numbers import from_float, to_float
 from .._checker.statement import Bounds
 from .._data.numbers import Numbers, from_fraction
 from .._data.problem import Record
+from .._errors import not_nested
 from .._face import record_of
 from .._interface.certificate import Certificate
 from .._interface.interval import Interval
@@ -58,8 +60,15 @@ class Trial:
         self._tol = tol
         self._scales = scales_of(record)
         self._examiner = Examiner(record, digits)
-        given = self._exact.get("potentials")
-        self._residuals = self._examiner.at(given) if given else None
+        self._residuals = None
+        self._crossing = None  # two cells, if those of the given potentials cannot be measured
+        try:
+            if given := self._exact.get("potentials"):
+                self._residuals = self._examiner.at(given)
+        except TooIntricate as error:
+            self._crossing = not_nested(*error.sites, record.domain.dimension)
+            if proof is None:
+                raise self._crossing from None
         self._bounds = self._truth()
         self._middles: Truth = {
             name: [None if t is None else (t[0] + t[1]) / 2 for t in bounds]
@@ -132,6 +141,8 @@ class Trial:
             truth["constant"] = [self._middles["constant"][0] + self._constant_shifts[0]]
         if convention := other_convention(self._record, self._exact, truth, self._tol):
             return convention
+        if self._crossing:
+            return "the cells of these potentials are not nested, so they have no residual here"
         if holds and off == {"potentials"}:
             return _LOOSE + _INEXACT * has_inexact_inputs(self._record)
         if (
@@ -150,6 +161,8 @@ class Trial:
         largest = {name: max(values) for name, values in errors.items()}
         relative = {name: to_float(e) / getattr(self._scales, name) for name, e in largest.items()}
         off = {name for name, error in relative.items() if error > self._tol}
+        if self._crossing and not off:  # without a residual, an answer can only be shown wrong
+            raise self._crossing
         failures = self._failures(self._residuals) if self._residuals else [0.0]
         holds = not any(failures)
 

@@ -1,10 +1,11 @@
 """Weighted graphs on the sites."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._kernels.jit import kernel
 from .._types import Floats, Ints
 
 
@@ -34,3 +35,28 @@ def linked_groups(pairs: Iterable[tuple[int, int]], n: int) -> Ints:
     """The `components` of a graph without weights."""
     tails, heads = np.array(list(pairs), np.int32).reshape(-1, 2).T
     return components(Edges(tails, heads, np.ones(len(tails))), n)
+
+
+@kernel
+def _write_rows(edges: Edges, rows: Ints, columns: Ints, values: Floats) -> None:
+    """Fill each row backwards from its end in `rows`. Its first entry is left for the diagonal."""
+    for k in range(len(edges.weights)):
+        i, j = edges.tails[k], edges.heads[k]
+        rows[i] -= 1
+        columns[rows[i]], values[rows[i]] = j, -edges.weights[k]
+        rows[j] -= 1
+        columns[rows[j]], values[rows[j]] = i, -edges.weights[k]
+
+
+def laplacian_matrix(edges: Edges, n: int) -> Any:
+    """As a `scipy.sparse.csr_array`. A node without edges has no entry."""
+    from scipy.sparse import csr_array
+
+    degrees = np.bincount(edges.tails, minlength=n) + np.bincount(edges.heads, minlength=n)
+    linked = np.flatnonzero(degrees)
+    rows = np.append(0, np.cumsum(degrees + (degrees > 0))).astype(np.int32)
+    columns, values = np.empty(rows[-1], np.int32), np.zeros(rows[-1])
+    _write_rows(edges, rows[1:].copy(), columns, values)
+    columns[rows[linked]] = linked
+    values[rows[linked]] = -np.add.reduceat(values, rows[linked])
+    return csr_array((values, columns, rows), shape=(n, n))

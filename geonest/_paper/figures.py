@@ -12,7 +12,7 @@ from .._face import record_of
 from .._interface.power_diagram import power_diagram
 from .._interface.problems import Congestion, Hedonic
 from .._interface.solve import solve
-from .._plotting import new_figure
+from .._plotting.figures import new_figure
 from .._solvers.dual import dual_of
 from .._solvers.relaxation import require_relaxation
 from .._theory.sweep import sweep

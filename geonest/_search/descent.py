@@ -106,7 +106,7 @@ class Descent:
             return None
         now, before = (max(x) - min(x) for x in (step, last))
         order = float(before / (before - now)) if before > now else 0.0
-        if not (1.5 < order < MAX_DEGREE + 3 and abs(order - round(order)) < _STEADY * order):
+        if not (1.5 < order < MAX_DEGREE + 4 and abs(order - round(order)) < _STEADY * order):
             return None
         self._last_step = []
         return [round(order) * x for x in step]

@@ -4,18 +4,16 @@ Newton's method is blind there. A proof needs each such border well inside its g
 of cells on both sides are balanced, and across it if they are not, however slightly.
 """
 
-from typing import Any
+from operator import sub
 
 import numpy as np
 from flint import arb, fmpq
 
 from .._checker.numbers import from_float, to_float
-from .._checker.plane.integrals import integrate
-from .._checker.plane.polygons import Cell, convex_hull, difference, value_at, vertices
+from .._checker.polynomials import difference, value_at
 from .._checker.statement import MASSLESS, Point, Unproved
 from .._data.balls import dyadic, magnitude
-from .._data.polygons import as_floats
-from .._exact.measure import ExactMeasure
+from .._exact.survey import Survey
 from .._linear.graph import linked_groups
 from .._types import Floats, Ints, Mask
 from .equations import Equations
@@ -27,41 +25,48 @@ _TIE = 1e-12  # of the range of the costs: floats cannot order what is closer
 _SLIVER = fmpq(1, 10**13)  # a part of a cell with less mass may be the float solver's rounding
 
 
+_Corner = tuple[int, Point]  # with the copy whose cell it is in
+
+
 class _Holdings:
     """Where the people of each cell live, and what it takes to win some of them."""
 
-    def __init__(self, measure: ExactMeasure, tiling: Any, sliver: fmpq) -> None:
-        self._measure = measure
-        self._tiling = tiling
-        self._least = sliver * tiling.plane.total
-        affine = tiling.scene.affine
-        self._origin = tiling.scene.domain[0][0]
-        first = affine[next(i for i, cell in enumerate(tiling.cells) if cell)]
-        shifted = (
-            (*f[:2], value_at(f, self._origin)) for f in (difference(g, first) for g in affine)
-        )
+    def __init__(self, survey: Survey, total: fmpq, sliver: fmpq) -> None:
+        self._survey = survey
+        self._least = sliver * total
+        affine = survey.cutter.affine
+        first = affine[next(k for k, cell in enumerate(survey.cells) if cell)]
+        gaps = (difference(f, first) for f in affine)
+        shifted = ((*f[:-1], value_at(f, survey.copies.low)) for f in gaps)
         self._affine = np.array([list(map(to_float, f)) for f in shifted])
-
-    def _parts(self, k: int, rim: bool) -> list[Cell]:
-        fragments = self._measure.fragments(self._tiling.cells[k], rim)
-        return [part for part, f in fragments if integrate(f.terms, vertices(part)) > self._least]
 
     def links(self, sites: list[int]) -> set[tuple[int, int]]:
         """The pairs of cells with people on both sides of their border."""
-        seen = {(i, j) for i in sites for part in self._parts(i, True) for _, j in part}
-        return {(i, j) for i, j in seen if (j, i) in seen}
+        measure, _, cells, copies = self._survey
+        pieces = (k for i in sites for k in copies.of(i))
+        seen = {(k, j) for k in pieces for j in measure.linked(cells[k], self._least)}
+        return {(k // copies.per_site, j // copies.per_site) for k, j in seen if (j, k) in seen}
 
-    def exact_lead(self, k: int, j: int, point: Point) -> fmpq:
-        affine = self._tiling.scene.affine
-        return value_at(difference(affine[j], affine[k]), point)
+    def exact_lead(self, j: int, corner: _Corner) -> fmpq:
+        affine = self._survey.cutter.affine
+        piece, point = corner
+        least = min(value_at(affine[k], point) for k in self._survey.copies.of(j))
+        return least - value_at(affine[piece], point)
 
-    def leads(self, k: int) -> tuple[list[Point], Floats]:
-        """The corners of the hull of cell k's people, and by how much k beats each site there."""
-        corners = list(convex_hull(p for part in self._parts(k, False) for p in vertices(part)))
-        x, y = self._origin
-        points = as_floats((a - x, b - y) for a, b in corners).reshape(-1, 2)
-        rivals = self._affine - self._affine[k]
-        return corners, np.einsum("jd,pd->jp", rivals[:, :2], points) + rivals[:, 2:]
+    def leads(self, i: int) -> tuple[list[_Corner], Floats]:
+        """The corners of the hull of cell i's people, and by how much i beats each site there."""
+        measure, _, cells, copies = self._survey
+        corners = [
+            (k, point)
+            for k in copies.of(i)
+            for point in measure.peopled_corners(cells[k], self._least)
+        ]
+        rows = [[*map(to_float, map(sub, point, copies.low)), 1.0] for _, point in corners]
+        points = np.reshape(rows, (len(corners), len(copies.low) + 1))
+        rivals = self._affine[:, None] - self._affine[[k for k, _ in corners]]
+        leads = np.einsum("jpd,pd->jp", rivals, points)
+        sites = len(leads) // copies.per_site
+        return corners, leads.reshape(sites, copies.per_site, len(corners)).min(axis=1)
 
 
 def _label_groups(dual: Equations, holdings: list[_Holdings], firm: Mask) -> Ints:
@@ -89,10 +94,8 @@ def arrange(dual: Equations, proposal: Proposal) -> Proposal:
     v = proposal.potentials.copy()
     firm = ~proposal.doubtful
     scale = proposal.scale
-    tilings = dual.at([from_float(x) for x in v.tolist()])
-    holdings = [
-        _Holdings(measure, tiling, _SLIVER) for measure, tiling in zip(dual.measures, tilings)
-    ]
+    surveys = dual.surveys([from_float(x) for x in v.tolist()])
+    holdings = [_Holdings(survey, total, _SLIVER) for survey, total in surveys]
     labels = _label_groups(dual, holdings, firm)
     count = labels.max() + 1
     loose = proposal.doubtful & (~proposal.massless | (count > 1))
@@ -135,13 +138,13 @@ def first_contact(dual: Equations, v: list[fmpq], rising: Mask, others: Mask, sc
     """How far some sites must rise together before any mass changes hands with the others."""
     rises = []
     roles = ((others, rising), (rising, others))
-    for measure, tiling, (losers, winners) in zip(dual.measures, dual.at(v), roles):
-        holdings = _Holdings(measure, tiling, fmpq(0))
+    for (survey, total), (losers, winners) in zip(dual.surveys(v), roles):
+        holdings = _Holdings(survey, total, fmpq(0))
         for k in np.flatnonzero(losers).tolist():
             corners, leads = holdings.leads(k)
             nearest = leads <= leads[winners].min(initial=np.inf) + _TIE * scale
             for j, p in np.argwhere(nearest & winners[:, None]).tolist():
-                rises.append(holdings.exact_lead(k, j, corners[p]))
+                rises.append(holdings.exact_lead(j, corners[p]))
     return min(rises, default=from_float(2 * scale))
 
 

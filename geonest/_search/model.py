@@ -83,7 +83,7 @@ class Shrinking:
                 continue
             power = 1.0
             if i in last and size < last[i][0]:
-                power = min(max(last[i][1] / float(1 - size / last[i][0]), 1), MAX_DEGREE + 2)
+                power = min(max(last[i][1] / float(1 - size / last[i][0]), 1), MAX_DEGREE + 3)
             step = power * min(-math.expm1(-float(surplus) / power), 0.9) * (size > small_enough)
             wanted.append(-step * size)
             self.last[i] = size, step

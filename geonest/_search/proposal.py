@@ -26,20 +26,10 @@ class Proposal(NamedTuple):
 
 
 def hints_at(iterate: Iterate) -> Hints:
-    hints = []
-    for (population, seen), cells in zip(
-        iterate.dual.views(iterate.potentials), iterate.partitions
-    ):
-        rivals: list[list[int]] = [[] for _ in iterate.potentials]
-        for i, j in cells.neighbors().tolist():
-            rivals[i].append(j)
-            rivals[j].append(i)
-        if (absent := ~cells.occupied()).any():
-            hiding = population.hiding(seen, absent)
-            for i, hiders in zip(np.flatnonzero(absent), hiding.rivals.tolist()):
-                rivals[i] = hiders
-        hints.append(rivals)
-    return hints
+    views = iterate.dual.views(iterate.potentials)
+    return [
+        population.rivals(v, cells) for (population, v), cells in zip(views, iterate.partitions)
+    ]
 
 
 def _room_to_hide(dual: Dual, v: Floats, doubtful: Mask) -> tuple[Floats, Floats]:

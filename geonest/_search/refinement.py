@@ -3,8 +3,8 @@
 import numpy as np
 from flint import arb, fmpq
 
+from .._checker.flat import LOST_BITS
 from .._checker.numbers import from_float
-from .._checker.plane.geometry import LOST_BITS
 from .._checker.statement import MASSLESS, Unproved, Witness, first_in_a_group
 from .._data.balls import dyadic, magnitude
 from .._solvers.run import Run
@@ -105,7 +105,7 @@ class _Refinement:
         radius = [fmpq(0)] * len(self._v)
         for i, u in zip(model.free, shape):
             radius[i] = dyadic(abs(u), SHAPE_BITS - min(magnitude(u), 0)) / 2**unit
-        if not self._dual.has_pieces:
+        if not self._dual.has_jumps:
             return self._v, radius
         spans = list(zip(*(self._corner(model.groups, radius, sign, unit) for sign in (1, -1))))
         return [(a + b) / 2 for a, b in spans], [abs(a - b) / 2 for a, b in spans]

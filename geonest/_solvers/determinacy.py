@@ -7,6 +7,7 @@ a gap that step has no bound, and behind a vanishing border it is large.
 import numpy as np
 
 from .._data.numbers import EPS
+from .._errors import NotNestedError
 from .._linear.graph import components, joined
 from .._linear.laplacian import solve_laplacian
 from .._types import Floats, Mask
@@ -36,7 +37,10 @@ def _uncertainty(iterate: Iterate, noise: Floats, anchor: int) -> Floats:
 def _is_bracketed(iterate: Iterate, small: Mask, loose: Mask, tolerance: float) -> Mask:
     """For small cells: whether a slight rise brings too much, and a slight fall too little."""
     dual, v = iterate.dual, iterate.potentials
-    up, down = (dual.at(v + sign * tolerance * small) for sign in (1, -1))
+    try:
+        up, down = (dual.at(v + sign * tolerance * small) for sign in (1, -1))
+    except NotNestedError:  # then there is no telling
+        return np.zeros(np.count_nonzero(small), bool)
     hidings = dual.hidings(v, small)
     # An entropy always asks for something, even if that underflows.
     bottom = dual.demand.idle_above([hiding.thresholds for hiding in hidings], small)

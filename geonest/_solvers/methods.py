@@ -9,7 +9,7 @@ from .floor import ROUGHLY
 from .paper.damped_newton import damped_newton, standard_newton
 from .paper.nested import nested_bisection, nested_newton
 from .run import Run, Stopped
-from .subsets import Method, without_empty_targets
+from .subsets import Method, tidily
 from .verdict import is_solved, reconciled
 
 METHODS: dict[str, Method] = {
@@ -42,7 +42,7 @@ def _fault(iterate: Iterate, run: Run) -> str | None:
 def run_method(dual: Dual, method: str, start: Floats | None, run: Run) -> Outcome:
     reason = None
     try:
-        iterate = without_empty_targets(dual, start, run, METHODS[method])
+        iterate = tidily(METHODS[method], dual, start, run)
     except Stopped as stopped:
         iterate = stopped.iterate
         reason = str(stopped)

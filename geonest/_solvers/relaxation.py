@@ -7,7 +7,7 @@ solution.
 from dataclasses import dataclass
 
 from .._errors import InputError
-from .._geometry.chain.half_planes import Chain
+from .._geometry.chain.lines import Chain
 from .._geometry.chain.masses import chain_masses
 from .._theory.levels import potentials_of, splitting_levels
 from .._types import Floats
@@ -39,5 +39,5 @@ def relax(dual: Dual) -> Relaxation | None:
 
 def require_relaxation(dual: Dual, user: str) -> Relaxation:
     if (relaxation := relax(dual)) is None:
-        raise InputError(f"{user} needs one polynomial density on a convex domain")
+        raise InputError(f"{user} needs one polynomial density on a convex domain, not periodic")
     return relaxation

@@ -58,12 +58,24 @@ def solve_among(dual: Dual, chosen: Ints, solver: Callable[[Dual], Iterate]) -> 
     except Stopped as stopped:
         raise Stopped(str(stopped), _restored(dual, chosen, stopped.iterate)) from None
     except NotNestedError as error:
-        raise not_nested(*(int(chosen[k]) for k in error.cells)) from None
+        raise not_nested(
+            int(chosen[error.cells[0]]), int(chosen[error.cells[1]]), dual.sites.shape[1]
+        ) from None
 
 
-def without_empty_targets(dual: Dual, initial: Floats | None, run: Run, method: Method) -> Iterate:
-    """Sites that are to get no mass take no part in the solve."""
-    if (chosen := dual.demand.takers()) is None:
+def _among_chosen(
+    chosen: Ints | None, method: Method, dual: Dual, initial: Floats | None, run: Run
+) -> Iterate:
+    if chosen is None:
         return method(dual, initial, run)
     start = None if initial is None else initial[chosen] - initial[chosen[0]]
     return solve_among(dual, chosen, lambda smaller: method(smaller, start, run))
+
+
+def tidily(method: Method, dual: Dual, initial: Floats | None, run: Run) -> Iterate:
+    """Sites that are to get no mass take no part in the solve, and those on a line are sorted."""
+
+    def in_order(dual: Dual, initial: Floats | None, run: Run) -> Iterate:
+        return _among_chosen(dual.populations[0].line_order(), method, dual, initial, run)
+
+    return _among_chosen(dual.demand.takers(), in_order, dual, initial, run)

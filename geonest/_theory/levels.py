@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.numbers import EPS
 from .._demand.given import FixedMasses
-from .._geometry.chain.half_planes import Chain, level_range, line, mass_above
+from .._geometry.chain.lines import Chain, level_range, line, mass_above
 from .._kernels.jit import inline, kernel, routine
 from .._kernels.threads import over_blocks
 from .._types import Floats

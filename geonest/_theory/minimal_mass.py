@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._geometry.chain.half_planes import Chain, Line, k_max, level_range, line, mass_above
-from .._kernels.jit import inline, kernel
+from .._geometry.chain.lines import Chain, find_breaks, k_max, line, mass_above
+from .._kernels.jit import kernel
 from .._kernels.threads import over_blocks
 from .._types import Floats, Ints
 
@@ -31,30 +31,10 @@ def limits_and_masses(chain: Chain, lines: Ints, levels: Floats) -> tuple[Floats
     return limits.reshape(shape), masses.reshape(shape)
 
 
-@inline
-def _height(border: Line, ring: Floats, k: int) -> float:
-    return float(border[2] - (border[0] * ring[k, 0] + border[1] * ring[k, 1]))
-
-
 @kernel
 def _find_breaks(chain: Chain, lines: Ints, breaks: Floats) -> None:
-    """The levels at which line i passes a corner, or meets line i + 1 as that passes one."""
-    ring = chain.ring
     for row in range(len(lines)):
-        first = line(chain, lines[row])
-        second = line(chain, lines[row] + 1)
-        bottom, top = level_range(chain, first)
-        for corner in range(len(ring) - 1):
-            target = _height(second, ring, corner)
-            breaks[row, 2 * corner] = breaks[row, 2 * corner + 1] = _height(first, ring, corner)
-            for k in range(len(ring) - 1):
-                before = _height(second, ring, k) - target
-                after = _height(second, ring, k + 1) - target
-                if before < 0 < after or after < 0 < before:
-                    start = _height(first, ring, k)
-                    end = _height(first, ring, k + 1)
-                    level = start + before / (before - after) * (end - start)
-                    breaks[row, 2 * corner + 1] = min(max(level, bottom), top)
+        find_breaks(chain, lines[row], breaks[row])
 
 
 def _critical_points(series: Floats) -> Floats:
@@ -72,7 +52,7 @@ def _critical_points(series: Floats) -> Floats:
 
 def _suprema(chain: Chain, degree: int, lines: Ints) -> Floats:
     """Between breaks D_min is a polynomial of known degree, which that many values determine."""
-    breaks = np.empty((len(lines), 2 * (len(chain.ring) - 1)))
+    breaks = np.empty((len(lines), 2 * chain.corners))
     _find_breaks(chain, lines, breaks)
     breaks.sort(axis=1)
     best = limits_and_masses(chain, lines[:, None], breaks)[1].max(axis=1)
@@ -94,8 +74,8 @@ def _suprema(chain: Chain, degree: int, lines: Ints) -> Floats:
 
 def suprema(chain: Chain, density_degree: int) -> Floats:
     """The supremum over k of D_min, for each pair of consecutive lines."""
-    degree = density_degree + 2
+    degree = density_degree + chain.sites.shape[1]
     lines = np.arange(len(chain.sites) - 2)
-    size = max(1, _BATCH // (2 * len(chain.ring) * degree**2))
+    size = max(1, _BATCH // (2 * chain.corners * degree**2))
     parts = [_suprema(chain, degree, lines[k : k + size]) for k in range(0, len(lines), size)]
     return np.concatenate([np.empty(0), *parts])

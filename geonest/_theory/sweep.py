@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._demand.inverse import Marginal, demand
-from .._geometry.chain.half_planes import Chain, k_max, line, mass_above
+from .._geometry.chain.lines import Chain, k_max, line, mass_above
 from .._kernels.jit import kernel
 from .._kernels.pairs import two_sum
 from .._types import Floats

@@ -3,13 +3,15 @@
 A line (a, b, c) bounds a x + b y + c <= 0. A vertex (x, y, w), with w > 0, is (x / w, y / w).
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from flint import fmpq, fmpz
 
+from ..polynomials import Affine, difference, lowered, price_of
 from ..statement import Point
-from .polygons import WALL, Affine, Cell, cell_of, clip, difference, vertices, walls
+from ..tiling import Facet
+from .polygons import WALL, Cell, cell_of, clip, edges, vertices, walls
 
 _LONG = 1500  # bits: below that, Python's integers are quicker than flint's
 _SAMPLE = 64  # sites from which a common denominator is guessed
@@ -28,10 +30,7 @@ class Scene(NamedTuple):
 def scene_of(
     sites: Sequence[Point], potentials: Sequence[fmpq], corners: Sequence[Point], cost: str
 ) -> Scene:
-    if cost == "quadratic":
-        affine = [(-2 * x, -2 * y, x * x + y * y - v) for (x, y), v in zip(sites, potentials)]
-    else:
-        affine = [(-x, -y, -v) for (x, y), v in zip(sites, potentials)]
+    affine = [lowered(price_of(site, cost), v) for site, v in zip(sites, potentials)]
     return Scene(affine, cell_of(corners))
 
 
@@ -76,10 +75,11 @@ def _clip(polygon: _Polygon, line: Triple, label: int) -> _Polygon:
     return kept
 
 
-class Cutter:
+class PlaneCutter:
     """`cell_against` for distinct sites, many times faster."""
 
     def __init__(self, scene: Scene) -> None:
+        self.affine, self.domain = scene
         lines = [_in_integers(wall)[0] for wall in walls(vertices(scene.domain))]
         # Most functions can share one denominator, and then a border is a plain difference.
         unit = fmpz(1)
@@ -87,9 +87,8 @@ class Cutter:
             unit = unit if unit > c.q**2 else unit.lcm(c.q)
         self._affine = [_in_integers(function, unit) for function in scene.affine]
         self._domain = [(_meet(lines[k - 1], line), line, ~k) for k, line in enumerate(lines)]
-        self._known: dict[
-            frozenset[int], Point
-        ] = {}  # where three sites or walls meet; wall k is ~k
+        # Where three sites or walls meet; wall k is ~k.
+        self._known: dict[frozenset[int], Point] = {}
 
     def _line(self, own: tuple[Triple, Whole], j: int) -> Triple:
         ((a, b, c), unit), ((d, e, f), other) = own, self._affine[j]
@@ -109,7 +108,6 @@ class Cutter:
         return polygon
 
     def cell(self, i: int, rivals: Iterable[int], lead: fmpq | int = 0) -> Cell:
-        """Where site i, its potential raised by `lead`, does at least as well as each rival."""
         polygon = self._cut(i, rivals, lead)
         cell = []
         known = {} if lead else self._known
@@ -119,12 +117,27 @@ class Cutter:
             cell.append((point, max(beyond, WALL)))
         return cell
 
-    def crowd(self, i: int, rivals: Iterable[int], close: Iterable[int], lead: fmpq) -> Cell:
-        """The part of that cell in which each of the `close` sites is within `lead` of site i."""
-        polygon = self._cut(i, rivals, lead)
-        (a, b, c), unit = self._affine[i]
-        p, q = int(lead.p), int(lead.q)
-        for j in close:
-            d, e, f = self._line(((a * q, b * q, c * q + p * unit), unit * q), j)
-            polygon = polygon and _clip(polygon, (-d, -e, -f), j)
-        return cell_of((fmpq(x, w), fmpq(y, w)) for (x, y, w), _, _ in polygon)
+    def within(self, cell: Cell, sides: Iterable[Affine]) -> Cell:
+        for side in sides:
+            cell = clip(cell, side, WALL)
+        return cell
+
+    def around(self, cell: Cell) -> set[int]:
+        return {j for _, j in cell} - {WALL}
+
+    def facets(self, cell: Cell) -> Iterator[Facet]:
+        for (ax, ay), (bx, by), beyond in edges(cell):
+            yield Facet(beyond, ((ax + bx) / 2, (ay + by) / 2), (by - ay, ax - bx))
+
+    def mismatches(self, cells: list[Cell]) -> list[tuple[int, int]]:
+        sides = [{j: (a, b) for a, b, j in edges(cell) if j != WALL} for cell in cells]
+        return [
+            (i, j)
+            for i, own in enumerate(sides)
+            for j, (a, b) in own.items()
+            if sides[j].get(i) != (b, a)
+        ]
+
+    def is_first(self, cell: Cell) -> bool:
+        """Whether it has an edge along the wall that leaves the first corner."""
+        return self.domain[0] in cell

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
-from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
+from flint import arb, arb_poly, fmpq, fmpq_poly
 
+from ..polynomials import polynomial_of, ring_of, terms_of
 from ..statement import Point, Terms
 from .polygons import Cell, sides, vertices
 
-RING = fmpq_mpoly_ctx.get(("x1", "x2"), "lex")
+RING = ring_of(2)
 X1, X2 = RING.gens()
 UNIFORM: Terms = [(0, 0, fmpq(1))]
 
@@ -17,14 +18,6 @@ UNIFORM: Terms = [(0, 0, fmpq(1))]
 class Density(Protocol):
     def integral(self, cell: Cell, factor: Any = None, exactly: bool = True) -> Any:
         """Of the density times a `factor` in `RING`. Unless `exactly`, it may be a ball."""
-
-
-def terms_of(polynomial: Any) -> Terms:
-    return [(int(p), int(q), c) for (p, q), c in polynomial.terms()]
-
-
-def polynomial_of(terms: Terms) -> Any:
-    return sum((c * X1**p * X2**q for p, q, c in terms), RING.constant(0))
 
 
 def segment_mean(terms: Terms, a: Point, b: Point, ring: Any = fmpq_poly) -> Any:

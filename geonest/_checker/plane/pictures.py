@@ -12,8 +12,9 @@ from typing import Any
 
 from flint import arb, fmpq
 
+from ..polynomials import terms_of
 from ..statement import Picture, Point, Terms
-from .integrals import X1, X2, segment_mean, terms_of
+from .integrals import X1, X2, segment_mean
 from .polygons import Cell, sides, vertices
 
 

@@ -10,9 +10,10 @@ from flint import arb, fmpq
 from numpy.typing import NDArray
 
 from ..numbers import from_float, to_float
+from ..polynomials import Affine
 from ..statement import Point, Triangles
 from .integrals import Density, PolynomialDensity
-from .polygons import WALL, Affine, Cell, cell_of, clip, edges, turn, vertices, walls
+from .polygons import WALL, Cell, cell_of, clip, edges, turn, vertices, walls
 
 _BOX = -2  # the label of an edge that a box of the tree has cut
 _KEPT = 2**15  # pieces that are remembered, at a kilobyte each

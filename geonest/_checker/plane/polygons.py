@@ -5,11 +5,11 @@ from itertools import pairwise
 
 from flint import fmpq
 
+from ..polynomials import Affine
 from ..statement import Point, Ring
 
 WALL = -1
 
-Affine = tuple[fmpq, fmpq, fmpq]  # a x1 + b x2 + c
 Cell = list[tuple[Point, int]]  # counterclockwise vertices, each with the site beyond its edge
 
 
@@ -42,14 +42,6 @@ def vertices(cell: Cell) -> list[Point]:
 def edges(cell: Cell) -> list[tuple[Point, Point, int]]:
     """Start, end and the site beyond."""
     return [(a, b, beyond) for (a, beyond), (b, _) in zip(cell, cell[1:] + cell[:1])]
-
-
-def difference(first: Affine, second: Affine) -> Affine:
-    return first[0] - second[0], first[1] - second[1], first[2] - second[2]
-
-
-def value_at(f: Affine, point: Point) -> fmpq:
-    return f[0] * point[0] + f[1] * point[1] + f[2]
 
 
 def cell_of(corners: Iterable[Point]) -> Cell:

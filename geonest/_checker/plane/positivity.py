@@ -7,6 +7,7 @@ from math import comb
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly
 
+from ..polynomials import univariate
 from ..roots import between_roots
 from ..statement import Point, Ring
 from .integrals import RING, X1, X2
@@ -93,11 +94,6 @@ def _subdivide(polynomial: fmpq_mpoly, polygon: Sequence[Point]) -> tuple[bool, 
     return not boxes, None
 
 
-def _univariate(polynomial: fmpq_mpoly, axis: int) -> fmpq_poly:
-    terms = {int(powers[axis]): c for powers, c in polynomial.terms()}
-    return fmpq_poly([terms.get(k, 0) for k in range(max(terms, default=0) + 1)])
-
-
 def _decompose(polynomial: fmpq_mpoly, polygon: Sequence[Point]) -> Iterator[Point]:
     """The sure way: a point in each region between the zeros of a square-free polynomial.
 
@@ -106,7 +102,7 @@ def _decompose(polynomial: fmpq_mpoly, polygon: Sequence[Point]) -> Iterator[Poi
     """
     turns = fmpq_poly([1])
     if polynomial.degrees()[1] > 0:
-        turns = _univariate(polynomial.resultant(polynomial.derivative(1), 1), 0)
+        turns = univariate(polynomial.resultant(polynomial.derivative(1), 1), 0)
     walls = [
         (min(ax, bx), max(ax, bx), ay + (by - ay) / (bx - ax) * (X1 - ax))
         for (ax, ay), (bx, by) in sides(polygon)
@@ -116,9 +112,9 @@ def _decompose(polynomial: fmpq_mpoly, polygon: Sequence[Point]) -> Iterator[Poi
         bounds = [wall for start, stop, wall in walls if start <= left and right <= stop]
         events = turns
         for wall in bounds:
-            events *= _univariate(polynomial.compose(X1, wall), 0) or 1
+            events *= univariate(polynomial.compose(X1, wall), 0) or 1
         for x in between_roots(events, left, right):
-            section = _univariate(polynomial.subs({0: x}), 1)
+            section = univariate(polynomial.subs({0: x}), 1)
             if section:
                 for y in between_roots(section, *sorted(wall(x, 0) for wall in bounds)):
                     yield x, y

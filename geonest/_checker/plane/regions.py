@@ -10,8 +10,9 @@ from typing import NamedTuple
 from flint import fmpq
 
 from ..numbers import to_float
+from ..polynomials import polynomial_of
 from ..statement import Picture, Point, Ring, Terms, Triangles, Unproved, require
-from .integrals import UNIFORM, Density, PolynomialDensity, integrate, polynomial_of
+from .integrals import UNIFORM, Density, PolynomialDensity, integrate
 from .pieces import Piece, Pieces, on_triangles
 from .polygons import Cell, convex_hull, sides, turn
 from .positivity import negative_point_in
@@ -97,7 +98,7 @@ class Region:
         self.rings = rings
         self.hull = convex_hull(point for ring in rings for point in ring)
         self._trapezoids = trapezoids(rings)
-        area = sum(integrate(UNIFORM, ring) for ring in rings)
+        self.size = area = sum(integrate(UNIFORM, ring) for ring in rings)
         require(area > 0, "the domain has no area")
         self._is_convex = area == integrate(UNIFORM, self.hull)
         self._uniform = self.confine(PolynomialDensity(UNIFORM))

@@ -11,7 +11,7 @@ from ..._kernels.jit import kernel
 from ..._kernels.threads import over_blocks
 from ..._linear.graph import Edges
 from ..._types import Floats
-from .half_planes import Chain, line, mass_above
+from .lines import Chain, line, mass_above
 
 
 @kernel

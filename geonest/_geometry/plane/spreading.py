@@ -1,8 +1,4 @@
-"""Potentials with no empty cell.
-
-Stretch the sites' bounding box along the axes until it nearly fills the domain. A stretch is the
-gradient of a convex function, so some potentials put the image of each site in its own cell.
-"""
+"""Potentials with no empty cell, on a polygon."""
 
 import numpy as np
 
@@ -10,12 +6,11 @@ from ..._data.domain import Domain
 from ..._kernels.jit import kernel
 from ..._types import Floats
 from ..sites import bounding_box
-from .diagram.layout import Layout
+from ..spreading import Stretching, stretch_onto
 from .integration.simplex import Point
 from .measures.measure import Measure
 from .measures.piecewise import Piecewise
 
-_FLATTEST = 1e-3  # sites along an axis count as this thick, so that the stretch stays finite
 _SMALL_SUPPORT = 1 / 4  # of the domain's box: aim at the people instead if they take up less
 
 
@@ -42,19 +37,9 @@ def _overshoot(ring: Floats, centre: Point, sites: Floats, middle: Point, stretc
     return factor
 
 
-def spreading_potentials(layout: Layout, measure: Measure) -> Floats:
-    ring = _ring_to_fill(layout.domain, measure)
+def spreading_potentials(sites: Floats, q: float, domain: Domain, measure: Measure) -> Floats:
+    ring = _ring_to_fill(domain, measure)
     centre = ring[0] + (ring[:-1] - ring[0]).sum(axis=0) / (len(ring) - 1)
-    low, high = np.array(bounding_box(layout.sites))
-    least, most = np.array(bounding_box(ring))
-    middle = (low + high) / 2
-    thinnest = max(_FLATTEST * max(high - low), 1e-200)
-    stretch = (most - least) / np.maximum(high - low, thinnest)
-    margin = 1 + 0.5 / len(layout.sites)  # the outermost cells need some width too
-    stretch /= margin * _overshoot(ring, tuple(centre), layout.sites, tuple(middle), tuple(stretch))
-    # The gradient of v at a site is that of c in y, at the site's image.
-    a, b = layout.q - (1 + layout.q) / 2 * stretch
-    dx, dy = (1 + layout.q) * (layout.q * middle - centre)
-    x, y = (layout.sites - middle).T
-    potentials: Floats = x * (a * x + dx) + y * (b * y + dy)
-    return potentials
+    _, middle, factors = stretch_onto(sites, *np.array(bounding_box(ring)))
+    factors /= _overshoot(ring, tuple(centre), sites, tuple(middle), tuple(factors))
+    return Stretching(centre, middle, factors).potentials(sites, q)

@@ -7,6 +7,7 @@ import numpy as np
 from ..._geometry.sites import follows_a_curve
 from ..._theory.levels import levels_for, potentials_of
 from ..._types import Floats
+from ..chains import on_best_chain
 from ..dual import Dual, Iterate
 from ..relaxation import Relaxation, relax, require_relaxation
 from ..run import Run, Stopped
@@ -33,11 +34,14 @@ def _likely_masses(relaxed: Relaxation) -> Floats:
     return masses
 
 
+def _likely_start(relaxed: Relaxation) -> Iterate:
+    return relaxed.at(potentials_of(levels_for(relaxed.chains[0], _likely_masses(relaxed))))
+
+
 def _equilibrium(relaxed: Relaxation, run: Run) -> Iterate:
     """Of a congestion, if it is nested and no cell is empty."""
-    start = relaxed.at(potentials_of(levels_for(relaxed.chains[0], _likely_masses(relaxed))))
     try:
-        return ascend(start, run.until(min(run.max_iter, _CHAIN_ITERATIONS)))
+        return ascend(_likely_start(relaxed), run.until(min(run.max_iter, _CHAIN_ITERATIONS)))
     except Stopped as stopped:
         return stopped.iterate
 
@@ -51,7 +55,18 @@ def _on_chain(dual: Dual, potentials: Floats) -> Iterate | None:
     return dual.on(potentials, partitions)
 
 
+def _construct(relaxed: Relaxation, initial: Floats | None, run: Run) -> Iterate:
+    """For a geometry that has nothing but chains."""
+    if initial is not None and (start := relaxed.at(initial - initial[0])).supply.min() > 0:
+        return ascend(start, run)
+    if not relaxed.demand.has_constant or len(relaxed.sites) == 1:
+        return relaxed.at(relaxed.split())
+    return ascend(_likely_start(relaxed), run)
+
+
 def auto(dual: Dual, initial: Floats | None, run: Run) -> Iterate:
+    if not dual.populations[0].has_diagram:
+        return on_best_chain(_construct, dual, initial, run)
     guess = None
     couplings = None
     if initial is None and follows_a_curve(dual.sites) and (relaxed := relax(dual)):

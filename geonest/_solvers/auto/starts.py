@@ -4,8 +4,9 @@ import numpy as np
 
 from ..._data.problem import SIGNS
 from ..._demand.protocol import FAINT
-from ..._geometry.protocol import Blobs, Geometry, Hiding
-from ..._types import Floats, Ints, Mask
+from ..._geometry.moments import Blobs
+from ..._geometry.protocol import Geometry, Hiding
+from ..._types import Floats, Ints
 from ..dual import Dual, Iterate
 from ..run import Run, Stopped
 from .ascent import ascend
@@ -35,15 +36,15 @@ def _imbalance(iterate: Iterate) -> float:
     return float(np.abs(np.add.reduceat(iterate.excess, np.arange(0, n, size))).sum())
 
 
-def _rises(geometry: Geometry, hiding: Hiding, absent: Mask, blobs: Blobs) -> Floats:
+def _rises(geometry: Geometry, hiding: Hiding, blobs: Blobs) -> Floats:
     """How far above its threshold a hidden site gets a cell about as large as its rivals'.
 
     The thresholds interpolate a convex function linearly. Where it is smooth, its gradients, the
     centres of the cells, give the quadratic term. Across a gap it has a crease instead, and the
     site must rise until it is among the people of some rival.
     """
-    apart = geometry.sites[hiding.rivals] - geometry.sites[absent, None]
-    inwards = blobs.centres[hiding.rivals] - hiding.points[:, None]
+    apart = hiding.apart
+    inwards = blobs.centres[hiding.rivals] - hiding.points
     leads = geometry.slope * np.maximum((inwards * apart).sum(axis=2), 0)
     smooth = (hiding.shares * leads).sum(axis=1) / 2
     nearest = np.arange(len(leads)), leads.argmin(axis=1)
@@ -60,10 +61,11 @@ def _interpolated(dual: Dual, chosen: Ints, rough: Iterate) -> Iterate:
     absent[chosen] = np.minimum(*rough.sides) < min(FAINT, np.minimum(*rough.sides).max())
     levels = np.zeros(np.count_nonzero(absent))
     for population, sign, partition in zip(dual.populations, SIGNS, rough.partitions):
-        blobs = Blobs(np.zeros_like(dual.sites), np.zeros(n))
-        blobs.centres[chosen], blobs.radii[chosen] = partition.moments().blobs()
+        centres, radii = partition.moments().blobs()
+        blobs = Blobs(np.zeros((n, centres.shape[1])), np.zeros(n))
+        blobs.centres[chosen], blobs.radii[chosen] = centres, radii
         hiding = population.hiding(sign * potentials, absent)
-        levels += sign * (hiding.thresholds + _rises(population, hiding, absent, blobs))
+        levels += sign * (hiding.thresholds + _rises(population, hiding, blobs))
     potentials[absent] = levels / len(rough.partitions)
     return dual.at(potentials - potentials[0])
 

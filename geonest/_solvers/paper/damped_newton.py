@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, NotNestedError
 from ..._linear.graph import Edges, components, joined
 from ..._linear.laplacian import solve_laplacian
 from ..._types import Floats
@@ -44,7 +44,10 @@ class _Damped(_Standard):
     def advance(self, base: Iterate, step: Floats, floor: Floats) -> tuple[Iterate, int]:
         """As in the paper, a cell that vanishes counts as a loss of nestedness."""
         for halvings in range(_MAX_HALVINGS):
-            trial = moved(base, step, 0.5**halvings)
+            try:
+                trial = moved(base, step, 0.5**halvings)
+            except NotNestedError:
+                continue
             if all(
                 after.is_nested() and not (before.occupied() & ~after.occupied()).any()
                 for before, after in zip(base.partitions, trial.partitions)

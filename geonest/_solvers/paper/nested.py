@@ -1,30 +1,24 @@
 """The paper's nested bisection and nested Newton methods."""
 
 import math
-from collections.abc import Iterator
 from functools import partial
-from operator import itemgetter
 
 import numpy as np
 
 from ..._data.numbers import EPS
 from ..._demand.inverse import Marginal
-from ..._demand.protocol import FAINT
-from ..._errors import NotNestedError, not_nested
 from ..._theory.bounds import constant_bracket
 from ..._theory.levels import levels_for, potentials_of
 from ..._theory.sweep import sweep
-from ..._types import Floats, Ints
+from ..._types import Floats
 from ..auto.ascent import ascend
-from ..dual import Dual, Iterate
-from ..relaxation import Relaxation, require_relaxation
+from ..chains import on_best_chain
+from ..dual import Iterate
+from ..relaxation import Relaxation
 from ..run import Run, Stopped
-from ..subsets import complete
-from ..verdict import is_solved, reconciled
 
 _SHOOTING_ERROR = 1e-10  # what one ulp of C may grow to, over a sweep
 _NEWTON_STEPS = 40  # three times what the paper needs
-_MAX_ROUNDS = 100  # a few are the rule, but a tail of tiny cells may come back one at a time
 
 
 def _shoot(
@@ -95,69 +89,5 @@ def _construct(relaxed: Relaxation, initial: Floats | None, run: Run, bisect: bo
     return ascend(iterate, run, polish=False)
 
 
-def _crossing(iterate: Iterate, chosen: Ints) -> NotNestedError:
-    """Name two cells that meet across a third; or else those round the cell that lost most."""
-    for cells in iterate.partitions:
-        if not cells.is_nested():
-            pairs = cells.neighbors()
-            i, j = pairs[np.argmax(np.diff(np.cumsum(cells.occupied())[pairs]) > 1)]
-            return not_nested(int(i), int(j))
-    loser = int(np.argmin(iterate.excess))
-    chain = np.union1d(chosen, [loser])
-    middle = int(np.clip(np.searchsorted(chain, loser), 1, max(len(chain) - 2, 1)))
-    return not_nested(int(chain[middle - 1]), int(chain[min(middle + 1, len(chain) - 1)]))
-
-
-def _next_choices(built: Iterate, whole: Iterate, chosen: Ints) -> Iterator[Ints]:
-    """Other sets of sites to build the chain of, the likeliest first."""
-    has_constant = built.dual.demand.has_constant
-    served = (built.response.masses if has_constant else np.minimum(*built.sides)) > FAINT
-    if whole.dual.demand.may_leave_idle:
-        yield np.flatnonzero(~whole.is_empty)
-    if not served.all():
-        yield chosen[served]
-        return
-    left_out = np.setdiff1d(np.arange(len(whole.excess)), chosen)
-    missed = left_out[np.maximum(*whole.sides)[left_out] > whole.dual.noise]
-    if len(missed):
-        yield np.union1d(chosen, missed)
-        return
-    # A site whose two borders cross may truly have no cell. So may the first, which has only one.
-    if whole.dual.demand.may_leave_idle:
-        yield np.delete(chosen, np.argmax(np.abs(whole.excess[chosen]) / built.sides[1]))
-        yield chosen[1:]
-
-
-def _nested(dual: Dual, initial: Floats | None, run: Run, bisect: bool) -> Iterate:
-    """Build the chain and check it. If some sites get no mass, build it again without them."""
-    waiting = [(0.0, np.arange(len(dual.sites)))]  # each with the residual that suggested it
-    tried: list[Ints] = []
-    crossing = None
-    while waiting and len(tried) < _MAX_ROUNDS:
-        _, chosen = waiting.pop(0)
-        if not len(chosen) or any(np.array_equal(chosen, earlier) for earlier in tried):
-            continue
-        tried.append(chosen)
-        run.history.clear()  # each chain has all of max_iter, and the last one is reported
-        relaxed = require_relaxation(dual.among(chosen), "a nested method")
-        try:
-            start = None if initial is None else initial[chosen]
-            built = _construct(relaxed, start, run, bisect)
-        except Stopped as stopped:
-            if crossing:
-                continue
-            last = complete(dual, chosen, stopped.iterate.potentials)
-            raise Stopped(str(stopped), last) from None
-        whole = reconciled(complete(dual, chosen, built.potentials, built.response.constant))
-        is_nested = all(cells.is_nested() for cells in whole.partitions)
-        if is_nested and (run.met(whole.residual) or is_solved(whole, slack=run.slack)):
-            return whole
-        crossing = crossing or _crossing(whole, chosen)
-        waiting += ((whole.residual, choice) for choice in _next_choices(built, whole, chosen))
-        waiting.sort(key=itemgetter(0))
-    assert crossing is not None
-    raise crossing
-
-
-nested_bisection = partial(_nested, bisect=True)
-nested_newton = partial(_nested, bisect=False)
+nested_bisection = partial(on_best_chain, partial(_construct, bisect=True))
+nested_newton = partial(on_best_chain, partial(_construct, bisect=False))

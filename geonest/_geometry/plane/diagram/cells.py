@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._kernels.jit import inline, kernel
 from ...._types import Floats, Ints, Mask
+from ...division import is_path
 
 
 class Polygons(NamedTuple):
@@ -78,12 +79,6 @@ def corner(polygons: Polygons, edge: int) -> tuple[float, float]:
     """The point at which an edge starts."""
     index = polygons.starts[edge]
     return polygons.vertices[index, 0], polygons.vertices[index, 1]
-
-
-def is_path(neighbors: Ints, occupied: Mask) -> bool:
-    """Whether each occupied cell touches only the occupied cells before and after it."""
-    rank = np.cumsum(occupied)
-    return bool(np.all(rank[neighbors[:, 1]] - rank[neighbors[:, 0]] == 1))
 
 
 @kernel

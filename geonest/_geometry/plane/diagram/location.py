@@ -1,20 +1,18 @@
-"""Which cell holds a point: walk from cell to better cell, first in ever coarser diagrams."""
+"""Which polygon holds a point. In one with many edges, bisection finds those to look across."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._kernels import dyadic
-from ...._kernels.jit import inline, keep_small, kernel, routine
+from ...._kernels.jit import inline, kernel
 from ...._kernels.threads import over_blocks
 from ...._types import Floats, Ints
+from ...location import advantage
 from .cells import Cells, Polygons, corner
-from .layout import Layout
-from .predicates import ROUNDING, UNDERFLOW, Scene, exact_half_plane, half_plane
+from .predicates import Scene
 
 _FEW_EDGES = 16  # up to so many, trying all is quicker than bisecting
 _MARGIN = 1e-14  # more than the rounding error of a cross product in the local frame
-_THINNING = 16  # a walk from the coarser diagram then takes about four steps
 
 
 class _Seekers(NamedTuple):
@@ -22,29 +20,6 @@ class _Seekers(NamedTuple):
     local: Floats
     margin: float
     at: Ints  # the polygon that each has reached
-
-
-@routine
-def _exact_advantage(scene: Scene, p: int, a: int, x: float, y: float) -> int:
-    keep_small()
-    arena = dyadic.new_arena()
-    nx, ny, r = exact_half_plane(arena, scene, p, a)
-    dx = dyadic.difference(arena, x, scene.q * scene.points[p, 0])
-    dy = dyadic.difference(arena, y, scene.q * scene.points[p, 1])
-    along = dyadic.products(arena, nx, dx, 1, ny, dy)
-    return dyadic.sign(arena, dyadic.combine(arena, r, -1 - int(scene.q), along))
-
-
-@inline
-def _advantage(scene: Scene, p: int, a: int, x: float, y: float) -> int:
-    """1 if site p beats site a at (x, y); 0 on a tie; else -1."""
-    nx, ny, r, size = half_plane(scene, p, a)
-    along_x = (1 + scene.q) * nx * (x - scene.q * scene.points[p, 0])
-    along_y = (1 + scene.q) * ny * (y - scene.q * scene.points[p, 1])
-    margin = r - along_x - along_y
-    if abs(margin) > ROUNDING * (size + abs(along_x) + abs(along_y)) + UNDERFLOW:
-        return 1 if margin > 0 else -1
-    return _exact_advantage(scene, p, a, x, y)
 
 
 @inline
@@ -80,7 +55,6 @@ def _walk(
     start: int, stop: int, scene: Scene, cells: Polygons, labels: Ints, seek: _Seekers
 ) -> None:
     for k in range(start, stop):
-        x, y = seek.points[k, 0], seek.points[k, 1]
         p = -1
         while p != seek.at[k]:
             p = seek.at[k]
@@ -89,25 +63,26 @@ def _walk(
                 if edge >= high:  # the first edge and the last
                     edge = cells.offsets[p] if edge == high else cells.offsets[p + 1] - 1
                 a = cells.across[edge]
-                sign = _advantage(scene, p, a, x, y) if a >= 0 else 1
+                sign = (
+                    advantage(scene.points, scene.lattice, scene.q, p, a, seek.points[k])
+                    if a >= 0
+                    else 1
+                )
                 if sign < 0 or (sign == 0 and labels[a] < labels[p]):
                     seek.at[k] = a
                     break
 
 
-def locate(layout: Layout, potentials: Floats, cells: Cells, points: Floats) -> Ints:
-    """The site whose cell holds each point. The points must lie in the domain."""
+def locate_in_polygons(
+    layout: Any, potentials: Floats, cells: Cells, points: Floats, near: Ints
+) -> Ints:
+    """The site whose cell holds each point of the domain, by a walk from the cell of a near one."""
     labels = cells.labels()
-    scene = layout.scene(potentials, labels)
-    occupied = np.flatnonzero(np.diff(cells.polygons.offsets))
-    at = np.full(len(points), occupied[0])
-    if len(occupied) > 4 * _THINNING:
-        sample = occupied[::_THINNING]
-        coarse = Layout(layout.sites[labels[sample]], layout.domain, layout.cost)
-        heights = potentials[labels[sample]]
-        at = sample[locate(coarse, heights, coarse.cells(heights), points)]
     frame = layout.domain.frame
     margin = _MARGIN * (1 + abs(frame.shear) * frame.width / frame.height)
+    at = np.argsort(labels)[near]
     seekers = _Seekers(points, frame.floats_to_local(points), margin, at)
-    over_blocks(_walk, len(points), scene, cells.polygons, labels, seekers)
+    over_blocks(
+        _walk, len(points), layout.scene(potentials, labels), cells.polygons, labels, seekers
+    )
     return labels.take(at)

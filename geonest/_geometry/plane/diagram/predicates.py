@@ -16,6 +16,7 @@ from ...._kernels import dyadic
 from ...._kernels.dyadic import Arena
 from ...._kernels.jit import inline, keep_small, routine
 from ...._types import Floats
+from ...lattice import Lattice, exact_offset, offset
 
 # No term of a determinant below passes through more than 14 roundings of 2**-53 each.
 ROUNDING = 2.0**-48
@@ -27,45 +28,48 @@ class Scene(NamedTuple):
     points: Floats  # (N, 3): y1, y2, v
     ring: Floats  # (M + 1, 2): the domain's corners, closed
     q: float
+    lattice: Lattice | None
 
 
 @inline
 def half_plane(scene: Scene, p: int, a: int) -> tuple[float, float, float, float]:
     """n and r in floats, and r with every term taken positive."""
-    points, ring, q = scene
+    points, ring, q, lattice = scene
     if a >= 0:
-        nx, ny = points[a, 0] - points[p, 0], points[a, 1] - points[p, 1]
+        nx = offset(points[a, 0], points[p, 0], lattice, a, p, 0)[0]
+        ny = offset(points[a, 1], points[p, 1], lattice, a, p, 1)[0]
         square = q * (nx * nx + ny * ny)
         gap = points[a, 2] - points[p, 2]
         return nx, ny, square - gap, square + abs(gap)
     k = ~a
     nx, ny = ring[k + 1, 1] - ring[k, 1], ring[k, 0] - ring[k + 1, 0]
-    rx, ry = nx * (ring[k, 0] - q * points[p, 0]), ny * (ring[k, 1] - q * points[p, 1])
+    rx = nx * offset(ring[k, 0], q * points[p, 0], lattice, a, p, 0)[0]
+    ry = ny * offset(ring[k, 1], q * points[p, 1], lattice, a, p, 1)[0]
     return nx, ny, (1 + q) * (rx + ry), (1 + q) * (abs(rx) + abs(ry))
 
 
 @routine
 def _exact_normal(arena: Arena, scene: Scene, p: int, a: int) -> tuple[int, int]:
     keep_small()
-    points, ring, _ = scene
+    points, ring, _, lattice = scene
     if a >= 0:
-        ends = points[a, 0], points[p, 0], points[a, 1], points[p, 1]
-    else:
-        ends = ring[~a + 1, 1], ring[~a, 1], ring[~a, 0], ring[~a + 1, 0]
-    return dyadic.difference(arena, ends[0], ends[1]), dyadic.difference(arena, ends[2], ends[3])
+        nx = exact_offset(arena, points[a, 0], points[p, 0], lattice, a, p, 0)
+        return nx, exact_offset(arena, points[a, 1], points[p, 1], lattice, a, p, 1)
+    nx = dyadic.difference(arena, ring[~a + 1, 1], ring[~a, 1])
+    return nx, dyadic.difference(arena, ring[~a, 0], ring[~a + 1, 0])
 
 
 @routine
 def exact_half_plane(arena: Arena, scene: Scene, p: int, a: int) -> tuple[int, int, int]:
     keep_small()
-    points, ring, q = scene
+    points, ring, q, lattice = scene
     nx, ny = _exact_normal(arena, scene, p, a)
     if a >= 0:
         loss = dyadic.difference(arena, points[p, 2], points[a, 2])
         square = dyadic.products(arena, nx, nx, 1, ny, ny)
         return nx, ny, dyadic.combine(arena, loss, int(q), square)
-    dx = dyadic.difference(arena, ring[~a, 0], q * points[p, 0])
-    dy = dyadic.difference(arena, ring[~a, 1], q * points[p, 1])
+    dx = exact_offset(arena, ring[~a, 0], q * points[p, 0], lattice, a, p, 0)
+    dy = exact_offset(arena, ring[~a, 1], q * points[p, 1], lattice, a, p, 1)
     r = dyadic.products(arena, nx, dx, 1, ny, dy)
     return nx, ny, dyadic.combine(arena, r, int(q), r)
 

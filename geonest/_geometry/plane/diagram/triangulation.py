@@ -16,6 +16,7 @@ import numpy as np
 from ...._kernels.jit import inline, kernel
 from ...._kernels.threads import run_all
 from ...._types import Ints
+from ...lattice import coincide
 from .predicates import Scene, is_right_of, power_test
 
 STATE, TWIN = 3, 4
@@ -69,10 +70,8 @@ def locate(scene: Scene, mesh: Ints, p: int, t: int, low: int, high: int) -> int
 def wins(scene: Scene, mesh: Ints, p: int, t: int) -> bool:
     sign = power_test(scene, p, mesh[t], mesh[t + 1], mesh[t + 2])
     if sign == 0:  # a tie goes to the earlier site, except that the lower of two copies wins
-        points = scene.points
         for e in range(t, t + 3):
-            a = mesh[e]
-            if a > p and points[a, 0] == points[p, 0] and points[a, 1] == points[p, 1]:
+            if mesh[e] > p and coincide(scene.points, scene.lattice, mesh[e], p):
                 return True
     return sign > 0
 

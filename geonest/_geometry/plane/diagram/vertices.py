@@ -8,6 +8,7 @@ from ...._data.domain import Frame
 from ...._kernels import dyadic
 from ...._kernels.jit import inline, keep_small, routine
 from ...._kernels.pairs import Pair, add, multiply, quotient, scale, subtract, two_sum
+from ...lattice import exact_offset, offset
 from .predicates import Scene, exact_half_plane, half_plane
 
 # The error of pair arithmetic, 2**-96, over the error allowed in a coordinate, 2**-56.
@@ -17,14 +18,16 @@ _UNDERFLOW = 1e-150  # under a smaller divisor, the low halves of pairs may have
 
 @inline
 def _pair_half_plane(scene: Scene, p: int, a: int) -> tuple[Pair, Pair, Pair]:
-    points, ring, q = scene
+    points, ring, q, lattice = scene
     if a >= 0:
-        nx, ny = two_sum(points[a, 0], -points[p, 0]), two_sum(points[a, 1], -points[p, 1])
+        nx = offset(points[a, 0], points[p, 0], lattice, a, p, 0)
+        ny = offset(points[a, 1], points[p, 1], lattice, a, p, 1)
         square = add(multiply(nx, nx), multiply(ny, ny))
         return nx, ny, add((q * square[0], q * square[1]), two_sum(points[p, 2], -points[a, 2]))
     k = ~a
     nx, ny = two_sum(ring[k + 1, 1], -ring[k, 1]), two_sum(ring[k, 0], -ring[k + 1, 0])
-    dx, dy = two_sum(ring[k, 0], -q * points[p, 0]), two_sum(ring[k, 1], -q * points[p, 1])
+    dx = offset(ring[k, 0], q * points[p, 0], lattice, a, p, 0)
+    dy = offset(ring[k, 1], q * points[p, 1], lattice, a, p, 1)
     return nx, ny, scale(add(multiply(nx, dx), multiply(ny, dy)), 1 + q)
 
 
@@ -36,11 +39,11 @@ def _exact_vertex(scene: Scene, frame: Frame, p: int, a: int, b: int) -> Pair:
     bx, by, br = exact_half_plane(arena, scene, p, b)
     cross = dyadic.products(arena, ax, by, -1, ay, bx)
     divisor = dyadic.combine(arena, cross, int(scene.q), cross)
-    px = dyadic.difference(arena, scene.q * scene.points[p, 0], frame.x)
-    py = dyadic.difference(arena, scene.q * scene.points[p, 1], frame.y)
+    px = exact_offset(arena, frame.x, scene.q * scene.points[p, 0], scene.lattice, -1, p, 0)
+    py = exact_offset(arena, frame.y, scene.q * scene.points[p, 1], scene.lattice, -1, p, 1)
     x, y = dyadic.products(arena, ar, by, -1, br, ay), dyadic.products(arena, br, ax, -1, ar, bx)
-    x = dyadic.combine(arena, x, 1, dyadic.multiply(arena, px, divisor))
-    y = dyadic.combine(arena, y, 1, dyadic.multiply(arena, py, divisor))
+    x = dyadic.combine(arena, x, -1, dyadic.multiply(arena, px, divisor))
+    y = dyadic.combine(arena, y, -1, dyadic.multiply(arena, py, divisor))
     y = dyadic.combine(arena, y, -1, dyadic.multiply(arena, dyadic.load(arena, frame.shear), x))
     u, w = dyadic.quotient(arena, x, divisor), dyadic.quotient(arena, y, divisor)
     return u / frame.width, w / frame.height
@@ -51,8 +54,8 @@ def vertex(scene: Scene, frame: Frame, p: int, a: int, b: int) -> Pair:
     """Cramer's rule for a point that is known to lie in the domain, in local coordinates."""
     ax, ay, ar = _pair_half_plane(scene, p, a)
     bx, by, br = _pair_half_plane(scene, p, b)
-    px = two_sum(scene.q * scene.points[p, 0], -frame.x)
-    py = two_sum(scene.q * scene.points[p, 1], -frame.y)
+    px = offset(frame.x, scene.q * scene.points[p, 0], scene.lattice, -1, p, 0)
+    py = offset(frame.y, scene.q * scene.points[p, 1], scene.lattice, -1, p, 1)
     divisor = scale(subtract(multiply(ax, by), multiply(ay, bx)), 1 + scene.q)
 
     a_size, b_size = half_plane(scene, p, a)[3], half_plane(scene, p, b)[3]
@@ -67,8 +70,8 @@ def vertex(scene: Scene, frame: Frame, p: int, a: int, b: int) -> Pair:
     ):
         return _exact_vertex(scene, frame, p, a, b)
 
-    x = add(subtract(multiply(ar, by), multiply(br, ay)), multiply(px, divisor))
-    y = add(subtract(multiply(br, ax), multiply(ar, bx)), multiply(py, divisor))
+    x = subtract(subtract(multiply(ar, by), multiply(br, ay)), multiply(px, divisor))
+    y = subtract(subtract(multiply(br, ax), multiply(ar, bx)), multiply(py, divisor))
     if frame.shear != 0:
         y = subtract(y, scale(x, frame.shear))
     return quotient(x, divisor) / frame.width, quotient(y, divisor) / frame.height

@@ -6,20 +6,31 @@ from flint import fmpq
 
 from ...._kernels.jit import inline
 
-MONOMIALS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
+MONOMIALS = (
+    (0, 0),
+    (1, 0),
+    (0, 1),
+    (2, 0),
+    (1, 1),
+    (0, 2),
+)
 
 
 def weight(n: int, p: int, q: int) -> fmpq:
-    return fmpq(factorial(p)*factorial(q)*factorial(n - 1), factorial(n + p + q - 1))
+    return fmpq(
+        factorial(p)*factorial(q)*factorial(n - 1),
+        factorial(n + p + q - 1),
+    )
 
 
 @inline
 def quadratic_mean(c: tuple[float, ...], n: int, sums: tuple[float, ...]) -> float:
     """The mean of the polynomial with coefficients c, from sums of monomials over the vertices."""
     s10, s01, s20, s11, s02 = sums
-    m1 = (s10) * (1/n)
-    m2 = (s01) * (1/n)
-    m3 = (s10**2/2 + s20/2) * (2/(n*(n + 1)))
-    m4 = (s01*s10 + s11) * (1/(n*(n + 1)))
-    m5 = (s01**2/2 + s02/2) * (2/(n*(n + 1)))
-    return c[0] + c[1] * m1 + c[2] * m2 + c[3] * m3 + c[4] * m4 + c[5] * m5
+    total = c[0]
+    total += c[1] * ((s10) * (1/n))
+    total += c[2] * ((s01) * (1/n))
+    total += c[3] * ((s10**2/2 + s20/2) * (2/(n*(n + 1))))
+    total += c[4] * ((s01*s10 + s11) * (1/(n*(n + 1))))
+    total += c[5] * ((s01**2/2 + s02/2) * (2/(n*(n + 1))))
+    return total

@@ -6,21 +6,15 @@ import numpy as np
 from flint import fmpq
 
 from ...._checker.numbers import from_float, to_float
-from ...._checker.plane.integrals import X1, X2, integrate, terms_of
+from ...._checker.plane.integrals import X1, X2, integrate
+from ...._checker.polynomials import terms_of
 from ...._data.domain import Domain
 from ...._data.polynomial import Polynomial
-from ...._errors import InputError
+from ...cancellation import CANCELLING, CONSTANT, GENERAL, QUADRATIC, as_pair, cancels
 from .formulas import MONOMIALS, weight
-from .simplex import CANCELLING, CONSTANT, GENERAL, MAX_VERTICES, QUADRATIC, Integrand
+from .simplex import MAX_VERTICES, Integrand
 
-# How far the terms may exceed their sum: in floats, and in pairs of floats.
-_MILD = 4
-_HOPELESS = 2**60
-
-
-def _size_of_terms(local: Polynomial) -> fmpq:
-    """The mean over [-1, 1]^2 with every term taken positive."""
-    return sum((abs(c) / ((p + 1) * (q + 1)) for p, q, c in local.terms), fmpq(0))
+_MILD = 4  # how far the terms may exceed their sum, in plain floats
 
 
 def _kind(local: Polynomial, domain: Domain) -> int:
@@ -31,23 +25,9 @@ def _kind(local: Polynomial, domain: Domain) -> int:
     def integral(polynomial: Any) -> fmpq:
         return sum(integrate(terms_of(polynomial), ring) for ring in rings)
 
-    size = _size_of_terms(local)
-    area = integral(X1**0)
-    average = abs(integral(local.element)) / area
-    if size <= _MILD * average:
-        return QUADRATIC if local.degree <= 2 else GENERAL
-    if size > _HOPELESS * average:
-        mean_square = integral(local.element**2) / area
-        if size**2 > _HOPELESS**2 * mean_square:
-            raise InputError("density cancels over 18 digits on this domain: use engine='exact'")
-    return CANCELLING
-
-
-def _pair(value: fmpq) -> tuple[float, float]:
-    high = to_float(value)
-    if not abs(high) < 1e290:
-        raise InputError("density is too large for float64 on this domain: scale it down")
-    return high, to_float(value - from_float(high))
+    if cancels(local, lambda polynomial: integral(polynomial) / integral(X1**0), _MILD):
+        return CANCELLING
+    return QUADRATIC if local.degree <= 2 else GENERAL
 
 
 def local_integrand(polynomial: Any, domain: Domain) -> Integrand:
@@ -60,7 +40,7 @@ def local_integrand(polynomial: Any, domain: Domain) -> Integrand:
         lengths[: p + 1] = np.maximum(lengths[: p + 1], q + 1)
     weighted = np.zeros((MAX_VERTICES - 1, len(lengths), lengths[0], 2))
     for p, q, c in local.terms:
-        weighted[:, p, q] = [_pair(c * weight(n, p, q)) for n in range(2, MAX_VERTICES + 1)]
+        weighted[:, p, q] = [as_pair(c * weight(n, p, q)) for n in range(2, MAX_VERTICES + 1)]
     coefficients = {(p, q): c for p, q, c in local.terms}
     quadratic = tuple(to_float(coefficients.get(powers, fmpq(0))) for powers in MONOMIALS)
     return Integrand(_kind(local, domain), quadratic, weighted, lengths)

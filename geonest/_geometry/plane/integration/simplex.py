@@ -13,12 +13,12 @@ from ...._kernels.jit import inline, keep_small, routine
 from ...._kernels.pairs import add, multiply, scale
 from ...._kernels.stack import stack_buffer
 from ...._types import Floats, Ints
+from ...cancellation import CANCELLING, CONSTANT, GENERAL
 from .formulas import quadratic_mean
 
 Point = tuple[float, float]
 Simplex = tuple[Point, Point, Point, Point, Point]  # only the first n count
 
-CONSTANT, QUADRATIC, GENERAL, CANCELLING = range(4)
 MAX_VERTICES = 5
 
 _ROW = 2 * MAX_VERTICES

@@ -10,9 +10,10 @@ from ...._data.polygons import as_floats
 from ...._data.sampled import Sampled
 from ...._errors import InputError
 from ...._types import Floats, Ints
+from ...cancellation import CONSTANT, QUADRATIC
 from ..diagram.cells import Polygons
 from ..integration.integrand import local_integrand
-from ..integration.simplex import CONSTANT, QUADRATIC, Integrand
+from ..integration.simplex import Integrand
 from .pieces import PLANE, Pieces, gathered, tree_of
 from .piecewise import Piecewise
 from .smooth import NOISE

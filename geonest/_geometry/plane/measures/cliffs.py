@@ -1,21 +1,21 @@
 """Borders in a gap or a deep valley of the density, and how far they are from people."""
 
+from typing import Any
+
 import numpy as np
 
 from ...._demand.protocol import FAINT
 from ...._types import Floats
+from ...division import STEEP
 from ...protocol import Cliffs
 from ..diagram.cells import Cells, blank_polygons
-from ..diagram.layout import Layout
 from ..integration.simplex import UNIT_INTEGRAND
 from .measure import Measure
 from .smooth import Smooth
 
-_STEEP = 8  # a cell's mean density over its border's: up to this, a line search is cheaper
-
 
 def find_cliffs(
-    layout: Layout, cells: Cells, measure: Measure, masses: Floats, edge_means: Floats
+    layout: Any, cells: Cells, measure: Measure, masses: Floats, edge_means: Floats
 ) -> Cliffs:
     polygons = cells.polygons
     labels = cells.labels()
@@ -23,7 +23,7 @@ def find_cliffs(
     held = masses[labels]
     areas = Smooth(UNIT_INTEGRAND).masses(polygons)
     owners = np.repeat(np.arange(polygons.size), counts)
-    is_cliff = (polygons.across >= 0) & (_STEEP * edge_means * areas[owners] < held[owners])
+    is_cliff = (polygons.across >= 0) & (STEEP * edge_means * areas[owners] < held[owners])
     edges = np.flatnonzero(is_cliff & (held[owners] > FAINT))
     owners = owners[edges]
 
@@ -39,6 +39,6 @@ def find_cliffs(
 
     takers = labels[polygons.across[edges]]
     holders = labels[owners]
-    apart = layout.sites[holders] - layout.sites[takers]
+    apart = layout.between(takers, holders)
     leads = (1 + layout.q) * (layout.domain.frame.stretched(inwards) * apart).sum(axis=1)
     return Cliffs(takers, holders, leads)

@@ -1,7 +1,7 @@
 """d m_i / d v_j = -(integral of the density along the shared edge) / |grad (c_i - c_j)|."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,16 +10,22 @@ from ...._kernels.jit import kernel
 from ...._kernels.threads import over_blocks
 from ...._linear.graph import Edges, joined
 from ...._types import Floats, Ints
+from ...lattice import Lattice, offset
 from ..diagram.cells import Cells, Polygons, corner
-from ..diagram.layout import Layout
 from .measure import Measure
 
 
+class _Seen(NamedTuple):
+    sites: Floats
+    lattice: Lattice | None
+    frame: Frame
+    q: float
+
+
 @kernel
-def _weigh(
-    first: int, cells: Polygons, labels: Ints, sites: Floats, frame: Frame, q: float, means: Floats
-) -> None:
+def _weigh(first: int, cells: Polygons, labels: Ints, seen: _Seen, means: Floats) -> None:
     """Turn the mean density along each edge into -d m_i / d v_j."""
+    sites, lattice, frame, q = seen
     for k in range(len(cells.offsets) - 1):
         i = labels[first + k]
         edge = cells.offsets[k + 1] - 1
@@ -30,7 +36,8 @@ def _weigh(
                 b = corner(cells, following)
                 dx = frame.width * (b[0] - a[0])
                 dy = frame.height * (b[1] - a[1]) + frame.shear * dx
-                nx, ny = sites[j, 0] - sites[i, 0], sites[j, 1] - sites[i, 1]
+                nx = offset(sites[j, 0], sites[i, 0], lattice, j, i, 0)[0]
+                ny = offset(sites[j, 1], sites[i, 1], lattice, j, i, 1)[0]
                 # The edge is normal to n, so the ratio of their lengths needs no root.
                 ratio = (abs(dx) + abs(dy)) / (abs(nx) + abs(ny))
                 means[edge] *= ratio / ((1 + q) * frame.width * frame.height)
@@ -39,7 +46,7 @@ def _weigh(
 
 def _over_weighted_blocks(
     function: Callable[..., Any],
-    layout: Layout,
+    layout: Any,
     cells: Cells,
     measure: Measure,
     means: Floats | None,
@@ -48,6 +55,7 @@ def _over_weighted_blocks(
     """``function(first, polygons, labels, weights, *more)``: a block's weights stay in cache."""
     labels = cells.labels()
     offsets = cells.polygons.offsets
+    seen = _Seen(layout.sites, layout.lattice, layout.domain.frame, layout.q)
 
     def on_block(start: int, stop: int) -> Any:
         block = cells.polygons.between(start, stop)
@@ -55,7 +63,7 @@ def _over_weighted_blocks(
             weights = measure.edge_means(block)
         else:
             weights = means[offsets[start] : offsets[stop]].copy()
-        _weigh(start, block, labels, layout.sites, layout.domain.frame, layout.q, weights)
+        _weigh(start, block, labels, seen, weights)
         return function(start, block, labels, weights, *more)
 
     return over_blocks(on_block, len(labels))
@@ -84,7 +92,7 @@ def _edges_of(first: int, cells: Polygons, labels: Ints, weights: Floats) -> Edg
     return Edges(tails.copy(), heads.copy(), weights.copy())  # many blocks, each half unused
 
 
-def coupling(layout: Layout, cells: Cells, measure: Measure, means: Floats | None) -> Edges:
+def coupling(layout: Any, cells: Cells, measure: Measure, means: Floats | None) -> Edges:
     """The Jacobian of a density that is nowhere negative, as a graph on the sites."""
     return joined(_over_weighted_blocks(_edges_of, layout, cells, measure, means))
 
@@ -117,7 +125,7 @@ def _write_rows(
             columns[entry], values[entry] = i, diagonal
 
 
-def jacobian(layout: Layout, cells: Cells, measure: Measure) -> Any:
+def jacobian(layout: Any, cells: Cells, measure: Measure) -> Any:
     from scipy.sparse import csr_array
 
     n = cells.polygons.size
@@ -130,3 +138,9 @@ def jacobian(layout: Layout, cells: Cells, measure: Measure) -> Any:
     if not layout.domain.is_convex:  # cells may meet outside the domain
         matrix.eliminate_zeros()
     return matrix
+
+
+def edge_weights(layout: Any, cells: Cells, measure: Measure) -> Floats:
+    """For every edge of every cell."""
+    blocks = _over_weighted_blocks(lambda *given: given[-1], layout, cells, measure, None)
+    return np.concatenate(blocks)

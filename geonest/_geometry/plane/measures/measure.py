@@ -23,6 +23,10 @@ class Measure(Protocol):
     def noise(self) -> float:
         """About how far rounding moves a mass, if the total is 1."""
 
+    @property
+    def has_pieces(self) -> bool:
+        """Whether the density may jump, or vanish on some area."""
+
     def masses(self, polygons: Polygons) -> Floats: ...
 
     def edge_means(self, polygons: Polygons) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from ...._kernels.jit import inline, routine
 from ...._kernels.stack import stack_buffer
 from ...._types import Floats, Ints, frozen
-from ..diagram.ordering import hilbert_order
+from ...ordering import hilbert_order
 
 BRANCHES = 4  # consecutive pieces along a Hilbert curve come in squares of four
 MOST_CORNERS = 16  # of a shape before it is clipped
@@ -25,7 +25,7 @@ new_search = stack_buffer("int64", 16 * BRANCHES)
 FOUND, IS_WHOLE, _TOP = range(3)
 _OUTSIDE, _ASTRIDE, _INSIDE = range(3)  # a box, as seen from a shape
 
-Box = tuple[float, float, float, float]
+Quadruple = tuple[float, float, float, float]
 
 
 class Pieces(NamedTuple):
@@ -74,7 +74,7 @@ PLANE = Pieces(
 
 
 @inline
-def begin(pieces: Pieces, search: Ints, shape: Floats, count: int) -> Box:
+def begin(pieces: Pieces, search: Ints, shape: Floats, count: int) -> Quadruple:
     """Start a search at the root. Returns the shape's box."""
     search[_TOP] = _TOP
     if len(pieces.boxes):
@@ -109,7 +109,7 @@ def _position(boxes: Floats, node: int, shape: Floats, count: int) -> int:
 
 
 @inline
-def _push_children(pieces: Pieces, node: int, box: Box, search: Ints, top: int) -> int:
+def _push_children(pieces: Pieces, node: int, box: Quadruple, search: Ints, top: int) -> int:
     """Stack those whose boxes overlap the shape's, and return the new top."""
     boxes = pieces.boxes
     left, bottom, right, upper = box
@@ -124,7 +124,7 @@ def _push_children(pieces: Pieces, node: int, box: Box, search: Ints, top: int) 
 
 @routine
 def advance(
-    pieces: Pieces, search: Ints, shape: Floats, count: int, box: Box, wholes: bool
+    pieces: Pieces, search: Ints, shape: Floats, count: int, box: Quadruple, wholes: bool
 ) -> bool:
     """Find the next piece that may meet the shape; with `wholes`, maybe a node inside it."""
     top = search[_TOP]
@@ -145,7 +145,7 @@ def advance(
 
 
 @inline
-def _side(pieces: Pieces, piece: int, k: int) -> Box:
+def _side(pieces: Pieces, piece: int, k: int) -> Quadruple:
     """A point of side k, and its direction. The piece beyond gets the very same line."""
     corners, points = pieces.corners, pieces.points
     a, b = corners[piece, k], corners[piece, k + 1 if k + 1 < corners.shape[1] else 0]
@@ -156,7 +156,7 @@ def _side(pieces: Pieces, piece: int, k: int) -> Box:
 
 
 @inline
-def _depth(side: Box, x: float, y: float, growth: float) -> float:
+def _depth(side: Quadruple, x: float, y: float, growth: float) -> float:
     """Positive on the piece's side of the line."""
     return side[2] * (y - side[1]) - side[3] * (x - side[0]) + growth
 

@@ -45,6 +45,10 @@ class Piecewise(NamedTuple):
     noise: float = 0.0
     growth: float = 0.0  # added to the cross products that say what is inside a piece
 
+    @property
+    def has_pieces(self) -> bool:
+        return True
+
     def masses(self, polygons: Polygons) -> Floats:
         return self._integrals(polygons, 1)[:, 0]
 

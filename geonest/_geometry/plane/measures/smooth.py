@@ -54,6 +54,10 @@ class Smooth(NamedTuple):
     integrand: Integrand
     noise: float = NOISE
 
+    @property
+    def has_pieces(self) -> bool:
+        return False
+
     def masses(self, polygons: Polygons) -> Floats:
         out = np.empty(polygons.size)
         over_blocks(_masses, len(out), polygons, self.integrand, out)

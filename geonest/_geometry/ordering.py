@@ -2,20 +2,21 @@
 
 from functools import lru_cache
 from itertools import pairwise
+from operator import sub
 
 import numpy as np
 
-from ...._kernels.jit import kernel
-from ...._kernels.threads import over_blocks
-from ...._types import Floats, Ints, frozen
-from ...sites import bounding_box
+from .._kernels.jit import kernel
+from .._kernels.threads import over_blocks
+from .._types import Floats, Ints, frozen
+from .sites import bounding_box
 
 _CROWD = 32  # more sites than this in one grid square are ordered again, on a finer grid
 _SMALL_ROUND = 8192  # smaller rounds are not worth sharing between threads
 
 
 @kernel
-def _hilbert_keys(
+def _keys_in_the_plane(
     start: int, stop: int, sites: Floats, box: tuple[float, ...], bits: int, keys: Ints
 ) -> None:
     """The position along a Hilbert curve in the high ``2 * bits`` bits, the index in the rest."""
@@ -33,20 +34,48 @@ def _hilbert_keys(
         keys[i] = (key << (63 - 2 * bits)) | i
 
 
+@kernel
+def _keys_in_space(
+    start: int, stop: int, sites: Floats, box: tuple[float, ...], bits: int, keys: Ints
+) -> None:
+    """The same with ``3 * bits`` bits. The lower bits turn with each octant (Skilling, 2004)."""
+    x0, y0, z0, extent = box
+    side = (1 << bits) - 1
+    for i in range(start, stop):
+        x = int((sites[i, 0] - x0) / extent * side)
+        y = int((sites[i, 1] - y0) / extent * side)
+        z = int((sites[i, 2] - z0) / extent * side)
+        gray = 0
+        for level in range(bits - 1, -1, -1):
+            lower = (1 << level) - 1
+            bit_x, bit_y, bit_z = (x >> level) & 1, (y >> level) & 1, (z >> level) & 1
+            gray = (gray << 3) | (bit_x << 2) | (bit_y << 1) | bit_z
+            x ^= lower * bit_x
+            swap = (x ^ y) & lower * (bit_y ^ 1)
+            x, y = x ^ swap ^ lower * bit_y, y ^ swap
+            swap = (x ^ z) & lower * (bit_z ^ 1)
+            x, z = x ^ swap ^ lower * bit_z, z ^ swap
+        for shift in (1, 2, 4, 8, 16, 32):
+            gray ^= gray >> shift
+        keys[i] = (gray << (63 - 3 * bits)) | i
+
+
 def hilbert_order(sites: Floats) -> Ints:
     """A permutation that keeps near sites near, however they cluster."""
     if len(sites) <= _CROWD:
         return np.arange(len(sites))
     low, high = bounding_box(sites)
-    if (extent := max(high[0] - low[0], high[1] - low[1])) == 0:
+    if (extent := max(map(sub, high, low))) == 0:
         return np.arange(len(sites))
     size = len(sites).bit_length()  # sites along a line need a grid of that many bits
     keys = np.empty(len(sites), np.int64)
-    bits = min(size + 4, (63 - size) // 2)
-    over_blocks(_hilbert_keys, len(sites), sites, (low[0], low[1], extent), bits, keys)
+    bits = min(size + 4, (63 - size) // len(low))
+    encode = _keys_in_the_plane if len(low) == 2 else _keys_in_space
+    over_blocks(encode, len(sites), sites, (*low, extent), bits, keys)
+    spare = 63 - len(low) * bits
     keys.sort()
-    order = keys & (2 ** (63 - 2 * bits) - 1)
-    squares = keys >> (63 - 2 * bits)
+    order = keys & (2**spare - 1)
+    squares = keys >> spare
     crowded = squares[_CROWD:][squares[_CROWD:] == squares[:-_CROWD]]
     for square in np.unique(crowded) if len(crowded) else ():
         crowd = order[slice(*np.searchsorted(squares, [square, square + 1]))]

@@ -1,31 +1,19 @@
-"""Pictures of cells, sites and densities."""
+"""Cells in the plane."""
 
 from typing import Any
 
 import numpy as np
 
-from ._data.domain import Domain
-from ._data.polygons import as_floats
-from ._data.problem import Record
-from ._engines.engine import Engine
-from ._errors import InputError
-from ._extras import optional
-from ._geometry.plane.diagram.cells import Polygons
-from ._geometry.plane.measures.measure import Measure, measure_of
-from ._types import Floats
+from .._data.domain import Domain
+from .._data.polygons import as_floats
+from .._data.problem import Density
+from .._engines.engine import Engine
+from .._geometry.plane.diagram.cells import Polygons
+from .._geometry.plane.measures.measure import Measure, measure_of
+from .._types import Floats
 
 _PIXELS = 256  # along each side of the picture of a density
 _MAX_STRIPS = 250  # more borders than this, side by side, would merge into black
-
-
-def pyplot() -> Any:
-    return optional("matplotlib.pyplot", "plot", "plotting")
-
-
-def new_figure(rows: int, columns: int) -> tuple[Any, Any]:
-    """A figure that is only to be saved, so it needs no window and no closing."""
-    figure = pyplot().Figure(figsize=(4.5 * columns, 4.5 * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns)
 
 
 def _draw_outline(ax: Any, domain: Domain) -> Any:
@@ -61,14 +49,13 @@ def _broken_line(points: Floats, offsets: Any) -> Floats:
     return np.insert(points, np.repeat(stop, 2), closing.reshape(-1, 2), axis=0)
 
 
-def plot_diagram(diagram: Engine, measure: Measure | None, ax: Any) -> Any:
-    if ax is None:
-        ax = pyplot().subplots(layout="constrained")[1]
+def draw_plane(diagram: Engine, density: Density | None, ax: Any) -> None:
     n = len(diagram.sites)
     domain = diagram.domain
+    assert isinstance(domain, Domain)
     outline = _draw_outline(ax, domain)
-    if measure is not None:
-        _draw_density(ax, measure, domain).set_clip_path(outline)
+    if density is not None:
+        _draw_density(ax, measure_of(density, domain, True), domain).set_clip_path(outline)
     points, offsets, _ = diagram.outlines()
     line = _broken_line(points, offsets)
     counts = np.diff(offsets)
@@ -76,7 +63,7 @@ def plot_diagram(diagram: Engine, measure: Measure | None, ax: Any) -> Any:
     crossings = np.nansum(np.abs(np.diff(line, axis=0)) / np.ptp(domain.ring, axis=0)) / 4
     if crossings > _MAX_STRIPS and crossings > 4 * np.sqrt(n):
         every = 2 * int(np.ceil(crossings / _MAX_STRIPS)) + 1
-        shown = np.arange(n) % every == 0
+        shown = np.arange(len(counts)) % every == 0
         line = _broken_line(points[np.repeat(shown, counts)], np.cumsum([0, *counts[shown]]))
         crossings /= every
         ax.set_xlabel(f"one cell in {every} is outlined")
@@ -90,17 +77,3 @@ def plot_diagram(diagram: Engine, measure: Measure | None, ax: Any) -> Any:
     ax.set_aspect("equal")
     if np.abs(domain.ring).max() > 1e4:  # map coordinates make long labels
         ax.locator_params(axis="x", nbins=3)
-    return ax
-
-
-def plot_solution(record: Record, diagrams: list[Engine], ax: Any) -> Any:
-    count = len(diagrams)
-    if ax is None:
-        ax = pyplot().subplots(1, count, figsize=(5 * count, 5), layout="constrained")[1]
-    if np.size(ax) != count:
-        raise InputError(f"ax must be {count} axes, one for each population, not {np.size(ax)}")
-    for k, (axes, diagram) in enumerate(zip(np.ravel(ax), diagrams)):
-        plot_diagram(diagram, measure_of(record.densities[k], record.domain, True), axes)
-        who = f", population {k + 1}" if count > 1 else ""
-        axes.set_title(f"{record.kind.title()}{who}: N = {len(record.sites)}")
-    return ax

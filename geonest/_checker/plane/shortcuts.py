@@ -1,46 +1,19 @@
-"""Whether the diagram is nested for all potentials within `reach` of the given ones."""
+"""An edge in the domain that skips a cell, and stays when the potentials move a little."""
 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from flint import fmpq
 
+from ..nestedness import TRIALS, Skips
 from ..numbers import to_float
+from ..polynomials import difference, value_at
 from ..statement import Point, Ring
-from .cells import Cutter, Scene
-from .polygons import (
-    WALL,
-    Cell,
-    cell_of,
-    difference,
-    edges,
-    sides,
-    turn,
-    value_at,
-    vertices,
-    walls,
-)
+from .cells import Scene
+from .polygons import Cell, cell_of, edges, sides, turn, vertices, walls
 from .regions import Region
-
-_TRIALS = 1000  # points on borders that skip a cell, the longest first
-
-
-def _is_chain(
-    cutter: Cutter, cells: list[Cell], region: Region, active: list[int], slack: fmpq
-) -> bool:
-    """Whether, wherever a site comes close to winning, at most the previous or the next does too.
-
-    The sites that come close at a point are linked by borders, so only neighbours need a test.
-    """
-    for k, i in enumerate(active):
-        rivals = {j for _, j in cells[i]} - {WALL}
-        consecutive = {*active[max(k - 1, 0) : k + 2]} - {i}
-        crowds = [{j} for j in rivals - consecutive] + [consecutive] * (len(consecutive) == 2)
-        if not cells[i] or any(region.area(cutter.crowd(i, rivals, c, slack)) for c in crowds):
-            return False
-    return True
 
 
 def _lasts(scene: Scene, region: Region, i: int, j: int, point: Point, slack: fmpq) -> bool:
@@ -68,24 +41,11 @@ def _points_on(a: Point, b: Point, rings: Sequence[Ring]) -> Iterator[Point]:
             yield a[0] + t * (b[0] - a[0]), a[1] + t * (b[1] - a[1])
 
 
-def verdict(
-    scene: Scene,
-    cutter: Cutter,
-    cells: list[Cell],
-    region: Region,
-    active: list[int],
-    occupied: list[bool],
-    reach: fmpq,
-) -> bool | None:
-    slack = 3 * reach
-    if _is_chain(cutter, cells, region, active, slack):
-        return True
-    rank = list(accumulate(occupied))
+def has_lasting_edge(
+    scene: Scene, cells: list[Cell], region: Region, skips: Skips, slack: fmpq
+) -> bool:
     shortcuts = [
-        (i, j, a, b)
-        for i, cell in enumerate(cells)
-        for a, b, j in edges(cell)
-        if j > i and rank[j - 1] > rank[i]
+        (i, j, a, b) for i, cell in enumerate(cells) for a, b, j in edges(cell) if skips(i, j)
     ]
     shortcuts.sort(key=lambda edge: -math.dist(*([*map(to_float, end)] for end in edge[2:])))
     trials = (
@@ -93,6 +53,4 @@ def verdict(
         for i, j, a, b in shortcuts
         for point in _points_on(a, b, region.rings)
     )
-    if any(itertools.islice(trials, _TRIALS)):
-        return False
-    return None
+    return any(itertools.islice(trials, TRIALS))

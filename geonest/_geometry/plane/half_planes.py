@@ -1,29 +1,32 @@
-"""The mass on one side of the line between consecutive sites: all that a chain depends on.
-
-Line i at level k bounds ``{x : c(x, y_{i+1}) - c(x, y_i) >= k}``, the side of site i.
-"""
+"""A chain on a convex polygon."""
 
 import math
 from typing import NamedTuple
 
 from ..._data.domain import Frame
-from ..._kernels.jit import inline, routine
+from ..._kernels.generic import case
+from ..._kernels.jit import inline
 from ..._types import Floats
-from ..plane.integration.simplex import Integrand, segment_mean, triangle_mass
+from ..chain.lines import find_breaks, k_max, level_range, line, mass_above
+from .integration.simplex import Integrand, segment_mean, triangle_mass
 
 Line = tuple[float, float, float]  # c(x, y_{i+1}) - c(x, y_i) = g - a u - b w, as (a, b, g)
 
 
-class Chain(NamedTuple):
+class PolygonChain(NamedTuple):
     sites: Floats
     q: float
     frame: Frame
     ring: Floats  # the domain's corners in local coordinates, closed
     integrand: Integrand
 
+    @property
+    def corners(self) -> int:
+        return len(self.ring) - 1
 
-@inline
-def line(chain: Chain, i: int) -> Line:
+
+@case(line, PolygonChain)
+def _line(chain: PolygonChain, i: int) -> Line:
     sites, q, frame = chain.sites, chain.q, chain.frame
     nx, ny = sites[i + 1, 0] - sites[i, 0], sites[i + 1, 1] - sites[i, 1]
     mx = (q * sites[i, 0] - frame.x) + q * (sites[i + 1, 0] - frame.x)
@@ -32,9 +35,8 @@ def line(chain: Chain, i: int) -> Line:
     return (1 + q) * a, (1 + q) * b, nx * mx + ny * my
 
 
-@inline
-def level_range(chain: Chain, border: Line) -> tuple[float, float]:
-    """The levels at which the side of site i is the whole domain, and at which it is nothing."""
+@case(level_range, PolygonChain)
+def _level_range(chain: PolygonChain, border: Line) -> tuple[float, float]:
     a, b, g = border
     low = high = a * chain.ring[0, 0] + b * chain.ring[0, 1]
     for k in range(1, len(chain.ring) - 1):
@@ -43,9 +45,8 @@ def level_range(chain: Chain, border: Line) -> tuple[float, float]:
     return g - high, g - low
 
 
-@routine
-def mass_above(chain: Chain, border: Line, level: float) -> tuple[float, float]:
-    """The mass on the side of site i, and how fast it falls as the level rises."""
+@case(mass_above, PolygonChain)
+def _mass_above(chain: PolygonChain, border: Line, level: float) -> tuple[float, float]:
     ring = chain.ring
     f = chain.integrand
     walls = len(chain.ring) - 1
@@ -77,9 +78,8 @@ def mass_above(chain: Chain, border: Line, level: float) -> tuple[float, float]:
     return mass, max(0.0, chord * segment_mean(f, entry, leave))
 
 
-@routine
-def k_max(chain: Chain, i: int, level: float) -> float:
-    """The least of line i + 1's function on the side of site i; infinite if that is empty."""
+@case(k_max, PolygonChain)
+def _k_max(chain: PolygonChain, i: int, level: float) -> float:
     a, b, g = line(chain, i)
     next_a, next_b, next_g = line(chain, i + 1)
     ring = chain.ring
@@ -97,3 +97,27 @@ def k_max(chain: Chain, i: int, level: float) -> float:
             t = before / (before - after)
             least = min(least, next_g - (next_a * (u + t * du) + next_b * (w + t * dw)))
     return least
+
+
+@inline
+def _height(border: Line, ring: Floats, k: int) -> float:
+    return float(border[2] - (border[0] * ring[k, 0] + border[1] * ring[k, 1]))
+
+
+@case(find_breaks, PolygonChain)
+def _find_breaks(chain: PolygonChain, i: int, out: Floats) -> None:
+    ring = chain.ring
+    first = line(chain, i)
+    second = line(chain, i + 1)
+    bottom, top = level_range(chain, first)
+    for corner in range(len(ring) - 1):
+        target = _height(second, ring, corner)
+        out[2 * corner] = out[2 * corner + 1] = _height(first, ring, corner)
+        for k in range(len(ring) - 1):
+            before = _height(second, ring, k) - target
+            after = _height(second, ring, k + 1) - target
+            if before < 0 < after or after < 0 < before:
+                start = _height(first, ring, k)
+                end = _height(first, ring, k + 1)
+                level = start + before / (before - after) * (end - start)
+                out[2 * corner + 1] = min(max(level, bottom), top)

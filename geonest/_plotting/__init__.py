@@ -1,0 +1,1 @@
+"""Pictures of cells, sites and densities."""
