@@ -68,3 +68,36 @@ def hedonic_residual(sites, potentials, densities, cost=("quadratic",) * 2, **op
     supply = exact_shares(sites, potentials, densities[0], cost=cost[0], **options)
     demand = exact_shares(sites, -potentials, densities[1], cost=cost[1], **options)
     return float(max(abs(supply - demand)))
+
+
+def dense(jacobian, n):
+    """Of the exact engine."""
+    matrix = np.zeros((n, n))
+    for place, value in jacobian.items():
+        matrix[place] = value
+    return matrix
+
+
+def assert_same_cells(sites, potentials=None, density=1, points=(), **options):
+    """In any dimension, and on a torus: the compiled engine agrees with the exact one."""
+    fast = gn.power_diagram(sites, potentials, **options)
+    exact = gn.power_diagram(sites, potentials, engine="exact", **options)
+    assert fast.neighbors.tolist() == exact.neighbors.tolist()
+    assert fast.nested == exact.nested
+    masses = exact.masses(density)
+    errors = [abs(Fraction(m) - e) for m, e in zip(fast.masses(density), masses, strict=True)]
+    assert max(errors) <= Fraction("1e-14") * sum(masses)
+    assert not fast.masses()[exact.masses() == 0].any()
+    unit = float(sum(exact.masses())) ** (1 - 1 / fast.sites.shape[1])
+    assert np.abs(fast.border_sizes - exact.border_sizes).max(initial=0) <= 1e-13 * unit
+    for ours, point in zip(fast.locate(points) if len(points) else (), points):
+        theirs = exact.locate(point)
+        assert min(ours, theirs) >= 0 or ours == theirs
+        if ours != theirs:  # then they tie, and either wins alone after a tiny rise
+            for site in (ours, theirs):
+                rise = (np.arange(len(sites)) == site) * Fraction(1, 10**400)
+                raised = np.array(list(map(Fraction, exact.potentials))) + rise
+                assert (
+                    gn.power_diagram(sites, raised, engine="exact", **options).locate(point) == site
+                )
+    return fast, exact

@@ -16,7 +16,7 @@ import pytest
 
 import geonest as gn
 
-from . import chains, diagrams, fuzz, large, proofs, solves
+from . import boxes, chains, curves, diagrams, fuzz, large, proofs, solves
 
 SECONDS = 120  # for one case, compilation included
 BYTES = 4 * 2**30  # for one process
@@ -28,6 +28,11 @@ CAMPAIGNS = {
     "chains": (chains.attempt, 10**4),
     "proofs": (proofs.attempt, 2000),
     "diagrams": (diagrams.attempt, 10**5),
+    "box_diagrams": (boxes.diagram, 10**4),
+    "box_solves": (boxes.solve, 3000),
+    "box_proofs": (boxes.proof, 500),
+    "slabs": (curves.slabs, 3000),
+    "lifted": (curves.lifted, 3000),
     "formulas": (fuzz.formula, 10**5),
     "tables": (fuzz.table, 10**5),
     "problems": (fuzz.problem_file, 10**5),

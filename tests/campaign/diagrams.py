@@ -8,7 +8,7 @@ from oracles import assert_partition
 
 import geonest as gn
 
-from .ingredients import pick
+from .ingredients import off_by_an_ulp, pick
 
 SQUARE = shapely.box(0, 0, 1, 1)
 DOMAINS = [
@@ -20,10 +20,6 @@ DOMAINS = [
     SQUARE - shapely.box(0.25, 0.25, 0.75, 0.75),
     shapely.box(0, 0, 0.5, 0.5) | shapely.box(0.5, 0.5, 1, 1),
 ]
-
-
-def _off_by_an_ulp(rng, values):
-    return np.where(rng.random(values.shape) < 0.3, np.nextafter(values, 9), values)
 
 
 def case_of(seed):
@@ -39,8 +35,8 @@ def case_of(seed):
     if cost == "bilinear":
         potentials -= (sites**2).sum(axis=1) / 2
     if rng.random() < 0.3:
-        sites = _off_by_an_ulp(rng, sites)
-        potentials = _off_by_an_ulp(rng, potentials)
+        sites = off_by_an_ulp(rng, sites)
+        potentials = off_by_an_ulp(rng, potentials)
     return sites, potentials, {"domain": pick(rng, DOMAINS), "cost": cost}
 
 

@@ -132,3 +132,7 @@ def region(rng):
         square | shapely.box(distance, 0, distance + 1, 1),
     ]
     return pick(rng, kinds)
+
+
+def off_by_an_ulp(rng, values):
+    return np.where(rng.random(values.shape) < 0.3, np.nextafter(values, 9), values)

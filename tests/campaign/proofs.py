@@ -143,15 +143,20 @@ def _require_only_the_truth_loads(rng, proof):
             gn.load(path)
 
 
-def attempt(seed):
-    case = case_of(seed)
-    solution = gn.solve(case.problem)
-    proof = gn.certify(case.problem, DIGITS, progress=False)
+def require_proved(rng, problem):
+    solution = gn.solve(problem)
+    proof = gn.certify(problem, DIGITS, progress=False)
     assert [float(mass) for mass in proof.masses] == pytest.approx(solution.masses, abs=1e-7)
     assert float(proof.value) == pytest.approx(solution.value, abs=1e-12)
-    _require_only_the_truth_loads(np.random.default_rng(seed), proof)
-    report = gn.check(case.problem, potentials=solution.potentials, tol=1e-6)
+    _require_only_the_truth_loads(rng, proof)
+    report = gn.check(problem, potentials=solution.potentials, tol=1e-6)
     assert report.ok or (report.hint and solution.undetermined.any()), "a right answer fails"
+    return solution, proof
+
+
+def attempt(seed):
+    case = case_of(seed)
+    solution, proof = require_proved(np.random.default_rng(seed), case.problem)
     return {
         "has an undecided site": bool(proof.undecided),
         "compared with the reference": _matches_reference(case, solution, proof),

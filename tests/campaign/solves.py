@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 import geonest as gn
+from geonest._face import record_of
 
 from . import ingredients
 from .ingredients import MARGINALS, POLYNOMIALS, WEIGHTS, pick
@@ -22,6 +23,7 @@ class Case(NamedTuple):
     costs: list
     marginal: object  # f', for a congestion
     initial: object
+    periodic: object = False
 
 
 def _setting(rng):
@@ -57,13 +59,18 @@ def case_of(seed, sizes=SIZES):
     domain, densities, place = _setting(rng)
     sites = place(ingredients.sites(rng, n))
     costs = [pick(rng, ["quadratic", "quadratic", "bilinear"]) for _ in range(2)]
-    options = {"density": densities[0], "domain": domain, "cost": costs[0]}
+    return any_problem(rng, sites, densities, domain, costs, (place(1) - place(0)) ** 2)
+
+
+def any_problem(rng, sites, densities, domain, costs, scale, periodic=False):
+    setting = {"domain": domain, "periodic": periodic}
+    options = {"density": densities[0], "cost": costs[0], **setting}
     marginal = None
     kind = pick(rng, ["transport", "transport", "entropy", "formula", "hedonic"])
     if kind == "transport":
-        problem = gn.Transport(sites, ingredients.masses(rng, n), **options)
+        problem = gn.Transport(sites, ingredients.masses(rng, len(sites)), **options)
     elif kind == "hedonic":
-        problem = gn.Hedonic(sites, densities, domain=domain, cost=costs)
+        problem = gn.Hedonic(sites, densities, cost=costs, **setting)
     elif kind == "entropy":
         weight = pick(rng, WEIGHTS)
         problem = gn.Congestion(sites, energy=gn.Entropy(weight), **options)
@@ -72,12 +79,17 @@ def case_of(seed, sizes=SIZES):
         text = pick(rng, list(MARGINALS))
         problem = gn.Congestion(sites, energy=text, **options)
         marginal = MARGINALS[text]
-    return Case(problem, domain, costs, marginal, _start(rng, n, (place(1) - place(0)) ** 2))
+    return Case(problem, domain, costs, marginal, _start(rng, len(sites), scale), periodic)
 
 
 def _shares(case, potentials, k):
     engine = "exact" if len(potentials) <= MOST_EXACT else "compiled"
-    options = {"domain": case.domain, "cost": case.costs[k], "engine": engine}
+    options = {
+        "domain": case.domain,
+        "cost": case.costs[k],
+        "engine": engine,
+        "periodic": case.periodic,
+    }
     diagram = gn.power_diagram(case.problem.sites, (-1) ** k * potentials, **options)
     masses = diagram.masses(case.problem.densities[k])
     return (masses / masses.sum()).astype(float)
@@ -86,8 +98,7 @@ def _shares(case, potentials, k):
 def _require_equilibrium(case, solution):
     """f' at the reported masses brackets C - v, up to the rounding of both."""
     v, masses = solution.potentials, solution.masses
-    width = np.ptp(shapely.get_coordinates(case.domain), axis=0).max()
-    costs = width * np.ptp(case.problem.sites, axis=0).max()
+    costs = record_of(case.problem).domain.width * np.ptp(case.problem.sites, axis=0).max()
     slack = 64 * EPS * (np.abs(v).max() + abs(solution.constant) + costs)
     with np.errstate(all="ignore"):
         below = case.marginal(np.maximum(masses - 1e-13, 0))
@@ -119,7 +130,7 @@ def require_solved(case, solution):
     return error
 
 
-def attempt(seed):
+def attempt(seed, case_of=case_of):
     case = case_of(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
