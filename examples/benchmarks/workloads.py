@@ -35,8 +35,17 @@ def parabola(n):
     return np.column_stack([t, (t / np.e) ** 2])
 
 
-def scattered(n):
-    return np.random.default_rng(0).random((n, 2))
+def scattered(n, dimension=2):
+    return np.random.default_rng(0).random((n, dimension))
+
+
+def in_space(n):
+    return scattered(n, 3)
+
+
+def gentle_curve(n, dimension):
+    t = np.linspace(0, 1, n)
+    return np.column_stack([t, *(t**k / (8 * k) for k in range(2, dimension + 1))])
 
 
 def transport(sites, **options):
@@ -51,8 +60,13 @@ def hedonic(sites):
     return library().solve(library().Hedonic(sites, [1, "4*x1*x2"])).potentials
 
 
-def peer_transport(sites):
-    return peer().transport(sites, TOL)
+def peer_transport(sites, **options):
+    return peer().transport(sites, TOL, **options)
+
+
+def congestion_in_a_box(sites):
+    density = "*".join(f"x{k + 1}" for k in range(sites.shape[1]))
+    return library().solve(library().Congestion(sites, density=f"1 + {density}")).potentials
 
 
 def with_image(n):
@@ -70,8 +84,8 @@ def peer_from_image(given):
     return peer().transport(given[0], TOL, given[1])
 
 
-def with_potentials(n):
-    return scattered(n), np.random.default_rng(1).random(n) / n
+def with_potentials(n, dimension=2):
+    return scattered(n, dimension), np.random.default_rng(1).random(n) / n
 
 
 def masses_and_jacobian(given):
@@ -171,5 +185,40 @@ WORKLOADS = [
         with_image,
         certificate_from_image,
         warm_up=False,
+    ),
+    Workload(
+        "space: volumes and Jacobian",
+        10**5,
+        partial(with_potentials, dimension=3),
+        masses_and_jacobian,
+        peer_masses_and_jacobian,
+    ),
+    Workload("space: transport", 10**5, in_space, transport, peer_transport),
+    *(
+        Workload(
+            name,
+            10**5,
+            make,
+            partial(transport, periodic=True),
+            partial(peer_transport, periodic=True),
+        )
+        for name, make in (
+            ("space: periodic transport", in_space),
+            ("periodic square: transport", scattered),
+        )
+    ),
+    Workload("space: transport", 10**6, in_space, transport),
+    Workload("space: certify 30 digits", 200, in_space, transport_certificate),
+    Workload(
+        "space: congestion on a curve",
+        10**5,
+        partial(gentle_curve, dimension=3),
+        congestion_in_a_box,
+    ),
+    Workload(
+        "six dimensions: congestion on a curve",
+        10**4,
+        partial(gentle_curve, dimension=6),
+        congestion_in_a_box,
     ),
 ]

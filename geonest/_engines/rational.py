@@ -108,9 +108,11 @@ class ExactEngine(Engine):
 
     def _find_occupied(self) -> Mask:
         holds = self._region.holds_some if self._region else bool
-        return (
-            np.reshape(list(map(holds, self._plain.cells)), (len(self.sites), -1)).sum(axis=1) > 0
+        occupied = np.zeros(len(self.sites), bool)
+        occupied[np.flatnonzero(list(map(holds, self._plain.cells))) // self._copies.per_site] = (
+            True
         )
+        return occupied
 
     @cached_property
     def _sized(self) -> list[tuple[int, int, float]]:

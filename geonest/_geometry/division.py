@@ -49,6 +49,10 @@ class Division(ABC):
         """For each border, the integral along it, over the slope of its sites' cost gap."""
 
     @abstractmethod
+    def sizes(self, uniform: Any) -> Floats:
+        """The length or area of each border."""
+
+    @abstractmethod
     def moments(self, measure: Any) -> Moments: ...
 
     @abstractmethod
@@ -72,12 +76,6 @@ class Division(ABC):
 
     def jacobian(self, measure: Any) -> Any:
         return laplacian_matrix(Edges(*self.pairs(), self.weights(measure)), len(self.layout.sites))
-
-    def sizes(self, uniform: Any) -> Floats:
-        """The length or area of each border."""
-        apart = np.hypot.reduce(self.layout.between(*self.pairs()), axis=1, initial=0)
-        sizes: Floats = self.weights(uniform) * (1 + self.layout.q) * apart
-        return sizes
 
     def cliffs(self, measure: Any, masses: Floats) -> Cliffs:
         return NO_CLIFFS

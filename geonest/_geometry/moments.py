@@ -54,4 +54,5 @@ class Moments(NamedTuple):
 
     def site_gradient(self) -> Floats:
         """The integral of the gradient of c(x, y) in y, at y_i, over cell i."""
-        return np.asarray(0.0 - (1 + self.q) * self.displacements())
+        gradient: Floats = 0.0 - (1 + self.q) * self.displacements()
+        return gradient

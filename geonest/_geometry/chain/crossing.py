@@ -50,12 +50,12 @@ def _judge(start: int, stop: int, planes: Planes, v: Floats, members: Ints, out:
     """For each member: whether its borders both cut the box, in order, and do not meet in it."""
     a, b = new_vector(), new_vector()
     dimension = len(planes.low)
-    r = border(planes, v, members[max(start - 1, 0)], members[start], b)
+    r = border(planes, v, members[max(start - 1, 0)], members[start], b)[0]
     for k in range(start, stop):
         a, b = b, a
         out[k] = HOLDS
         if k + 1 < len(members):
-            s = border(planes, v, members[k], members[k + 1], b)
+            s = border(planes, v, members[k], members[k + 1], b)[0]
             lowest, highest = extremes(b, dimension)
             out[k] = _verdict(min(s - lowest, highest - s), abs(s) + highest - lowest)
             if k:

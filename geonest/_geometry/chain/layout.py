@@ -24,7 +24,7 @@ from ..sites import order_along
 from .corners import new_vector
 from .crossing import exact_cell, faults
 from .half_spaces import BoxChain
-from .hyperplanes import Planes, border, extremes, highest_blend, hyperplane, planes_of
+from .hyperplanes import Planes, extremes, highest_blend, hyperplane, planes_of
 from .slabs import Slabs, slabs_if_nested
 
 _ROUNDING = 2.0**-50  # of a threshold, relative to its terms
@@ -37,7 +37,7 @@ def _relative_planes(planes: Planes, v: Floats, normals: Floats, reaches: Floats
     """Site k is worse than site 0 by ``reaches[k] - normals[k] . t``."""
     a = new_vector()
     for k in range(len(v)):
-        reaches[k] = border(planes, v, 0, k, a)
+        reaches[k] = hyperplane(planes, 0, k, two_sum(v[k], -v[0]), a)
         for axis in range(normals.shape[1]):
             normals[k, axis] = a[axis]
 

@@ -22,10 +22,10 @@ _BLOCK = 256  # borders
 
 @kernel
 def _sides(start: int, stop: int, chain: BoxChain, v: Floats, members: Ints, out: Floats) -> None:
-    """For each border the integral before it, as a pair of floats; and its weight."""
+    """For each border the integral before it, as a pair of floats; its slope; and its zoom."""
     a = new_vector()
     for k in range(start, stop):
-        r = border(chain.planes, v, members[k], members[k + 1], a)
+        r, out[k + 1, 3] = border(chain.planes, v, members[k], members[k + 1], a)
         (out[k + 1, 0], out[k + 1, 1]), out[k + 1, 2] = integral_below(chain.monomials, a, r)
 
 
@@ -56,7 +56,7 @@ class Slabs(Division):
 
     def _sides(self, f: Monomials) -> Floats:
         if (known := self._last) is None or known[0] is not f:
-            out = np.zeros((len(self.members) + 1, 3))
+            out = np.zeros((len(self.members) + 1, 4))
             out[-1, :2] = f.total
             chain = BoxChain(planes_of(self.layout), f)
             over_blocks(
@@ -77,7 +77,14 @@ class Slabs(Division):
         return self.members[:-1], self.members[1:]
 
     def weights(self, measure: BoxMeasure) -> Floats:
-        return self._sides(measure.monomials)[1:-1, 2].copy()
+        _, _, slopes, zooms = self._sides(measure.monomials)[1:-1].T
+        with np.errstate(over="ignore"):
+            return np.asarray(slopes * zooms)
+
+    def sizes(self, uniform: BoxMeasure) -> Floats:
+        _, _, slopes, zooms = self._sides(uniform.monomials)[1:-1].T
+        normals = self.layout.between(*self.pairs()) * zooms[:, None]
+        return np.asarray(slopes * (1 + self.layout.q) * np.hypot.reduce(normals, axis=1))
 
     def moments(self, measure: BoxMeasure) -> Moments:
         masses = self.masses(measure)

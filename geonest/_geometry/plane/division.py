@@ -49,6 +49,20 @@ class PlaneDivision(Solid):
     def weights(self, measure: Measure) -> Floats:
         return edge_weights(self.layout, self.cells, measure)[self._edges()[0]]
 
+    def _ends(self, edges: Ints) -> Floats:
+        """(E, 2, 2), in local coordinates."""
+        vertices, offsets, starts, _ = self.cells.polygons
+        owners = np.searchsorted(offsets, edges, "right") - 1
+        following = np.where(edges + 1 < offsets[owners + 1], edges + 1, offsets[owners])
+        return np.asarray(vertices[starts[np.column_stack([edges, following])]])
+
+    def sizes(self, uniform: Measure) -> Floats:
+        frame = self.layout.domain.frame
+        edges, _ = self._edges()
+        lengths = np.hypot(*frame.stretched(np.diff(self._ends(edges), axis=1)[:, 0]).T)
+        sizes: Floats = lengths * uniform.edge_means(self.cells.polygons)[edges]
+        return np.divide(sizes, frame.width * frame.height, out=sizes)
+
     def couplings(self, measure: Measure) -> Edges:
         means = (
             self._edge_means(measure) if measure.has_pieces else None
@@ -100,11 +114,8 @@ class PlaneDivision(Solid):
         return WallFacets(self.cells.labels()[owners], _WALLS[~polygons.across[edges]], edges)
 
     def on_walls(self, measure: Measure, facets: WallFacets) -> Floats:
-        vertices, offsets, starts, _ = self.cells.polygons
         edges = facets.numbers
-        owners = np.searchsorted(offsets, edges, "right") - 1
-        following = np.where(edges + 1 < offsets[owners + 1], edges + 1, offsets[owners])
-        ends = vertices[starts[np.column_stack([edges, following])]]
+        ends = self._ends(edges)
         rows, across = np.arange(len(edges)), facets.walls // 2
         if measure.has_pieces:
             ends[rows, :, across] *= _INSIDE

@@ -12,7 +12,7 @@ from ..division import NO_CLIFFS, STEEP, Solid, WallFacets
 from ..location import near_cells, walk
 from ..moments import Moments
 from ..protocol import Cliffs
-from .integrals import cell_masses, cell_moments, face_integrals
+from .integrals import FaceJob, cell_masses, cell_moments, face_integrals
 from .polyhedra import Polyhedra
 from .predicates import SpaceScene
 
@@ -45,11 +45,15 @@ class SpaceDivision(Solid):
             outer.take(self._borders)
         )
 
-    def _integrals(self, measure: BoxMeasure, faces: Ints) -> Floats:
-        return face_integrals(self.cells, measure.integrand, self._scene, self._scales, faces)
+    def _integrals(self, measure: BoxMeasure, faces: Ints, per_normal: bool = False) -> Floats:
+        job = FaceJob(self._scene, self._scales, faces, per_normal)
+        return face_integrals(self.cells, measure.integrand, job)
+
+    def sizes(self, uniform: BoxMeasure) -> Floats:
+        return self._integrals(uniform, self._borders)
 
     def weights(self, measure: BoxMeasure) -> Floats:
-        weights = self._integrals(measure, self._borders)
+        weights = self._integrals(measure, self._borders, per_normal=True)
         weights *= 1 / (1 + self._scene.q)
         return weights
 

@@ -1,7 +1,8 @@
 """Integrals over polyhedra. A cell is the cones from its apex over the triangles of its faces."""
 
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,21 +101,21 @@ def cell_moments(cells: Polyhedra, f: SpaceIntegrand, scales: Vector) -> Floats:
     return _by_cell(cells, MOMENTS, _cone_moments, f, scales)
 
 
+class FaceJob(NamedTuple):
+    scene: SpaceScene
+    scales: Vector
+    chosen: Ints  # faces
+    per_normal: bool  # whether to divide each integral by the length of the face's normal
+
+
 @kernel
-def _weigh(
-    start: int,
-    stop: int,
-    cells: Polyhedra,
-    f: SpaceIntegrand,
-    scene: SpaceScene,
-    scales: Vector,
-    chosen: Ints,
-    out: Floats,
+def _over_faces(
+    start: int, stop: int, cells: Polyhedra, f: SpaceIntegrand, job: FaceJob, out: Floats
 ) -> None:
     offsets, _, inner, outer = cells.faces
-    per_x, per_y, per_z = 1 / scales[0], 1 / scales[1], 1 / scales[2]
+    per_x, per_y, per_z = 1 / job.scales[0], 1 / job.scales[1], 1 / job.scales[2]
     for k in range(start, stop):
-        face = chosen[k]
+        face = job.chosen[k]
         total = 0.0
         for corner in range(offsets[face] + 1, offsets[face + 1] - 1):
             a, b, c = _triangle(cells, face, corner)
@@ -123,14 +124,15 @@ def _weigh(
                 f, (a, b, c, c, c, c), 3
             )
         # The area vector is along the normal, so the ratio of their lengths needs no root.
-        x, y, z, _, _ = half_space(scene, inner[face], outer[face])
-        out[k] = total / (abs(x) + abs(y) + abs(z))
+        x, y, z, _, _ = half_space(job.scene, inner[face], outer[face])
+        size = abs(x) + abs(y) + abs(z)
+        if job.per_normal:
+            out[k] = total / size
+        else:
+            out[k] = total * math.sqrt((x / size) ** 2 + (y / size) ** 2 + (z / size) ** 2)
 
 
-def face_integrals(
-    cells: Polyhedra, f: SpaceIntegrand, scene: SpaceScene, scales: Vector, chosen: Ints
-) -> Floats:
-    """Over the chosen faces, each divided by the length of its normal."""
-    out = np.empty(len(chosen))
-    over_blocks(_weigh, len(out), cells, f, scene, scales, chosen, out, block=_BLOCK)
+def face_integrals(cells: Polyhedra, f: SpaceIntegrand, job: FaceJob) -> Floats:
+    out = np.empty(len(job.chosen))
+    over_blocks(_over_faces, len(out), cells, f, job, out, block=_BLOCK)
     return out

@@ -88,7 +88,8 @@ class TorusDivision(Division):
         return (self.pieces.on_walls(measure, low) + self.pieces.on_walls(measure, high)) / 2
 
     def weights(self, measure: Any) -> Floats:
-        on_seams = self._on_seams(measure) / (2 * self._seams.gaps)
+        with np.errstate(over="ignore"):
+            on_seams = self._on_seams(measure) / (2 * self._seams.gaps)
         return np.asarray(self._with_seams(self.pieces.weights(measure), on_seams))
 
     def sizes(self, uniform: Any) -> Floats:
