@@ -81,7 +81,8 @@ def _ring(mesh: Ints, is_point: Mask, e: int, kept: int, corners: Ints, count: i
     """Go round an edge, through the facet e first, whose third corner is `kept`.
 
     Appends the distinct points to `corners`, and returns their new count. That is -1 if the ring
-    has an earlier tetrahedron, and past the end if they do not fit.
+    has a later tetrahedron, and past the end if they do not fit. The latest ones lie densest, so
+    faces that go by them come in the order of their place.
     """
     first = e & ~7
     while True:
@@ -89,7 +90,7 @@ def _ring(mesh: Ints, is_point: Mask, e: int, kept: int, corners: Ints, count: i
         count += not is_point[e >> 3, e & 3]
         twin = mesh[e + TWIN]
         t = twin & ~7
-        if t <= first:
+        if t >= first:
             return count if t == first else -1
         e = t + (mesh[t + 1] == kept) + 2 * (mesh[t + 2] == kept) + 3 * (mesh[t + 3] == kept)
         kept = mesh[twin]
@@ -97,7 +98,7 @@ def _ring(mesh: Ints, is_point: Mask, e: int, kept: int, corners: Ints, count: i
 
 @kernel
 def _trace(start: int, stop: int, state: Tetrahedra, is_point: Mask, out: Faces) -> int:
-    """The faces whose rings begin with these tetrahedra. Returns how many; -1 if too many."""
+    """The faces whose rings end with these tetrahedra. Returns how many; -1 if too many."""
     mesh = state.mesh
     faces = filled = 0
     for t in range(8 * start, 8 * stop, 8):
@@ -111,7 +112,7 @@ def _trace(start: int, stop: int, state: Tetrahedra, is_point: Mask, out: Faces)
             (1, 3, 2, 0),
             (2, 3, 0, 1),
         ):
-            if min(mesh[t + k + TWIN], mesh[t + m + TWIN]) < t or max(mesh[t + i], mesh[t + j]) < 0:
+            if max(mesh[t + k + TWIN], mesh[t + m + TWIN]) > t or max(mesh[t + i], mesh[t + j]) < 0:
                 continue
             if mesh[t + i] < 0:
                 i, j, k, m = j, i, m, k
@@ -126,7 +127,7 @@ def _trace(start: int, stop: int, state: Tetrahedra, is_point: Mask, out: Faces)
 
 
 def _faces_of(start: int, stop: int, state: Tetrahedra, is_point: Mask) -> Faces:
-    room = 16 * (stop - start)  # corners: six for each tetrahedron, on average
+    room = 24 * (stop - start)  # corners: six for each tetrahedron, on average
     while True:
         offsets, inner, outer = np.empty((3, 6 * (stop - start) + 1), np.int32)
         offsets[0] = 0
