@@ -145,14 +145,19 @@ class ChainLayout(Layout):
         over_blocks(_hide, len(hidden), planes_of(self), v, members, hidden, out)
         return out
 
+    def _crowded_out(self, v: Floats, members: Ints, place: int) -> list[int]:
+        """Which of a faulty member and its neighbours have no cell. If none, the chain crosses."""
+        near = range(max(place - 1, 0), min(place + 2, len(members)))
+        rivals = {k: members[max(k - 1, 0) : k + 2] for k in near}
+        empty = [k for k in near if not exact_cell(self, v, members[k], rivals[k])]
+        if not empty:
+            raise self._not_nested(*rivals[place][[0, -1]])
+        return empty
+
     def _without_faults(self, v: Floats, members: Ints) -> Ints:
-        """Drop members that their two neighbours leave no room, until the rest are a chain."""
-        while places := set(faults(self, v, members)):
-            near = sorted({k + step for k in places for step in (0, 1)} - {len(members)})
-            beside = {k: members[max(k - 1, 0) : k + 2] for k in near}
-            empty = [k for k in near if not exact_cell(self, v, members[k], beside[k])]
-            if not empty:
-                raise self._not_nested(*beside[min(places)][[0, -1]])
+        while empty := [
+            k for place in faults(self, v, members) for k in self._crowded_out(v, members, place)
+        ]:
             members = np.delete(members, empty)
         return members
 

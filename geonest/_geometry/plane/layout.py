@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._data.domain import Domain
 from ..._types import Floats, Ints, Mask
+from ..division import Division
 from ..lattice import chosen_from
 from ..sites import order_along
 from ..triangulated import Hiders, TriangulatedLayout
@@ -101,3 +102,9 @@ class LineLayout(PlaneLayout):
 
     def line_order(self) -> Ints | None:
         return order_along(self.sites[:, 0])
+
+    def divide(self, potentials: Floats) -> Division:
+        if self.lattice is None and (order := self.line_order()) is not None:
+            cells = self.among(order).divide_nested(potentials[order])
+            return self.divide_solid(potentials) if cells is None else cells.relabelled(self, order)
+        return super().divide(potentials)
