@@ -1,11 +1,13 @@
 """The checker stands alone, and takes no hypothesis on trust."""
 
+import json
 import subprocess
 import sys
 
 import pytest
 from flint import arb, fmpq
 
+import geonest as gn
 from geonest._checker.dual import ExactDual
 from geonest._checker.energies import energy_of
 from geonest._checker.gap import Gap
@@ -88,3 +90,16 @@ def test_the_duality_gap_holds_the_minimum_at_any_centre(energy, slack, offset):
     with precision(200):
         value = Gap(dual, centre, TINY, slack).value_less_cost + dual.at(centre)[0].cost()
         assert value.overlaps(fmpq(5, 12) + 2 * energy_of(energy).at(0, arb(HALF)))
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_certificate_cannot_prove_one_domain_and_show_another(tmp_path, periodic):
+    problem = gn.Transport([[0.25, 0.5], [0.75, 0.25]], [1, 2], periodic=periodic)
+    gn.save(gn.certify(problem, 10), path := tmp_path / "proof.json")
+    document = json.loads(path.read_text())
+    larger = {"type": "Polygon", "coordinates": [[[0, 0], [5, 0], [5, 5], [0, 5], [0, 0]]]}
+    proved = [document["problem"]["domain"]["coordinates"]]
+    document["problem"]["domain"] = {"type": "Feature", "geometry": larger, "coordinates": proved}
+    path.write_text(json.dumps(document))
+    with pytest.raises(gn.InputError, match="Polygon or a MultiPolygon"):
+        gn.load(path)

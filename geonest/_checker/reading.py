@@ -74,6 +74,8 @@ def _rings(domain: Any, dimension: int) -> list[Ring]:
     polygons = domain["coordinates"]
     if domain["type"] == "Polygon":
         polygons = [polygons]
+    elif domain["type"] != "MultiPolygon":
+        raise ValueError("domain must be a Polygon or a MultiPolygon")
     rings = [tuple(_points(ring)) for polygon in polygons for ring in polygon]
     return [ring[:-1] if ring[0] == ring[-1] else ring for ring in rings]
 

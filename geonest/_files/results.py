@@ -105,6 +105,9 @@ def _build_certificate(data: Any, problem: Problem) -> Certificate:
     claim = read_claim(data, statement)
     try:
         verify(statement, witness, claim, data["digits"])
+        # Two readers may take one text in two ways, and the claim must hold of the problem shown.
+        if (shown := read_statement(describe_problem(record_of(problem)))) != statement:
+            verify(shown, witness, claim, data["digits"])
     except Unproved as error:
         raise ProofError(str(error)) from None
     return certificate_of(problem, data["digits"], witness, claim)
