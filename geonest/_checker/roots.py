@@ -1,7 +1,7 @@
 """The stretches between the real roots of a polynomial in one variable."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from flint import fmpq, fmpq_poly
 
@@ -32,7 +32,11 @@ def between_roots(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> Iterator[fmpq
 
 def has_roots(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> bool:
     """Whether it vanishes somewhere in the open interval."""
-    if not polynomial:
-        return True
+    return not polynomial or len(one_between_roots(polynomial, low, high)) > 1
+
+
+def one_between_roots(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> list[fmpq]:
+    """Just one point of each stretch: without its repeated factors, the sign alternates."""
     simple = polynomial // polynomial.gcd(polynomial.derivative())
-    return len({simple(x) > 0 for x in between_roots(simple, low, high)}) > 1
+    stretches = groupby(sorted(between_roots(simple, low, high)), lambda x: simple(x) > 0)
+    return [next(points) for _, points in stretches]

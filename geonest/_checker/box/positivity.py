@@ -8,18 +8,19 @@ the discriminant; and so on, down to one variable.
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import product
+from itertools import islice, product, repeat
 from math import comb
 from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly
 
 from ..polynomials import univariate
-from ..roots import between_roots
+from ..roots import one_between_roots
 from ..statement import Point, Unproved, require
 from .cuboid import Cuboid
 
 _MOST_BOXES = 200
+_MOST_TRIALS = 2000  # for a negative point, once it is known that there is one
 _MOST_WORK = 10**6  # coefficients, in all the boxes of one polynomial
 _MOST_COEFFICIENTS = 50_000  # in Bernstein's form
 _MOST_DEGREE = {2: 400, 3: 80, 4: 32, 5: 16, 6: 16}  # of a resultant, by the variables it comes of
@@ -92,8 +93,16 @@ def _samples(polynomial: fmpq_mpoly, box: Cuboid, axes: list[int]) -> Iterator[d
         below = _samples(simple.resultant(simple.derivative(axis), axis), box, others)
     for values in below:
         if section := univariate(polynomial.subs(values), axis):
-            roots_apart = between_roots(section, box.low[axis], box.high[axis])
+            roots_apart = one_between_roots(section, box.low[axis], box.high[axis])
             yield from (values | {axis: x} for x in roots_apart)
+
+
+def _closing_in(polynomial: fmpq_mpoly, negative: Point, positive: Point) -> Iterator[Point]:
+    """Points on both sides of one of its zeros, and ever closer to it."""
+    while True:
+        yield from (negative, positive)
+        middle = tuple((2 * a + 3 * b) / 5 for a, b in zip(negative, positive))
+        negative, positive = (middle, positive) if polynomial(*middle) < 0 else (negative, middle)
 
 
 class _Search:
@@ -119,9 +128,9 @@ class _Search:
                 return point
         return None
 
-    def _near(self, polynomial: fmpq_mpoly, points: list[Point]) -> Point:
+    def _near(self, polynomial: fmpq_mpoly, points: Iterable[Point]) -> Point:
         """A negative point next to one of these, at which some other factor may vanish."""
-        for k, point in product(range(_MOST_BOXES), points):
+        for k, point in enumerate(islice(points, _MOST_TRIALS)):
             steps = [fmpq(k and 1, 2**k * (k % (axis + 3) + 1)) for axis in range(len(point))]
             aims = (a + (b - a) * 2 / (7 + k) for a, b in zip(*self._box))
             moved = tuple(x + t * (aim - x) for x, t, aim in zip(point, steps, aims))
@@ -143,8 +152,8 @@ class _Search:
             elif (second := self._of_irreducible(-likely * factor, most)) is None:
                 sign *= -likely
             else:
-                return self._near(polynomial, [first, second])
-        return self._near(polynomial, [self._box.low]) if sign < 0 else None
+                return self._near(polynomial, _closing_in(likely * factor, first, second))
+        return self._near(polynomial, repeat(self._box.low)) if sign < 0 else None
 
     def negative(self, polynomial: fmpq_mpoly, most: int) -> Point | None:
         if (key := str(polynomial)) not in self._known:
