@@ -178,6 +178,8 @@ def nestedness(problem, v, active, slack):
 
 def check(document):
     """Returns whether the density was proved to be nowhere negative too."""
+    if document["version"] > 2:
+        raise ValueError("only the plain plane is checked here")
     problem, witness = Transport(document["problem"]), document["witness"]
     v, radius = (list(map(F, witness[key])) for key in ("centre", "radius"))
     groups, n = witness["groups"], len(problem.sites)

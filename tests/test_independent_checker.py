@@ -68,3 +68,7 @@ def test_it_declines_other_problems(tmp_path):
     bow_tie = {"coordinates": [[[0, 0], [1, 1], [1, 0], [0, 1], [0, 0]]]}
     for change in ({"domain": bow_tie}, {"density": {"terms": [[1, 0, 5], [1, 0, 0], [0, 0, 1]]}}):
         assert exit_code(document | {"problem": document["problem"] | change}, tmp_path) == 2
+
+
+def test_it_declines_a_torus(tmp_path):
+    assert exit_code(saved(gn.Transport(SCATTERED, periodic=True), tmp_path), tmp_path) == 2
