@@ -1,4 +1,4 @@
-"""What the sites ask for: given masses, what an energy allows, or what a second population buys.
+"""What the sites ask for: given masses, or what a second population buys. See also `congestion`.
 
 A proof needs one property of a demand. If v_i rises by at least as much as every other
 potential, and does not fall, then site i asks for no more than before.
@@ -6,14 +6,11 @@ potential, and does not fall, then site i asks for no more than before.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import reduce
 from typing import Protocol
 
-from flint import arb, fmpq, fmpz
+from flint import arb, fmpq
 
-from .energies import Energy, energy_of
-from .numbers import ends
-from .statement import MASSLESS, Bounds, Statement, Unproved, Witness, require
+from .statement import Bounds, Witness, require
 
 Masses = list[list[arb]]  # of each population's cells
 
@@ -34,8 +31,11 @@ class Demand(Protocol):
     def asks_something(self, i: int, potential: fmpq) -> bool:
         """At this potential and below, whoever chooses site i."""
 
-    def potential_for(self, mass: fmpq) -> arb:
-        """At which a site asks for this mass; not finite if the mass does not tell."""
+    def potential_for(self, i: int, mass: fmpq) -> arb:
+        """At which site i asks for this mass; not finite if the mass does not tell."""
+
+    def constant(self, witness: Witness) -> Bounds | None:
+        """C less the anchor's potential and fee, if the box holds a solution."""
 
     def duality(self, v: list[fmpq], masses: Masses, slack: fmpq, costs: fmpq) -> tuple[arb, arb]:
         """A lower bound on the minimum less the cost of the cells; and the *gap* above that.
@@ -59,8 +59,11 @@ class _Balance(ABC):
     @abstractmethod
     def excess(self, potentials: Sequence[fmpq], masses: Masses) -> list[arb]: ...
 
-    def potential_for(self, mass: fmpq) -> arb:
+    def potential_for(self, i: int, mass: fmpq) -> arb:
         return arb.nan()
+
+    def constant(self, witness: Witness) -> Bounds | None:
+        return None
 
     def duality(self, v: list[fmpq], masses: Masses, slack: fmpq, costs: fmpq) -> tuple[arb, arb]:
         """Some solution has no two potentials more than twice `costs` apart."""
@@ -102,70 +105,3 @@ class SecondPopulation(_Balance):
 
     def asks_something(self, i: int, potential: fmpq) -> bool:
         return False
-
-
-class Congested:
-    """The unknowns are w = v - C, so the equations are w_i + f'(m_i) = 0."""
-
-    has_constant = True
-    given: list[fmpq] | None = None
-
-    def __init__(self, energy: Energy) -> None:
-        require(energy.is_convex, "the energy is not proved convex next to 0 or 1")
-        self._energy = energy
-
-    def _gap(self, w: fmpq, mass: arb) -> arb:
-        if mass > 0:
-            return w + self._energy.at(1, mass)
-        if mass == 0:  # too little, if the site asks for any at all
-            least = arb(2) ** -(fmpz(2) ** 400)
-            return (w + self._energy.at(1, least)).min(arb(0))
-        return arb.nan()
-
-    def excess(self, potentials: Sequence[fmpq], masses: Masses) -> list[arb]:
-        return list(map(self._gap, potentials, masses[0]))
-
-    def asks_nothing(self, i: int, potential: fmpq) -> bool:
-        return bool(potential + self._energy.at_zero(1) > 0)
-
-    def asks_something(self, i: int, potential: fmpq) -> bool:
-        return bool(self._gap(potential, arb(0)) < 0)
-
-    def potential_for(self, mass: fmpq) -> arb:
-        return -self._energy.at(1, arb(mass)) if mass > 0 else arb.nan()
-
-    def duality(self, v: list[fmpq], masses: Masses, slack: fmpq, costs: fmpq) -> tuple[arb, arb]:
-        """Below, f is replaced by its tangent near each mass. Above, the cells are a plan."""
-        f = self._energy
-        lower = upper = arb(0)
-        slopes = []
-        for w, mass in zip(v, masses[0]):
-            near = arb(min(ends(mass)[1] + slack, 1 - slack))
-            slopes.append(w + f.slope(near))
-            lower += f.at(0, near) - f.slope(near) * near - w * mass
-            upper += f.at_zero(0) if mass == 0 else f.at(0, mass)
-        lower += reduce(arb.min, slopes)
-        return lower, upper - lower
-
-    def value_less_cost(self, witness: Witness, masses: Masses, bounds: list[Bounds]) -> arb:
-        """The objective is convex in the masses, with the subgradient w + f'(m)."""
-        total = arb(0)
-        for w, group, mass, (low, high) in zip(witness.centre, witness.groups, masses[0], bounds):
-            if group == MASSLESS:
-                total += self._energy.at_zero(0)
-            else:
-                slope = w + self._energy.at(1, mass)
-                total += self._energy.at(0, mass) + slope * (high - low) * arb(0, 1)
-        return total
-
-
-def demand_of(statement: Statement) -> Demand:
-    if statement.kind == "transport":
-        return GivenMasses(statement.masses or [])
-    if statement.kind == "hedonic":
-        return SecondPopulation()
-    require(statement.kind == "congestion", "the kind of problem is unknown")
-    try:
-        return Congested(energy_of(statement.energy))
-    except (KeyError, ValueError) as error:
-        raise Unproved(f"the energy cannot be read: {error}") from None

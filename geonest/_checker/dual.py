@@ -10,13 +10,15 @@ from flint import arb, ctx, fmpq
 
 from .box.cuboid import Cuboid
 from .box.geometry import BoxPopulation
+from .congestion import Congested, Saturated, fill_up
 from .copies import Copies, copies_of
-from .demands import demand_of
+from .demands import Demand, GivenMasses, SecondPopulation
+from .energies import energy_of
 from .flat import Flat
 from .geometry import Geometry, Tiling
 from .plane.geometry import Plane
 from .plane.regions import Region
-from .statement import Hints, Statement, require
+from .statement import MASSLESS, Hints, Statement, Unproved, Witness, require
 from .torus import Torus
 
 _ABYSS = -fmpq(2**400)  # far below any potential that the limits allow
@@ -40,7 +42,24 @@ def _populations(statement: Statement, copies: Copies) -> Sequence[Geometry]:
     else:
         box = Cuboid(*statement.rings[0])
         flats = [BoxPopulation(sites, cost, density, box) for cost, density in pairs]
+    if statement.fees:
+        flats[0].charge([fee for fee in statement.fees for _ in range(copies.per_site)])
     return [Torus(flat, copies) for flat in flats] if copies.axes else flats
+
+
+def _demand(statement: Statement, costs: fmpq) -> Demand:
+    require(statement.kind == "congestion" or not statement.capacities, "capacities have no place")
+    if statement.kind == "transport":
+        require(not statement.fees, "fees have no place")
+        return GivenMasses(statement.masses or [])
+    if statement.kind == "hedonic":
+        return SecondPopulation()
+    require(statement.kind == "congestion", "the kind of problem is unknown")
+    try:
+        energy = energy_of(statement.energy)
+    except (KeyError, ValueError) as error:
+        raise Unproved(f"the energy cannot be read: {error}") from None
+    return Congested(energy, statement.capacities or [fmpq(1)] * len(statement.sites), costs)
 
 
 class ExactDual:
@@ -49,11 +68,24 @@ class ExactDual:
     def __init__(self, statement: Statement, hints: Hints) -> None:
         self.copies = copies_of(statement.sites, statement.rings, statement.periodic)
         self.populations = _populations(statement, self.copies)
-        self.demand = demand_of(statement)
-        self.costs = 8 * len(statement.sites[0]) * size_of(statement) ** 2  # no two differ by more
+        fees = statement.fees or [fmpq(0)] * len(statement.sites)
+        # No two costs differ by more.
+        self.costs = 8 * len(statement.sites[0]) * size_of(statement) ** 2 + max(fees) - min(fees)
+        self.demand = self._stated = _demand(statement, self.costs)
+        # With the fees in the cost, a congestion's potentials here exceed its own by so much.
+        self.shifts = fees if self.demand.has_constant else [fmpq(0)] * len(fees)
         self.hints = list(hints)  # they follow the last potentials
         self.absent: frozenset[int] = frozenset()  # goods that are kept out of both diagrams
         self._last: tuple[Any, list[Tiling]] = None, []
+
+    def adopt(self, witness: Witness) -> None:
+        """Leave out the goods that it leaves out; and note whether it makes every site full."""
+        self.absent = frozenset(witness.dominated)
+        self.demand = stated = self._stated
+        if isinstance(stated, Congested):
+            pairs = zip(stated.capacities, witness.groups)
+            if fill_up(capacity for capacity, group in pairs if group != MASSLESS):
+                self.demand = Saturated(stated, witness)
 
     def at(self, potentials: Sequence[fmpq]) -> list[Tiling]:
         """The cells of each population. A second one sees the potentials -v."""

@@ -26,7 +26,7 @@ _ZERO, _ONE = fmpq(0), fmpq(1)
 class Energy(Protocol):
     @property
     def is_convex(self) -> bool:
-        """Whether f is proved strictly convex and analytic on all of (0, 1)."""
+        """Whether f is proved convex and analytic on all of (0, 1)."""
 
     def at(self, order: int, mass: arb) -> arb:
         """f, f' or f''. By convention, this f' may be less than `slope` by a constant."""
@@ -57,6 +57,21 @@ class WeightedEntropy(NamedTuple):
 
     def at_zero(self, order: int) -> arb:
         return arb.neg_inf() if order else arb(0)
+
+
+class NoEnergy:
+    """f = 0. The proofs need only that f is convex: masses are unique since the plan is."""
+
+    is_convex = True
+
+    def at(self, order: int, mass: arb) -> arb:
+        return arb(0)
+
+    def slope(self, mass: arb) -> arb:
+        return arb(0)
+
+    def at_zero(self, order: int) -> arb:
+        return arb(0)
 
 
 def _polynomial(program: list[Step]) -> fmpq_poly | None:
@@ -169,4 +184,6 @@ formula_of = lru_cache(maxsize=32)(Formula)
 
 
 def energy_of(source: fmpq | str) -> Energy:
-    return formula_of(source) if isinstance(source, str) else WeightedEntropy(source)
+    if isinstance(source, str):
+        return formula_of(source)
+    return WeightedEntropy(source) if source else NoEnergy()

@@ -39,6 +39,10 @@ class Flat(ABC, Generic[Shape]):
     @abstractmethod
     def has_shortcut(self, tiling: "FlatTiling[Shape]", skips: Skips, slack: fmpq) -> bool: ...
 
+    def charge(self, fees: list[fmpq]) -> None:
+        """Make these part of the cost."""
+        self.prices = [lowered(price, -fee) for price, fee in zip(self.prices, fees, strict=True)]
+
     def share(self, cell: Shape, factor: Any = None) -> arb:
         """The integral over the cell, if the density totals 1."""
         ball = arb(self.density.integral(cell, factor, exactly=False))

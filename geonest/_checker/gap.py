@@ -48,9 +48,9 @@ class Gap:
         capped, floored = set(pins), set(pins)
         if self._dual.demand.has_constant:
             for i, (low, high) in enumerate(between(self.most_masses)):
-                if self._dual.demand.potential_for(low) <= self._centre[i] + radius / 4:
+                if self._dual.demand.potential_for(i, low) <= self._centre[i] + radius / 4:
                     capped.add(i)
-                if self._dual.demand.potential_for(high) >= self._centre[i] - radius / 4:
+                if self._dual.demand.potential_for(i, high) >= self._centre[i] - radius / 4:
                     floored.add(i)
         # The second of a pair rises by little more than the first.
         pairs = [(holder, rival)[:: -1 if k else 1] for k, holder, rival in links]

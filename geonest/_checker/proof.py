@@ -106,11 +106,11 @@ def _require_massless(
         require(gets_nothing and asks_nothing, f"site {i} may have some mass")
 
 
-def _potential_bounds(witness: Witness) -> list[Bounds | None]:
+def _potential_bounds(witness: Witness, shifts: list[fmpq]) -> list[Bounds | None]:
     anchor = witness.anchor
     bounds: list[Bounds | None] = []
     for i, group in enumerate(witness.groups):
-        v = witness.centre[i] - witness.centre[anchor]
+        v = (witness.centre[i] - shifts[i]) - (witness.centre[anchor] - shifts[anchor])
         r = 0 if i == anchor else witness.radius[i] + witness.radius[anchor]
         bounds.append((v - r, v + r) if group == witness.groups[anchor] else None)
     return bounds
@@ -145,7 +145,7 @@ def _nested(
 
 def prove(dual: ExactDual, witness: Witness) -> Claim:
     """Raises Unproved unless the box holds a solution. Works at the caller's precision."""
-    dual.absent = frozenset(witness.dominated)
+    dual.adopt(witness)
     # A positive reach also shows that groups and sites without mass have room to shift.
     reach = max(*witness.radius, fmpq(1, 2**ctx.prec))
     _require_well_formed(dual, witness)
@@ -166,11 +166,13 @@ def prove(dual: ExactDual, witness: Witness) -> Claim:
 
     value += sum(tiling.cost() for tiling in tilings)
     require(value.is_finite(), "the value cannot be bounded")
-    w, r = witness.centre[witness.anchor], witness.radius[witness.anchor]
-    constant = (-w - r, -w + r) if dual.demand.has_constant else None
+    if constant := dual.demand.constant(witness):
+        fee = dual.shifts[witness.anchor]
+        constant = constant[0] + fee, constant[1] + fee
     nested = _nested(witness, tilings, masses, reach)
     undecided = witness.sites_of(UNDECIDED)
-    return Claim(_potential_bounds(witness), masses, constant, ends(value), nested, undecided)
+    potentials = _potential_bounds(witness, dual.shifts)
+    return Claim(potentials, masses, constant, ends(value), nested, undecided)
 
 
 def require_follows(claim: Claim, digits: int, proved: Claim) -> None:
@@ -190,7 +192,8 @@ def require_follows(claim: Claim, digits: int, proved: Claim) -> None:
 
 def working_bits(statement: Statement, bits: int) -> int:
     """A precision that leaves so many bits in sums of numbers as large as the costs."""
-    return bits + _GUARD_BITS + 4 * int(size_of(statement).ceil()).bit_length()
+    fee = max(map(abs, statement.fees or [fmpq(0)]))
+    return bits + _GUARD_BITS + int((size_of(statement).ceil() ** 4 + fee).ceil()).bit_length() + 4
 
 
 def verify(statement: Statement, witness: Witness, claim: Claim, digits: int) -> None:

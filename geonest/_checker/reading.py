@@ -101,11 +101,15 @@ def read_statement(data: Any) -> Statement:
     axes = _axes(data.get("periodic", [False] * dimension), dimension)
     rings = _rings(data["domain"], dimension)
     statement = Statement(kind, sites, rings, densities, costs, periodic=axes)
+    terms: dict[str, Any] = {
+        k: _numbers(data[k], k, len(sites)) for k in ("fees", "capacities") if k in data
+    }
+    statement = statement._replace(**terms)
     if kind == "hedonic":
         return statement
     if kind == "transport":
         return statement._replace(masses=_numbers(data["masses"], "masses", len(sites)))
-    energy = data["energy"]
+    energy = {"entropy": 0} if data["energy"] is None else data["energy"]
     return statement._replace(
         energy=energy if isinstance(energy, str) else _number(energy["entropy"])
     )

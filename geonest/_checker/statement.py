@@ -51,8 +51,10 @@ class Statement(NamedTuple):
     densities: list[Terms | Picture | Triangles]  # one for each population, in any scale
     costs: list[str]
     masses: list[fmpq] | None = None  # of a transport, in any scale
-    energy: fmpq | str | None = None  # of a congestion: an entropy's weight, or a formula in s
+    energy: fmpq | str | None = None  # of a congestion: an entropy's weight, maybe 0; or a formula
     periodic: tuple[int, ...] = ()  # the axes along which the box wraps round
+    fees: list[fmpq] | None = None  # that the first population pays at each site
+    capacities: list[fmpq] | None = None  # of a congestion; 1 or more is no limit
 
 
 class Ties(NamedTuple):
@@ -64,7 +66,7 @@ class Ties(NamedTuple):
 
 
 class Witness(NamedTuple):
-    """A box of potentials that is said to hold a solution. For a congestion they are v - C."""
+    """A box of potentials that is said to hold a solution. For a congestion, v + fee - C."""
 
     centre: list[fmpq]
     radius: list[fmpq]

@@ -25,10 +25,12 @@ class Record(NamedTuple):
     densities: tuple[Density, ...]  # one for each population, not yet scaled
     costs: tuple[str, ...]
     masses: Numbers | None = None  # of a transport, not yet scaled
-    energy: fmpq | str | None = None  # of a congestion: an entropy's weight, or a formula in s
+    energy: fmpq | str | None = None  # of a congestion: an entropy's weight, maybe 0; or a formula
     names: tuple[str, ...] | None = None
     crs: Any = None  # as the member of a GeoJSON object
     periodic: tuple[int, ...] = ()  # the axes along which the domain wraps round
+    fees: Numbers | None = None  # that the first population pays at each site
+    capacities: Numbers | None = None  # of a congestion, up to 1, which is no limit
 
 
 def require_few_pieces(density: Density) -> None:
@@ -49,4 +51,6 @@ def statement_of(record: Record) -> Statement:
         None if record.masses is None else record.masses.exact,
         record.energy,
         record.periodic,
+        None if record.fees is None else record.fees.exact,
+        None if record.capacities is None else record.capacities.exact,
     )
