@@ -1,10 +1,8 @@
 """A second population, which sees the potentials -v, does the asking."""
 
-import numpy as np
-
 from .._types import Floats, Mask
 from .protocol import Demand, Response
-from .wants import BUYERS, Wants
+from .wants import BUYERS, NONE, Wants
 
 
 class Buyers(Demand):
@@ -16,7 +14,7 @@ class Buyers(Demand):
         return Response(held[-1])
 
     def wants(self, response: Response) -> Wants:
-        return Wants(BUYERS, np.zeros(0))
+        return Wants(BUYERS, NONE)
 
     def idle_above(self, thresholds: list[Floats], sites: Mask) -> Floats:
         return -thresholds[-1]

@@ -1,5 +1,6 @@
 """Which demand serves a problem."""
 
+import numpy as np
 from flint import fmpq
 
 from .._data.problem import Record
@@ -7,7 +8,9 @@ from .buyers import Buyers
 from .elastic import Elastic, EntropyDemand
 from .formula import FormulaDemand
 from .given import FixedMasses, shares_of
+from .priced import Priced
 from .protocol import Demand
+from .uncongested import Uncongested
 
 
 def elastic_of(energy: fmpq | str) -> Elastic:
@@ -17,6 +20,15 @@ def elastic_of(energy: fmpq | str) -> Elastic:
 def demand_for(record: Record) -> Demand:
     if record.masses is not None:
         return FixedMasses(shares_of(record.masses))
-    if record.energy is not None:
-        return elastic_of(record.energy)
-    return Buyers()
+    if record.energy is None:
+        return Buyers()
+    fees = np.zeros(len(record.sites)) if record.fees is None else record.fees.floats
+    capacities = None
+    if record.capacities is not None and record.capacities.floats.min() < 1:
+        capacities = record.capacities.floats
+    if not record.energy:
+        return Uncongested(fees, capacities)
+    energy = elastic_of(record.energy)
+    return (
+        energy if record.fees is None and capacities is None else Priced(energy, fees, capacities)
+    )

@@ -12,10 +12,10 @@ from .._kernels.programs import assemble
 from .._types import Floats, Mask
 from .inverse import LEAST, Marginal
 from .protocol import BLUR, FAINT, Demand, Response
-from .wants import ELASTIC, Wants
+from .wants import ELASTIC, NONE, Wants
 
 _FAR = 0.25  # a mass that is off by less than this share of itself is served by the tangent
-_ROUNDING = 4 * 2.0**-52  # of C - v, relative to its terms
+PRICE_ROUNDING = 4 * 2.0**-52  # of C - v, relative to its terms
 _MOST_GROWTH = 8  # of what a site asks for, in one step
 _FLATTEST = -600  # binary exponent: f'' may vanish at a point, but a slope must be finite
 
@@ -35,7 +35,7 @@ class Elastic(Demand):
         """f'(masses)."""
 
     @abstractmethod
-    def inverse(self, marginals: Floats) -> tuple[Floats, Floats]:
+    def inverse(self, marginals: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
         """The inverse of f', and its derivative."""
 
     @abstractmethod
@@ -50,13 +50,18 @@ class Elastic(Demand):
         return False
 
     def respond(self, potentials: Floats, held: list[Floats], grain: float = 0.0) -> Response:
+        response = self.balance(potentials)
+        return self.contented(potentials, held[0], response, grain) if held else response
+
+    def contented(
+        self, potentials: Floats, supply: Floats, response: Response, grain: float
+    ) -> Response:
         """Where f' is so flat that C - v does not fix a mass, the site takes what it is given."""
-        masses, slopes, constant = response = self.balance(potentials)
-        if not held or self.is_sharp(potentials, response):
+        if self.is_sharp(potentials, response):
             return response
+        masses, slopes, constant = response
         assert slopes is not None and constant is not None
-        supply = held[0]
-        rounding = _ROUNDING * (np.abs(potentials) + abs(constant)) + grain
+        rounding = PRICE_ROUNDING * (np.abs(potentials) + abs(constant)) + grain
         unclear = np.flatnonzero(np.abs(supply - masses) > np.minimum(slopes * rounding, BLUR))
         marginals = self.marginal(np.maximum(supply[unclear], LEAST))
         is_content = np.abs(marginals - (constant - potentials[unclear])) <= rounding[unclear]
@@ -67,7 +72,7 @@ class Elastic(Demand):
 
     def wants(self, response: Response) -> Wants:
         assert response.constant is not None
-        return Wants(ELASTIC, np.zeros(0), self.compiled(), response.constant)
+        return Wants(ELASTIC, NONE, self.compiled(), response.constant)
 
     def idle_above(self, thresholds: list[Floats], sites: Mask) -> Floats:
         marginal = self._energy.at_zero(1)
@@ -84,7 +89,7 @@ class Elastic(Demand):
         slopes[far] = gaps[far] / np.maximum(np.abs(rise), LEAST)
         return slopes
 
-    def lowest(self, supply: Floats, response: Response) -> Floats | None:
+    def lowest(self, supply: Floats, response: Response) -> Floats:
         assert response.constant is not None
         most = np.clip(_MOST_GROWTH * np.maximum(supply, response.masses), LEAST, 1)
         return response.constant - self.marginal(most)
@@ -101,7 +106,7 @@ class EntropyDemand(Elastic):
     def marginal(self, masses: Floats) -> Floats:
         return self._weight * np.log(masses)
 
-    def inverse(self, marginals: Floats) -> tuple[Floats, Floats]:
+    def inverse(self, marginals: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
         masses = np.exp(marginals / self._weight)
         return masses, masses / self._weight
 
@@ -111,7 +116,7 @@ class EntropyDemand(Elastic):
     def is_sharp(self, potentials: Floats, response: Response) -> bool:
         # A site with a mass that counts has a potential within 40 weights of C.
         size = 2 * abs(response.constant or 0) + 40 * self._weight
-        return bool(_ROUNDING * size * response.masses.max() <= BLUR * self._weight)
+        return bool(PRICE_ROUNDING * size * response.masses.max() <= BLUR * self._weight)
 
     def balance(self, potentials: Floats) -> Response:
         least = float(potentials.min())

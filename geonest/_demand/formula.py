@@ -10,13 +10,13 @@ from .._errors import InputError
 from .._kernels.programs import Program, assemble
 from .._kernels.threads import over_blocks
 from .._types import Floats, Ints
+from .balance import balanced
 from .elastic import Elastic
 from .inverse import LEAST, Marginal, demands, values
 from .protocol import Demand, Response
 from .wants import Wants
 
 _BELOW_ONE = 1 - 2.0**-53
-_BALANCED = 2.0**-51  # masses that total 1 to within this are as good as a sum can tell
 
 
 class FormulaDemand(Elastic):
@@ -56,28 +56,14 @@ class FormulaDemand(Elastic):
         return self._crowd * masses, self._crowd * slopes
 
     def balance(self, potentials: Floats) -> Response:
-        """Newton's method on C, inside a bracket."""
         even, whole = self.marginal(np.array([1 / len(potentials), 1.0]))
         low = potentials.min() + even
         high = min(potentials.max() + even, potentials.min() + whole)
-        constant = min(potentials.mean() + even, high)
-        masses = None
-        last_step = math.inf
-        while True:
-            masses, slopes = self.inverse(constant - potentials, masses)
-            error = 1 - masses.sum()
-            low, high = (constant, high) if error > 0 else (low, constant)
-            step = error / max(slopes.sum(), 1e-300)
-            if low <= constant + step <= high and abs(step) < last_step / 2:
-                following = constant + step
-                last_step = abs(step)
-            else:
-                following = (low + high) / 2
-                last_step = math.inf
-            if abs(error) <= _BALANCED or not np.nextafter(low, high) < high:
-                return Response(masses, slopes, float(constant))
-            # Where f' is flat a step may round to nothing, though the root is far.
-            constant = min(max(following, np.nextafter(low, high)), np.nextafter(high, low))
+
+        def asked(constant: float, guess: Floats | None) -> tuple[Floats, Floats]:
+            return self.inverse(constant - potentials, guess)
+
+        return balanced(asked, low, min(potentials.mean() + even, high), high)
 
     def wants(self, response: Response) -> Wants:
         return super().wants(response)._replace(crowd=float(self._crowd))

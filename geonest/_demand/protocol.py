@@ -23,10 +23,23 @@ class Response(NamedTuple):
     constant: float | None = None
 
 
+class Kinks(NamedTuple):
+    """After a step s, a site asks for ``masses - slopes * (s - tolls)``, within its capacity."""
+
+    capacities: Floats
+    masses: Floats
+    slopes: Floats
+    tolls: Floats
+    is_wall: bool  # whether it asks for nothing at all once its toll is gone
+
+
 class Demand(Protocol):
     """The defaults are those of a demand that does not depend on the potentials themselves."""
 
     has_constant: bool = False  # whether the masses answer to C - v, with C to make them total 1
+    fees: Floats | None = None  # that the masses answer to, with C - v
+    capacities: Floats | None = None
+    is_explicit: bool = False  # whether its `guess` is the solution
 
     @property
     def may_leave_idle(self) -> bool:
@@ -45,6 +58,26 @@ class Demand(Protocol):
         It is infinite if there is none. `thresholds` are those at which each population, in its
         own potentials, would begin to choose them.
         """
+
+    def guess(self, n: int, most: float) -> Floats:
+        """If there is a C: the solution without congestion, within a range of `most`."""
+        return np.zeros(n)
+
+    def kinks(self, potentials: Floats, supply: Floats, response: Response) -> Kinks | None:
+        """None if the demand has none that a step must foresee."""
+        return None
+
+    def lowered(self, potentials: Floats, supply: Floats, response: Response) -> Floats | None:
+        """Potentials that are surely better, without looking at the cells; if there are such."""
+        return None
+
+    def softened(self, weight: float) -> Demand | None:
+        """If it has capacities: the same with an entropy of this weight, unless that is stiffer."""
+        return None
+
+    def reserves(self, potentials: Floats, present: Ints) -> Ints:
+        """The sites that must join these, for there to be room for everyone."""
+        return present[:0]
 
     def among(self, chosen: Ints) -> Demand:
         """Of only the chosen sites, in that order, if they share everyone between them."""

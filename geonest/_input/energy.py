@@ -88,9 +88,13 @@ def _read_formula(source: Any) -> str:
 
 
 def read_energy(source: Any) -> fmpq | str:
-    """An entropy's weight, or the text of a formula that is strictly convex."""
+    """An entropy's weight, which is 0 for none; or the text of a strictly convex formula."""
+    if source is None:
+        return fmpq(0)
     if isinstance(source, Entropy):
         return record_of(source)
     if not is_expression(source) or not isinstance(source, Hashable):
-        raise InputError(f"energy must be Entropy(weight) or a formula in s, not {brief(source)}")
+        raise InputError(
+            f"energy must be Entropy(weight), a formula in s or None, not {brief(source)}"
+        )
     return _read_formula(source)

@@ -71,7 +71,7 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
         return values
     if len(shape) == 1 and getattr(values, "ndim", 1) == 2 and 1 in values.shape:
         values = np.ravel(values if isinstance(values, np.ma.MaskedArray) else np.asarray(values))
-    wanted = "(N, d)" if name == "sites" else _shape_text(shape)
+    wanted = "(N, d)" if name == "sites" and None in shape else _shape_text(shape)
     if isinstance(values, str):
         raise InputError(f"{name} must be numbers of shape {wanted}, not the text {brief(values)}")
     if np.ma.is_masked(values):

@@ -27,10 +27,12 @@ def _read_flags(periodic: Any, dimension: int) -> list[Any]:
     return flags
 
 
-def _require_near(sites: Floats, domain: AnyDomain, axis: int) -> None:
-    low, high = domain.bounds[:, axis].tolist()
-    if from_float(high - low) != from_float(high) - from_float(low):
-        for i in np.flatnonzero(np.abs(sites[:, axis] - low) > _MOST_PERIODS * (high - low))[:1]:
+def require_near(sites: Floats, domain: AnyDomain, axes: tuple[int, ...]) -> None:
+    for axis in axes:
+        low, high = domain.bounds[:, axis].tolist()
+        is_far = np.abs(sites[:, axis] - low) > _MOST_PERIODS * (high - low)
+        if is_far.any() and from_float(high - low) != from_float(high) - from_float(low):
+            i = int(is_far.argmax())
             raise InputError(
                 f"sites[{i}] is over 2^40 periods from the domain, whose width along x{axis + 1} "
                 "is no float64"
@@ -50,6 +52,5 @@ def read_periodic(
         raise InputError(f"periodic works in up to three dimensions, not {domain.dimension}")
     if axes and isinstance(domain, Domain) and not domain.is_rectangle:
         raise InputError("periodic needs a domain that is a rectangle along the axes")
-    for axis in axes:
-        _require_near(sites, domain, axis)
+    require_near(sites, domain, axes)
     return axes

@@ -60,3 +60,9 @@ def laplacian_matrix(edges: Edges, n: int) -> Any:
     columns[rows[linked]] = linked
     values[rows[linked]] = -np.add.reduceat(values, rows[linked])
     return csr_array((values, columns, rows), shape=(n, n))
+
+
+def degrees_of(edges: Edges, n: int) -> Floats:
+    """The total weight at each node."""
+    tails, heads, weights = edges
+    return (np.bincount(tails, weights, n) + np.bincount(heads, weights, n)).astype(float)

@@ -119,3 +119,14 @@ class LaplacianSolver:
 
 def solve_laplacian(edges: Edges, diagonal: Floats, b: Floats, accuracy: float) -> Floats:
     return LaplacianSolver().solve(edges, diagonal, b, accuracy)
+
+
+@kernel
+def _flows(edges: Edges, x: Floats, out: Floats) -> None:
+    _apply(edges, out, x, out)
+
+
+def laplacian_times(edges: Edges, x: Floats) -> Floats:
+    out = np.zeros(len(x))
+    _flows(edges, x, out)  # which is also the diagonal, of zeros
+    return out

@@ -7,7 +7,10 @@ from .._checker.statement import Unproved
 
 
 class Jacobian:
-    """A Laplacian plus a diagonal, on the free sites. Each row is scaled to a unit diagonal."""
+    """A Laplacian plus a diagonal, on the free sites. Each row is scaled to a unit diagonal.
+
+    A site with an infinite slope ignores its neighbours, and its row has an arbitrary scale.
+    """
 
     def __init__(
         self, free: list[int], couplings: list[tuple[int, int, arb]], slopes: list[arb]
@@ -19,13 +22,13 @@ class Jacobian:
         links = [
             link for i, j, w in couplings for link in ((i, j, w), (j, i, w)) if link[0] in place
         ]
-        self.diagonal = list(slopes)
+        self.diagonal = [slope if slope.is_finite() else arb(1) for slope in slopes]
         for i, _, weight in links:
             self.diagonal[place[i]] += weight
         self._links = [
             (place[i], place[j], (weight / self.diagonal[place[i]]).mid())
             for i, j, weight in links
-            if j in place
+            if j in place and slopes[place[i]].is_finite()
         ]
         entries = [(k, k, 1.0) for k in range(len(free))]
         rows, columns, values = zip(*entries, *((i, j, -float(w)) for i, j, w in self._links))
