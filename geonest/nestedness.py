@@ -11,8 +11,9 @@ import numpy as np
 
 from ._data.numbers import MAX_POTENTIAL
 from ._data.polynomial import Polynomial
-from ._demand.choice import elastic_of
-from ._demand.elastic import Elastic
+from ._data.problem import Record
+from ._demand.choice import demand_for, elastic_of
+from ._demand.protocol import Demand
 from ._errors import InputError
 from ._face import record_of
 from ._geometry.chain.lines import Chain
@@ -56,10 +57,15 @@ def _chain(problem: Problem, population: int = 0) -> Chain:
     return chains[read_count(population, "population", 0, len(chains) - 1)]
 
 
-def _demand(congestion: Congestion) -> Elastic:
-    energy = record_of(_require(congestion, Congestion, "congestion")).energy
-    assert energy is not None
-    return elastic_of(energy)
+def _has_theory(record: Record) -> bool:
+    return bool(record.energy) and record.capacities is None
+
+
+def _demand(congestion: Congestion) -> Demand:
+    record = record_of(_require(congestion, Congestion, "congestion"))
+    if not _has_theory(record):
+        raise InputError("congestion must have an energy, and no capacities, as in the paper")
+    return demand_for(record)
 
 
 def _potential_bounds(congestion: Congestion) -> tuple[Floats, Floats]:
@@ -138,10 +144,13 @@ def constant_bounds(congestion: Congestion) -> tuple[float, float]:
 
 
 def mass_bounds(congestion: Congestion) -> tuple[Floats, Floats]:
-    """(N,) lower and upper bounds on ``nu_i = (f')^-1(C - v_i)``, without solving."""
+    """(N,) lower and upper bounds on ``nu_i = (f')^-1(C - v_i - fee_i)``, without solving."""
     least, most = constant_bounds(congestion)
     low, high = _potential_bounds(congestion)
-    demand = _demand(congestion)
+    record = record_of(congestion)
+    if record.fees is not None:
+        low, high = low + record.fees.floats, high + record.fees.floats
+    demand = elastic_of(record.energy)
     with np.errstate(over="ignore"):
         return demand.inverse(least - high)[0], np.minimum(demand.inverse(most - low)[0], 1)
 
@@ -175,7 +184,9 @@ def guaranteed(problem: Problem) -> bool:
     """
     if _in_line(read_problem(problem)):
         return True
-    if isinstance(problem, Transport | Congestion):
+    if isinstance(problem, Transport) or (
+        isinstance(problem, Congestion) and _has_theory(record_of(problem))
+    ):
         masses = problem.masses if isinstance(problem, Transport) else mass_bounds(problem)[0]
         return bool(np.all(worst_minimal_mass(problem) + _safety(problem) < masses[1:-1]))
     return False
@@ -187,10 +198,10 @@ def error_function(congestion: Congestion, C: Any, *, corrected: bool = False) -
     It is ``-inf`` if the mass runs out earlier. With `corrected` it is the appendix's h(C), whose
     sweep lowers each level to k_max where lines would cross. `C` may be an array.
     """
-    marginal = _demand(congestion).compiled()
+    demand = _demand(congestion)
     chain = _chain(congestion)
     constants = _read_levels(C, "C")
-    errors = [sweep(chain, marginal, float(c), bool(corrected)).error for c in constants.flat]
+    errors = [sweep(chain, demand, float(c), bool(corrected)).error for c in constants.flat]
     return np.array(errors) if constants.ndim else errors[0]
 
 

@@ -75,13 +75,27 @@ def measure_for(density: Density, domain: AnyDomain, normalized: bool) -> Any:
     return measure_of(spread, strip, normalized)
 
 
+def _bearable(fees: Floats, layouts: list[Layout]) -> Floats:
+    """Fees with the same solutions, but no larger than the costs, so that potentials keep digits.
+
+    A good whose fee exceeds the least by more than the costs can differ is not traded anyway.
+    """
+    most = 2 * sum(layout.cost_gap_bound() for layout in layouts)
+    least = fees.min()
+    bearable: Floats = (
+        np.minimum(fees - least, most) if abs(least) > most else np.minimum(fees, least + most)
+    )
+    return bearable
+
+
 def geometries_of(record: Record) -> list[Geometry]:
-    """One for each population."""
+    """One for each population. The sellers of a hedonic market bear its fees."""
     domain = record.domain
+    layouts = [layout_for(record.sites.floats, domain, c, record.periodic) for c in record.costs]
+    fees = None
+    if record.fees is not None and len(layouts) > 1:
+        fees = _bearable(record.fees.floats, layouts)
     return [
-        Population(
-            layout_for(record.sites.floats, domain, cost, record.periodic),
-            measure_for(density, domain, True),
-        )
-        for density, cost in zip(record.densities, record.costs)
+        Population(layout, measure_for(density, domain, True), own)
+        for layout, density, own in zip(layouts, record.densities, (fees, None))
     ]

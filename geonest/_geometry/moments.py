@@ -44,13 +44,10 @@ class Moments(NamedTuple):
 
     def costs(self) -> Floats:
         """The integral of c(x, y_i) over cell i."""
-        costs: Floats
-        if self.q:
-            squares = (self.anchors - self.pivots) * (self.displacements() + self.first)
-            costs = self.second + squares.sum(axis=1)
-        else:
-            costs = 0.0 - (self.sites * self.displacements()).sum(axis=1)  # no negative zero
-        return costs
+        if not self.q:
+            return np.asarray(0.0 - (self.sites * self.displacements()).sum(axis=1))  # never -0.0
+        squares = (self.anchors - self.pivots) * (self.displacements() + self.first)
+        return np.asarray(self.second + squares.sum(axis=1))
 
     def site_gradient(self) -> Floats:
         """The integral of the gradient of c(x, y) in y, at y_i, over cell i."""

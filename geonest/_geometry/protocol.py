@@ -68,6 +68,7 @@ class Geometry(Protocol):
     """Sites, a cost, and a population of total 1."""
 
     sites: Floats
+    fees: Floats | None  # that count as part of the cost, except in `chain` and in moments
     spread: float  # of the sites, along the axis where that is largest
     slope: float  # c(x, y) is -slope x.y, plus a term in x and a term in y
     noise: float  # about how far rounding moves a mass

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._demand.protocol import FAINT
-from .._demand.wants import BUYERS, Wants, asked_at
+from .._demand.wants import BUYERS, NONE, Wants, asked_at, entry_or
 from .._kernels.generic import generic
 from .._kernels.jit import inline, kernel, routine
 from .._types import Floats, Ints
@@ -37,7 +37,8 @@ class Hall(NamedTuple):
 
     room: Any
     places: Ints  # (N, copies): of each site's copies in the room
-    thresholds: Floats  # of the copies of the site in hand
+    thresholds: Floats  # of the copies of the site in hand, without its fee
+    fees: Floats = NONE
 
 
 def hall_of(room: Any, places: Ints) -> Hall:
@@ -67,12 +68,13 @@ def _threshold(hall: Hall, site: int) -> tuple[float, float]:
         hall.thresholds[copy] = threshold
         if threshold < least:
             least, nearest = threshold, apart
-    return least, nearest
+    return least + entry_or(hall.fees, site, 0.0), nearest
 
 
 @routine
 def _supply(hall: Hall, site: int, potential: float) -> float:
     """Too much if the copies of a large cell overlap, so it then gets less than it asks for."""
+    potential -= entry_or(hall.fees, site, 0.0)
     mass = 0.0
     for copy in range(len(hall.thresholds)):
         if potential >= hall.thresholds[copy]:
@@ -82,6 +84,7 @@ def _supply(hall: Hall, site: int, potential: float) -> float:
 
 @routine
 def _admit(hall: Hall, site: int, potential: float) -> None:
+    potential -= entry_or(hall.fees, site, 0.0)
     for copy in range(len(hall.thresholds)):
         place = int(hall.places[site, copy])
         if len(hall.thresholds) > 1:  # the last copy may have changed what hides this one
@@ -101,15 +104,19 @@ def _seat_one(
     if ceiling <= threshold:
         return (threshold + ceiling) / 2, threshold, True
     asked = 1.0 if has_buyers else asked_at(wants, site, threshold)
-    if asked <= FAINT:
+    wall = entry_or(wants.walls, site, math.inf)
+    if asked <= FAINT or wall <= threshold:
         return threshold, threshold, True
     side = (asked * sellers.room.volume) ** (1 / sellers.room.dimension)
     usual = ceiling - threshold if has_buyers else _FIRST_RISE * side * apart
     former = threshold + seats.rises[site] if seats.idle[site] else seats.potentials[site]
     bidding, bid = opening(threshold, usual, ceiling, former)
     for _ in range(MAX_BIDS):
+        bid = min(bid, wall)
         supply = _supply(sellers, site, bid)
         asked = _supply(buyers, site, -bid) if has_buyers else asked_at(wants, site, bid)
+        if bid == wall:
+            asked = min(asked, supply)
         if is_over(bidding, supply, asked):
             break
         bidding, bid = next_bid(bidding, bid, supply, asked)

@@ -34,8 +34,8 @@ def _error_figure() -> Any:
 
     problem = Congestion(curves.quarter_circle(6))
     chain = require_relaxation(dual_of(record_of(problem)), "the sweep").chains[0]
-    marginal = elastic_of(fmpq(1)).compiled()
-    sweeps = {c: sweep(chain, marginal, c) for c in (*constants, _SMALL_CONSTANT)}
+    entropy = elastic_of(fmpq(1))
+    sweeps = {c: sweep(chain, entropy, c) for c in (*constants, _SMALL_CONSTANT)}
     feasible = [c for c in constants if np.isfinite(sweeps[c].error)]
     supplies = [power_diagram(problem.sites, sweeps[c].potentials).masses() for c in feasible]
     masses.plot(feasible, supplies, label=[f"cell {i}" for i in range(6)])

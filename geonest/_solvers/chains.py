@@ -100,6 +100,7 @@ def on_best_chain(construct: Construction, dual: Dual, initial: Floats | None, r
         _, chosen = waiting.pop(0)
         if not len(chosen) or any(np.array_equal(chosen, earlier) for earlier in tried):
             continue
+        chosen = np.union1d(chosen, dual.demand.reserves(np.zeros(len(dual.sites)), chosen))
         tried.append(chosen)
         run.history.clear()  # each chain has all of max_iter, and the last one is reported
         relaxed = require_relaxation(dual.among(chosen), "a nested method")

@@ -25,7 +25,7 @@ def _uncertainty(iterate: Iterate, noise: Floats, anchor: int) -> Floats:
     edges = joined(iterate.couplings)
     slopes = iterate.response.slopes
     ground = np.zeros(n) if slopes is None else slopes.copy()
-    if slopes is None:
+    if not ground.any():  # also if every site is full
         ground[anchor] = 1e6 * edges.weights.sum() + 1 / iterate.dual.cost_range
     groups = components(edges, n)
     is_tied = (np.bincount(groups, ground) * iterate.dual.cost_range > noise.sum())[groups]

@@ -15,9 +15,11 @@ from .._data.problem import Record
 from .._demand.choice import demand_for
 from .._demand.protocol import Demand, Response
 from .._geometry.choice import geometries_of
+from .._geometry.moments import Moments
 from .._geometry.protocol import Geometry, Hiding, Partition, Seats
 from .._kernels.jit import kernel
 from .._linear.graph import Edges
+from .._linear.laplacian import dot
 from .._types import Floats, Ints, Mask
 
 _GRAIN = 2.0**-62  # of the range of the costs: far less than moves a border by an ulp
@@ -78,6 +80,11 @@ class Iterate:
             self.known_couplings = [partition.couplings() for partition in self.partitions]
         return self.known_couplings
 
+    def value(self, moments: list[Moments], masses: Floats) -> float:
+        """Of the dual function, from the moments of its cells; without a geometry's fees."""
+        costs = sum(float(cells.costs().sum()) for cells in moments)
+        return costs + self.dual.demand.value(masses) - dot(self.potentials, self.excess)
+
 
 @dataclass
 class Dual:
@@ -105,6 +112,12 @@ class Dual:
 
     def at(self, potentials: Floats) -> Iterate:
         return self.on(potentials, [p.partition(v) for p, v in self.views(potentials)])
+
+    def guess(self) -> Floats:
+        """If there is a C: the solution without congestion."""
+        guess = self.demand.guess(len(self.sites), 1.5 * self.populations[0].cost_gap_bound())
+        shifted: Floats = guess - guess[0]
+        return shifted
 
     def seat(self, seats: Seats, queue: Ints, response: Response, portion: float) -> None:
         first, *others = self.populations

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from .._errors import InputError
 from .._types import Floats
 from .auto.method import auto
 from .dual import Dual, Iterate
@@ -40,6 +41,8 @@ def _fault(iterate: Iterate, run: Run) -> str | None:
 
 
 def run_method(dual: Dual, method: str, start: Floats | None, run: Run) -> Outcome:
+    if method != "auto" and dual.demand.capacities is not None:
+        raise InputError(f"{method} is the paper's, and has no capacities: use method='auto'")
     reason = None
     try:
         iterate = tidily(METHODS[method], dual, start, run)

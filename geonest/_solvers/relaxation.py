@@ -19,14 +19,16 @@ class Relaxation(Dual):
     chains: list[Chain]
 
     def at(self, potentials: Floats) -> Iterate:
-        held, couplings = chain_masses(self.chains, potentials)
+        held, couplings = chain_masses(self.chains, potentials, self.populations[0].fees)
         response = self.demand.respond(potentials, held, self.grain)
         return Iterate(self, potentials, held[0], response, [], [couplings])
 
     def split(self, bisect: bool = False) -> Floats:
         """The potentials that solve it, if there is no C to find."""
         targets = self.demand.before_lines(len(self.sites))
-        return potentials_of(splitting_levels(self.chains, targets, bisect))
+        return potentials_of(
+            splitting_levels(self.chains, targets, bisect, self.populations[0].fees)
+        )
 
 
 def relax(dual: Dual) -> Relaxation | None:

@@ -15,9 +15,11 @@ _MAX_STEPS = 200  # bisection alone needs at most 60
 
 
 @inline
-def _balance(chains: tuple[Chain, Chain], both: bool, i: int, k: float) -> tuple[float, float]:
-    """The first population's mass above level k, less the second's above -k; and its fall."""
-    mass, slope = mass_above(chains[0], line(chains[0], i), k)
+def _balance(
+    chains: tuple[Chain, Chain], both: bool, i: int, k: float, fee: float
+) -> tuple[float, float]:
+    """The first population's mass above level k - fee, less the second's above -k; and its fall."""
+    mass, slope = mass_above(chains[0], line(chains[0], i), k - fee)
     if not both:
         return mass, slope
     other, other_slope = mass_above(chains[1], line(chains[1], i), -k)
@@ -26,14 +28,21 @@ def _balance(chains: tuple[Chain, Chain], both: bool, i: int, k: float) -> tuple
 
 @routine
 def find_level(
-    chains: tuple[Chain, Chain], both: bool, i: int, target: float, share: float, bisect: bool
+    chains: tuple[Chain, Chain],
+    both: bool,
+    i: int,
+    goal: tuple[float, float],
+    share: float,
+    bisect: bool,
 ) -> tuple[float, float]:
-    """The level of line i at which the balance meets `target`, and its share of the range.
+    """The level of line i at which the balance meets its target, and its share of the range.
 
-    The search starts at `share` of the range. It takes Newton steps inside a bracket, or with
-    `bisect` only halves the bracket.
+    `goal` has that target, and the rise of the fee across the line. The search starts at `share`
+    of the range. It takes Newton steps inside a bracket, or with `bisect` only halves the bracket.
     """
+    target, fee = goal
     bottom, top = level_range(chains[0], line(chains[0], i))
+    bottom, top = bottom + fee, top + fee
     if both:
         other_bottom, other_top = level_range(chains[1], line(chains[1], i))
         bottom, top = max(bottom, -other_top), min(top, -other_bottom)
@@ -44,7 +53,7 @@ def find_level(
     span = top - bottom
     k = bottom + span * (share if 0 < share < 1 else 0.5)
     for _ in range(_MAX_STEPS):
-        balance, slope = _balance(chains, both, i, k)
+        balance, slope = _balance(chains, both, i, k, fee)
         if balance == target:
             break
         low, high = (k, high) if balance > target else (low, k)
@@ -71,16 +80,19 @@ def _split(
     targets: Floats,
     levels: Floats,
 ) -> None:
+    """`levels` comes with the rises of the fees."""
     last = before = 0.5
     for i in range(start, stop):
         guess = 2 * last - before if i > start + 1 else last
         before = last
-        levels[i], last = find_level(chains, both, i, targets[i], guess, bisect)
+        levels[i], last = find_level(chains, both, i, (targets[i], levels[i]), guess, bisect)
 
 
-def splitting_levels(chains: list[Chain], targets: Floats, bisect: bool = False) -> Floats:
+def splitting_levels(
+    chains: list[Chain], targets: Floats, bisect: bool = False, fees: Floats | None = None
+) -> Floats:
     """The levels that leave these masses before each line, beyond any second population's."""
-    levels = np.empty(len(chains[0].sites) - 1)
+    levels = np.zeros(len(chains[0].sites) - 1) if fees is None else np.diff(fees)
     ends = chains[0], chains[-1]
     over_blocks(_split, len(levels), ends, len(chains) > 1, bisect, targets, levels)
     return levels

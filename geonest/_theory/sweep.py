@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._demand.inverse import Marginal, demand
+from .._demand.protocol import Demand
+from .._demand.wants import NONE, entry_or
 from .._geometry.chain.lines import Chain, k_max, line, mass_above
 from .._kernels.jit import kernel
 from .._kernels.pairs import two_sum
@@ -20,11 +22,13 @@ class Sweep(NamedTuple):
 
 
 @kernel
-def _sweep(chain: Chain, f: Marginal, c: float, corrected: bool, v: Floats) -> tuple[float, float]:
+def _sweep(
+    chain: Chain, f: Marginal, c: float, corrected: bool, fees: Floats, v: Floats
+) -> tuple[float, float]:
     placed = lost = mass = level = d_placed = d_v = 0.0  # d_ marks a derivative in C
     last = before = 0.5
     for i in range(len(v)):
-        mass, slope = demand(f, c - v[i], mass)
+        mass, slope = demand(f, c - v[i] - entry_or(fees, i, 0.0), mass)
         placed, error = two_sum(placed, mass)
         lost += error
         d_placed += slope * (1 - d_v)
@@ -37,7 +41,7 @@ def _sweep(chain: Chain, f: Marginal, c: float, corrected: bool, v: Floats) -> t
         limit = k_max(chain, i - 1, level) if corrected and i > 0 else math.inf
         guess = 2 * last - before if i > 1 else last
         before = last
-        level, last = find_level((chain, chain), False, i, placed + lost, guess, False)
+        level, last = find_level((chain, chain), False, i, (placed + lost, 0.0), guess, False)
         above, fall = mass_above(chain, line(chain, i), min(level, limit))
         if level > limit:
             level = limit
@@ -49,6 +53,9 @@ def _sweep(chain: Chain, f: Marginal, c: float, corrected: bool, v: Floats) -> t
     return (1 - placed) - lost, -d_placed
 
 
-def sweep(chain: Chain, marginal: Marginal, constant: float, corrected: bool = False) -> Sweep:
+def sweep(chain: Chain, asking: Demand, constant: float, corrected: bool = False) -> Sweep:
+    marginal = asking.compiled()
+    assert marginal is not None
+    fees = NONE if asking.fees is None else asking.fees.copy()
     potentials = np.zeros(len(chain.sites))
-    return Sweep(*_sweep(chain, marginal, constant, corrected, potentials), potentials)
+    return Sweep(*_sweep(chain, marginal, constant, corrected, fees, potentials), potentials)

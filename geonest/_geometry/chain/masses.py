@@ -23,15 +23,18 @@ def _sides(
         slopes[i] += slope
 
 
-def chain_masses(chains: list[Chain], potentials: Floats) -> tuple[list[Floats], Edges]:
-    """Each population's masses, and the sum of their couplings. A second one sees -v."""
+def chain_masses(
+    chains: list[Chain], potentials: Floats, fees: Floats | None
+) -> tuple[list[Floats], Edges]:
+    """Each population's masses, and the sum of their couplings. The first pays the fees."""
     n = len(potentials)
     above = np.empty(n + 1)
     above[0], above[n] = 0, 1
     slopes = np.zeros(n - 1)
     masses = []
-    for chain, sign in zip(chains, SIGNS):
-        over_blocks(_sides, n - 1, chain, potentials, sign, above, slopes)
+    seen = potentials if fees is None else potentials - fees, potentials
+    for chain, v, sign in zip(chains, seen, SIGNS):
+        over_blocks(_sides, n - 1, chain, v, sign, above, slopes)
         masses.append(above[1:] - above[:-1])
     indices = np.arange(n, dtype=np.int32)
     return masses, Edges(indices[:-1], indices[1:], slopes)

@@ -61,7 +61,8 @@ class PlaneDivision(Solid):
         edges, _ = self._edges()
         lengths = np.hypot(*frame.stretched(np.diff(self._ends(edges), axis=1)[:, 0]).T)
         sizes: Floats = lengths * uniform.edge_means(self.cells.polygons)[edges]
-        return np.divide(sizes, frame.width * frame.height, out=sizes)
+        sizes /= frame.width * frame.height
+        return sizes
 
     def couplings(self, measure: Measure) -> Edges:
         means = (

@@ -11,7 +11,7 @@ from operator import attrgetter
 
 from ..._linear.laplacian import LaplacianSolver
 from ..._types import Floats
-from ..dual import Iterate
+from ..dual import Dual, Iterate
 from ..floor import beyond, slope_beyond
 from ..newton import moved, newton
 from ..run import Run, Stopped
@@ -25,6 +25,9 @@ _SMALL_STEP = 0.6  # of a mean mass: moving less than that leaves the old precon
 _MOST_KEPT = 500_000  # sites: with more, a preconditioner's memory counts for more than its time
 _ASK_EVERY = 4  # iterations: idle sites are many, and seldom change their minds
 _PATIENCE = 10  # iterations without a gain, in the first stage: crossing a gap takes about five
+_SOFTENING = 4  # from one entropy to the next: each then takes a few steps
+_SOFT_ITERATIONS = 30
+_ROUGH = 0.1  # of a mean mass: a softer problem is only a start
 _GAIN = 0.9  # of the least error so far
 # The linear solve need only be about as accurate as the iterate, within these bounds.
 _LOOSEST = 0.01
@@ -33,6 +36,11 @@ _TIGHTEST = 1e-4
 
 class _Stalled(Stopped):
     """A stage gains no more."""
+
+
+def _lowered(iterate: Iterate) -> Iterate:
+    better = iterate.dual.demand.lowered(iterate.potentials, iterate.supply, iterate.response)
+    return iterate if better is None else iterate.dual.at(better - better[0])
 
 
 class _Cautious:
@@ -57,13 +65,14 @@ class _Cautious:
         return base
 
     def prepare(self, iterate: Iterate) -> Iterate:
+        iterate = _lowered(iterate)
         return self._note(seat_the_empty(iterate) if iterate.partitions else iterate)
 
     def direction(self, base: Iterate, error: float) -> Floats:
         self._least_error = min(self._least_error, error)
         if self._steady is not base:
             self._solver.forget()
-        self._minds_cliffs |= self._halvings > _MOST_CAUTION
+        self._minds_cliffs |= self._halvings > _MOST_CAUTION and base.dual.demand.capacities is None
         accuracy = min(_LOOSEST, max(error, _TIGHTEST))
         return newton_direction(base, self._solver, accuracy, self._minds_cliffs)
 
@@ -109,7 +118,10 @@ class _Bold(_Cautious):
         return self._seating.potentials(iterate)
 
     def prepare(self, iterate: Iterate) -> Iterate:
-        base = self._seating.settle(iterate, ask_idle=(self._count + 1) % _ASK_EVERY == 0)
+        # Next to full sites, idle ones are all that holds a step back.
+        ask_idle = (self._count + 1) % _ASK_EVERY == 0 or iterate.dual.demand.capacities is not None
+        base = self._seating.settle(_lowered(iterate), ask_idle)
+        base = _lowered(base)
         return base if self._seating.has_waiting else self._note(base)
 
     def solve(self, start: Iterate, run: Run, polish: bool) -> Iterate:
@@ -127,7 +139,27 @@ class _Bold(_Cautious):
         return iterate
 
 
-def ascend(start: Iterate, run: Run, polish: bool = True) -> Iterate:
+def _by_softening(dual: Dual) -> Floats | None:
+    """A start for sites that fill up abruptly: solve roughly with ever less of an entropy.
+
+    That blurs which sites are in use, so that no step has to get the choice right.
+    """
+    n = len(dual.sites)
+    potentials = None
+    weight = dual.cost_range
+    while weight > dual.cost_range / n**3 and (demand := dual.demand.softened(weight)):
+        start = dual.populations[0].spread_out() if potentials is None else potentials
+        softer = Dual(dual.populations, demand).at(start - start[0])
+        stage = Run(_ROUGH / n, _SOFT_ITERATIONS)
+        try:
+            potentials = ascend(softer, stage, may_soften=False).potentials
+        except Stopped as stopped:
+            potentials = stopped.iterate.potentials
+        weight /= _SOFTENING if len(stage.history) > 1 else _SOFTENING**2
+    return potentials
+
+
+def ascend(start: Iterate, run: Run, polish: bool = True, may_soften: bool = True) -> Iterate:
     dual = start.dual
     bests: list[Floats] = []
     patience = _PATIENCE
@@ -137,6 +169,14 @@ def ascend(start: Iterate, run: Run, polish: bool = True) -> Iterate:
             return stage.solve(start, run, polish)
         except _Stalled as stalled:
             bests.append(stage.best[1])
+            if (
+                may_soften
+                and start.dual.demand.capacities is not None
+                and stalled.iterate.partitions
+            ):
+                may_soften = False
+                if (softened := _by_softening(dual)) is not None:
+                    return ascend(dual.at(softened), run, polish, may_soften)
             start = dual.at(stage.whole(stalled.iterate))
             patience += patience // 2
         except Stopped as stopped:

@@ -16,6 +16,7 @@ from ..._linear.graph import Edges, joined
 from ..._linear.laplacian import LaplacianSolver, dot, solve_laplacian
 from ..._types import Floats, frozen
 from ..dual import Iterate
+from .kinks import KinkedStep
 
 _ALONE = 1e6  # the growth of a cell that one step may plan for
 _MEETING_HALFWAY = 16  # less with two populations, where the other cell shrinks too
@@ -94,9 +95,8 @@ def newton_direction(
     iterate: Iterate, solver: LaplacianSolver, accuracy: float, minds_cliffs: bool
 ) -> Floats:
     dual = iterate.dual
-    slopes = dual.demand.secant_slopes(iterate.potentials, iterate.supply, iterate.response)
     # This much keeps every step within the range of the costs, even on a disconnected graph.
-    slopes += np.abs(iterate.excess) / dual.cost_range
+    ground = np.abs(iterate.excess) / dual.cost_range
     edges = joined(_secant_edges(iterate))
     shortfall = -iterate.excess
     if iterate.partitions and np.count_nonzero(iterate.supply) < len(shortfall):
@@ -104,10 +104,17 @@ def newton_direction(
         shortfall[iterate.is_empty] = 0
         if not dual.demand.has_constant:
             shortfall -= shortfall.sum() * iterate.supply
-    if minds_cliffs and iterate.partitions:
-        step = _within_limits(iterate, edges, slopes, shortfall, accuracy)
+
+    def solve(slopes: Floats, shortfall: Floats) -> Floats:
+        if minds_cliffs and iterate.partitions:
+            return _within_limits(iterate, edges, slopes + ground, shortfall, accuracy)
+        return solver.solve(edges, slopes + ground, shortfall, accuracy)
+
+    state = iterate.potentials, iterate.supply, iterate.response
+    if (kinks := dual.demand.kinks(*state)) is None:
+        step = solve(dual.demand.secant_slopes(*state), shortfall)
     else:
-        step = solver.solve(edges, slopes, shortfall, accuracy)
+        step = KinkedStep(iterate, kinks, edges, solve, solver.forget).found(ground)
     if dual.demand.has_constant:
         return _short_of_walls(iterate, step) if iterate.partitions else step
     step -= dot(step, iterate.supply)  # a common shift changes nothing, but would tilt the slope

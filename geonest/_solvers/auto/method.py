@@ -4,6 +4,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from ..._demand.protocol import FAINT
 from ..._geometry.sites import follows_a_curve
 from ..._theory.levels import levels_for, potentials_of
 from ..._types import Floats
@@ -16,6 +17,8 @@ from .ascent import ascend
 from .starts import from_any_start
 
 _CHAIN_ITERATIONS = 40  # a chain that is truly nested needs a quarter of that
+_FIRST_LOOK = 2  # iterations, after which it shows whether fees leave many sites idle
+_IDLE = 0.25  # that share of them: the chain would then close in on a solution that is no chain
 _THINNING = 32  # the thinned chain then costs less than one step on the whole
 _SHORTEST_THINNED = 64  # fewer sites than this say little about the masses of the rest
 
@@ -29,7 +32,9 @@ def _likely_masses(relaxed: Relaxation) -> Floats:
     pooled = relaxed.demand.pooled(chosen - _THINNING // 2, _THINNING)
     thinned = require_relaxation(relaxed.among(chosen, pooled), "a chain")
     rough = _equilibrium(thinned, Run(None, _CHAIN_ITERATIONS))
-    masses: Floats = np.interp(np.arange(n), chosen, rough.response.masses) + 1e-6 / n
+    masses: Floats = (
+        np.interp(np.arange(n), chosen, np.maximum(rough.response.masses, 0)) + 1e-6 / n
+    )
     masses /= masses.sum()
     return masses
 
@@ -40,10 +45,18 @@ def _likely_start(relaxed: Relaxation) -> Iterate:
 
 def _equilibrium(relaxed: Relaxation, run: Run) -> Iterate:
     """Of a congestion, if it is nested and no cell is empty."""
-    try:
-        return ascend(_likely_start(relaxed), run.until(min(run.max_iter, _CHAIN_ITERATIONS)))
-    except Stopped as stopped:
-        return stopped.iterate
+    iterate = _likely_start(relaxed)
+    stages = (
+        [_CHAIN_ITERATIONS] if relaxed.demand.fees is None else [_FIRST_LOOK, _CHAIN_ITERATIONS]
+    )
+    for most in stages:
+        try:
+            return ascend(iterate, run.until(min(run.max_iter, most)))
+        except Stopped as stopped:
+            iterate = stopped.iterate
+        if np.mean(iterate.response.masses <= FAINT) > _IDLE:
+            break
+    return iterate
 
 
 def _on_chain(dual: Dual, potentials: Floats) -> Iterate | None:
@@ -65,6 +78,8 @@ def _construct(relaxed: Relaxation, initial: Floats | None, run: Run) -> Iterate
 
 
 def auto(dual: Dual, initial: Floats | None, run: Run) -> Iterate:
+    if dual.demand.is_explicit:
+        return dual.at(dual.guess())
     if not dual.populations[0].has_diagram:
         return on_best_chain(_construct, dual, initial, run)
     guess = None

@@ -10,7 +10,7 @@ import numpy as np
 from ..._demand.protocol import FAINT
 from ..._geometry.protocol import Seats
 from ..._kernels.jit import kernel
-from ..._linear.graph import joined
+from ..._linear.graph import degrees_of, joined
 from ..._linear.laplacian import dot
 from ..._types import Floats, Ints, Mask, frozen
 from ..dual import Dual, Iterate
@@ -37,8 +37,7 @@ def _due(iterate: Iterate) -> Floats:
     supply, demand = iterate.sides
     if iterate.response.slopes is None:
         return demand
-    tails, heads, weights = joined(iterate.couplings)
-    give = np.bincount(tails, weights, len(supply)) + np.bincount(heads, weights, len(supply))
+    give = degrees_of(joined(iterate.couplings), len(supply))
     take = iterate.dual.demand.secant_slopes(iterate.potentials, supply, iterate.response)
     due: Floats = (supply * take + demand * give) / (give + take + 1e-300)
     return due
@@ -82,6 +81,9 @@ class Seating:
         potentials[self._present] = iterate.potentials
 
     def _among(self, present: Ints, last: Iterate) -> Iterate:
+        if len(reserves := self._dual.demand.reserves(self._seats.potentials, present)):
+            present = np.union1d(present, reserves)
+            self._seats.idle[reserves] = False
         potentials = self._seats.potentials[present]
         if np.array_equal(present, self._present):
             is_same = np.array_equal(potentials, last.potentials)

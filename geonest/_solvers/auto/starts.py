@@ -73,7 +73,7 @@ def _interpolated(dual: Dual, chosen: Ints, rough: Iterate) -> Iterate:
 def _best_guess(dual: Dual, guess: Floats | None) -> Iterate:
     guesses = [spread_out(dual)]
     if dual.demand.has_constant:  # little congestion leaves the Voronoi diagram
-        guesses.append(np.zeros(len(dual.sites)))
+        guesses.append(dual.guess())
     if guess is not None:
         guesses.append(guess)
     iterates = [dual.at(v - v[0]) for v in guesses]

@@ -62,6 +62,8 @@ class _Damped(_Standard):
 
 
 def _start(dual: Dual, initial: Floats | None) -> Iterate:
+    if dual.demand.is_explicit:
+        return dual.at(dual.guess())
     return dual.at(np.zeros(len(dual.sites)) if initial is None else initial)
 
 

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from ..._data.numbers import EPS
-from ..._demand.inverse import Marginal
 from ..._theory.bounds import constant_bracket
 from ..._theory.levels import levels_for, potentials_of
 from ..._theory.sweep import sweep
@@ -21,17 +20,15 @@ _SHOOTING_ERROR = 1e-10  # what one ulp of C may grow to, over a sweep
 _NEWTON_STEPS = 40  # three times what the paper needs
 
 
-def _shoot(
-    relaxed: Relaxation, marginal: Marginal, start: float | None, run: Run, bisect: bool
-) -> Floats:
+def _shoot(relaxed: Relaxation, start: float | None, run: Run, bisect: bool) -> Floats:
     """Find the root of Error(C), which decreases. A Newton step is halved to stay feasible."""
     low, high = constant_bracket(relaxed.populations[0], relaxed.demand)
     constant = start if start is not None and low < start < high else low
-    best = sweep(relaxed.chains[0], marginal, constant)
+    best = sweep(relaxed.chains[0], relaxed.demand, constant)
     if not bisect and best.error == -math.inf:
         high = constant
         constant = low
-        best = sweep(relaxed.chains[0], marginal, low)
+        best = sweep(relaxed.chains[0], relaxed.demand, low)
     latest = best
     patience = len(run.history) + _NEWTON_STEPS
     resolution = EPS * (high - low) / 1024  # so that a root at C = 0 ends the search too
@@ -48,7 +45,7 @@ def _shoot(
         while True:
             trial = constant + step
             if low < trial < high or trial == constant:
-                latest = sweep(relaxed.chains[0], marginal, trial)
+                latest = sweep(relaxed.chains[0], relaxed.demand, trial)
                 low, high = (trial, high) if latest.error > 0 else (low, trial)
                 if bisect or latest.error > -math.inf or trial == constant:
                     break
@@ -70,13 +67,15 @@ def _construct(relaxed: Relaxation, initial: Floats | None, run: Run, bisect: bo
     demand = relaxed.demand
     if (n := len(relaxed.sites)) == 1:
         return relaxed.at(np.zeros(1))
-    if (marginal := demand.compiled()) is None:
+    if demand.is_explicit:
+        return relaxed.at(relaxed.guess())
+    if not demand.has_constant:
         iterate = relaxed.at(relaxed.split(bisect))
         run.record(iterate.residual, 0, None)
         return iterate
     start = None if initial is None else demand.respond(initial, []).constant
     try:
-        iterate = relaxed.at(_shoot(relaxed, marginal, start, run, bisect))
+        iterate = relaxed.at(_shoot(relaxed, start, run, bisect))
     except Stopped:
         if run.exhausted or not demand.may_leave_idle:
             raise
