@@ -15,6 +15,7 @@ from flint import arb, fmpq
 from .._checker.energies import energy_of
 from .._checker.numbers import from_float, midpoint, precision, to_float
 from .._checker.statement import Unproved
+from .._data.numbers import Numbers
 from .._data.problem import Record
 from .._errors import GeonestError
 from .._interface.solve import read_options
@@ -108,9 +109,11 @@ def _distance(answer: Answer, truth: Truth, scales: Scales) -> float:
 
 
 def _with_half_the_cost(record: Record) -> Truth:
-    """Halving the cost changes an equilibrium, as doubling the energy does."""
+    """Halving the cost changes an equilibrium, as doubling the energy and the fees does."""
     energy: Any = record.energy
     doubled = record._replace(energy=f"2*({energy})" if isinstance(energy, str) else 2 * energy)
+    if record.fees is not None:
+        doubled = doubled._replace(fees=Numbers(2 * record.fees.floats))
     iterate = run_method(dual_of(doubled), "auto", None, read_options("auto", None, None)).iterate
     halved = {"potentials": iterate.potentials / 2, "masses": iterate.response.masses}
     halved["constant"] = np.array([iterate.response.constant]) / 2

@@ -1,13 +1,15 @@
 """The equations at given potentials, on their exact cells."""
 
 import math
+from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb, ctx, fmpq
 
 from .._checker.dual import ExactDual
-from .._checker.energies import Energy, energy_of
+from .._checker.energies import energy_of
 from .._checker.numbers import midpoint, precision, to_float
 from .._checker.proof import working_bits
 from .._checker.statement import Hints
@@ -17,6 +19,7 @@ from .._search.asking import asked
 from .._search.enclosure import bits_of
 from .._search.proposal import hints_at
 from .._solvers.dual import dual_of
+from .scales import scales_of
 
 
 class Residuals(NamedTuple):
@@ -26,30 +29,36 @@ class Residuals(NamedTuple):
     constant: fmpq | None  # the C that makes the masses asked for total 1
 
 
-def _balance(energy: Energy, v: list[fmpq], start: arb, least: arb) -> tuple[arb, list[arb]]:
+# From a site and C: the mass that it asks for, and the slope of that.
+_Asking = Callable[[int, arb], tuple[arb, arb]]
+
+
+def _balance(
+    asking: _Asking, n: int, bracket: tuple[arb, arb], start: arb, least: arb
+) -> tuple[arb, list[arb]]:
     """C, and what each site asks for. Newton's method, in a bracket."""
-    even = energy.at(1, arb(1) / len(v))
-    low, high = (min(v) + even).mid(), (max(v) + even).mid()
+    low, high = (end.mid() for end in bracket)
+    resolution = least * least * (abs(low) + abs(high))
     constant = start.max(low).min(high).mid()
-    masses = [arb(0)] * len(v)
     last_step = arb.pos_inf()
     for _ in range(2 * ctx.prec):
-        masses = [asked(energy, x - constant, least, mass) for x, mass in zip(v, masses)]
+        masses, slopes = zip(*(asking(i, constant) for i in range(n)))
         error = 1 - sum(masses)
-        if abs(error) < len(v) * least or not high - low > least * abs(even) * least:
+        if abs(error) < n * least or not high - low > resolution:
             break
         low, high = (constant, high) if error > 0 else (low, constant)
-        step = (error / sum((1 / energy.at(2, s) for s in masses if s > 0), arb(0))).mid()
+        step = (error / sum(slopes, arb(0))).mid()
         is_good = low < constant + step < high and abs(step) < last_step / 2
         constant = (constant + step if is_good else (low + high) / 2).mid()
         last_step = abs(step) if is_good else arb.pos_inf()
-    return constant, masses
+    return constant, list(masses)
 
 
 class Examiner:
     def __init__(self, record: Record, digits: int) -> None:
         self._record = record
         self._statement = statement_of(record)
+        self._capacities = self._statement.capacities or [fmpq(1)] * len(record.sites)
         self._bits = bits_of(digits)
 
     def _rough(self, v: list[fmpq]) -> tuple[Hints, float]:
@@ -67,16 +76,54 @@ class Examiner:
         v = [x - top for x in potentials]
         hints, start = self._rough(v)
         dual = ExactDual(self._statement, hints)
+        prices = [x + shift for x, shift in zip(v, dual.shifts)]
         with precision(working_bits(self._statement, self._bits)):
-            held = dual.at(v)[0].masses
+            held = dual.at(prices)[0].masses
             exact = list(map(midpoint, held))
             if self._record.energy is None:
                 errors = [abs(float(excess)) for excess in dual.excess(v)]
                 return Residuals(exact, errors, [math.inf] * len(v), None)
-            energy = energy_of(self._record.energy)
-            least = arb(2) ** -self._bits
-            constant, wanted = _balance(energy, v, arb(start), least)
+            judge = self._congested if self._record.energy else self._uncongested
+            constant, wanted, gaps = judge(prices, held, arb(start))
             errors = [abs(float(has - wants)) for has, wants in zip(held, wanted)]
-            gaps = [x - constant + energy.at(1, mass.max(least)) for x, mass in zip(v, held)]
-            sizes = [abs(float(gap)) if gap.is_finite() else math.inf for gap in gaps]
-            return Residuals(exact, errors, sizes, midpoint(constant) + top)
+            return Residuals(exact, errors, gaps, midpoint(constant) + top)
+
+    def _congested(
+        self, prices: list[fmpq], held: list[arb], start: arb
+    ) -> tuple[arb, list[arb], list[float]]:
+        energy = energy_of(self._statement.energy)
+        least = arb(2) ** -self._bits
+        capacities = self._capacities
+        last = list(held)
+
+        def asking(i: int, constant: arb) -> tuple[arb, arb]:
+            mass = last[i] = asked(energy, prices[i] - constant, least, last[i])
+            if capacities[i] < 1 and not mass < capacities[i]:
+                return arb(capacities[i]), arb(0)
+            return mass, 1 / energy.at(2, mass) if mass > 0 else arb(0)
+
+        total = sum(capacities)
+        even = [x + energy.at(1, arb(most / total)) for x, most in zip(prices, capacities) if most]
+        bracket = reduce(arb.min, even), reduce(arb.max, even)
+        constant, wanted = _balance(asking, len(prices), bracket, start, least)
+        gaps = [x - constant + energy.at(1, mass.max(least)) for x, mass in zip(prices, held)]
+        sizes = [
+            abs(float(gap)) if gap.is_finite() and not mass > most else math.inf
+            for gap, mass, most in zip(gaps, held, capacities)
+        ]
+        return constant, wanted, sizes
+
+    def _uncongested(
+        self, prices: list[fmpq], held: list[arb], start: arb
+    ) -> tuple[arb, list[arb], list[float]]:
+        """A site is taken to ask for what it has, plus its toll over the scale of the costs."""
+        scale = arb(scales_of(self._record).potentials)
+
+        def asking(i: int, constant: arb) -> tuple[arb, arb]:
+            mass = held[i] + (constant - prices[i]) / scale
+            most = arb(self._capacities[i])
+            return mass.max(arb(0)).min(most).mid(), int(bool(0 < mass < most)) / scale
+
+        bracket = min(prices) - scale, max(prices) + scale
+        constant, wanted = _balance(asking, len(prices), bracket, start, arb(2) ** -self._bits)
+        return constant, wanted, [math.inf] * len(prices)

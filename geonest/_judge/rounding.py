@@ -68,7 +68,7 @@ def rounding_of(
 
 def has_inexact_inputs(record: Record) -> bool:
     """Whether some input is a float such as 0.1, and so not quite what was meant."""
-    arrays = [record.sites, *([] if record.masses is None else [record.masses])]
+    arrays = [x for x in (record.sites, record.masses, record.fees, record.capacities) if x]
     rings: list[Ring] = list(record.domain.rings)
     for density in record.densities:
         if isinstance(density, Raster):

@@ -22,7 +22,7 @@ class Scales(NamedTuple):
 
 def energy_scale(record: Record) -> float:
     """The rise of f' over the middle masses; for an entropy, its weight."""
-    if record.energy is None:
+    if not record.energy:
         return math.inf
     energy = energy_of(record.energy)
     with precision(_BITS):

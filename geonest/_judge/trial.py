@@ -8,6 +8,7 @@ from typing import Any
 from flint import fmpq
 
 from .._checker.box.parts import TooIntricate
+from .._checker.congestion import fill_up
 from .._checker.numbers import from_float, to_float
 from .._checker.statement import Bounds
 from .._data.numbers import Numbers, from_fraction
@@ -104,7 +105,13 @@ class Trial:
         """Whether v_0 = 0 is a solution, with all other potentials shifted so."""
         assert self._proof is not None
         witness = record_of(self._proof)
-        v = [w - witness.centre[witness.anchor] + shift for w in witness.centre]
+        fees = (
+            [fmpq(0)] * len(witness.centre)
+            if self._record.fees is None
+            else self._record.fees.exact
+        )
+        centre = [w - fee for w, fee in zip(witness.centre, fees)]
+        v = [w - centre[witness.anchor] + shift for w in centre]
         return not any(self._failures(self._examiner.at([fmpq(0), *v[1:]])))
 
     @cached_property
@@ -153,11 +160,21 @@ class Trial:
             return "site 0 has no mass, so v_0 = 0 does not fix C: give the potentials too"
         return None
 
+    def _is_large_enough(self) -> bool:
+        """If the capacities total just 1, any C above the least will do."""
+        capacities = self._record.capacities
+        if capacities is None or not fill_up(capacities.exact):
+            return False
+        (given,), (least,) = self._exact["constant"], self._middles["constant"]
+        return any(given - shift >= least for shift in self._constant_shifts)
+
     def report(self) -> Report:
         errors = {
             name: min((_errors(values, self._bounds[name], s) for s in self._shifts(name)), key=max)
             for name, values in self._exact.items()
         }
+        if "constant" in errors and self._is_large_enough():
+            errors["constant"] = [fmpq(0)]
         largest = {name: max(values) for name, values in errors.items()}
         relative = {name: to_float(e) / getattr(self._scales, name) for name, e in largest.items()}
         off = {name for name, error in relative.items() if error > self._tol}

@@ -32,8 +32,11 @@ def chord(dual: Equations, solved: Iterate, start: Floats, digits: int, bits: in
     slopes = solved.response.slopes
     is_free = (np.arange(n) != pin) | (slopes is not None)
     require(slopes is not None or not components(edges, n).any(), "the cells fall apart")
+    require(slopes is None or slopes.any(), "every site is full")
     ground = ~is_free * _FIRM * (stiffness + 1) if slopes is None else slopes
-    in_masses = np.ones(n) if slopes is None else slopes  # of the checker's equations
+    in_masses = (
+        np.ones(n) if slopes is None else slopes + (slopes == 0)
+    )  # of the checker's equations
     solver = LaplacianSolver()
 
     def solve(b: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 from flint import arb, fmpq
 
-from .._checker.numbers import ends, midpoint
+from .._checker.numbers import ends, from_float, midpoint
 from .._data.balls import dyadic, magnitude
 from .._data.polynomial import MAX_DEGREE
 from .._linear.balls import solve_in_balls
@@ -35,7 +35,18 @@ class Descent:
         if (energy := self._dual.energy) is None:
             return first, list(map(arb, self._dual.demand.given or []))
         least = arb(self._slack) / 4
-        return first, [asked(energy, w, least, mass) for w, mass in zip(v, first)]
+        wanted = (asked(energy, w, least, mass) for w, mass in zip(v, first))
+        if self._dual.has_walls:  # on its wall a site takes what it has
+            wanted = (mass if w == 0 else arb(int(w < 0)) for w, mass in zip(v, first))
+        return first, [mass.min(arb(most)) for mass, most in zip(wanted, self._dual.capacities)]
+
+    def _to_the_walls(self) -> None:
+        """Without an energy, a site that floats leave next to its wall belongs on it."""
+        near = from_float(_FIRST_BITE * self._scale)
+        for i, mass in enumerate(self._dual.at(self.v)[0].masses):
+            has_room = mass < arb(self._dual.capacities[i]) + _TINY
+            if has_room and self.v[i] > -near and (mass > 0 or self.v[i] < near):
+                self.v[i] = fmpq(0)
 
     def _excess(self, v: list[fmpq]) -> list[arb]:
         return [(has - wants).mid() for has, wants in zip(*self._sides(v))]
@@ -79,6 +90,8 @@ class Descent:
         ground = [abs(e) / self._scale for e in excess]
         if (energy := self._dual.energy) is not None:
             for i, (has, wants) in enumerate(zip(*self._sides(self.v))):
+                if self._dual.capacities[i] < 1 and not wants < arb(self._dual.capacities[i]):
+                    continue  # it is full
                 if has > 0 or wants > 0:
                     rise = self.v[i] + energy.at(1, has) if has > 0 else arb(0)
                     is_far = rise != 0 and abs(excess[i]) > self._slack
@@ -97,7 +110,11 @@ class Descent:
         return [(x - pin).mid() if any(held) else arb(0) for x, *held in zip(step, *masses)]
 
     def _moved(self, step: list[arb], length: arb) -> list[fmpq]:
-        return [dyadic(v + length * x, self._bits) if x else v for v, x in zip(self.v, step)]
+        moved = [dyadic(v + length * x, self._bits) if x else v for v, x in zip(self.v, step)]
+        if self._dual.has_walls:  # none passes its wall, and only a real step takes one off it
+            least = self._slack * 2**20
+            return [v if v > 0 else fmpq(0) if x > -least else x for v, x in zip(self.v, moved)]
+        return moved
 
     def _extrapolated(self, step: list[arb]) -> list[arb] | None:
         """At a root of order p each step is 1 - 1 / p of the last, and p times it is the rest."""
@@ -131,15 +148,20 @@ class Descent:
         return trial
 
     def _level(self) -> None:
-        """The gap cannot see a shift of all potentials, so the heaviest cell sets C."""
+        """The gap cannot see a shift of all potentials, so a heavy cell with room sets C."""
         masses = self._dual.at(self.v)[0].masses
-        i = max(range(len(masses)), key=lambda i: masses[i].mid())
-        if (shift := self._dual.demand.potential_for(ends(masses[i])[1]) - self.v[i]).is_finite():
+        pairs = zip(self._dual.capacities, masses)
+        sureness = [(mass if most == 1 else mass.min(most - mass)).mid() for most, mass in pairs]
+        i = max(range(len(masses)), key=sureness.__getitem__)
+        shift = self._dual.demand.potential_for(i, ends(masses[i])[1]) - self.v[i]
+        if shift.is_finite() and not self._dual.has_walls:
             self.v = [v + dyadic(shift, self._bits) for v in self.v]
 
     def close(self, target: fmpq) -> None:
         """Until the gap is below the target, or for as long as that seems possible."""
         dual = self._dual
+        if dual.has_walls:
+            self._to_the_walls()
         self._level()
         for _ in range(_MAX_STEPS):
             self._seat_misfits()

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 from flint import arb, fmpq, fmpz
 
-from .._checker.numbers import from_float, precision
+from .._checker.dual import ExactDual
+from .._checker.numbers import from_float, precision, to_float
 from .._checker.proof import prove, require_follows, working_bits
 from .._checker.statement import Bounds, Claim, Unproved, Witness, require
 from .._data.balls import magnitude
 from .._data.problem import Record, statement_of
-from .._solvers.dual import Iterate
+from .._solvers.dual import Iterate, dual_of
 from .._solvers.run import Run
 from .._types import Floats
 from .chord import MAX_CHORD_DIGITS, chord
@@ -21,6 +22,7 @@ from .equations import Equations
 from .gaps import arrange
 from .proposal import Proposal, propose
 from .refinement import refine
+from .saturation import as_transport, with_fees
 from .ties import Tying
 
 SPARE_PLACES = 4  # decimals in the ends of an interval, beyond the digits asked for
@@ -55,6 +57,13 @@ def _rounded(proved: Claim, digits: int) -> Claim:
     )
 
 
+def _claim(dual: ExactDual, witness: Witness, digits: int) -> Claim:
+    proved = prove(dual, witness)
+    claim = _rounded(proved, digits)
+    require_follows(claim, digits, proved)
+    return claim
+
+
 def _leave_out_untraded(dual: Equations, proposal: Proposal, supply: Floats) -> None:
     """A good with no room to spare between its two populations needs a proof of its own."""
     likely_rivals = np.argsort(-supply).tolist()
@@ -67,7 +76,7 @@ class _Search:
     def __init__(self, record: Record, solved: Iterate, digits: int, run: Run) -> None:
         self._statement = statement_of(record)
         self._dual = Equations(record, self._statement, solved)
-        self._proposal = propose(solved)
+        self._proposal = propose(solved, np.array(list(map(to_float, self._dual.shifts))))
         self._solved = solved
         self._record = record
         self._digits = digits
@@ -86,10 +95,7 @@ class _Search:
 
     def _checked(self, witness: Witness) -> tuple[Witness, Claim]:
         self._run.report("checking the box")
-        proved = prove(self._dual, witness)
-        claim = _rounded(proved, self._digits)
-        require_follows(claim, self._digits, proved)
-        return witness, claim
+        return witness, _claim(self._dual, witness, self._digits)
 
     def quickly(self) -> tuple[Witness, Claim]:
         is_plain = self._digits <= MAX_CHORD_DIGITS and not self._proposal.doubtful.any()
@@ -150,7 +156,7 @@ class _Search:
             return self._checked(tying.partial())
 
 
-def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
+def _enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
     """The quick proof first, then ever more patient ones. Raises Unproved if none is found."""
     search = _Search(record, solved, digits, run)
     with suppress(Unproved):
@@ -164,3 +170,16 @@ def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Wit
         with suppress(Unproved):
             return attempt()
     return search.by_the_gap(_AT_A_ZERO, True)
+
+
+def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
+    """Raises Unproved if no proof is found."""
+    if (transport := as_transport(record, solved)) is None:
+        return _enclose(record, solved, digits, run)
+    plain = dual_of(transport).at(solved.potentials)
+    witness, _ = _enclose(transport, plain, digits + 1, run)
+    statement = statement_of(record)
+    witness = with_fees(witness, statement, solved)
+    bits = bits_of(digits) if witness.ties is None else witness.ties.slack.q.bit_length()
+    with precision(working_bits(statement, bits + _SECOND_TRY)):
+        return witness, _claim(ExactDual(statement, witness.hints), witness, digits)

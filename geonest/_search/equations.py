@@ -23,6 +23,8 @@ class Equations(ExactDual):
         self.has_jumps = self.has_pieces or bool(statement.periodic)  # at the walls
         self.has_constant = self.demand.has_constant
         self.energy = None if statement.energy is None else energy_of(statement.energy)
+        self.capacities = statement.capacities or [fmpq(1)] * len(statement.sites)
+        self.has_walls = statement.energy == 0
         self.slope = near.dual.demand.precise_slope
 
     @cached_property
@@ -45,6 +47,18 @@ class Equations(ExactDual):
             for i, j, weight, _ in survey.borders(exactly=False)
             if weight > 0
         ]
+
+    def full_sites(self, v: list[fmpq], sites: list[int], margin: arb) -> set[int]:
+        """Those whose capacity binds rather than their price; or that are within a margin of it."""
+        if self.energy is None or min(self.capacities) == 1:
+            return set()
+        masses = self.at(v)[0].masses
+        prices = {i: (v[i] + self.energy.at(1, masses[i])).mid() for i in sites}
+        limited = (i for i in sites if self.capacities[i] < 1)
+        full = {i for i in limited if masses[i] - self.capacities[i] > prices[i].min(-margin)}
+        if len(full) == len(sites):  # but there is room to spare
+            full.remove(max(sites, key=prices.__getitem__))
+        return full
 
     def all_served(self, potentials: list[fmpq], sites: list[int]) -> bool:
         return all(tiling.masses[i] > 0 for tiling in self.at(potentials) for i in sites)

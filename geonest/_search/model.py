@@ -46,20 +46,36 @@ def _groups(dual: Equations, n: int, active: list[int], couplings: list[Coupling
 
 
 def linearize(
-    dual: Equations, v: list[fmpq], active: list[int], groups: list[int] | None = None
+    dual: Equations,
+    v: list[fmpq],
+    active: list[int],
+    groups: list[int] | None = None,
+    margin: arb | None = None,
 ) -> Model | None:
-    """None if each site is a group of its own, so that no equation is free."""
+    """None if each site is a group of its own, so that no equation is free.
+
+    A site within a `margin` of its capacity counts as full.
+    """
     couplings = dual.couplings(v)
     groups = groups or _groups(dual, len(v), active, couplings)
     free = [i for i in sorted(active) if dual.has_constant or groups[i] != i]
     if not free:
         return None
     masses = dual.at(v)[0].masses
-    gaps = dual.excess(v)
-    slopes = [dual.slope(masses[i]) for i in free]
-    # With a constant, the checker's equations are in units of the cost, and not of mass.
-    excess = [gaps[i] * (slope if dual.has_constant else 1) for i, slope in zip(free, slopes)]
+    full = dual.full_sites(v, free, margin or arb(0))
+    slopes = [arb(0) if i in full else dual.slope(masses[i]) for i in free]
     jacobian = Jacobian(free, couplings, slopes)
+    if dual.energy is None:
+        gaps = dual.excess(v)
+        excess = [gaps[i] for i in free]
+    else:  # a price is turned into a mass
+        rates = (slope if slope.is_finite() else d for slope, d in zip(slopes, jacobian.diagonal))
+        excess = [
+            masses[i] - dual.capacities[i]
+            if i in full
+            else (v[i] + dual.energy.at(1, masses[i])) * rate
+            for i, rate in zip(free, rates)
+        ]
     sizes = [(masses[i] / d).mid() for i, d in zip(free, jacobian.diagonal)]
     return Model(groups, free, jacobian, sizes, [e / masses[i] for i, e in zip(free, excess)])
 

@@ -16,7 +16,7 @@ _BORDERLINE = 1e-9  # of the range of the costs: far above the error of a float 
 
 
 class Proposal(NamedTuple):
-    potentials: Floats  # for Congestion, v - C
+    potentials: Floats  # for Congestion, v + fee - C
     doubtful: Mask  # the sites with next to no mass
     massless: Mask  # those of them that seem to have none
     borderline: Mask  # float64 cannot tell whether these have room to hide
@@ -39,7 +39,8 @@ def _room_to_hide(dual: Dual, v: Floats, doubtful: Mask) -> tuple[Floats, Floats
     return np.where(bottom == -np.inf, thresholds[0] - dual.cost_range, bottom), thresholds[0]
 
 
-def propose(iterate: Iterate) -> Proposal:
+def propose(iterate: Iterate, shifts: Floats) -> Proposal:
+    """The checker's potentials exceed the solver's by the `shifts`."""
     dual = iterate.dual
     v = iterate.potentials - (iterate.response.constant or 0)
     doubtful = np.minimum(*iterate.sides) < _DOUBTFUL
@@ -51,6 +52,7 @@ def propose(iterate: Iterate) -> Proposal:
         massless[doubtful] = bottom < top
         borderline[doubtful] = np.abs(top - bottom) < _BORDERLINE * dual.cost_range
         v[doubtful] = np.where(bottom < top, (np.minimum(bottom, top) + top) / 2, v[doubtful])
+    spread = spread_out(dual) + shifts
     return Proposal(
-        v, doubtful, massless, borderline, idle_above, spread_out(dual), dual.cost_range
+        v + shifts, doubtful, massless, borderline, idle_above + shifts, spread, dual.cost_range
     )

@@ -115,6 +115,13 @@ class _Refinement:
         anchor = first_in_a_group(groups)
         return Witness(centre, radius, groups, sorted(dual.absent), list(dual.hints), anchor)
 
+    def _for_the_box(self, model: Model) -> Model:
+        """A site that is just full must shrink at the bottom of the box, as a full one does."""
+        if min(self._dual.capacities) == 1:
+            return model
+        margin = arb(2) ** (_CENTRED - self._bits)
+        return linearize(self._dual, self._v, self._active, model.groups, margin) or model
+
     def attempt(self) -> Witness | None:
         """The box; or None, after a move towards it."""
         if (model := linearize(self._dual, self._v, self._active)) is None:
@@ -124,7 +131,7 @@ class _Refinement:
             return self._witness(self._v, [fmpq(0)] * len(groups), groups)
 
         # The radii will be shape / 2**unit, which moves no potential or mass by over 2**-bits.
-        shape = box_shape(model)
+        shape = box_shape(self._for_the_box(model))
         height = magnitude(max(abs(u).mid() for u in shape))
         unit = self._bits + height + max(0, magnitude(sum(model.jacobian.diagonal)))
         if self._took_a_step(model, height, unit) or self._bridged_a_gap(model.groups):

@@ -1,0 +1,46 @@
+"""A congestion whose sites with mass are all full is a transport, and is proved as one."""
+
+import numpy as np
+from flint import fmpq
+
+from .._checker.congestion import fill_up
+from .._checker.numbers import from_float, to_float
+from .._checker.statement import MASSLESS, Statement, Witness
+from .._data.numbers import Numbers
+from .._data.problem import Record
+from .._solvers.dual import Iterate
+
+_SOME = 1e-14  # a float mass below this may truly be zero
+
+
+def as_transport(record: Record, solved: Iterate) -> Record | None:
+    if record.capacities is None:
+        return None
+    capacities = record.capacities.exact
+    is_served = (
+        np.full(len(capacities), True) if fill_up(capacities) else solved.response.masses > _SOME
+    )
+    masses = [capacity * int(served) for capacity, served in zip(capacities, is_served)]
+    if not fill_up(masses):
+        return None
+    given = Numbers(record.capacities.floats * is_served, np.array(masses, object))
+    return record._replace(kind="transport", masses=given, energy=None, fees=None, capacities=None)
+
+
+def with_fees(witness: Witness, statement: Statement, solved: Iterate) -> Witness:
+    """The transport's witness for the congestion. Its empty sites must now ask for nothing."""
+    centre = list(witness.centre)
+    is_empty = np.equal(witness.groups, MASSLESS)
+    if is_empty.any():
+        anchor = witness.anchor
+        constant = (
+            (solved.response.constant or 0) + to_float(centre[anchor]) - solved.potentials[anchor]
+        )
+        potentials = np.array(list(map(to_float, centre)))
+        top = solved.dual.hidings(potentials, is_empty)[0].thresholds
+        bottom = constant + solved.dual.demand.idle_above([top], is_empty)
+        middles = (np.maximum(bottom, top - solved.dual.cost_range) + top) / 2
+        for i, middle in zip(np.flatnonzero(is_empty), middles.tolist()):
+            centre[i] = from_float(middle)
+    fees = statement.fees or [fmpq(0)] * len(centre)
+    return witness._replace(centre=[v + fee for v, fee in zip(centre, fees)])
