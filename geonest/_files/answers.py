@@ -42,7 +42,7 @@ def _order(given: Numbers, record: Record, path: Path) -> Ints | None:
 
 def read_answer(path: Path, record: Record) -> Table:
     n = len(record.sites)
-    columns, lines = read_table(path, "potentials", count=n, dimension=record.domain.dimension)
+    columns, lines = read_table(path, "potentials", sites=n, dimension=record.domain.dimension)
     if "sites" not in columns:
         return Table(columns, lines)
     with blaming({"sites": (str(path), lines)}, str(path)), about("sites"):

@@ -1,7 +1,6 @@
 """Sites, masses and answers from any kind of file."""
 
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -152,17 +151,12 @@ def _read(path: Path, request: Request) -> Table:
     return read_columns(split_text(text, path), request, path)
 
 
-def read_table(
-    path: Path,
-    wanted: str,
-    chosen: Mapping[str, str] | None = None,
-    count: int | None = None,
-    dimension: int = 2,
-) -> Table:
+def read_table(path: Path, wanted: str, *details: Any, **more: Any) -> Table:
     """The arguments are those of a `Request`."""
+    request = Request(wanted, *details, **more)
     with without_collection():
-        table = _read(path, Request(wanted, chosen or {}, count, dimension))
-    if dimension == 1 and isinstance(sites := table.columns.get("sites"), np.ndarray):
+        table = _read(path, request)
+    if request.dimension == 1 and isinstance(sites := table.columns.get("sites"), np.ndarray):
         table.columns["sites"] = sites[:, None] if sites.ndim == 1 else sites
     is_loose = wanted == "potentials" and "sites" not in table.columns
     if is_loose and is_shuffled(table.columns.get("index", ["0"])):

@@ -53,7 +53,7 @@ def _pass_unknown_header(header: Row, request: Request, path: Path) -> None:
     names = others if has_index and others else header.cells
     where = f"{path}:{header.line}: the columns {brief(header.cells)}"
     expected = {"sites": request.coordinates, "potentials": "potential or mass"}.get(
-        request.wanted, "mass"
+        request.wanted, request.wanted.replace("masses", "mass")
     )
     if (len(names) == 1 and _DEFAULT_NAME.fullmatch(names[0])) or counts_up(names):
         return

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 
 from .._data.box import Box
 from .._data.domain import AnyDomain, Domain
@@ -61,6 +62,12 @@ def _density(density: Any) -> Any:
     return {"terms": [[*powers, as_text(c)] for *powers, c in density.terms]}
 
 
+def _energy(energy: fmpq | str) -> Any:
+    if isinstance(energy, str):
+        return energy
+    return {"entropy": as_text(energy)} if energy else None
+
+
 def describe_problem(record: Record) -> dict[str, Any]:
     data = {"problem": record.kind, "sites": _numbers(record.sites)}
     data["domain"] = _domain(record.domain, record.crs)
@@ -68,10 +75,11 @@ def describe_problem(record: Record) -> dict[str, Any]:
         data["periodic"] = [axis in record.periodic for axis in range(record.domain.dimension)]
     if record.names is not None:
         data["names"] = record.names
-    if record.masses is not None:
-        data["masses"] = _numbers(record.masses)
+    for key in ("masses", "fees", "capacities"):
+        if (amounts := getattr(record, key)) is not None:
+            data[key] = _numbers(amounts)
     if (energy := record.energy) is not None:
-        data["energy"] = energy if isinstance(energy, str) else {"entropy": as_text(energy)}
+        data["energy"] = _energy(energy)
     densities = [_density(density) for density in record.densities]
     if len(densities) > 1:
         return data | {"densities": densities, "cost": list(record.costs)}
@@ -101,6 +109,8 @@ def _build_density(description: Any, name: str) -> Any:
 
 
 def _build_energy(description: Any) -> Any:
+    if isinstance(description, str) and description.strip().lower() == "none":
+        return None
     weight = None
     if isinstance(description, dict) and set(description) in ({"entropy"}, {"weight"}):
         (weight,) = description.values()

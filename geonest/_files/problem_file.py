@@ -22,10 +22,13 @@ from .decoding import decode, parse_json, parse_toml, read_bytes
 from .document import build_problem
 from .layers import is_layer, read_layer
 from .rasters import inverted, read_raster
-from .roles import counts_up, read_columns_key
+from .roles import TERMS, counts_up, read_columns_key
 from .table import is_shuffled
 
 _FILE_NAME = re.compile(r".*\.[A-Za-z]\w{2,}\s*")  # no polynomial or WKT ends like this
+
+
+_AMOUNTS = ("masses", *TERMS.values())  # one number for each site
 
 
 def _curve(description: dict[str, Any], digits: int | None) -> Any:
@@ -89,7 +92,7 @@ class _Reader:
             self._dimension = _dimension_of(arguments)
         with self.blaming(), about("columns"):
             self._chosen = read_columns_key(arguments.pop("columns", {}), self._dimension)
-            is_used = any(isinstance(arguments.get(key), str) for key in ("sites", "masses"))
+            is_used = any(isinstance(arguments.get(key), str) for key in ("sites", *_AMOUNTS))
             if self._chosen and not is_used:
                 raise InputError("columns is given, but no table is read")
 
@@ -105,9 +108,22 @@ class _Reader:
 
     def _site_table(self, name: str) -> None:
         source = self._file("sites", name)
-        has_own = isinstance(self.arguments.get("masses"), str)
-        chosen = {role: x for role, x in self._chosen.items() if role != "masses" or not has_own}
-        columns, lines = read_table(source, "sites", chosen, None, self._dimension)
+        terms = [
+            term
+            for term in TERMS.values()
+            if self.arguments.get(term, term in self._chosen and name) == name
+        ]
+        elsewhere = {key for key in _AMOUNTS if isinstance(self.arguments.get(key), str)} - set(
+            terms
+        )
+        chosen = {role: x for role, x in self._chosen.items() if role not in elsewhere}
+        columns, lines = read_table(source, "sites", chosen, None, self._dimension, tuple(terms))
+        for term in terms:
+            if term not in columns:
+                raise InputError(
+                    f"{source}: no column has the {term}: name it, or choose it with columns"
+                )
+            self._take(term, columns[term], source, lines)
         self._take("sites", columns.get("sites"), source, lines)
         self.systems.append(columns.get("crs"))
         self._index = index = columns.get("index")
@@ -142,30 +158,30 @@ class _Reader:
                         f"if they have {width} coordinates, write dimension = {width}"
                     )
 
-    def masses(self) -> None:
+    def amounts(self, key: str) -> None:
         """If both tables have an index, the rows are matched by it."""
-        if not isinstance(name := self.arguments.get("masses"), str):
+        if not isinstance(name := self.arguments.get(key), str):
             return
-        source = self._file("masses", name)
-        chosen = {role: x for role, x in self._chosen.items() if role == "masses"}
+        source = self._file(key, name)
+        chosen = {role: x for role, x in self._chosen.items() if role == key}
         columns, lines = read_table(
-            source, "masses", chosen, len(self.arguments.get("sites") or ()), self._dimension
+            source, key, chosen, len(self.arguments.get("sites") or ()), self._dimension
         )
-        masses: Any = columns.get("masses")
+        values: Any = columns.get(key)
         ours, theirs = ([] if x is None else list(x) for x in (self._index, columns.get("index")))
         if (
             ours
             and sorted(ours) == sorted(theirs)
-            and len(set(ours)) == len(ours) == np.size(masses)
+            and len(set(ours)) == len(ours) == np.size(values)
         ):
             row_of = {label: k for k, label in enumerate(theirs)}
             rows = [row_of[label] for label in ours]
-            masses, lines = np.ravel(masses)[rows], [lines[k] for k in rows if lines]
+            values, lines = np.ravel(values)[rows], [lines[k] for k in rows if lines]
         elif theirs and is_shuffled(theirs):
             raise InputError(f"{source}: the rows are not in the order of their index")
         elif ours and is_shuffled(ours):
             warn(f"{source}: its rows go with the sites in file order, not by id: give it ids too")
-        self._take("masses", masses, source, lines)
+        self._take(key, values, source, lines)
 
     def domain(self) -> None:
         if isinstance(name := self.arguments.get("domain"), str) and _FILE_NAME.fullmatch(name):
@@ -224,7 +240,8 @@ def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None
         raise InputError(f"{path}:1: a key is given twice, in different letter case")
     reader = _Reader(arguments, text, path)
     reader.sites(curve_digits)
-    reader.masses()
+    for key in _AMOUNTS:
+        reader.amounts(key)
     reader.domain()
     reader.densities()
     with reader.blaming():

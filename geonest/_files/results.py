@@ -71,7 +71,8 @@ def _describe_solution(solution: Solution) -> dict[str, Any]:
 
 def _version(record: Record, body: dict[str, Any]) -> int:
     """A file that an earlier release can read says so."""
-    if record.periodic or record.domain.dimension != 2:
+    is_priced = record.fees is not None or record.capacities is not None or record.energy == 0
+    if is_priced or record.periodic or record.domain.dimension != 2:
         return 3
     return 2 if "ties" in body.get("witness", ()) or record.names is not None else 1
 

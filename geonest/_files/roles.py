@@ -38,15 +38,19 @@ _ROLES = {
 _ROLES["\N{GREEK SMALL LETTER PSI}"] = "potentials", 0
 _ROLES["\N{GREEK SMALL LETTER NU}"] = "masses", 0
 _KEYS = dict(zip(AXES, AXES)) | {"mass": "masses", "name": "names", "potential": "potentials"}
+# These are read only if the problem file asks for them. Otherwise a capacity is a mass.
+TERMS = {"fee": "fees", "capacity": "capacities"}
+_KEYS |= TERMS
 
 
 class Request(NamedTuple):
     """What is sought in a table."""
 
-    wanted: str  # sites, masses or potentials; an answer may hold masses or a constant instead
+    wanted: str  # sites, masses, fees, capacities; or potentials, which an answer may lack
     chosen: Mapping[str, str] = MappingProxyType({})  # the user's column for a role
     sites: int | None = None  # how many there are, if that is known
     dimension: int = 2
+    terms: tuple[str, ...] = ()  # of `TERMS`, to be read with the sites
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -63,6 +67,9 @@ class Request(NamedTuple):
             if choice.strip().casefold() == name.strip().casefold():
                 return key, -1
         word = re.sub(r"[(\[].*|[_ ](?:deg|degrees|dd)$|[\W_]", "", name.casefold())
+        term = TERMS.get(word, word)
+        if term in TERMS.values() and term in self.reads and term not in self.chosen:
+            return term, 0
         role, rank = _ROLES.get(word) or _ROLES.get(word.removesuffix("s")) or (None, 0)
         if role in AXES[self.dimension :]:
             return None, 0
@@ -103,11 +110,15 @@ class Request(NamedTuple):
     def reads(self) -> tuple[str, ...]:
         if self.wanted == "potentials":
             return "potentials", "masses", "constant", *self.axes, "sites"
-        return (*self.axes, "sites", "masses") if self.wanted == "sites" else ("masses",)
+        return (
+            (*self.axes, "sites", "masses", *self.terms)
+            if self.wanted == "sites"
+            else (self.wanted,)
+        )
 
     def warn_of_unread(self, names: list[str], where: str) -> None:
         """Those that have numbers. An index, or a coordinate beside masses, says nothing more."""
-        known = {"index", "names"} | (set(self.axes) if self.wanted == "masses" else set())
+        known = {"index", "names", *(() if self.wanted in ("sites", "potentials") else self.axes)}
         if unread := [name for name in names if name.strip() and self.role_of(name) not in known]:
             remedy = f"choose with columns = {{ mass = {json.dumps(unread[0])} }}"
             if self._replace(dimension=len(AXES)).role_of(unread[0]) in AXES:

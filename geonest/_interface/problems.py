@@ -1,23 +1,26 @@
 """The three problems, as users state them."""
 
+import copy
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from .._data.numbers import MAX_POTENTIAL, Numbers
+from .._data.domain import Domain
+from .._data.numbers import MAX_COORDINATE
 from .._data.polynomial import Polynomial
 from .._data.problem import COSTS, Record
 from .._demand.given import shares_of
 from .._engines.engine import Setting
 from .._errors import InputError, about
 from .._face import public, record_of
+from .._input.amounts import read_capacities, read_fees, read_masses
 from .._input.density import default_domain, read_population
 from .._input.domain import read_domain
 from .._input.energy import Entropy, read_energy
-from .._input.features import crs_of, one_crs
+from .._input.features import coordinates_of, crs_of, one_crs
 from .._input.numbers import brief, read_array, read_choice, read_sites
-from .._input.periodic import read_periodic
+from .._input.periodic import read_periodic, require_near
 from .._input.sampled import Mesh, Pixels
 from .._input.sites import require_distinct, warn_if_far
 from .._types import Floats
@@ -76,17 +79,9 @@ def _read_record(
     return Record(kind, points, region, populations, costs, names=labels, crs=crs, periodic=axes)
 
 
-def _read_masses(masses: Any, n: int) -> Numbers:
-    if masses is None:
-        return Numbers(np.ones(n))
-    numbers = read_array(masses, "masses", (n,), MAX_POTENTIAL)
-    given = numbers.floats
-    if given.min() < 0:
-        i = int(np.argmax(given < 0))
-        raise InputError(f"masses[{i}] = {given[i]} is negative").in_row(i)
-    if not given.any():
-        raise InputError("masses are all zero")
-    return numbers
+def _with_fees(record: Record, fees: Any) -> Record:
+    with about("fees"):
+        return record._replace(fees=read_fees(fees, len(record.sites)))
 
 
 def sites_text(setting: Record | Setting) -> str:
@@ -119,6 +114,25 @@ class Problem:
     def names(self) -> tuple[str, ...] | None:
         """Of the sites, if they have any."""
         return self._record.names
+
+    @property
+    def domain(self) -> Any:
+        """In the plane a shapely geometry, and otherwise ``(lows..., highs...)``; in float64."""
+        domain = self._record.domain
+        return domain.shape if isinstance(domain, Domain) else tuple(domain.bounds.ravel().tolist())
+
+    def with_sites(self, sites: Any) -> Self:
+        """The same problem on the same domain, with its N sites moved."""
+        record = self._record
+        with about("sites"):
+            points = read_array(
+                coordinates_of(sites), "sites", record.sites.floats.shape, MAX_COORDINATE
+            )
+            require_near(points.floats, record.domain, record.periodic)
+            require_distinct(points, record.domain, record.periodic)
+        moved = copy.copy(self)
+        moved._record = record._replace(sites=points)  # noqa: SLF001
+        return moved
 
     def __repr__(self) -> str:
         densities = " and ".join(
@@ -162,7 +176,7 @@ class Transport(Problem):
             "transport", sites, {"density": density}, domain, (cost,), names, periodic
         )
         with about("masses"):
-            self._masses = _read_masses(masses, len(record.sites))
+            self._masses = read_masses(masses, len(record.sites))
         super().__init__(record._replace(masses=self._masses), [density])
 
     @property
@@ -173,16 +187,22 @@ class Transport(Problem):
 
 @public
 class Congestion(Problem):
-    """A Cournot-Nash equilibrium: minimise ``W(mu, nu) + sum f(nu_i)`` over the masses nu.
+    """A Cournot-Nash equilibrium: minimise ``W(mu, nu) + sum (f(nu_i) + fee_i nu_i)`` over nu.
 
-    The equations are ``v_i + f'(m_i(v)) = C``.
+    Then ``v_i + f'(m_i(v)) + fee_i`` is C. At a full site it is less by a toll, and at an empty
+    one it may be more.
 
     Parameters
     ----------
     sites, density, domain, cost, names, periodic
         As in `Transport`.
-    energy : Entropy, string or sympy expression
+    energy : Entropy, string, sympy expression or None
         The function f: a formula in s that is strictly convex on (0, 1), such as ``"s**2"``.
+        None is no congestion.
+    fees : (N,) array_like, optional
+        What each visitor of a site pays. A negative fee makes it attractive.
+    capacities : (N,) array_like, optional
+        Shares of the population that the sites can hold, maybe infinite. They total at least 1.
     """
 
     def __init__(
@@ -195,20 +215,27 @@ class Congestion(Problem):
         cost: str = "quadratic",
         names: Any = None,
         periodic: Any = False,
+        fees: Any = None,
+        capacities: Any = None,
     ) -> None:
         record = _read_record(
             "congestion", sites, {"density": density}, domain, (cost,), names, periodic
         )
         with about("energy"):
-            super().__init__(record._replace(energy=read_energy(energy)), [density])
+            f = read_energy(energy)
+        with about("capacities"):
+            record = record._replace(
+                energy=f, capacities=read_capacities(capacities, len(record.sites), f)
+            )
+        super().__init__(_with_fees(record, fees), [density])
 
 
 @public
 class Hedonic(Problem):
     """A market for N goods: minimise ``W(mu1, nu) + W(mu2, nu)`` over the masses nu.
 
-    The equations are ``m1_i(v) = m2_i(-v)``: the first population is paid v_i for good i, and
-    the second pays it.
+    The equations are ``m1_i(v - fees) = m2_i(-v)``: the first population is paid v_i for good i,
+    and the second pays it.
 
     Parameters
     ----------
@@ -216,6 +243,8 @@ class Hedonic(Problem):
         As in `Transport`.
     densities : two densities
     cost : one cost, or one for each population
+    fees : (N,) array_like, optional
+        What each good costs the first population to make, beyond `cost`.
     """
 
     def __init__(
@@ -227,14 +256,14 @@ class Hedonic(Problem):
         cost: Any = "quadratic",
         names: Any = None,
         periodic: Any = False,
+        fees: Any = None,
     ) -> None:
         with about("densities"):
             named = {f"densities[{k}]": d for k, d in enumerate(_pair(densities, "densities"))}
         with about("cost"):
             costs = _pair(cost, "cost") if isinstance(cost, list | tuple) else (cost, cost)
-        super().__init__(
-            _read_record("hedonic", sites, named, domain, costs, names, periodic), named.values()
-        )
+        record = _read_record("hedonic", sites, named, domain, costs, names, periodic)
+        super().__init__(_with_fees(record, fees), named.values())
 
 
 def set_crs(problem: Problem, crs: Any) -> None:

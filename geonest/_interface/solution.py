@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.numbers import Numbers
-from .._data.problem import SIGNS
+from .._data.problem import Record
 from .._engines.compiled import CompiledEngine
 from .._engines.engine import Setting
 from .._face import public, record_of
 from .._geometry.moments import Moments
-from .._linear.laplacian import dot
 from .._plotting.figures import plot_solution
 from .._solvers.determinacy import undetermined
 from .._solvers.dual import Iterate, dual_of
@@ -26,6 +25,10 @@ from .problems import Problem, sites_text
 def _row(values: Floats) -> str:
     shown = [f"{x:.6g}" for x in (values if len(values) <= 6 else values[[0, 1, 2, -2, -1]])]
     return "[" + ", ".join(shown if len(values) <= 6 else [*shown[:3], "...", *shown[3:]]) + "]"
+
+
+def _sellers_fees(record: Record) -> Floats | None:
+    return record.fees.floats if record.fees is not None and record.kind == "hedonic" else None
 
 
 class Provenance(NamedTuple):
@@ -47,9 +50,9 @@ class Solution:
     potentials : (N,) array
         The v_i, with ``v[0] == 0``.
     masses : (N,) array
-        The nu_i: given (Transport), ``(f')^-1(C - v)`` (Congestion) or ``m1(v)`` (Hedonic).
+        The nu_i: given (Transport), what each site asks for (Congestion), or what is traded.
     constant : float or None
-        The C of a congestion equilibrium.
+        The C of a congestion equilibrium; the least, if every site with mass is full.
     residual : float
         The largest mass error, recomputed from `potentials`.
     method : str
@@ -92,9 +95,28 @@ class Solution:
         """The minimum. It is read off the dual function, so its error is of second order."""
         if self._record.value is not None:
             return self._record.value
-        iterate = self._iterate
-        costs = sum(float(moments.costs().sum()) for moments in self._moments)
-        return costs + iterate.dual.demand.value(self.masses) - dot(self.potentials, iterate.excess)
+        value = self._iterate.value(self._moments, self.masses)
+        if (fees := _sellers_fees(record_of(self.problem))) is not None:
+            value += float((fees * self._iterate.supply).sum())
+        return value
+
+    @cached_property
+    def centroids(self) -> Floats:
+        """(N, d): each cell's centre of mass under the first density; NaN if it has no mass."""
+        return frozen(self._moments[0].centroids())
+
+    @cached_property
+    def transport_costs(self) -> Floats:
+        """(N,): the integral of ``c(x, y_i)`` over cell i, under the first density, scaled.
+
+        For the quadratic cost, a Transport's total is the squared Wasserstein distance.
+        """
+        return frozen(self._moments[0].costs())
+
+    def transport_map(self, points: Any) -> Floats:
+        """(M, d): the site that each of (M, d) points goes to; NaN outside the domain."""
+        cells = self.diagram.locate(points)
+        return np.where(np.expand_dims(cells, -1) >= 0, self.problem.sites[cells], np.nan)
 
     @cached_property
     def site_gradient(self) -> Floats:
@@ -116,12 +138,13 @@ class Solution:
 
     @cached_property
     def diagrams(self) -> tuple[Diagram, ...]:
-        """One diagram for each population; a hedonic market's second is at potentials -v."""
+        """One diagram for each population; a hedonic market's are at v - fees and at -v."""
         record = record_of(self.problem)
+        fees = _sellers_fees(record)
+        seen = self.potentials if fees is None else self.potentials - fees, 0.0 - self.potentials
         diagrams = []
-        for cost, sign, partition in zip(record.costs, SIGNS, self._iterate.partitions):
-            potentials = Numbers(self.potentials if sign > 0 else 0.0 - self.potentials)
-            setting = Setting(record.sites, potentials, record.domain, cost, record.periodic)
+        for cost, v, partition in zip(record.costs, seen, self._iterate.partitions):
+            setting = Setting(record.sites, Numbers(v), record.domain, cost, record.periodic)
             diagrams.append(Diagram(CompiledEngine(setting, partition.cells)))
         return tuple(diagrams)
 

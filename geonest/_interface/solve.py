@@ -57,7 +57,7 @@ def solve(
         The largest mass error to accept. By default, as small as float64 allows.
     max_iter : int, optional
         By default 1000 for auto, 100 for the two Newton methods and 500 for the nested ones.
-    initial : (N,) array_like, optional
+    initial : Solution or (N,) array_like, optional
         Potentials to start from. None are needed.
     progress : bool
         Report each iteration on standard error.
@@ -80,6 +80,7 @@ def solve(
     run.progress = bool(progress)
     start = None
     if initial is not None:
+        initial = initial.potentials if isinstance(initial, Solution) else initial
         given = read_array(initial, "initial", (len(problem.sites),), MAX_POTENTIAL).floats
         start = given - given[0]
 

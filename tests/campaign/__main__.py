@@ -16,7 +16,7 @@ import pytest
 
 import geonest as gn
 
-from . import boxes, chains, curves, diagrams, fuzz, large, proofs, solves
+from . import boxes, chains, curves, diagrams, fuzz, large, priced, proofs, solves
 
 SECONDS = 120  # for one case, compilation included
 BYTES = 4 * 2**30  # for one process
@@ -33,6 +33,8 @@ CAMPAIGNS = {
     "box_proofs": (boxes.proof, 500),
     "slabs": (curves.slabs, 3000),
     "lifted": (curves.lifted, 3000),
+    "priced": (priced.solve, 5000),
+    "priced_proofs": (priced.proof, 1000),
     "formulas": (fuzz.formula, 10**5),
     "tables": (fuzz.table, 10**5),
     "problems": (fuzz.problem_file, 10**5),

@@ -59,7 +59,7 @@ def diagram(seed):
     return {}
 
 
-def _sites(rng, n, dimension, periodic):
+def sites_in(rng, n, dimension):
     t = (np.arange(n)[:, None] + 0.5) / n
     side = int(np.ceil(n ** (1 / dimension)))
     lattice = (
@@ -89,7 +89,7 @@ def case_of(seed):
     rng = np.random.default_rng(seed)
     dimension, periodic = shape_of(rng)
     scale, shift = pick(rng, [(1, 0)] * 5 + [(1e-3, 0), (1e3, 5e5)])
-    sites = _sites(rng, pick(rng, SIZES), dimension, periodic) * scale + shift
+    sites = sites_in(rng, pick(rng, SIZES), dimension) * scale + shift
     domain = [shift] * dimension + [shift + scale] * dimension
 
     def density():
