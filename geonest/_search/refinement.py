@@ -30,6 +30,7 @@ class _Refinement:
         self._proposal = proposal
         self._bits = bits
         self._run = run
+        self._zeros = -1  # the most that was reported
         self._shrinking = Shrinking()
         self._active: list[int] = np.flatnonzero(~proposal.massless).tolist()
         self._v = near if near and dual.all_served(near, self._active) else self._start()
@@ -65,7 +66,9 @@ class _Refinement:
         """A Newton step, unless the residual is well inside the box already."""
         shortfall = self._shrinking.shortfall(model, arb(2) ** -(unit + 2 * _CENTRED))
         known = -magnitude(max(abs(s).mid() for s in shortfall))
-        self._run.report(f"the exact residual has {min(known, unit) * 3 // 10} zeros")
+        if (zeros := min(known, unit) * 3 // 10) > self._zeros:
+            self._zeros = zeros
+            self._run.report(f"the exact residual has {zeros} zeros")
         if known > unit + _CENTRED:
             return False
         wanted = min(2 * max(known, 0), unit) + _GUARD  # each step doubles the digits
