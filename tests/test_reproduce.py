@@ -27,6 +27,12 @@ def test_reproduce(tmp_path, capsys):
     assert "FAILED" in (tmp_path / "table2.md").read_text()
 
 
+def test_the_figures_can_be_pdf(tmp_path):
+    assert main(["reproduce", "--out", str(tmp_path), "--format", "pdf"]) == 0
+    assert [path.read_bytes()[:5] for path in tmp_path.glob("*.pdf")] == [b"%PDF-"] * 7
+    assert not list(tmp_path.glob("*.png"))
+
+
 def test_disagreements_come_from_comparing():
     paper = published()[0]
     solution = gn.solve(paper.problem())

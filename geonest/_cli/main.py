@@ -58,6 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument(
         "--out", type=Path, default="reproduction", metavar="DIR", help="default: reproduction"
     )
+    reproduce.add_argument("--format", choices=("png", "pdf"), default="png", help="of the figures")
     return parser
 
 

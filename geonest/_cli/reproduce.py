@@ -27,7 +27,7 @@ def run(options: Namespace) -> int:
         print(f"Wrote the tables to {folder}. The figures need the extra 'plot'.")
         return 0
     for name, figure in figures():
-        with replacing(folder / f"{name}.png") as file:
-            figure.savefig(file, format="png", dpi=120)
+        with replacing(folder / f"{name}.{options.format}") as file:
+            figure.savefig(file, format=options.format, dpi=200 if options.format == "pdf" else 120)
     print(f"Wrote the tables and figures to {folder}.")
     return 0

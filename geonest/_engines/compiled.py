@@ -107,8 +107,8 @@ class CompiledEngine(Engine):
             (sites[k], piece) for k, piece in compiled_solids(pieces.cells, pieces.layout.domain)
         )
 
-    def _in_domain(self, points: Floats) -> tuple[Floats, Mask]:
-        """The points, wrapped into the box along periodic axes; and which are in the domain."""
+    def wrapped(self, points: Floats) -> Floats:
+        """Into the box, along periodic axes."""
         low, high = self.domain.bounds
         points = points.copy()
         for axis in self.periodic:
@@ -117,14 +117,29 @@ class CompiledEngine(Engine):
             x[outside] = np.minimum(
                 low[axis] + (x[outside] - low[axis]) % (high - low)[axis], high[axis]
             )
+        return points
+
+    def _holds(self, points: Floats) -> Mask:
         if isinstance(self.domain, Box):
-            return in_a_strip(points), ((low <= points) & (points <= high)).all(axis=1)
+            low, high = self.domain.bounds
+            return np.asarray(((low <= points) & (points <= high)).all(axis=1))
         import shapely
 
-        return points, shapely.intersects_xy(self.domain.shape, points)
+        return np.asarray(shapely.intersects_xy(self.domain.shape, points))
+
+    def wall_faces(self) -> Iterator[tuple[int, int, Floats]]:
+        """In space: the wall, the site and the corners of each face on the boundary."""
+        pieces, owners = self._pieces
+        box = pieces.layout.domain
+        offsets, corners, _, _ = pieces.cells.faces
+        for piece, wall, face in zip(*pieces.wall_facets()):
+            local = pieces.cells.vertices[corners[offsets[face] : offsets[face + 1]]]
+            yield wall, owners[piece], box.origin + box.scales * local
 
     def locate(self, points: Numbers) -> Ints:
-        moved, inside = self._in_domain(points.floats)
+        moved = self.wrapped(points.floats)
+        inside = self._holds(moved)
+        moved = in_a_strip(moved)
         potentials = self.potentials.floats
         holders = self._cells.locate(potentials, moved[inside])
         if not (self.domain.is_convex or self.occupied[holders].all()):

@@ -13,6 +13,7 @@ from .._input.density import read_density
 from .._input.numbers import read_array
 from .._plotting.figures import plot_diagram
 from .._types import Floats, Ints
+from .paint import read_paint
 
 
 @public
@@ -21,7 +22,8 @@ class Diagram:
 
     Made by `power_diagram`. Results come in site order. A `density` is a number, a polynomial
     in x1, x2, ... (string or sympy), a dict ``{(p, q, ...): coefficient}``, or in the plane
-    `Pixels` or a `Mesh`. It is not rescaled.
+    `Pixels` or a `Mesh`. It is not rescaled. A diagram knows no problem: a `Solution` has
+    centroids and costs under its own density.
     """
 
     def __init__(self, engine: Engine) -> None:
@@ -121,6 +123,12 @@ class Diagram:
         )
         return int(found[0]) if is_one else found
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the cells and sites with matplotlib. Returns the axes."""
-        return plot_diagram(self._record, None, ax)
+    def plot(self, ax: Any = None, *, color: Any = "site", cmap: Any = None) -> Any:
+        """Draw the cells and sites with matplotlib. Returns the axes.
+
+        Each cell has the colour of its site, and a line leads to a site that lies outside it. With
+        `color` = ``"mass"``, ``"potential"`` or N numbers, the colours come from the colour map
+        `cmap`, and a bar explains them. Above three dimensions, it draws a section.
+        """
+        named = {"mass": lambda: self.masses().astype(float), "potential": lambda: self.potentials}
+        return plot_diagram(self._record, None, ax, read_paint(color, cmap, named))

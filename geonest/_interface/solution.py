@@ -7,28 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.numbers import Numbers
-from .._data.problem import Record
 from .._engines.compiled import CompiledEngine
 from .._engines.engine import Setting
 from .._face import public, record_of
 from .._geometry.moments import Moments
 from .._plotting.figures import plot_solution
 from .._solvers.determinacy import undetermined
-from .._solvers.dual import Iterate, dual_of
+from .._solvers.dual import Iterate, dual_of, sellers_fees, value_of
 from .._solvers.run import Step
 from .._text import listed
 from .._types import Floats, Mask, frozen
 from .diagram import Diagram
+from .paint import read_paint
 from .problems import Problem, sites_text
 
 
 def _row(values: Floats) -> str:
     shown = [f"{x:.6g}" for x in (values if len(values) <= 6 else values[[0, 1, 2, -2, -1]])]
     return "[" + ", ".join(shown if len(values) <= 6 else [*shown[:3], "...", *shown[3:]]) + "]"
-
-
-def _sellers_fees(record: Record) -> Floats | None:
-    return record.fees.floats if record.fees is not None and record.kind == "hedonic" else None
 
 
 class Provenance(NamedTuple):
@@ -95,10 +91,7 @@ class Solution:
         """The minimum. It is read off the dual function, so its error is of second order."""
         if self._record.value is not None:
             return self._record.value
-        value = self._iterate.value(self._moments, self.masses)
-        if (fees := _sellers_fees(record_of(self.problem))) is not None:
-            value += float((fees * self._iterate.supply).sum())
-        return value
+        return value_of(record_of(self.problem), self._iterate, self._moments)
 
     @cached_property
     def centroids(self) -> Floats:
@@ -140,7 +133,7 @@ class Solution:
     def diagrams(self) -> tuple[Diagram, ...]:
         """One diagram for each population; a hedonic market's are at v - fees and at -v."""
         record = record_of(self.problem)
-        fees = _sellers_fees(record)
+        fees = sellers_fees(record)
         seen = self.potentials if fees is None else self.potentials - fees, 0.0 - self.potentials
         diagrams = []
         for cost, v, partition in zip(record.costs, seen, self._iterate.partitions):
@@ -158,10 +151,11 @@ class Solution:
         """Whether every diagram is nested."""
         return all(diagram.nested for diagram in self.diagrams)
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw cells, sites and density. Returns the axes; a Hedonic takes and returns two."""
+    def plot(self, ax: Any = None, *, color: Any = "site", cmap: Any = None) -> Any:
+        """As `Diagram.plot`, and paler where fewer people live. A Hedonic takes two axes."""
         engines = [record_of(diagram) for diagram in self.diagrams]
-        return plot_solution(record_of(self.problem), engines, ax)
+        named = {"mass": lambda: self.masses, "potential": lambda: self.potentials}
+        return plot_solution(record_of(self.problem), engines, ax, read_paint(color, cmap, named))
 
     def __repr__(self) -> str:
         return summary(self, arrays=True)

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._checker.box.cuboid import Cuboid
+from .._checker.box.integrals import mean_over
 from .._checker.numbers import from_float, to_float
 from .._data.domain import rectangle
 from .._data.numbers import Numbers
@@ -11,65 +13,116 @@ from .._data.polynomial import Polynomial
 from .._data.problem import Density
 from .._engines.compiled import CompiledEngine
 from .._engines.engine import Engine, Setting
+from .._types import Floats
+from .colours import Paint, colours_of
 from .plane import draw_plane
 
-_SAMPLES = 400  # of a density along a line
+_SAMPLES = 1500  # along a line
+_MOST_INTERVALS = 100  # with borders between them
+_MOST_SEEN_THROUGH = 24  # polyhedra: with more, only the walls of the box are drawn
+_MOST_EDGED = 2500  # faces on the walls
 
 
-def _colours(sites: Any) -> Any:
-    from matplotlib import colormaps
-
-    return colormaps["tab20"](np.asarray(sites) % 20)
-
-
-def draw_line(diagram: Engine, density: Density | None, ax: Any) -> None:
+def draw_line(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
     """The density over each cell, and the sites beneath."""
     low, high = diagram.domain.bounds[:, 0]
     x = np.linspace(low, high, _SAMPLES)
     heights = np.ones(_SAMPLES)
     if isinstance(density, Polynomial):
         polynomial = density.element
+        polynomial /= mean_over(Cuboid(*diagram.domain.rings[0]), polynomial) * from_float(
+            high - low
+        )
         heights = np.array([to_float(polynomial(from_float(t))) for t in x.tolist()])
+    sites = diagram.wrapped(diagram.sites.floats)
+    are_fine = len(sites) > _MOST_INTERVALS
+    colours = colours_of(paint, sites, are_fine)
     owners = diagram.locate(Numbers(x[:, None].copy()))
-    ax.bar(x, heights, x[1] - x[0], color=_colours(owners), linewidth=0)
-    sites = diagram.sites.floats[:, 0]
-    ax.scatter(
-        sites, 0 * sites, c=_colours(range(len(sites))), edgecolors="0.2", clip_on=False, zorder=3
+    top = heights.max()
+    picture = ax.imshow(colours.cells[None, owners], extent=(low, high, 0, top), aspect="auto")
+    picture.set_clip_path(
+        *ax.fill([low, *x, high], [0, *heights, 0], fill=False, color="0.2", linewidth=0.8)
     )
-    ax.set(xlabel="$x$", ylabel="density")
+    floor = np.full(len(sites), -0.12 * top)
+    rims = {"s": 6, "linewidths": 0} if are_fine else {"edgecolors": "0.1", "linewidths": 0.6}
+    ax.scatter(sites[:, 0], floor, c=colours.dots, zorder=3, **rims)
+    if not are_fine:
+        borders = np.flatnonzero(np.diff(owners)) + 1
+        ax.vlines(x[borders], 0, heights[borders], color="0.25", linewidth=0.6)
+        for run in np.split(np.arange(_SAMPLES), borders):
+            ends = sites[owners[run[0]], 0], x[run].mean()
+            ax.plot(ends, [floor[0], 0], color="0.15", linewidth=0.6)
+    ax.use_sticky_edges = False
+    ax.autoscale()
+    ax.set(xlabel="$x_1$", ylabel="density")
 
 
-def draw_space(diagram: Engine, density: Density | None, ax: Any) -> None:
-    """The faces that lie on the walls of the box."""
+def _add_wall(ax: Any, wall: int, faces: list[Floats], **style: Any) -> None:
+    """Matplotlib cannot sort faces by depth, so a wall is shown only while it faces the viewer."""
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-    bounds = diagram.domain.bounds
-    faces, owners = [], []
-    for site, (vertices, rings) in diagram.solids():
-        for ring in rings:
-            corners = vertices[ring]
-            if (
-                np.isclose(corners[:, None], bounds, rtol=0, atol=1e-9 * diagram.domain.width)
-                .all(axis=0)
-                .any()
-            ):
-                faces.append(corners)
-                owners.append(site)
+    class Wall(Poly3DCollection):  # type: ignore[misc]
+        def draw(self, renderer: Any) -> None:
+            up, around = np.radians([self.axes.elev, self.axes.azim])
+            view = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+            if view[wall // 2] * (1 if wall % 2 else -1) > 0:
+                super().draw(renderer)
+
+    ax.add_collection3d(Wall(faces, **style))
+
+
+def _draw_walls(diagram: CompiledEngine, ax: Any, paint: Paint) -> None:
+    walls, owners, faces = zip(*diagram.wall_faces())
+    are_fine = len(faces) > _MOST_EDGED or (
+        diagram.nested and len(diagram.sites) > _MOST_INTERVALS / 2
+    )
+    colours = colours_of(paint, diagram.wrapped(diagram.sites.floats), are_fine).cells
+    for wall in range(6):
+        chosen = np.flatnonzero(np.equal(walls, wall))
+        light = (0.82, 0.92, 1.0)[wall // 2] if paint.values is None else 1.0
+        shades = light * colours[np.take(owners, chosen)]
+        edges = {
+            "edgecolors": shades if are_fine else "0.2",
+            "linewidths": 0.4,
+            "rasterized": are_fine,
+        }
+        _add_wall(ax, wall, [faces[k] for k in chosen], facecolors=shades, **edges)
+
+
+def _draw_through(diagram: CompiledEngine, ax: Any, paint: Paint) -> None:
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    sites = diagram.wrapped(diagram.sites.floats)
+    colours = colours_of(paint, sites, False)
+    owners, faces = zip(
+        *((i, points[ring]) for i, (points, rings) in diagram.solids() for ring in rings)
+    )
+    glass = np.column_stack([colours.dots[list(owners)], np.full(len(owners), 0.13)])
     ax.add_collection3d(
-        Poly3DCollection(faces, facecolors=_colours(owners), edgecolors="0.2", linewidths=0.5)
+        Poly3DCollection(faces, facecolors=glass, edgecolors="0.35", linewidths=0.4)
     )
-    ax.set(
-        xlim=bounds[:, 0],
-        ylim=bounds[:, 1],
-        zlim=bounds[:, 2],
-        xlabel="$x$",
-        ylabel="$y$",
-        zlabel="$z$",
+    ax.scatter(
+        *sites.T, c=colours.dots, edgecolors="0.1", linewidths=0.6, s=35, depthshade=False, zorder=5
     )
-    ax.set_box_aspect(np.ptp(bounds, axis=0), zoom=0.85)
 
 
-def section(diagram: Engine) -> Engine:
+def draw_space(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
+    is_few = (
+        len(diagram.sites) <= _MOST_SEEN_THROUGH and not diagram.periodic and paint.values is None
+    )
+    (_draw_through if is_few else _draw_walls)(diagram, ax, paint)
+    (left, front, bottom), (right, back, top) = diagram.domain.bounds
+    ax.computed_zorder = False
+    ax.set(xlim=(left, right), ylim=(front, back), zlim=(bottom, top), proj_type="ortho")
+    ax.set(xlabel="$x_1$", ylabel="$x_2$", zlabel="$x_3$")
+    ax.locator_params(nbins=2)
+    ax.locator_params(axis="y", prune="lower")  # it would run into the last label of x
+    ax.tick_params(labelsize="small", pad=0)
+    ax.grid(False)
+    ax.set_box_aspect(np.ptp(diagram.domain.bounds, axis=0), zoom=0.85)
+
+
+def _section(diagram: Engine) -> CompiledEngine:
     """The cells on the plane through the centre of the box, along its first two axes."""
     sites = diagram.sites.floats
     low, high = diagram.domain.bounds
@@ -83,6 +136,6 @@ def section(diagram: Engine) -> Engine:
     return CompiledEngine(Setting(Numbers(sites[:, :2].copy()), potentials, square, diagram.cost))
 
 
-def draw_section(diagram: Engine, density: Density | None, ax: Any) -> None:
-    draw_plane(section(diagram), None, ax)
-    ax.set(xlabel="$x_1$, with $x_3, \\ldots$ at the centre of the box", ylabel="$x_2$")
+def draw_section(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
+    draw_plane(_section(diagram), None, ax, paint)
+    ax.set_xlabel("$x_1$, with $x_3, \\ldots$ at the centre of the box")

@@ -1,19 +1,32 @@
-"""Cells in the plane."""
+"""Cells in the plane.
+
+Lines or colours that alternate within a few pixels make moire. So only wide cells are outlined;
+among thin ones a few stand for the rest, and their colours are sampled on a grid.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from .._data.domain import Domain
+from .._data.numbers import Numbers
 from .._data.polygons import as_floats
 from .._data.problem import Density
+from .._engines.compiled import CompiledEngine
 from .._engines.engine import Engine
 from .._geometry.plane.diagram.cells import Polygons
 from .._geometry.plane.measures.measure import Measure, measure_of
-from .._types import Floats
+from .._types import Floats, Ints, Mask
+from .colours import Paint, colours_of, runs_along_a_curve
+from .shapes import Shapes
 
 _PIXELS = 256  # along each side of the picture of a density
-_MAX_STRIPS = 250  # more borders than this, side by side, would merge into black
+_SAMPLES = 900  # along the longer side of the picture of fine cells
+_MOST_TIES = 150  # more lines from sites to their cells would hide the cells
+_MOST_DOTS = 3000
+_NEAR = 1.5  # widths of the domain: sites further from it are out of the picture
+_VEIL = 0.72  # how much of a colour is gone where nobody lives
+_NOTE = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "size": 6}
 
 
 def _draw_outline(ax: Any, domain: Domain) -> Any:
@@ -23,11 +36,13 @@ def _draw_outline(ax: Any, domain: Domain) -> Any:
 
     paths = (Path(as_floats(ring + ring[:1]), closed=True) for ring in domain.rings)
     outline = Path.make_compound_path(*paths)
-    return ax.add_patch(PathPatch(outline, fill=False, edgecolor="0.2", linewidth=1, zorder=2))
+    return ax.add_patch(PathPatch(outline, fill=False, edgecolor="0.2", linewidth=0.8, zorder=3))
 
 
 def _draw_density(ax: Any, measure: Measure, domain: Domain) -> Any:
-    """Each pixel shows the mean of the density over it, so every kind of density will do."""
+    """A white veil. Each pixel has the mean of the density over it, so every kind will do."""
+    from matplotlib.colors import LinearSegmentedColormap
+
     low, high = domain.local_ring.min(axis=0), domain.local_ring.max(axis=0)
     u, w = np.meshgrid(*(np.linspace(a, b, _PIXELS + 1) for a, b in zip(low, high)))
     first = np.arange(u.size, dtype=np.int32).reshape(u.shape)[:-1, :-1].ravel()
@@ -37,43 +52,110 @@ def _draw_density(ax: Any, measure: Measure, domain: Domain) -> Any:
     masses = measure.masses(Polygons(nodes, offsets, starts, np.full_like(starts, -1)))
     x, y = domain.frame.to_global(nodes).T.reshape(2, *u.shape)
     shades = masses.reshape(_PIXELS, _PIXELS)
-    darkest = 2.2 * np.quantile(shades[shades > 0], 0.99)  # a few peaks must not bleach the rest
-    return ax.pcolormesh(x, y, shades, cmap="Blues", vmin=0, vmax=darkest, rasterized=True)
+    densest = np.quantile(shades[shades > 0], 0.9)  # a few peaks must not bleach the rest
+    veil = LinearSegmentedColormap.from_list(
+        "veil", [(1, 1, 1, _VEIL), (1, 1, 1, 0.2), (1, 1, 1, 0)]
+    )
+    return ax.pcolormesh(x, y, shades, cmap=veil, vmin=0, vmax=densest, rasterized=True, zorder=1.5)
 
 
-def _broken_line(points: Floats, offsets: Any) -> Floats:
-    """Closed outlines as one line with gaps, which draws far faster than many lines."""
-    first = offsets[:-1][np.diff(offsets) > 0]
-    stop = offsets[1:][np.diff(offsets) > 0]
-    closing = np.stack([points[first], np.full((len(first), 2), np.nan)], axis=1)
-    return np.insert(points, np.repeat(stop, 2), closing.reshape(-1, 2), axis=0)
+def _draw_fill(ax: Any, diagram: Engine, shapes: Shapes, colours: Floats) -> Any:
+    from matplotlib.collections import PolyCollection
+
+    if not shapes.are_fine and np.count_nonzero(shapes.counts) <= 10 * _MOST_DOTS:
+        present = np.flatnonzero(shapes.counts)
+        faces = colours[shapes.labels[present]]
+        cells = PolyCollection(
+            list(map(shapes.corners, present.tolist())), facecolors=faces, edgecolors=faces
+        )
+        cells.set_linewidth(0.2)  # covers the seams that antialiasing leaves
+        return ax.add_collection(cells)
+    assert isinstance(diagram.domain, Domain)
+    low, high = diagram.domain.bounds
+    sizes = np.ceil(_SAMPLES * (high - low) / diagram.domain.width).astype(int)
+    x, y = np.meshgrid(
+        *(a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, sizes))
+    )
+    if not diagram.domain.is_convex:  # the outline clips the picture more finely than pixels would
+        diagram = CompiledEngine(diagram.setting._replace(domain=diagram.domain.hull))
+    owners = diagram.locate(Numbers(np.column_stack([x.ravel(), y.ravel()])))
+    picture = np.vstack([colours, np.ones(3)])[owners].reshape(*x.shape, 3)
+    return ax.imshow(picture, extent=(low[0], high[0], low[1], high[1]), origin="lower", zorder=1)
 
 
-def draw_plane(diagram: Engine, density: Density | None, ax: Any) -> None:
-    n = len(diagram.sites)
-    domain = diagram.domain
-    assert isinstance(domain, Domain)
-    outline = _draw_outline(ax, domain)
-    if density is not None:
-        _draw_density(ax, measure_of(density, domain, True), domain).set_clip_path(outline)
-    points, offsets, _ = diagram.outlines()
-    line = _broken_line(points, offsets)
-    counts = np.diff(offsets)
-    # The number of borders that a line across the picture meets.
-    crossings = np.nansum(np.abs(np.diff(line, axis=0)) / np.ptp(domain.ring, axis=0)) / 4
-    if crossings > _MAX_STRIPS and crossings > 4 * np.sqrt(n):
-        every = 2 * int(np.ceil(crossings / _MAX_STRIPS)) + 1
-        shown = np.arange(len(counts)) % every == 0
-        line = _broken_line(points[np.repeat(shown, counts)], np.cumsum([0, *counts[shown]]))
-        crossings /= every
-        ax.set_xlabel(f"one cell in {every} is outlined")
-    width = float(np.clip(25 / crossings, 0.1, 1))
+def _draw_borders(ax: Any, shapes: Shapes, chosen: Mask, outline: Any) -> None:
+    line = shapes.broken_line(chosen)
+    typical = np.average(shapes.widths, weights=shapes.areas + 1e-300)
+    width = 0.3 if shapes.are_fine else float(np.clip(10 * typical, 0.2, 0.7))
     for part in np.split(line, np.flatnonzero(np.isnan(line[:, 0]))[500::500]):  # Agg's limit
-        (drawn,) = ax.plot(*part.T, color="0.2", linewidth=width, snap=False, rasterized=n > 2000)
-        drawn.set_clip_path(outline)
-    size = float(np.clip(40 / np.sqrt(n), 0.3, 5))
-    dots = {"markersize": size, "markeredgewidth": 0, "rasterized": n > 2000}
-    ax.plot(*diagram.sites.floats.T, "o", color="tab:red", **dots)
-    ax.set_aspect("equal")
+        ax.plot(*part.T, color="0.25", linewidth=width, snap=False)[0].set_clip_path(outline)
+
+
+def _draw_ties(ax: Any, diagram: Engine, shapes: Shapes, chosen: Mask) -> Ints:
+    """From each of these cells to its site, if that lies outside. Returns the sites."""
+    import shapely
+    from matplotlib.collections import LineCollection
+
+    assert isinstance(diagram.domain, Domain)
+    pieces = np.flatnonzero(chosen)
+    pieces = pieces[: 0 if diagram.periodic or len(pieces) > _MOST_TIES else None]
+    hulls = [shapely.convex_hull(shapely.multipoints(shapes.corners(k))) for k in pieces.tolist()]
+    ties = []
+    for site, hull in zip(diagram.sites.floats[shapes.labels[pieces]], hulls):
+        cell = hull if diagram.domain.is_convex else hull & diagram.domain.shape
+        if not (cell.is_empty or shapely.intersects_xy(cell, *site)):
+            inside = cell.centroid if cell.contains(cell.centroid) else cell.point_on_surface()
+            ties.append([site, inside.coords[0]])
+    if ties:
+        ax.add_collection(
+            LineCollection(ties, colors="0.15", linewidths=0.6, zorder=3.5), autolim=False
+        )
+        ax.scatter(*np.array(ties)[:, 1].T, s=4, color="0.15", linewidths=0, zorder=3.5)
+    return np.asarray(shapes.labels[pieces])
+
+
+def _draw_sites(ax: Any, sites: Floats, colours: Floats, marked: Ints, are_fine: bool) -> None:
+    """Among fine cells only the marked sites get a rim; and too many would hide the cells."""
+    size = float(np.clip(50 / np.sqrt(len(sites)), 1.2, 7))
+    if are_fine:
+        if len(sites) <= _MOST_DOTS or runs_along_a_curve(sites):
+            shown = slice(None, None, len(sites) // _MOST_DOTS + 1)
+            dark = 0.75 * colours[shown]
+            ax.scatter(*sites[shown].T, s=size**2, c=dark, linewidths=0, zorder=3.8)
+        sites, colours, size = sites[marked], colours[marked], 5.5
+    rim = {"edgecolors": "0.1", "linewidths": size / 9}
+    ax.scatter(*sites.T, s=size**2, c=colours, zorder=4, **rim)
+
+
+def _frame(ax: Any, domain: Domain, sites: Floats) -> None:
+    """With a margin, so that a site on the boundary is whole."""
+    low, high = domain.bounds
+    reach = _NEAR * domain.width
+    near = sites[((sites > low - reach) & (sites < high + reach)).all(axis=1)]
+    low, high = np.vstack([low, near]).min(axis=0), np.vstack([high, near]).max(axis=0)
+    margin = 0.035 * (high - low).max()
+    ax.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
+    ax.set(aspect="equal", xlabel="$x_1$", ylabel="$x_2$")
     if np.abs(domain.ring).max() > 1e4:  # map coordinates make long labels
         ax.locator_params(axis="x", nbins=3)
+
+
+def draw_plane(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
+    domain = diagram.domain
+    assert isinstance(domain, Domain)
+    shapes = Shapes(diagram)
+    sites = diagram.wrapped(diagram.sites.floats)
+    colours = colours_of(paint, sites, shapes.are_fine)
+    outline = _draw_outline(ax, domain)
+    if density is not None and paint.values is None:  # a veil would falsify a colour bar
+        _draw_density(ax, measure_of(density, domain, True), domain).set_clip_path(outline)
+    _draw_fill(ax, diagram, shapes, colours.cells).set_clip_path(outline)
+    outlined = shapes.outlined()
+    _draw_borders(ax, shapes, outlined, outline)
+    marked = _draw_ties(ax, diagram, shapes, outlined)
+    _draw_sites(ax, sites, colours.dots, marked, shapes.are_fine)
+    _frame(ax, domain, sites)
+    if shapes.are_fine:
+        few, count = np.count_nonzero(outlined), np.count_nonzero(shapes.counts)
+        note = f"{few} of {count:,} cells outlined" if few else "cells too small to outline"
+        ax.annotate(note, (1, 0), (-2, 1), **_NOTE)
