@@ -32,8 +32,10 @@ def is_expression(value: Any) -> bool:
     return isinstance(value, str) or hasattr(value, "free_symbols")
 
 
-def parse(source: Any, name: str, variables: Collection[str]) -> list[Step]:
-    """The postfix program of a string or a sympy expression in `variables`."""
+def parse(
+    source: Any, name: str, variables: Collection[str], others: Collection[str] = ()
+) -> list[Step]:
+    """The postfix program of a string or a sympy expression in `variables`, or `others`."""
     program: list[Step] = []
     if not isinstance(source, str):
         if not hasattr(source, "as_expr") or getattr(source, "is_Matrix", False):
@@ -47,7 +49,7 @@ def parse(source: Any, name: str, variables: Collection[str]) -> list[Step]:
         except ValueError as error:
             raise InputError(f"{name} = {brief(source)}: {error}") from None
     for kind, value in program:
-        if kind == "name" and value not in variables:
+        if kind == "name" and value not in variables and value not in others:
             raise InputError(
                 f"{name} has the unknown name {brief(value)}: "
                 f"use {', '.join(variables)} and decimal or rational numbers"

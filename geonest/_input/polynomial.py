@@ -1,18 +1,21 @@
 """Polynomials, as users write them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache, lru_cache
 from typing import Any
 
 from flint import fmpq, fmpq_mpoly, fmpz
 
 from .._checker.polynomials import ring_of
+from .._checker.syntax import Step
 from .._data.polynomial import MAX_DEGREE, Polynomial, max_degree, one
 from .._errors import InputError
 from .expression import is_expression, parse
+from .functions import SMOOTH_ADVICE
 from .numbers import brief, element, rational, read_count
 
 MAX_BITS = 4096  # of a coefficient's numerator, and of the common denominator
+_CONSTANTS = "e", "E", "pi"
 _MAX_WORK = 500_000  # coefficients produced while expanding: about half a second
 
 
@@ -55,7 +58,9 @@ def _apply(operator: str, left: fmpq_mpoly, right: fmpq_mpoly, name: str) -> fmp
         return left * right
     if not right.is_constant():
         role = "a divisor" if operator == "/" else "an exponent"
-        raise InputError(f"{name} is not a polynomial: it has a variable in {role}")
+        raise InputError(
+            f"{name} is not a polynomial: it has a variable in {role}. {SMOOTH_ADVICE}"
+        )
     number = sum(right.coeffs(), fmpq(0))
     if operator == "/":
         if number == 0:
@@ -64,7 +69,7 @@ def _apply(operator: str, left: fmpq_mpoly, right: fmpq_mpoly, name: str) -> fmp
     if number.q != 1 or (number < 0 and not left.is_constant()):
         raise InputError(
             f"{name} is not a polynomial with rational coefficients: "
-            f"it has the exponent {brief(str(number))}"
+            f"it has the exponent {brief(str(number))}. {SMOOTH_ADVICE}"
         )
     power = abs(int(number))
     _require_low(left.total_degree() * power, ring.nvars(), name)
@@ -72,13 +77,23 @@ def _apply(operator: str, left: fmpq_mpoly, right: fmpq_mpoly, name: str) -> fmp
     return left**power if number >= 0 else _apply("/", ring.constant(1), left**power, name)
 
 
+def _program(source: Any, name: str, variables: Collection[str]) -> list[Step]:
+    """A function such as exp is named first, since its argument may hold other things to refuse."""
+    program = parse(source, name, variables, _CONSTANTS)
+    for kind, value in sorted(program, key=lambda step: step[0]):
+        if kind == "call" or (kind == "name" and value in _CONSTANTS):
+            fault = "calls" if kind == "call" else "has the irrational number"
+            raise InputError(
+                f"{name} is not a polynomial: it {fault} {brief(value)}. {SMOOTH_ADVICE}"
+            )
+    return program
+
+
 def _expand(source: Any, name: str, dimension: int) -> Polynomial:
     variables = _variables(dimension)
     stack: list[fmpq_mpoly] = []
     work = 0
-    for kind, value in parse(source, name, variables):
-        if kind == "call":
-            raise InputError(f"{name} is not a polynomial: it calls {brief(value)}")
+    for kind, value in _program(source, name, variables):
         if kind == "number":
             result = ring_of(dimension).constant(value)
         elif kind == "name":
@@ -127,7 +142,8 @@ def read_polynomial(source: Any, name: str, dimension: int) -> Polynomial:
         terms = _read_terms(source, name, dimension)
     elif callable(source):
         raise InputError(
-            f"{name} must be a polynomial such as '4*x1*x2', Pixels or a Mesh; not a function"
+            f"{name} must be a polynomial such as '4*x1*x2', Pixels or a Mesh; not a function. "
+            f"{SMOOTH_ADVICE}"
         )
     else:
         terms = {(0,) * dimension: rational(source, name)}

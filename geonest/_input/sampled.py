@@ -1,7 +1,7 @@
 """`Pixels` and `Mesh`: measured densities, as users give them."""
 
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from .._errors import InputError
 from .._face import public
 from .._types import Floats, Ints
 from .domain import read_box
-from .numbers import element, read_array
+from .functions import require_function, sampled
+from .numbers import brief, element, read_array, read_count
 from .pictures import read_shades
 
 MAX_PATCHES = 2**24
@@ -67,6 +68,27 @@ class Pixels:
         values = _read_values(array, "array", (None, None))
         _require_few(values.floats.size, "array")
         self._record = Raster(values, read_box(extent, "extent"))
+
+    @classmethod
+    def from_function(cls, function: Any, shape: Any, extent: Any = (0, 0, 1, 1)) -> Self:
+        """A picture of (rows, columns) pixels, each with ``function(x1, x2)`` at its centre.
+
+        The function takes arrays. For a smooth one, `approximate` is far more accurate.
+
+        Examples
+        --------
+        >>> power_diagram([[0, 0]]).masses(Pixels.from_function(lambda x, y: x > 0.75, (4, 4)))
+        array([0.25])
+        """
+        require_function(function)
+        if not np.iterable(shape) or len(sizes := list(shape)) != 2:
+            raise InputError(f"shape must be (rows, columns), not {brief(shape)}")
+        rows, columns = (read_count(size, "shape", 1, MAX_PATCHES) for size in sizes)
+        _require_few(rows * columns, "shape")
+        (left, bottom), (right, top) = read_box(extent, "extent").bounds
+        x = left + (right - left) * (np.arange(columns) + 0.5) / columns
+        y = top - (top - bottom) * (np.arange(rows) + 0.5) / rows
+        return cls(sampled(function, np.meshgrid(x, y)), extent)
 
     def __repr__(self) -> str:
         return repr(self._record)
