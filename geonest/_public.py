@@ -13,11 +13,13 @@ from ._files.loading import load
 from ._files.saving import save
 from ._input.energy import Entropy
 from ._input.sampled import Mesh, Pixels
+from ._interface.approximate import approximate
 from ._interface.batch import solve_many
 from ._interface.certificate import Certificate
 from ._interface.certify import certify
 from ._interface.diagram import Diagram
 from ._interface.interval import Interval
+from ._interface.optimize import optimize_sites
 from ._interface.power_diagram import power_diagram
 from ._interface.problems import Congestion, Hedonic, Transport
 from ._interface.solution import Solution
@@ -46,11 +48,13 @@ __all__ = [
     "Solution",
     "Transport",
     "__version__",
+    "approximate",
     "certify",
     "check",
     "curves",
     "load",
     "nestedness",
+    "optimize_sites",
     "power_diagram",
     "save",
     "set_threads",

@@ -77,6 +77,10 @@ def main():
         print("|", " | ".join(row), "|", flush=True)
     if only in "whole process":
         start_up()
+    if only in "jobs":
+        import jobs
+
+        jobs.main()
     if only in "scaling":
         import scaling
 

@@ -80,11 +80,6 @@ class Iterate:
             self.known_couplings = [partition.couplings() for partition in self.partitions]
         return self.known_couplings
 
-    def value(self, moments: list[Moments], masses: Floats) -> float:
-        """Of the dual function, from the moments of its cells; without a geometry's fees."""
-        costs = sum(float(cells.costs().sum()) for cells in moments)
-        return costs + self.dual.demand.value(masses) - dot(self.potentials, self.excess)
-
 
 @dataclass
 class Dual:
@@ -134,3 +129,17 @@ class Dual:
 
 def dual_of(record: Record) -> Dual:
     return Dual(geometries_of(record), demand_for(record))
+
+
+def sellers_fees(record: Record) -> Floats | None:
+    return record.fees.floats if record.fees is not None and record.kind == "hedonic" else None
+
+
+def value_of(record: Record, iterate: Iterate, moments: list[Moments]) -> float:
+    """Of the dual function, from the moments of its cells."""
+    demand = iterate.dual.demand
+    costs = sum(float(cells.costs().sum()) for cells in moments)
+    if (fees := sellers_fees(record)) is not None:
+        costs += float((fees * iterate.supply).sum())
+    energy = demand.value(demand.masses(iterate.supply, iterate.response))
+    return costs + energy - dot(iterate.potentials, iterate.excess)

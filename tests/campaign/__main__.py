@@ -16,7 +16,7 @@ import pytest
 
 import geonest as gn
 
-from . import boxes, chains, curves, diagrams, fuzz, large, priced, proofs, solves
+from . import boxes, chains, curves, diagrams, fuzz, large, moves, priced, proofs, smooth, solves
 
 SECONDS = 120  # for one case, compilation included
 BYTES = 4 * 2**30  # for one process
@@ -35,6 +35,8 @@ CAMPAIGNS = {
     "lifted": (curves.lifted, 3000),
     "priced": (priced.solve, 5000),
     "priced_proofs": (priced.proof, 1000),
+    "moves": (moves.attempt, 500),
+    "smooth": (smooth.attempt, 300),
     "formulas": (fuzz.formula, 10**5),
     "tables": (fuzz.table, 10**5),
     "problems": (fuzz.problem_file, 10**5),

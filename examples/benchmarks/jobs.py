@@ -1,0 +1,67 @@
+"""Jobs that have no peer, each beside the plain way to do it in geonest."""
+
+import timeit
+from functools import partial
+
+import numpy as np
+from workloads import TOL, parabola, scattered
+
+import geonest as gn
+
+N = 10**4
+
+
+def seconds(job):
+    return min(timeit.repeat(job, number=1, repeat=3))
+
+
+def lloyd(problem, steps):
+    solution = gn.solve(problem, tol=TOL)
+    for _ in range(steps):
+        solution = gn.solve(problem.with_sites(solution.centroids), tol=TOL, initial=solution)
+    return solution.value
+
+
+def after_moves(problem, moves):
+    try:
+        return gn.optimize_sites(problem, max_iter=moves).value
+    except gn.ConvergenceError as error:
+        return error.solution.value
+
+
+def moving_sites():
+    print("\n| moving 10^4 sites | 200 Lloyd steps | `optimize_sites`, to that value | share |")
+    print("|---" * 4 + "|")
+    for name, problem in {
+        "equal masses": gn.Transport(scattered(N)),
+        "quantisation": gn.Congestion(scattered(N), energy=None),
+    }.items():
+        lloyd(problem, 2)
+        start = timeit.default_timer()
+        goal = lloyd(problem, 200)
+        slow = timeit.default_timer() - start
+        moves = next(k for k in range(20, 400, 4) if after_moves(problem, k) <= goal)
+        fast = seconds(partial(after_moves, problem, moves))
+        print(f"| {name} | {slow:.2g} s | {fast:.2g} s, {moves} moves | {fast / slow:.2f} |")
+
+
+def fees_and_capacities():
+    print("\n| 10^4 sites | plain | with fees | with capacities | with both |\n" + "|---" * 5 + "|")
+    for layout, sites in {"curve": parabola(N), "scattered": scattered(N)}.items():
+        fees = {"fees": 0.02 * np.sin(5 * sites[:, 0])}
+        capacities = {"capacities": np.full(N, 1.2 / N)}
+        for name, energy in {"entropy": gn.Entropy(), "s^2": "s^2", "no energy": None}.items():
+
+            def job(terms, sites=sites, energy=energy):
+                gn.solve(gn.Congestion(sites, density="4*x1*x2", energy=energy, **terms))
+
+            plain, *others = (
+                seconds(partial(job, t)) for t in ({}, fees, capacities, fees | capacities)
+            )
+            ratios = " | ".join(f"{other / plain:.1f}x" for other in others)
+            print(f"| {layout}, {name} | {1000 * plain:.0f} ms | {ratios} |")
+
+
+def main():
+    moving_sites()
+    fees_and_capacities()
