@@ -25,6 +25,7 @@ _MEMORY = 12  # past steps
 _DECREASE = 1e-4  # of what the slope promises
 _NOISE = 1e-13  # of the value: below that, only slopes can tell a good step from a bad one
 _MAX_HALVINGS = 12
+_SUSPECT = 5  # halvings
 _SLIGHT = 1e-12  # a cell with less mass has no centroid that float64 could find
 _INNER = 0.01  # of a mean mass, times the offsets over the spacing: how well each solve must hold
 _SOLVE_ITERATIONS = 200
@@ -104,12 +105,13 @@ class Mover:
         self._run = run
         n, dimension = record.sites.floats.shape
         self._spacing = record.domain.width / n ** (1 / dimension)
+        self._inner = _INNER
         self._random = np.random.default_rng(0)
 
     def place(self, sites: Floats, near: Placement | None) -> Placement:
         """Solved only as well as the next step needs."""
         record = self._record._replace(sites=Numbers(sites))
-        accuracy = _INNER * min(near.farthest / self._spacing if near else 1, 1) / len(sites)
+        accuracy = self._inner * min(near.farthest / self._spacing if near else 1, 1) / len(sites)
         run = Run(accuracy if accuracy > _SLIGHT / 10 else None, _SOLVE_ITERATIONS)
         iterate, _ = run_method(dual_of(record), "auto", near and near.potentials, run)
         return placement_of(record, iterate)
@@ -137,7 +139,11 @@ class Mover:
         """Until the sites are at their centroids, or no step gains."""
         memory = _Memory()
         while here.farthest > self._tol:
-            if found := self._along(here, memory.direction(here)):
+            found = self._along(here, memory.direction(here))
+            if self._inner and (not found or found[1] > _SUSPECT):
+                self._inner = 0  # at the kink of a capacity, a rough solve misjudges the value
+                here = self.place(here.sites, here)
+            elif found:
                 memory.learn(here, found[0])
                 here = found[0]
                 yield found
