@@ -129,3 +129,38 @@ def test_a_saved_certificate_is_about_its_own_terms(change, tmp_path):
     (tmp_path / "forged.json").write_text(json.dumps(document))
     with pytest.raises((gn.ProofError, gn.InputError)):
         gn.load(tmp_path / "forged.json")
+
+
+ISLANDS = "MULTIPOLYGON (((0 0, 1 0, 1 1, 0 1, 0 0)), ((2 0, 3 0, 3 1, 2 1, 2 0)))"
+PORTS = [[0.5, 0.5], [2.5, 0.5]]
+
+
+def test_full_sites_on_separate_islands_leave_the_constant_free():
+    problem = gn.Congestion(PORTS, domain=ISLANDS, energy=None, capacities=[0.5] * 2, fees=[0, 1])
+    assert gn.certify(problem, 12).constant is None
+    assert gn.check(problem, potentials=[0, -1], constant=0).ok
+    assert not gn.check(problem, potentials=[0, 1.5], constant=1).ok
+
+
+@pytest.mark.parametrize("constant", [-0.01, 0, 0.5, 0.88, 0.9])
+def test_an_empty_site_bounds_the_constant_of_full_ones(constant):
+    terms = {"energy": None, "capacities": [0.5, 1, 0.5], "fees": [0, 1, 0]}
+    problem = gn.Congestion([["1/6"], ["1/2"], ["5/6"]], **terms)
+    assert gn.check(problem, constant=constant).ok == (0 <= constant <= 8 / 9)
+    report = gn.check(problem, potentials=[0, -0.5, 0], constant=constant)
+    assert report.ok == (0 <= constant <= 0.5)
+
+
+@pytest.mark.parametrize("energy", [None, "s^2", gn.Entropy()])
+@pytest.mark.parametrize("copies", [1, 2])
+def test_an_island_that_just_fills_its_sites(energy, copies):
+    sites = [[0.5, 0.25], [0.5, 0.75]][:copies] + PORTS[1:]
+    terms = {"capacities": [0.5 / copies] * copies + [1], "fees": [0] * copies + [1]}
+    proof = gn.certify(gn.Congestion(sites, domain=ISLANDS, energy=energy, **terms), 12)
+    assert F(1, 2) in proof.masses[-1]
+
+
+def test_full_sites_beside_one_on_the_verge():
+    terms = {"energy": None, "fees": ["1/4", "-1/16", 0], "capacities": [1, 0.5, 0.5]}
+    proof = gn.certify(gn.Congestion([[0, 0.5], [0.25, 0.5], [1, 0.5]], **terms), 10)
+    assert 0 in proof.masses[0] and F(1, 2) in proof.masses[1]

@@ -143,6 +143,8 @@ class Saturated(GivenMasses):
         return self._congested.asks_nothing(i, potential - ends(self._least_constant)[1])
 
     def constant(self, witness: Witness) -> Bounds | None:
+        if len(set(witness.groups) - {MASSLESS}) > 1:  # groups can shift, and C with them
+            return None
         w, r = witness.centre[witness.anchor], witness.radius[witness.anchor]
         return ends(self._least_constant - w + r * arb(0, 1))
 

@@ -27,7 +27,8 @@ class Certificate:
         The sites whose potential is None for want of a proof.
     masses : tuple of Interval
     constant : Interval or None
-        C, for Congestion, with ``v_anchor = 0``.
+        C, for Congestion, with ``v_anchor = 0``. If all sites with mass are full it is the least
+        C, and None if they form separate groups.
     value : Interval
     nested : bool or None
         Of the true solution: it holds all over the box that the proof encloses it in.

@@ -8,7 +8,6 @@ from typing import Any
 from flint import fmpq
 
 from .._checker.box.parts import TooIntricate
-from .._checker.congestion import fill_up
 from .._checker.numbers import from_float, to_float
 from .._checker.statement import Bounds
 from .._data.numbers import Numbers, from_fraction
@@ -21,6 +20,7 @@ from .conventions import Truth, other_convention
 from .report import Report
 from .residuals import Examiner, Residuals
 from .rounding import has_inexact_inputs, rounding_of
+from .saturation import Saturation, saturation_of
 from .scales import scales_of
 
 _LOOSE = (
@@ -71,6 +71,11 @@ class Trial:
             if proof is None:
                 raise self._crossing from None
         self._bounds = self._truth()
+        served = [i for i, mass in enumerate(self._bounds["masses"]) if mass and mass[1] > 0]
+        self._saturation = saturation_of(record, served, digits)
+        if self._saturation and not self._bounds["constant"][0]:
+            least = self._saturation.least(self._enclosed)
+            self._bounds["constant"] = [(least, least)]
         self._middles: Truth = {
             name: [None if t is None else (t[0] + t[1]) / 2 for t in bounds]
             for name, bounds in self._bounds.items()
@@ -101,18 +106,20 @@ class Trial:
         pairs = zip(self._exact.get("potentials", []), self._middles["potentials"])
         return median_low([x - t for x, t in pairs if t is not None] or [fmpq(0)])
 
+    @cached_property
+    def _enclosed(self) -> list[fmpq]:
+        """The potentials of one solution, counted from the anchor."""
+        assert self._proof is not None
+        witness, fees = record_of(self._proof), self._record.fees
+        v = [w - (0 if fees is None else fees.at(i)) for i, w in enumerate(witness.centre)]
+        return [x - v[witness.anchor] for x in v]
+
+    def _holds_at(self, v: list[fmpq]) -> bool:
+        return not any(self._failures(self._examiner.at(v)))
+
     def _fits_a_free_site_0(self, shift: fmpq) -> bool:
         """Whether v_0 = 0 is a solution, with all other potentials shifted so."""
-        assert self._proof is not None
-        witness = record_of(self._proof)
-        fees = (
-            [fmpq(0)] * len(witness.centre)
-            if self._record.fees is None
-            else self._record.fees.exact
-        )
-        centre = [w - fee for w, fee in zip(witness.centre, fees)]
-        v = [w - centre[witness.anchor] + shift for w in centre]
-        return not any(self._failures(self._examiner.at([fmpq(0), *v[1:]])))
+        return self._holds_at([fmpq(0), *(x + shift for x in self._enclosed[1:])])
 
     @cached_property
     def _constant_shifts(self) -> list[fmpq]:
@@ -152,29 +159,31 @@ class Trial:
             return "the cells of these potentials are not nested, so they have no residual here"
         if holds and off == {"potentials"}:
             return _LOOSE + _INEXACT * has_inexact_inputs(self._record)
-        if (
-            "constant" in off
-            and "potentials" not in self._exact
-            and not self._bounds["potentials"][0]
-        ):
-            return "site 0 has no mass, so v_0 = 0 does not fix C: give the potentials too"
+        if "constant" in off and "potentials" not in self._exact:
+            if not self._bounds["potentials"][0]:
+                return "site 0 has no mass, so v_0 = 0 does not fix C: give the potentials too"
+            if self._proof and self._proof.constant is None:
+                return "groups of full sites can shift, and C with them: give the potentials too"
         return None
 
-    def _is_large_enough(self) -> bool:
-        """If the capacities total just 1, any C above the least will do."""
-        capacities = self._record.capacities
-        if capacities is None or not fill_up(capacities.exact):
-            return False
-        (given,), (least,) = self._exact["constant"], self._middles["constant"]
-        return any(given - shift >= least for shift in self._constant_shifts)
+    def _error_of_a_free_constant(self, saturation: Saturation, from_least: fmpq) -> fmpq:
+        (constant,) = self._exact["constant"]
+        if given := self._exact.get("potentials"):
+            return min(saturation.distance(given, constant + s) for s in (0, given[0]))
+        v = self._enclosed
+        larger = (c for s in self._constant_shifts if (c := constant - s) >= saturation.least(v))
+        fits = any(self._holds_at(saturation.dearest(v, c)) for c in larger)
+        return fmpq(0) if fits else from_least
 
     def report(self) -> Report:
         errors = {
             name: min((_errors(values, self._bounds[name], s) for s in self._shifts(name)), key=max)
             for name, values in self._exact.items()
         }
-        if "constant" in errors and self._is_large_enough():
-            errors["constant"] = [fmpq(0)]
+        if "constant" in errors and self._saturation:
+            errors["constant"] = [
+                self._error_of_a_free_constant(self._saturation, *errors["constant"])
+            ]
         largest = {name: max(values) for name, values in errors.items()}
         relative = {name: to_float(e) / getattr(self._scales, name) for name, e in largest.items()}
         off = {name for name, error in relative.items() if error > self._tol}

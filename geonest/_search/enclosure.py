@@ -172,10 +172,9 @@ def _enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Wi
     return search.by_the_gap(_AT_A_ZERO, True)
 
 
-def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
-    """Raises Unproved if no proof is found."""
-    if (transport := as_transport(record, solved)) is None:
-        return _enclose(record, solved, digits, run)
+def _enclose_as(
+    transport: Record, record: Record, solved: Iterate, digits: int, run: Run
+) -> tuple[Witness, Claim]:
     plain = dual_of(transport).at(solved.potentials)
     witness, _ = _enclose(transport, plain, digits + 1, run)
     statement = statement_of(record)
@@ -183,3 +182,11 @@ def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Wit
     bits = bits_of(digits) if witness.ties is None else witness.ties.slack.q.bit_length()
     with precision(working_bits(statement, bits + _SECOND_TRY)):
         return witness, _claim(ExactDual(statement, witness.hints), witness, digits)
+
+
+def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
+    """Raises Unproved if no proof is found."""
+    if transport := as_transport(record, solved):
+        with suppress(Unproved):  # an empty site may be on the verge of mass
+            return _enclose_as(transport, record, solved, digits, run)
+    return _enclose(record, solved, digits, run)

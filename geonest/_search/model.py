@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from flint import arb, fmpq
 
-from .._checker.statement import MASSLESS
+from .._checker.statement import MASSLESS, require
 from .._data.polynomial import MAX_DEGREE
 from .._linear.graph import linked_groups
 from .._linear.precise import Jacobian
@@ -76,6 +76,7 @@ def linearize(
             else (v[i] + dual.energy.at(1, masses[i])) * rate
             for i, rate in zip(free, rates)
         ]
+    require(all(d > 0 for d in jacobian.diagonal), "a full site has no peopled border")
     sizes = [(masses[i] / d).mid() for i, d in zip(free, jacobian.diagonal)]
     return Model(groups, free, jacobian, sizes, [e / masses[i] for i, e in zip(free, excess)])
 
