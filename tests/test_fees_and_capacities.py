@@ -164,3 +164,10 @@ def test_full_sites_beside_one_on_the_verge():
     terms = {"energy": None, "fees": ["1/4", "-1/16", 0], "capacities": [1, 0.5, 0.5]}
     proof = gn.certify(gn.Congestion([[0, 0.5], [0.25, 0.5], [1, 0.5]], **terms), 10)
     assert 0 in proof.masses[0] and F(1, 2) in proof.masses[1]
+
+
+def test_a_long_stretch_of_full_sites_takes_few_steps():
+    n = 10**4
+    terms = {"energy": None, "capacities": np.full(n, 1.2 / n)}
+    solution = gn.solve(gn.Congestion(gn.curves.scaled_parabola(n), density="4*x*y", **terms))
+    assert solution.nested and solution.residual < 1e-11 and solution.iterations < 10

@@ -108,6 +108,27 @@ class KinkedStep:
         self._forget()
         return self._corrected(states, _LAST_ROUNDS)
 
+    def _along_a_path(self) -> Ints | None:
+        """The states at walls, at once: the room left up to each border can only rise.
+
+        So it is the isotonic regression of what it would be with every site on its wall.
+        """
+        from scipy.optimize import isotonic_regression  # slow to import, and seldom needed
+
+        capacities, _, _, tolls, _ = self._kinks
+        tails, heads, weights = self._edges
+        borders = np.minimum(tails, heads)
+        is_path = (
+            np.array_equal(borders, np.arange(len(tolls) - 1))
+            and (tails + heads == 2 * borders + 1).all()
+        )
+        if not (is_path and weights.min() > 0):
+            return None
+        room = np.cumsum(capacities - self._supply - laplacian_times(self._edges, tolls))
+        fitted = isotonic_regression(room[:-1], weights=1 / weights).x.clip(0, room[-1])
+        is_free = np.diff(fitted, prepend=0, append=room[-1]) > 0
+        return np.where(is_free, _FREE, _FULL)
+
     def _ascends(self, step: Floats, is_full: Mask) -> bool:
         """A site that leaves the wall asks at once for all that it can hold."""
         leaves = is_full & self._kinks.is_wall
@@ -119,7 +140,9 @@ class KinkedStep:
             self._forget()
         trial = self._corrected(self._states(self._alone(slopes, 0.0, self._supply)), _ROUNDS)
         if not trial.is_settled:
-            trial = self._by_stages()
+            states = self._along_a_path() if is_wall and self._least < 0 else None
+            self._forget()
+            trial = self._by_stages() if states is None else self._corrected(states, _ROUNDS)
         highest = tolls if is_wall else np.inf
         if self._ascends(step := np.minimum(trial.step, highest), trial.states == _FULL):
             return step
