@@ -171,3 +171,13 @@ def test_a_long_stretch_of_full_sites_takes_few_steps():
     terms = {"energy": None, "capacities": np.full(n, 1.2 / n)}
     solution = gn.solve(gn.Congestion(gn.curves.scaled_parabola(n), density="4*x*y", **terms))
     assert solution.nested and solution.residual < 1e-11 and solution.iterations < 10
+
+
+def test_a_row_of_totals_is_no_site(tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "name,x,y,room\nA,0.1,0.5,0.6\nB,0.7,0.25,0.5\nTotal,0.8,0.75,1.1"
+    )
+    keys = 'problem = "congestion"\nsites = "t.csv"\ncolumns = { capacity = "room" }'
+    (tmp_path / "p.toml").write_text(keys)
+    with pytest.warns(gn.InputWarning, match="left out"):
+        assert gn.load(tmp_path / "p.toml").sites.tolist() == [[0.1, 0.5], [0.7, 0.25]]

@@ -12,7 +12,7 @@ from .._checker.numbers import to_float
 from .._errors import InputError, warn
 from .._input.numbers import are_plain, brief, rational
 from .delimited import HEAD, Row, is_number, plain_numbers, tidy, without_comment
-from .roles import Request, counts_up
+from .roles import AXES, Request, counts_up
 from .table import Table, text_array
 
 _TOTAL = re.compile(r"\W*(?:(?:grand |sub)?totals?|sum|summe|gesamt|insgesamt)\W*", re.IGNORECASE)
@@ -50,12 +50,17 @@ def _mended(data: list[Row], used: list[int], width: int, mark: str, path: Path)
     return rows
 
 
+def _is_the_sum(column: Iterable[str], k: int) -> bool:
+    values = [to_float(rational(x, "a number")) for x in column]
+    return len(values) > 2 and math.isclose(2 * values[k], sum(values), rel_tol=1e-3)
+
+
 def _without_total(table: Table, labels: list[str], path: Path) -> Table:
-    """A row called Total is left out if its mass is that of all the others."""
+    """A row called Total is left out if its mass, or else each coordinate, is the others' sum."""
+    roles = ["masses"] if "masses" in table.columns else [r for r in AXES if r in table.columns]
     for k in (k for k, label in enumerate(labels) if len(label) < 20 and _TOTAL.fullmatch(label)):
         where = f"{path}:{table.lines[k]}: the row {brief(labels[k])}"
-        masses = [to_float(rational(x, "a mass")) for x in table.columns.get("masses", [])]
-        if len(masses) > 2 and math.isclose(2 * masses[k], sum(masses), rel_tol=1e-3):
+        if roles and all(_is_the_sum(table.columns[role], k) for role in roles):
             warn(f"{where} is the sum of the others, and is left out: remove it")
             columns = {
                 r: x if r == "constant" else np.delete(x, k, 0) for r, x in table.columns.items()
