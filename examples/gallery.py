@@ -1,0 +1,83 @@
+"""The pictures of docs/gallery.md."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import shapely
+
+import geonest as gn
+
+rng = np.random.default_rng(1)
+
+
+def equilibria(axes):
+    for ax, curve in zip(axes, (gn.curves.scaled_parabola, gn.curves.quarter_circle)):
+        solution = gn.solve(gn.Congestion(curve(12), density="4*x1*x2"))
+        solution.plot(ax).set_title("nested" if solution.nested else "not nested")
+
+
+def schools(axes):
+    coast = [
+        (0, 1),
+        (3, 0),
+        (8, 0.5),
+        (10, 3),
+        (9, 7),
+        (6, 8),
+        (5.5, 5),
+        (4, 5),
+        (3, 7.5),
+        (0.5, 6),
+    ]
+    town = shapely.Polygon(coast) - shapely.Point(7, 3).buffer(0.8)
+    homes = gn.Pixels.from_function(
+        lambda x, y: 0.15 + np.exp(-((x - 3) ** 2 + (y - 3) ** 2) / 5), (80, 100), (0, 0, 10, 8)
+    )
+    places = [(2, 2), (3.5, 3.5), (1.5, 5.5), (5.5, 1.2), (8.6, 2), (7.5, 6), (5.6, 4)]
+    for ax, capacities in zip(axes, (None, [0.17] * 7)):
+        problem = gn.Congestion(
+            places, density=homes, domain=town, energy=None, capacities=capacities
+        )
+        solution = gn.solve(problem)
+        solution.plot(ax).set_title("each holds 17%" if capacities else "the nearest school")
+        for place, mass in zip(places, solution.masses):
+            ax.annotate(f"{mass:.0%}", place, (0, 6), textcoords="offset points", ha="center")
+
+
+def stippling(axes):
+    def ink(x, y):
+        r = np.hypot(x - 0.5, y - 0.5)
+        return (0.03 + np.sin(14 * r + np.arctan2(y - 0.5, x - 0.5) / 2) ** 4) * (r < 0.5)
+
+    problem = gn.Transport(rng.random((2000, 2)), density=gn.Pixels.from_function(ink, (128, 128)))
+    dots = gn.optimize_sites(problem, tol=1e-3).problem.sites
+    axes[0].imshow(ink(*np.meshgrid(*[np.linspace(0, 1, 400)] * 2)), "Greys", origin="lower")
+    axes[1].scatter(*dots.T, s=5, color="black", linewidths=0)
+    for ax in axes:
+        ax.set_aspect("equal")
+        ax.set_axis_off()
+
+
+def grains(axes):
+    problem = gn.Transport(rng.random((200, 3)), rng.lognormal(sigma=0.8, size=200), periodic=True)
+    solution = gn.optimize_sites(problem, tol=1e-4)
+    solution.plot(axes[0]).set_title("by grain")
+    solution.plot(axes[1], color="mass").set_title("by volume")
+
+
+def characteristics(axes):
+    t = np.linspace(0.1, 0.9, 12)
+    goods = np.column_stack([t, 0.2 + t / 2, 0.8 - t / 3, 0.5 + t**2 / 20, 0.5 - t**3 / 20])
+    solution = gn.solve(gn.Congestion(goods, density="1 + x1*x2 + x3*(1 - x4) + x5^2"))
+    solution.plot(axes[0]).set_title("a section of the cells")
+    for k, means in enumerate(solution.centroids.T):
+        axes[1].plot(means, "o-", label=f"$x_{k + 1}$")
+    axes[1].set(xlabel="good", title="the mean type of its buyers")
+    axes[1].legend(ncols=2)
+
+
+for draw in (equilibria, schools, stippling, grains, characteristics):
+    space = {"projection": "3d"} if draw is grains else {}
+    figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained", subplot_kw=space)
+    draw(axes)
+    figure.savefig(f"{draw.__name__}.png", dpi=90)
+    print(f"saved {draw.__name__}.png")
