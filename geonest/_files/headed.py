@@ -12,7 +12,7 @@ from .._checker.numbers import to_float
 from .._errors import InputError, warn
 from .._input.numbers import are_plain, brief, rational
 from .delimited import HEAD, Row, is_number, plain_numbers, tidy, without_comment
-from .roles import AXES, Request, counts_up
+from .roles import Request, counts_up
 from .table import Table, text_array
 
 _TOTAL = re.compile(r"\W*(?:(?:grand |sub)?totals?|sum|summe|gesamt|insgesamt)\W*", re.IGNORECASE)
@@ -57,10 +57,12 @@ def _is_the_sum(column: Iterable[str], k: int) -> bool:
 
 def _without_total(table: Table, labels: list[str], path: Path) -> Table:
     """A row called Total is left out if its mass, or else each coordinate, is the others' sum."""
-    roles = ["masses"] if "masses" in table.columns else [r for r in AXES if r in table.columns]
+    summed = list(np.transpose(table.columns.get("sites", [])))
+    if "masses" in table.columns:
+        summed = [table.columns["masses"]]
     for k in (k for k, label in enumerate(labels) if len(label) < 20 and _TOTAL.fullmatch(label)):
         where = f"{path}:{table.lines[k]}: the row {brief(labels[k])}"
-        if roles and all(_is_the_sum(table.columns[role], k) for role in roles):
+        if summed and all(_is_the_sum(column, k) for column in summed):
             warn(f"{where} is the sum of the others, and is left out: remove it")
             columns = {
                 r: x if r == "constant" else np.delete(x, k, 0) for r, x in table.columns.items()

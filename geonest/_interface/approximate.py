@@ -91,8 +91,8 @@ def approximate(
     --------
     >>> import numpy as np
     >>> bell = approximate(lambda x, y: np.exp(-10 * ((x - 0.5) ** 2 + (y - 0.5) ** 2)))
-    >>> max(map(sum, bell)), power_diagram([[0, 0]]).masses(bell).round(11)
-    (30, array([0.29843491844]))
+    >>> max(map(sum, bell)), power_diagram([[0, 0]]).masses(bell)
+    (30, array([0.29843492]))
     """
     require_function(function)
     region = read_domain(domain, _dimension_of(function, domain))

@@ -102,7 +102,7 @@ def formula(seed):
 
 def table(seed):
     path = _written(mutated(seed, TABLES))
-    return _survived(lambda: read_table(path, ["sites", "masses", "potentials"][seed % 3], count=2))
+    return _survived(lambda: read_table(path, ["sites", "masses", "potentials"][seed % 3], sites=2))
 
 
 def problem_file(seed):

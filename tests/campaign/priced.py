@@ -83,7 +83,7 @@ def solve(seed):
     sites, densities, options = _setting(rng, pick(rng, SIZES))
     fees = _fees(rng, sites)
     charged = 0 if fees is None else fees
-    warnings.filterwarnings("ignore", "float64 cannot")
+    warnings.filterwarnings("ignore", "float64 cannot|capacities are shares")
     if rng.random() < 0.15:
         solution = gn.solve(gn.Hedonic(sites, densities, fees=fees, **options))
         sold = shares(sites, solution.potentials - charged, densities[0], **options)
