@@ -13,3 +13,8 @@ SLICES |= dict.fromkeys(["formulas", "tables", "problems", "saved"], 500)
 def test_a_slice(name):
     attempt, _ = CAMPAIGNS[name]
     assert all(isinstance(attempt(seed), dict) for seed in range(SLICES[name]))
+
+
+@pytest.mark.parametrize("seed", [1701, 3087])
+def test_full_sites_among_gaps(seed):
+    assert CAMPAIGNS["priced"][0](seed)["residual"] < 1e-11

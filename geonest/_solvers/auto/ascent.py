@@ -7,6 +7,7 @@ the last.
 """
 
 import math
+from collections.abc import Callable
 from operator import attrgetter
 
 from ..._linear.laplacian import LaplacianSolver
@@ -25,13 +26,12 @@ _SMALL_STEP = 0.6  # of a mean mass: moving less than that leaves the old precon
 _MOST_KEPT = 500_000  # sites: with more, a preconditioner's memory counts for more than its time
 _ASK_EVERY = 4  # iterations: idle sites are many, and seldom change their minds
 _PATIENCE = 10  # iterations without a gain, in the first stage: crossing a gap takes about five
-_SOFTENING = 4  # from one entropy to the next: each then takes a few steps
-_SOFT_ITERATIONS = 30
-_ROUGH = 0.1  # of a mean mass: a softer problem is only a start
 _GAIN = 0.9  # of the least error so far
 # The linear solve need only be about as accurate as the iterate, within these bounds.
 _LOOSEST = 0.01
 _TIGHTEST = 1e-4
+
+Restart = Callable[[Dual], Floats | None]
 
 
 class _Stalled(Stopped):
@@ -139,27 +139,10 @@ class _Bold(_Cautious):
         return iterate
 
 
-def _by_softening(dual: Dual) -> Floats | None:
-    """A start for sites that fill up abruptly: solve roughly with ever less of an entropy.
-
-    That blurs which sites are in use, so that no step has to get the choice right.
-    """
-    n = len(dual.sites)
-    potentials = None
-    weight = dual.cost_range
-    while weight > dual.cost_range / n**3 and (demand := dual.demand.softened(weight)):
-        start = dual.populations[0].spread_out() if potentials is None else potentials
-        softer = Dual(dual.populations, demand).at(start - start[0])
-        stage = Run(_ROUGH / n, _SOFT_ITERATIONS)
-        try:
-            potentials = ascend(softer, stage, may_soften=False).potentials
-        except Stopped as stopped:
-            potentials = stopped.iterate.potentials
-        weight /= _SOFTENING if len(stage.history) > 1 else _SOFTENING**2
-    return potentials
-
-
-def ascend(start: Iterate, run: Run, polish: bool = True, may_soften: bool = True) -> Iterate:
+def ascend(
+    start: Iterate, run: Run, polish: bool = True, restart: Restart | None = None
+) -> Iterate:
+    """If it stalls among sites with capacities, `restart` may offer other potentials, once."""
     dual = start.dual
     bests: list[Floats] = []
     patience = _PATIENCE
@@ -169,14 +152,10 @@ def ascend(start: Iterate, run: Run, polish: bool = True, may_soften: bool = Tru
             return stage.solve(start, run, polish)
         except _Stalled as stalled:
             bests.append(stage.best[1])
-            if (
-                may_soften
-                and start.dual.demand.capacities is not None
-                and stalled.iterate.partitions
-            ):
-                may_soften = False
-                if (softened := _by_softening(dual)) is not None:
-                    return ascend(dual.at(softened), run, polish, may_soften)
+            if restart and dual.demand.capacities is not None and stalled.iterate.partitions:
+                if (fresh := restart(dual)) is not None:
+                    return ascend(dual.at(fresh), run, polish)
+                restart = None
             start = dual.at(stage.whole(stalled.iterate))
             patience += patience // 2
         except Stopped as stopped:

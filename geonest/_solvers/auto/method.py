@@ -14,7 +14,7 @@ from ..relaxation import Relaxation, relax, require_relaxation
 from ..run import Run, Stopped
 from ..subsets import solve_among
 from .ascent import ascend
-from .starts import from_any_start
+from .starts import by_softening, from_any_start
 
 _CHAIN_ITERATIONS = 40  # a chain that is truly nested needs a quarter of that
 _FIRST_LOOK = 2  # iterations, after which it shows whether fees leave many sites idle
@@ -95,7 +95,7 @@ def auto(dual: Dual, initial: Floats | None, run: Run) -> Iterate:
         if run.met(iterate.residual):
             return iterate
         iterate.known_couplings = couplings  # on a true chain, they are the same
-        return ascend(iterate, run, polish=initial is not None)
+        return ascend(iterate, run, polish=initial is not None, restart=by_softening)
     run.report("solving on the full diagram")
     order = dual.populations[0].order
     first = order.argmin()

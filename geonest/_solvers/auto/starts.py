@@ -1,5 +1,7 @@
 """Potentials to start from."""
 
+from functools import partial
+
 import numpy as np
 
 from ..._data.problem import SIGNS
@@ -9,7 +11,7 @@ from ..._geometry.protocol import Geometry, Hiding
 from ..._types import Floats, Ints
 from ..dual import Dual, Iterate
 from ..run import Run, Stopped
-from .ascent import ascend
+from .ascent import Restart, ascend
 
 _BALANCED = 0.1  # with less mass than this far from home, full Newton steps mostly hold
 _BY_CHANCE = 2  # over sqrt(N): what evenly scattered sites have far from home, at most
@@ -20,6 +22,8 @@ _ROUGH = 0.1  # of a mean mass: interpolation spoils a coarse solution by about 
 _COARSE_ITERATIONS = 60  # a start is not worth more
 _EASY = 2  # iterations: after a level that needs no more, the next is passed over
 _DIRECT_ITERATIONS = 20  # a start that is as good as it looks needs fewer
+_SOFTENING = 4  # from one entropy to the next: each then takes a few steps
+_SOFT_ITERATIONS = 30
 _NEAR = 1e-3  # of a mean mass: with such a residual, a new start would only lose ground
 
 
@@ -94,7 +98,7 @@ def _coarser_problems(dual: Dual) -> list[tuple[Dual, Ints]]:
     return levels
 
 
-def _from_coarse(dual: Dual, run: Run) -> Iterate:
+def _from_coarse(dual: Dual, run: Run, restart: Restart | None) -> Iterate:
     """Solve roughly with few sites, interpolate to more, and so on."""
     levels = _coarser_problems(dual)
     start = _best_guess(levels[-1][0], None)
@@ -103,7 +107,7 @@ def _from_coarse(dual: Dual, run: Run) -> Iterate:
         run.report(f"finding a start, with {len(chosen)} sites")
         stage = Run(_ROUGH / len(chosen), _COARSE_ITERATIONS)
         try:
-            rough = ascend(start, stage)
+            rough = ascend(start, stage, restart=restart)
         except Stopped as stopped:
             rough = stopped.iterate
         if levels and len(stage.history) <= _EASY:
@@ -112,29 +116,53 @@ def _from_coarse(dual: Dual, run: Run) -> Iterate:
     return start
 
 
+def by_softening(dual: Dual) -> Floats | None:
+    """A start for sites that fill up abruptly: solve roughly with ever less of an entropy.
+
+    That blurs which sites are in use, so that no step has to get the choice right.
+    """
+    n = len(dual.sites)
+    potentials = None
+    is_lost = False
+    weight = dual.cost_range
+    while weight > dual.cost_range / n**3 and (demand := dual.demand.softened(weight)):
+        softer = Dual(dual.populations, demand)
+        stage = Run(_ROUGH / n, _SOFT_ITERATIONS)
+        if is_lost and n > _FEW:  # a stage that failed is no start for the next
+            start = _from_coarse(softer, stage, None)
+        else:
+            guess = spread_out(dual) if potentials is None else potentials
+            start = softer.at(guess - guess[0])
+        try:
+            potentials, is_lost = ascend(start, stage).potentials, False
+        except Stopped as stopped:
+            potentials, is_lost = stopped.iterate.potentials, True
+        weight /= _SOFTENING if len(stage.history) > 1 and not is_lost else _SOFTENING**2
+    return potentials
+
+
 def from_any_start(dual: Dual, run: Run, initial: Floats | None, guess: Floats | None) -> Iterate:
     """Go straight from a start that looks good; and from a coarser problem if there is none.
 
     The sites must come in an order that keeps near ones near.
     """
     n = len(dual.sites)
+    climb = partial(ascend, restart=by_softening)
     start = None if initial is None else dual.at(initial)
     allowed = _BALANCED + _BY_CHANCE / n**0.5
     if start is None or not (_imbalance(start) <= allowed and start.is_in_range):
         start = _best_guess(dual, guess)
     if n <= _FEW:
-        return ascend(start, run)
+        return climb(start, run)
     if looks_good := _imbalance(start) <= allowed:
         try:
-            return ascend(
-                start, run.until(min(run.max_iter, len(run.history) + _DIRECT_ITERATIONS))
-            )
+            return climb(start, run.until(min(run.max_iter, len(run.history) + _DIRECT_ITERATIONS)))
         except Stopped as stopped:
             if run.exhausted:
                 raise
             if stopped.iterate.residual < _NEAR / n:
-                return ascend(stopped.iterate, run)
-    interpolated = _from_coarse(dual, run)
+                return climb(stopped.iterate, run)
+    interpolated = _from_coarse(dual, run, by_softening)
     if dual.demand.has_constant and not looks_good:  # it may be nearly Voronoi
         interpolated = min(interpolated, start, key=_imbalance)
-    return ascend(interpolated, run)
+    return climb(interpolated, run)
