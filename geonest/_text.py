@@ -1,6 +1,9 @@
-"""Tables that read well in a terminal and are Markdown too."""
+"""Text for messages, and tables that read well in a terminal and are Markdown too."""
 
+import reprlib
 from collections.abc import Iterable, Sequence
+
+brief = reprlib.repr
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -18,11 +18,12 @@ from ._errors import InputError
 from ._face import record_of
 from ._geometry.chain.lines import Chain
 from ._geometry.choice import geometries_of
-from ._input.numbers import brief, read_array, read_count
+from ._input.numbers import read_array, read_count
 from ._interface.problems import Congestion, Problem, Transport, read_problem
 from ._interface.solution import Solution
 from ._solvers.dual import dual_of
 from ._solvers.relaxation import require_relaxation
+from ._text import brief
 from ._theory.bounds import constant_range, potential_bounds
 from ._theory.levels import levels_for
 from ._theory.minimal_mass import limits_and_masses, suprema

@@ -10,7 +10,7 @@ import numpy as np
 from .._collection import without_collection
 from .._errors import InputError, warn
 from .._input.features import coordinates_of, crs_of
-from .._input.numbers import brief
+from .._text import brief
 from .blame import blaming
 from .columns import read_columns
 from .decoding import decode, parse_json, read_bytes

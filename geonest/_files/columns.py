@@ -4,8 +4,7 @@ import re
 from pathlib import Path
 
 from .._errors import InputError, warn
-from .._input.numbers import brief
-from .._text import axis_names
+from .._text import axis_names, brief
 from .delimited import HEAD, Grid, Row, is_number, plain_numbers
 from .headed import by_header
 from .roles import Request, counts_up

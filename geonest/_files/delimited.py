@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._errors import InputError, warn
-from .._input.numbers import are_plain, brief
+from .._input.numbers import are_plain
+from .._text import brief
 
 _COMMENT = re.compile(r"(?:^|(?<=[\s,;]))(?:#(?![A-Z/0]+[!?]|N/A|[,;\t])|%(?=\s|\w|%|$)|!|//)")
 _TIDY = str.maketrans(

@@ -14,9 +14,10 @@ from .._data.problem import Record
 from .._data.sampled import Raster, Triangulated
 from .._errors import InputError, about
 from .._input.energy import Entropy
-from .._input.numbers import brief, read_choice
+from .._input.numbers import read_choice
 from .._input.sampled import Mesh, Pixels
 from .._interface.problems import Congestion, Hedonic, Problem, Transport
+from .._text import brief
 
 FORMAT, VERSION = "geonest", 3
 

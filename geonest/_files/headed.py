@@ -10,7 +10,8 @@ import numpy as np
 
 from .._checker.numbers import to_float
 from .._errors import InputError, warn
-from .._input.numbers import are_plain, brief, rational
+from .._input.numbers import are_plain, rational
+from .._text import brief
 from .delimited import HEAD, Row, is_number, plain_numbers, tidy, without_comment
 from .roles import Request, counts_up
 from .table import Table, text_array

@@ -6,7 +6,7 @@ from typing import Any
 from .._errors import warn
 from .._extras import optional
 from .._input.features import crs_of
-from .._input.numbers import brief
+from .._text import brief
 from .blame import reading
 
 _SIGNATURES = (b"\0\0\x27\x0a", b"SQLite format 3\0")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from .._input.numbers import brief
+from .._text import brief
 from .blame import blaming
 from .decoding import parse_json, read_text
 from .document import is_document

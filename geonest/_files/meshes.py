@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError, warn
 from .._extras import optional
-from .._input.numbers import brief
+from .._text import brief
 from .blame import reading
 
 FORMATS = {".msh": "gmsh", ".obj": "obj", ".off": "off"}

@@ -14,8 +14,9 @@ from .._errors import InputError, about, warn
 from .._face import record_of
 from .._input.domain import read_domain
 from .._input.features import coordinates_of, crs_of, one_crs
-from .._input.numbers import brief, read_choice, read_count, read_sites
+from .._input.numbers import read_choice, read_count, read_sites
 from .._interface.problems import Problem, set_crs
+from .._text import brief
 from .arrays import read_table
 from .blame import blaming
 from .decoding import decode, parse_json, parse_toml, read_bytes

@@ -10,9 +10,10 @@ import numpy as np
 from .._data.numbers import MAX_POTENTIAL
 from .._errors import InputError, warn
 from .._extras import is_installed
-from .._input.numbers import brief, read_array
+from .._input.numbers import read_array
 from .._input.pictures import BITS, Shades, is_deep_colour, read_shades
 from .._input.sampled import MAX_PATCHES
+from .._text import brief
 from .blame import blaming, reading
 from .decoding import decode, parse_json, read_bytes
 from .delimited import plain_numbers, split_text

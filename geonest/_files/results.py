@@ -10,7 +10,7 @@ from .._data.numbers import MAX_POTENTIAL, as_text
 from .._data.problem import Record, require_few_pieces
 from .._errors import InputError, ProofError
 from .._face import record_of
-from .._input.numbers import brief, rational, read_array, read_choice
+from .._input.numbers import rational, read_array, read_choice
 from .._interface.certificate import Certificate, certificate_of
 from .._interface.certify import require_certifiable
 from .._interface.interval import Interval
@@ -18,6 +18,7 @@ from .._interface.problems import Problem
 from .._interface.solution import Provenance, Solution
 from .._solvers.methods import METHODS
 from .._solvers.run import Step
+from .._text import brief
 from .document import FORMAT, VERSION, build_problem, describe_problem
 
 Saved = Problem | Solution | Certificate

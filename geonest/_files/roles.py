@@ -7,8 +7,8 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from .._errors import InputError, warn
-from .._input.numbers import brief, read_choice
-from .._text import abridged, axis_names
+from .._input.numbers import read_choice
+from .._text import abridged, axis_names, brief
 
 AXES = "x", "y", "z", "x4", "x5", "x6"  # the roles of the coordinates
 _SYNONYMS = {

@@ -15,12 +15,11 @@ from .._engines.engine import require_dimension
 from .._errors import InputError
 from .._extras import optional
 from .._face import record_of
-from .._input.numbers import brief
 from .._interface.certificate import Certificate
 from .._interface.interval import Interval
 from .._interface.problems import Problem
 from .._interface.solution import Solution
-from .._text import axis_names
+from .._text import axis_names, brief
 from .atomic import replacing
 from .loading import read_path
 from .paraview import vtu

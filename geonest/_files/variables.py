@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._extras import optional
-from .._input.numbers import brief
+from .._text import brief
 from .blame import reading
 from .decoding import MAX_FILE_BYTES
 

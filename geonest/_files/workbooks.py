@@ -6,7 +6,7 @@ from typing import Any
 
 from .._errors import InputError, warn
 from .._extras import optional
-from .._input.numbers import brief
+from .._text import brief
 from .blame import reading
 from .delimited import Grid, Row
 

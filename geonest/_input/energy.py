@@ -15,8 +15,9 @@ from .._checker.syntax import Step
 from .._data.numbers import MAX_POTENTIAL
 from .._errors import InputError
 from .._face import public, record_of
+from .._text import brief
 from .expression import is_expression, parse
-from .numbers import brief, read_positive
+from .numbers import read_positive
 from .polynomial import MAX_BITS
 
 MAX_FORMULA_STEPS = 80  # its second derivative may have the cube of that many

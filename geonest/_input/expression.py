@@ -5,7 +5,8 @@ from typing import Any
 
 from .._checker.syntax import MAX_DEPTH, MAX_STEPS, Step, parse_text
 from .._errors import InputError
-from .numbers import brief, rational
+from .._text import brief
+from .numbers import rational
 
 MAX_LENGTH = 100_000  # characters
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._text import brief
 from .._types import Floats
-from .numbers import brief
 
 _POSITIONAL = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
 SMOOTH_ADVICE = "Use gn.approximate(function) for a smooth one, or gn.Pixels.from_function for any"

@@ -3,7 +3,6 @@
 import math
 import numbers
 import re
-import reprlib
 from collections.abc import Collection
 from decimal import Decimal
 from functools import lru_cache
@@ -16,11 +15,11 @@ from .._checker.numbers import MAX_DIGITS, from_text, to_float
 from .._data.box import MAX_DIMENSION
 from .._data.numbers import MAX_COORDINATE, MAX_SITES, MAX_SITES_IN_SPACE, Numbers
 from .._errors import InputError
+from .._text import brief
 from .features import coordinates_of
 
 _PLAIN = re.compile(r"(?:[+-]?+\d{1,99}+(?:\.\d{0,99}+)?+(?:[eE][+-]?+\d\d?+)?+\n)*+", re.ASCII)
 _TINIEST = 1e-100
-brief = reprlib.repr
 
 
 def rational(value: Any, name: str) -> fmpq:

@@ -11,9 +11,10 @@ from .._checker.statement import Ring
 from .._data.numbers import MAX_COORDINATE
 from .._data.polygons import Polygon
 from .._errors import InputError, warn
+from .._text import brief
 from .districts import merged
 from .features import as_geojson, geometries
-from .numbers import brief, read_array
+from .numbers import read_array
 
 MAX_CORNERS = 100_000
 _MAX_BEFORE_MERGING = 20 * MAX_CORNERS  # most borders of districts are inner ones

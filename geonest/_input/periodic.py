@@ -8,8 +8,8 @@ import numpy as np
 from .._checker.numbers import from_float
 from .._data.domain import AnyDomain, Domain
 from .._errors import InputError
+from .._text import brief
 from .._types import Floats
-from .numbers import brief
 
 _MOST_DIMENSIONS = 3
 _MOST_PERIODS = 2.0**40  # between a site and the box, if the period itself is no float

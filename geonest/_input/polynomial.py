@@ -10,9 +10,10 @@ from .._checker.polynomials import ring_of
 from .._checker.syntax import Step
 from .._data.polynomial import MAX_DEGREE, Polynomial, max_degree, one
 from .._errors import InputError
+from .._text import brief
 from .expression import is_expression, parse
 from .functions import SMOOTH_ADVICE
-from .numbers import brief, element, rational, read_count
+from .numbers import element, rational, read_count
 
 MAX_BITS = 4096  # of a coefficient's numerator, and of the common denominator
 _CONSTANTS = "e", "E", "pi"

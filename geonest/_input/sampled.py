@@ -9,10 +9,11 @@ from .._data.numbers import MAX_COORDINATE, MAX_POTENTIAL, Numbers
 from .._data.sampled import Raster, Triangulated
 from .._errors import InputError
 from .._face import public
+from .._text import brief
 from .._types import Floats, Ints
 from .domain import read_box
 from .functions import require_function, sampled
-from .numbers import brief, element, read_array, read_count
+from .numbers import element, read_array, read_count
 from .pictures import read_shades
 
 MAX_PATCHES = 2**24

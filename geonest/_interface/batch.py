@@ -6,8 +6,8 @@ from concurrent.futures import Executor, Future, as_completed
 from typing import Any
 
 from .._errors import InputError
-from .._input.numbers import brief
 from .._solvers.run import Run
+from .._text import brief
 from .certify import certify, require_certifiable
 from .problems import Problem
 from .solve import read_options, solve

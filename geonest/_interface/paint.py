@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._input.numbers import brief, read_choice
+from .._input.numbers import read_choice
 from .._plotting.colours import Paint
+from .._text import brief
 from .._types import Floats
 
 

@@ -19,10 +19,11 @@ from .._input.density import default_domain, read_population
 from .._input.domain import read_domain
 from .._input.energy import Entropy, read_energy
 from .._input.features import coordinates_of, crs_of, one_crs
-from .._input.numbers import brief, read_array, read_choice, read_sites
+from .._input.numbers import read_array, read_choice, read_sites
 from .._input.periodic import read_periodic, require_near
 from .._input.sampled import Mesh, Pixels
 from .._input.sites import require_distinct, warn_if_far
+from .._text import brief
 from .._types import Floats
 
 _ENTROPY = Entropy()

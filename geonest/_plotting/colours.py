@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import InputError
 from .._geometry.choice import in_a_strip
 from .._geometry.ordering import hilbert_order
-from .._input.numbers import brief
+from .._text import brief
 from .._types import Floats, frozen
 
 _GOLDEN = (5**0.5 - 1) / 2
