@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from flint import fmpq
 
 from .._checker.statement import Statement
@@ -31,6 +32,10 @@ class Record(NamedTuple):
     periodic: tuple[int, ...] = ()  # the axes along which the domain wraps round
     fees: Numbers | None = None  # that the first population pays at each site
     capacities: Numbers | None = None  # of a congestion, up to 1, which is no limit
+
+    @property
+    def fees_or_zeros(self) -> Numbers:
+        return Numbers(np.zeros(len(self.sites))) if self.fees is None else self.fees
 
 
 def require_few_pieces(density: Density) -> None:

@@ -1,9 +1,9 @@
 """Which demand serves a problem."""
 
-import numpy as np
 from flint import fmpq
 
 from .._data.problem import Record
+from .._types import Floats
 from .buyers import Buyers
 from .elastic import Elastic, EntropyDemand
 from .formula import FormulaDemand
@@ -17,12 +17,16 @@ def elastic_of(energy: fmpq | str) -> Elastic:
     return FormulaDemand(energy) if isinstance(energy, str) else EntropyDemand(energy)
 
 
+def in_proportion_to(masses: Floats) -> Demand:
+    return FixedMasses(masses / masses.sum())
+
+
 def demand_for(record: Record) -> Demand:
     if record.masses is not None:
         return FixedMasses(shares_of(record.masses))
     if record.energy is None:
         return Buyers()
-    fees = np.zeros(len(record.sites)) if record.fees is None else record.fees.floats
+    fees = record.fees_or_zeros.floats
     capacities = None
     if record.capacities is not None and record.capacities.floats.min() < 1:
         capacities = record.capacities.floats

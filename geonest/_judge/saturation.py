@@ -6,18 +6,19 @@ from .._checker.congestion import fill_up
 from .._checker.energies import energy_of
 from .._checker.numbers import midpoint, precision
 from .._data.problem import Record
+from .._search.enclosure import bits_of
 
-_BITS = 100  # beyond those of the digits, which take under 4 each
+_SPARE_BITS = 100  # for cancellation in a formula
 
 
 class Saturation:
     def __init__(self, record: Record, full: list[int], digits: int) -> None:
         assert record.capacities is not None
         capacities = record.capacities.exact
-        fees = [fmpq(0)] * len(capacities) if record.fees is None else record.fees.exact
+        fees = record.fees_or_zeros.exact
         energy = energy_of(record.energy)
         empty = {i for i, capacity in enumerate(capacities) if capacity} - set(full)
-        with precision(4 * digits + _BITS):
+        with precision(bits_of(digits) + _SPARE_BITS):
             self._full = {i: fees[i] + midpoint(energy.at(1, arb(capacities[i]))) for i in full}
             at_zero = energy.at_zero(1)
             self._empty = {i: fees[i] + midpoint(at_zero) for i in empty if at_zero.is_finite()}

@@ -110,8 +110,8 @@ class Trial:
     def _enclosed(self) -> list[fmpq]:
         """The potentials of one solution, counted from the anchor."""
         assert self._proof is not None
-        witness, fees = record_of(self._proof), self._record.fees
-        v = [w - (0 if fees is None else fees.at(i)) for i, w in enumerate(witness.centre)]
+        witness = record_of(self._proof)
+        v = [w - fee for w, fee in zip(witness.centre, self._record.fees_or_zeros.exact)]
         return [x - v[witness.anchor] for x in v]
 
     def _holds_at(self, v: list[fmpq]) -> bool:

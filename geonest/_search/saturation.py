@@ -1,11 +1,10 @@
 """A congestion whose sites with mass are all full is a transport, and is proved as one."""
 
 import numpy as np
-from flint import fmpq
 
 from .._checker.congestion import fill_up
 from .._checker.numbers import from_float, to_float
-from .._checker.statement import MASSLESS, Statement, Witness
+from .._checker.statement import MASSLESS, Witness
 from .._data.numbers import Numbers
 from .._data.problem import Record
 from .._solvers.dual import Iterate
@@ -27,7 +26,7 @@ def as_transport(record: Record, solved: Iterate) -> Record | None:
     return record._replace(kind="transport", masses=given, energy=None, fees=None, capacities=None)
 
 
-def with_fees(witness: Witness, statement: Statement, solved: Iterate) -> Witness:
+def with_fees(witness: Witness, record: Record, solved: Iterate) -> Witness:
     """The transport's witness for the congestion. Its empty sites must now ask for nothing."""
     centre = list(witness.centre)
     is_empty = np.equal(witness.groups, MASSLESS)
@@ -42,5 +41,5 @@ def with_fees(witness: Witness, statement: Statement, solved: Iterate) -> Witnes
         middles = (np.maximum(bottom, top - solved.dual.cost_range) + top) / 2
         for i, middle in zip(np.flatnonzero(is_empty), middles.tolist()):
             centre[i] = from_float(middle)
-    fees = statement.fees or [fmpq(0)] * len(centre)
+    fees = record.fees_or_zeros.exact
     return witness._replace(centre=[v + fee for v, fee in zip(centre, fees)])
