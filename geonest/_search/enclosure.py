@@ -95,7 +95,11 @@ class _Search:
 
     def _checked(self, witness: Witness) -> tuple[Witness, Claim]:
         self._run.report("checking the box")
-        return witness, _claim(self._dual, witness, self._digits)
+        try:
+            return witness, _claim(self._dual, witness, self._digits)
+        except Unproved:
+            self._dual.disown()
+            raise
 
     def quickly(self) -> tuple[Witness, Claim]:
         is_plain = self._digits <= MAX_CHORD_DIGITS and not self._proposal.doubtful.any()
@@ -178,7 +182,7 @@ def _enclose_as(
     plain = dual_of(transport).at(solved.potentials)
     witness, _ = _enclose(transport, plain, digits + 1, run)
     statement = statement_of(record)
-    witness = with_fees(witness, statement, solved)
+    witness = with_fees(witness, record, solved)
     bits = bits_of(digits) if witness.ties is None else witness.ties.slack.q.bit_length()
     with precision(working_bits(statement, bits + _SECOND_TRY)):
         return witness, _claim(ExactDual(statement, witness.hints), witness, digits)

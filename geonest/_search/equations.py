@@ -27,6 +27,10 @@ class Equations(ExactDual):
         self.has_walls = statement.energy == 0
         self.slope = near.dual.demand.precise_slope
 
+    def disown(self) -> None:
+        """Forget a witness that failed: the sites that it took to be all full may not be."""
+        self.demand = self._stated
+
     @cached_property
     def _measures(self) -> list[AnyMeasure]:
         return [exact_measure(density, self._record.domain) for density in self._record.densities]
