@@ -7,6 +7,7 @@ from .._types import Floats
 from .elimination import Factor, back_substitute, factorize
 from .graph import Edges
 
+_LOOSENED = 100  # a fall of a diagonal entry that an old preconditioner cannot follow
 _MAX_STEPS = 300  # ten times what the preconditioner needs for full accuracy
 
 
@@ -101,9 +102,17 @@ class LaplacianSolver:
 
     def __init__(self) -> None:
         self._factor: Factor | None = None
+        self._diagonal = np.zeros(0)  # that it was made for
 
     def forget(self) -> None:
         self._factor = None
+        self._diagonal = np.zeros(0)
+
+    def _serves(self, factor: Factor, diagonal: Floats) -> bool:
+        """Not if a node that was pinned has come loose: its error would count for nothing."""
+        former = self._diagonal[factor.nodes]
+        was_pinned = former * factor.inverse_pivots > 1 / 2
+        return not (was_pinned & (former > _LOOSENED * diagonal[factor.nodes])).any()
 
     def solve(self, edges: Edges, diagonal: Floats, b: Floats, accuracy: float) -> Floats:
         """Where D is zero on a whole component of the graph, x is 0 at one of its nodes."""
@@ -112,7 +121,9 @@ class LaplacianSolver:
         if is_a_path(edges):
             _solve_path(edges, np.zeros(n), diagonal, b, x)
             return x
-        self._factor = self._factor or factorize(edges, diagonal)
+        if self._factor is None or not self._serves(self._factor, diagonal):
+            self._factor = factorize(edges, diagonal)
+            self._diagonal = diagonal
         _conjugate_gradients(edges, diagonal, b, self._factor, accuracy, np.zeros((3, n)), x)
         return x
 
