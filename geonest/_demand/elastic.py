@@ -35,6 +35,13 @@ class Elastic(Demand):
         """f'(masses)."""
 
     @abstractmethod
+    def curvature(self, masses: Floats) -> Floats:
+        """f''(masses)."""
+
+    def marginal_costs(self, masses: Floats) -> tuple[Floats, Floats]:
+        return self.marginal(masses), self.curvature(masses)
+
+    @abstractmethod
     def inverse(self, marginals: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
         """The inverse of f', and its derivative."""
 
@@ -105,6 +112,9 @@ class EntropyDemand(Elastic):
 
     def marginal(self, masses: Floats) -> Floats:
         return self._weight * np.log(masses)
+
+    def curvature(self, masses: Floats) -> Floats:
+        return self._weight / masses
 
     def inverse(self, marginals: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
         masses = np.exp(marginals / self._weight)

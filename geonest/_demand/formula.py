@@ -49,6 +49,9 @@ class FormulaDemand(Elastic):
     def marginal(self, masses: Floats) -> Floats:
         return self._values(self._first, masses / self._crowd)
 
+    def curvature(self, masses: Floats) -> Floats:
+        return self._values(self._second, masses / self._crowd) / self._crowd
+
     def inverse(self, marginals: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
         masses = np.zeros(len(marginals)) if guess is None else guess / self._crowd
         slopes = np.empty(len(masses))

@@ -12,7 +12,7 @@ from .._types import Floats, Mask
 from .balance import balanced
 from .elastic import Elastic, EntropyDemand
 from .inverse import LEAST, Marginal
-from .protocol import Demand, Kinks, Response
+from .protocol import BLUR, Demand, Kinks, Response
 from .rationed import Rationed
 from .wants import NONE, Wants
 
@@ -40,7 +40,14 @@ class Priced(Rationed):
         marginals = self.energy.marginal(np.maximum(self.capacities, LEAST))
         return marginals, self.energy.inverse(marginals, self.capacities)[1]
 
-    def _balance(self, prices: Floats, capacities: Floats) -> Response:
+    def _likely_constant(self, prices: Floats, held: Floats, capacities: Floats) -> float:
+        """That of the sites which have both mass and room, if they asked for what they hold."""
+        weights = np.minimum(held, capacities - held)
+        free = np.flatnonzero(weights > 0)
+        totals = prices[free] + self.energy.marginal(held[free])
+        return float(np.average(totals, weights=weights[free])) if len(free) else -math.inf
+
+    def _balance(self, prices: Floats, capacities: Floats, likely: float) -> Response:
         """If every site with mass is full, the least C that will do."""
         kinks = prices + self._when_full[0]
 
@@ -53,10 +60,9 @@ class Priced(Rationed):
             np.copyto(slopes, 0.0, where=is_full)
             return masses, slopes
 
-        low = self.energy.balance(prices).constant
-        assert low is not None
+        low = prices.min() + self.energy.marginal(np.array([1 / len(prices)]))[0]
         high = max(low, min(kinks.max(), kinks.min(where=capacities == 1, initial=np.inf)))
-        masses, slopes, constant = balanced(asked, low, low, high)
+        masses, slopes, constant = balanced(asked, low, min(max(likely, low), high), high)
         assert slopes is not None
         if not slopes.any():
             return Response(masses, slopes, float(kinks.max(where=masses > 0, initial=-np.inf)))
@@ -70,9 +76,10 @@ class Priced(Rationed):
         prices = potentials + self.fees
         if self.capacities is None:
             return self.energy.respond(prices, held, grain)
-        response = self._balance(prices, self.capacities)
         if not held:
-            return response
+            return self._balance(prices, self.capacities, -math.inf)
+        likely = self._likely_constant(prices, held[0], self.capacities)
+        response = self._balance(prices, self.capacities, likely)
         return self.energy.contented(prices, np.minimum(held[0], self.capacities), response, grain)
 
     def wants(self, response: Response) -> Wants:
@@ -92,20 +99,29 @@ class Priced(Rationed):
         return tolls
 
     def kinks(self, potentials: Floats, supply: Floats, response: Response) -> Kinks | None:
-        if self.capacities is None:
+        """A site that asks for nothing, but has people, gets a negative toll: down to its kink."""
+        masses, tangents, constant = response
+        assert tangents is not None and constant is not None
+        unwilling = np.flatnonzero((masses == 0) & (supply > BLUR) & self.may_leave_idle)
+        if self.capacities is not None:
+            capacities = self.capacities
+            tolls = self._tolls(potentials, response)
+            tangents = np.where(masses < capacities, tangents, self._when_full[1])
+        elif len(unwilling):
+            capacities = np.ones(len(supply))
+            tolls = np.zeros(len(supply))
+        else:
             return None
-        tolls = self._tolls(potentials, response)
-        assert response.slopes is not None
-        tangents = np.where(response.masses < self.capacities, response.slopes, self._when_full[1])
-        held = np.minimum(supply, self.capacities)
-        free = response._replace(slopes=tangents)
-        slopes = self.energy.secant_slopes(potentials + self.fees + tolls, held, free)
-        return Kinks(self.capacities, response.masses, slopes, tolls, False)
+        prices = potentials + self.fees
+        tolls[unwilling] = constant - prices[unwilling] - self.energy.compiled().bottom
+        held = np.minimum(supply, capacities)
+        slopes = self.energy.secant_slopes(prices + tolls, held, response._replace(slopes=tangents))
+        return Kinks(capacities, masses, slopes, tolls, False)
 
     def secant_slopes(self, potentials: Floats, supply: Floats, response: Response) -> Floats:
-        if (kinks := self.kinks(potentials, supply, response)) is None:
-            return self.energy.secant_slopes(potentials + self.fees, supply, response)
-        return kinks.slopes * (kinks.masses < kinks.capacities)
+        held = supply if self.capacities is None else np.minimum(supply, self.capacities)
+        slopes = self.energy.secant_slopes(potentials + self.fees, held, response)
+        return slopes if self.capacities is None else slopes * (response.masses < self.capacities)
 
     def lowest(self, supply: Floats, response: Response) -> Floats | None:
         lowest = self.energy.lowest(supply, response) - self.fees
@@ -119,6 +135,10 @@ class Priced(Rationed):
         ):
             return None
         return Priced(EntropyDemand(from_float(weight)), self.fees, self.capacities)
+
+    def marginal_costs(self, masses: Floats) -> tuple[Floats, Floats]:
+        marginals, curvatures = self.energy.marginal_costs(masses)
+        return marginals + self.fees, curvatures
 
     def precise_slope(self, mass: arb) -> arb:
         return self.energy.precise_slope(mass)

@@ -46,6 +46,11 @@ class Demand(Protocol):
         """Whether it takes a solve to tell which sites have mass."""
         return False
 
+    @property
+    def fills_up(self) -> bool:
+        """Whether sites may be full: only idle ones then hold back a step, however long."""
+        return self.capacities is not None
+
     def respond(self, potentials: Floats, held: list[Floats], grain: float = 0.0) -> Response:
         """`held` has the masses of each population's cells. No cell feels less than a `grain`."""
 
@@ -66,6 +71,10 @@ class Demand(Protocol):
     def kinks(self, potentials: Floats, supply: Floats, response: Response) -> Kinks | None:
         """None if the demand has none that a step must foresee."""
         return None
+
+    def marginal_costs(self, masses: Floats) -> tuple[Floats, Floats]:
+        """The derivatives of `value` in each mass: the first and the second."""
+        return np.zeros(len(masses)), np.zeros(len(masses))
 
     def lowered(self, potentials: Floats, supply: Floats, response: Response) -> Floats | None:
         """Potentials that are surely better, without looking at the cells; if there are such."""

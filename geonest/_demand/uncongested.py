@@ -80,5 +80,8 @@ class Uncongested(Rationed):
     def softened(self, weight: float) -> Demand:
         return Priced(EntropyDemand(from_float(weight)), self.fees, self.capacities)
 
+    def marginal_costs(self, masses: Floats) -> tuple[Floats, Floats]:
+        return self.fees, np.zeros(len(masses))
+
     def precise_slope(self, mass: arb) -> arb:
         return arb.pos_inf()

@@ -56,7 +56,10 @@ class KinkedStep:
         self._degrees = degrees_of(edges, n)
         self._solve = solve
         self._forget = forget
-        self._enough = _TOLERATED * np.abs(iterate.excess).sum()
+        self._first_masses = self._alone(kinks.slopes, 0.0, iterate.supply)
+        moves = np.clip(self._first_masses, self._least, kinks.capacities) - iterate.supply
+        # A hair below its wall a site has a large excess, though it has hardly anything to do.
+        self._enough = _TOLERATED * min(np.abs(iterate.excess).sum(), np.abs(moves).sum())
 
     def _alone(self, slopes: Floats, step: Floats | float, supply: Floats) -> Floats:
         """The mass of each site, if from there it alone met its demand without the kinks."""
@@ -138,7 +141,7 @@ class KinkedStep:
         _, _, slopes, tolls, is_wall = self._kinks
         if is_wall:
             self._forget()
-        trial = self._corrected(self._states(self._alone(slopes, 0.0, self._supply)), _ROUNDS)
+        trial = self._corrected(self._states(self._first_masses), _ROUNDS)
         if not trial.is_settled:
             states = self._along_a_path() if is_wall and self._least < 0 else None
             self._forget()
