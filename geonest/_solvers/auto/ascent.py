@@ -7,12 +7,12 @@ the last.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import attrgetter
 
 from ..._linear.laplacian import LaplacianSolver
 from ..._types import Floats
-from ..dual import Dual, Iterate
+from ..dual import Iterate
 from ..floor import beyond, slope_beyond
 from ..newton import moved, newton
 from ..run import Run, Stopped
@@ -26,12 +26,13 @@ _SMALL_STEP = 0.6  # of a mean mass: moving less than that leaves the old precon
 _MOST_KEPT = 500_000  # sites: with more, a preconditioner's memory counts for more than its time
 _ASK_EVERY = 4  # iterations: idle sites are many, and seldom change their minds
 _PATIENCE = 10  # iterations without a gain, in the first stage: crossing a gap takes about five
+_BLIND = 2  # halvings that count as one more iteration, if it is idle sites that a step missed
 _GAIN = 0.9  # of the least error so far
 # The linear solve need only be about as accurate as the iterate, within these bounds.
 _LOOSEST = 0.01
 _TIGHTEST = 1e-4
 
-Restart = Callable[[Dual], Floats | None]
+Restart = Callable[[Iterate], Floats | None]
 
 
 class _Stalled(Stopped):
@@ -72,12 +73,14 @@ class _Cautious:
         self._least_error = min(self._least_error, error)
         if self._steady is not base:
             self._solver.forget()
-        self._minds_cliffs |= self._halvings > _MOST_CAUTION and base.dual.demand.capacities is None
+        self._minds_cliffs |= self._halvings > _MOST_CAUTION and not base.dual.demand.fills_up
         accuracy = min(_LOOSEST, max(error, _TIGHTEST))
         return newton_direction(base, self._solver, accuracy, self._minds_cliffs)
 
     def _require_gain(self, base: Iterate) -> None:
         self._count += 1
+        if base.dual.demand.fills_up and not base.dual.has_pieces:
+            self._count += self._halvings // _BLIND
         if self._least_error < _GAIN * self._last_gain[1]:
             self._last_gain = self._count, self._least_error
         if self._count > self._last_gain[0] + self._patience:
@@ -118,8 +121,7 @@ class _Bold(_Cautious):
         return self._seating.potentials(iterate)
 
     def prepare(self, iterate: Iterate) -> Iterate:
-        # Next to full sites, idle ones are all that holds a step back.
-        ask_idle = (self._count + 1) % _ASK_EVERY == 0 or iterate.dual.demand.capacities is not None
+        ask_idle = (self._count + 1) % _ASK_EVERY == 0 or iterate.dual.demand.fills_up
         base = self._seating.settle(_lowered(iterate), ask_idle)
         base = _lowered(base)
         return base if self._seating.has_waiting else self._note(base)
@@ -140,9 +142,9 @@ class _Bold(_Cautious):
 
 
 def ascend(
-    start: Iterate, run: Run, polish: bool = True, restart: Restart | None = None
+    start: Iterate, run: Run, polish: bool = True, restarts: Sequence[Restart] = ()
 ) -> Iterate:
-    """If it stalls among sites with capacities, `restart` may offer other potentials, once."""
+    """Each time that it stalls, the next of the `restarts` may offer other potentials."""
     dual = start.dual
     bests: list[Floats] = []
     patience = _PATIENCE
@@ -152,10 +154,10 @@ def ascend(
             return stage.solve(start, run, polish)
         except _Stalled as stalled:
             bests.append(stage.best[1])
-            if restart and dual.demand.capacities is not None and stalled.iterate.partitions:
-                if (fresh := restart(dual)) is not None:
-                    return ascend(dual.at(fresh), run, polish)
-                restart = None
+            while restarts:
+                restart, *restarts = restarts
+                if (fresh := restart(dual.at(bests[-1]))) is not None:
+                    return ascend(dual.at(fresh), run, polish, restarts)
             start = dual.at(stage.whole(stalled.iterate))
             patience += patience // 2
         except Stopped as stopped:

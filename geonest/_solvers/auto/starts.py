@@ -1,5 +1,6 @@
 """Potentials to start from."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..._types import Floats, Ints
 from ..dual import Dual, Iterate
 from ..run import Run, Stopped
 from .ascent import Restart, ascend
+from .primal import by_masses
 
 _BALANCED = 0.1  # with less mass than this far from home, full Newton steps mostly hold
 _BY_CHANCE = 2  # over sqrt(N): what evenly scattered sites have far from home, at most
@@ -98,7 +100,7 @@ def _coarser_problems(dual: Dual) -> list[tuple[Dual, Ints]]:
     return levels
 
 
-def _from_coarse(dual: Dual, run: Run, restart: Restart | None) -> Iterate:
+def _from_coarse(dual: Dual, run: Run, restarts: Sequence[Restart]) -> Iterate:
     """Solve roughly with few sites, interpolate to more, and so on."""
     levels = _coarser_problems(dual)
     start = _best_guess(levels[-1][0], None)
@@ -107,7 +109,7 @@ def _from_coarse(dual: Dual, run: Run, restart: Restart | None) -> Iterate:
         run.report(f"finding a start, with {len(chosen)} sites")
         stage = Run(_ROUGH / len(chosen), _COARSE_ITERATIONS)
         try:
-            rough = ascend(start, stage, restart=restart)
+            rough = ascend(start, stage, restarts=restarts)
         except Stopped as stopped:
             rough = stopped.iterate
         if levels and len(stage.history) <= _EASY:
@@ -116,11 +118,12 @@ def _from_coarse(dual: Dual, run: Run, restart: Restart | None) -> Iterate:
     return start
 
 
-def by_softening(dual: Dual) -> Floats | None:
+def by_softening(stalled: Iterate) -> Floats | None:
     """A start for sites that fill up abruptly: solve roughly with ever less of an entropy.
 
     That blurs which sites are in use, so that no step has to get the choice right.
     """
+    dual = stalled.dual
     n = len(dual.sites)
     potentials = None
     is_lost = False
@@ -129,7 +132,7 @@ def by_softening(dual: Dual) -> Floats | None:
         softer = Dual(dual.populations, demand)
         stage = Run(_ROUGH / n, _SOFT_ITERATIONS)
         if is_lost and n > _FEW:  # a stage that failed is no start for the next
-            start = _from_coarse(softer, stage, None)
+            start = _from_coarse(softer, stage, ())
         else:
             guess = spread_out(dual) if potentials is None else potentials
             start = softer.at(guess - guess[0])
@@ -141,13 +144,20 @@ def by_softening(dual: Dual) -> Floats | None:
     return potentials
 
 
+def restarts_for(dual: Dual) -> Sequence[Restart]:
+    """A plan of the masses sends none across a gap, so it comes last where there may be gaps."""
+    if not dual.demand.fills_up:
+        return ()
+    return (by_softening, by_masses) if dual.has_pieces else (by_masses, by_softening)
+
+
 def from_any_start(dual: Dual, run: Run, initial: Floats | None, guess: Floats | None) -> Iterate:
     """Go straight from a start that looks good; and from a coarser problem if there is none.
 
     The sites must come in an order that keeps near ones near.
     """
     n = len(dual.sites)
-    climb = partial(ascend, restart=by_softening)
+    climb = partial(ascend, restarts=restarts_for(dual))
     start = None if initial is None else dual.at(initial)
     allowed = _BALANCED + _BY_CHANCE / n**0.5
     if start is None or not (_imbalance(start) <= allowed and start.is_in_range):
@@ -156,13 +166,15 @@ def from_any_start(dual: Dual, run: Run, initial: Floats | None, guess: Floats |
         return climb(start, run)
     if looks_good := _imbalance(start) <= allowed:
         try:
-            return climb(start, run.until(min(run.max_iter, len(run.history) + _DIRECT_ITERATIONS)))
+            return ascend(
+                start, run.until(min(run.max_iter, len(run.history) + _DIRECT_ITERATIONS))
+            )
         except Stopped as stopped:
             if run.exhausted:
                 raise
             if stopped.iterate.residual < _NEAR / n:
                 return climb(stopped.iterate, run)
-    interpolated = _from_coarse(dual, run, by_softening)
+    interpolated = _from_coarse(dual, run, restarts_for(dual))
     if dual.demand.has_constant and not looks_good:  # it may be nearly Voronoi
         interpolated = min(interpolated, start, key=_imbalance)
     return climb(interpolated, run)
