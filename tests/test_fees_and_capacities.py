@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from campaign.priced import require_equilibrium, shares
 
 import geonest as gn
 
@@ -181,3 +182,42 @@ def test_a_row_of_totals_is_no_site(tmp_path):
     (tmp_path / "p.toml").write_text(keys)
     with pytest.warns(gn.InputWarning, match="left out"):
         assert gn.load(tmp_path / "p.toml").sites.tolist() == [[0.1, 0.5], [0.7, 0.25]]
+
+
+@pytest.mark.parametrize("energy", ["s^2", gn.Entropy(1e-3)])
+@pytest.mark.parametrize(("fee", "room"), [(0.02, np.inf), (0, 3), (0.02, 1.2)])
+def test_little_congestion_stays_on_the_chain(energy, fee, room, capsys):
+    n = 10**4
+    sites = gn.curves.scaled_parabola(n)
+    terms = {"fees": fee * np.sin(5 * sites[:, 0]), "capacities": np.full(n, room / n)}
+    problem = gn.Congestion(sites, density="4*x*y", energy=energy, **terms)
+    solution = gn.solve(problem, progress=True)
+    assert "full diagram" not in capsys.readouterr().err
+    assert solution.nested and solution.residual < 1e-11 and solution.iterations < 10
+
+
+@pytest.mark.parametrize("room", [1.2, 3])
+def test_many_sites_on_the_verge(room):
+    n = 2000
+    sites = gn.curves.scaled_parabola(n)
+    fees = 0.01 * np.random.default_rng(0).random(n)
+    capacities = np.full(n, room / n)
+    problem = gn.Congestion(sites, density="4*x*y", energy=None, fees=fees, capacities=capacities)
+    solution = gn.solve(problem, max_iter=50)
+    held = shares(sites, solution.potentials, "4*x*y")
+    require_equilibrium(solution, held, np.zeros_like, fees, capacities)
+
+
+def test_a_long_tail_of_vanishing_masses():
+    sites = gn.curves.scaled_parabola(10**5)
+    fees = -3 * sites[:, 0]
+    solution = gn.solve(gn.Congestion(sites, energy=gn.Entropy(0.01), fees=fees), max_iter=20)
+    asked = np.exp((solution.constant - solution.potentials - fees) / 0.01)
+    assert np.abs(shares(sites, solution.potentials, "1") - asked).max() < 1e-10
+
+
+def test_a_site_on_the_verge_between_full_ones():
+    """At x = 1/2 all three tie, and the last site has no toll."""
+    terms = {"energy": None, "fees": ["1/8", "1/4", 0], "capacities": [0.5, 0.75, 0.5]}
+    proof = gn.certify(gn.Congestion([[0.25], [0.5], [1]], **terms), 10)
+    assert 0 in proof.masses[1] and F(3, 16) in proof.potentials[2] and F(3, 16) in proof.constant

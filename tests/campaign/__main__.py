@@ -34,6 +34,8 @@ CAMPAIGNS = {
     "slabs": (curves.slabs, 3000),
     "lifted": (curves.lifted, 3000),
     "priced": (priced.solve, 5000),
+    "priced_large": (partial(priced.solve, sizes=[3000, 10_000]), 300),
+    "verge": (priced.on_the_verge, 200),
     "priced_proofs": (priced.proof, 1000),
     "moves": (moves.attempt, 500),
     "smooth": (smooth.attempt, 300),

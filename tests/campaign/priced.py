@@ -78,9 +78,9 @@ def require_equilibrium(solution, held, marginal, fees, capacities):
     assert (above >= solution.constant - slack)[masses < capacities - 1e-13].all(), "one has room"
 
 
-def solve(seed):
+def solve(seed, sizes=SIZES):
     rng = np.random.default_rng(seed)
-    sites, densities, options = _setting(rng, pick(rng, SIZES))
+    sites, densities, options = _setting(rng, pick(rng, sizes))
     fees = _fees(rng, sites)
     charged = 0 if fees is None else fees
     warnings.filterwarnings("ignore", "float64 cannot|capacities are shares")
@@ -98,6 +98,22 @@ def solve(seed):
         require_equilibrium(
             solution, held, marginal, charged, np.inf if capacities is None else capacities
         )
+    return {"iterations": solution.iterations, "residual": solution.residual}
+
+
+def on_the_verge(seed, n=3000):
+    """Close sites on a curve, with rough fees and little congestion: many are nearly in use."""
+    rng = np.random.default_rng(seed)
+    curve = pick(rng, [gn.curves.line, gn.curves.scaled_parabola, gn.curves.quarter_circle])
+    sites = pick(rng, [curve(n)] * 3 + [rng.permutation(curve(n))])
+    density = pick(rng, ["1", "4*x*y"])
+    fees = pick(rng, [rng.random(n), rng.normal(size=n)]) * pick(rng, [1e-3, 0.01, 0.1])
+    capacities = pick(rng, [np.ones(n), 0.1 + 1.8 * rng.random(n)]) * pick(rng, [1.2, 3, 20]) / n
+    energy, marginal = pick(rng, ENERGIES[:2] + ENERGIES[4:])
+    terms = {"energy": energy, "fees": fees, "capacities": capacities}
+    solution = gn.solve(gn.Congestion(sites, density=density, **terms))
+    held = shares(sites, solution.potentials, density)
+    require_equilibrium(solution, held, marginal, fees, capacities)
     return {"iterations": solution.iterations, "residual": solution.residual}
 
 
