@@ -4,55 +4,44 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checker.numbers import to_float
-from .._data.numbers import MAX_COORDINATE, Numbers
+from .._data.numbers import MAX_COORDINATE
 from .._data.problem import Record
 from .._errors import InputError, about, warn
 from .._input.numbers import read_array
-from .._judge.rounding import last_places
 from .._types import Ints
 from .arrays import read_table
 from .blame import blaming
+from .matching import Roll, rows_for, sites_at
 from .table import Table
 
-_SLACK = 1e-6  # of the domain's width and the coordinates: single precision may have moved a site
 
-
-def _order(given: Numbers, record: Record, path: Path) -> Ints | None:
-    """For each site, its row; None if they are in order. Coordinates may have been rounded."""
-    from scipy.spatial import KDTree
-
+def _by_coordinates(table: Table, record: Record, path: Path) -> Ints | None:
+    """Here they must match: the answer may be to another problem."""
     sites = record.sites.floats
-    last = last_places(given[np.unravel_index(np.arange(sites.size), sites.shape)])
-    units = np.array(list(map(to_float, last[0]))).reshape(sites.shape) if last else 0
-    allowed = units / 2 + _SLACK * (record.domain.width + np.abs(sites).max() / 10)
-    nearest = KDTree(sites).query(given.floats)[1]
-    is_blurred = len(set(nearest)) < len(sites)
-    is_in_order = is_blurred or (nearest == np.arange(len(sites))).all()
-    if is_in_order and (np.abs(given.floats - sites) <= allowed).all():
-        return None
-    for k in np.flatnonzero((np.abs(given.floats - sites[nearest]) > allowed).any(axis=1))[:1]:
-        point = given.floats[k].tolist()
-        raise InputError(f"its x and y, {point}, are no site of the problem").in_row(k)
-    if is_blurred:
-        raise InputError("its x and y give a site twice, or too roughly to tell the sites apart")
-    warn(f"{path}: its rows are matched to the sites by x and y, since their order differs")
-    return np.argsort(nearest)
+    with blaming({"sites": (str(path), table.lines)}, str(path)), about("sites"):
+        given = read_array(table.columns["sites"], "x and y", sites.shape, MAX_COORDINATE)
+        found = sites_at(given, sites, record.domain.width)
+        for k in np.flatnonzero(found < 0)[:1]:
+            point = given.floats[k].tolist()
+            raise InputError(f"its x and y, {point}, are no site of the problem").in_row(k)
+        if len(set(found)) < len(sites):
+            raise InputError(
+                "its x and y give a site twice, or too roughly to tell the sites apart"
+            )
+    return np.argsort(found) if (np.diff(found) < 0).any() else None
 
 
 def read_answer(path: Path, record: Record) -> Table:
     n = len(record.sites)
-    columns, lines = read_table(path, "potentials", sites=n, dimension=record.domain.dimension)
-    if "sites" not in columns:
-        return Table(columns, lines)
-    with blaming({"sites": (str(path), lines)}, str(path)), about("sites"):
-        rows = _order(
-            read_array(columns["sites"], "x and y", record.sites.floats.shape, MAX_COORDINATE),
-            record,
-            path,
-        )
+    table = read_table(path, "potentials", sites=n, dimension=record.domain.dimension)
+    columns, lines = table
+    if "sites" in columns:
+        key, rows = "x and y", _by_coordinates(table, record, path)
+    else:
+        key, rows = "name", rows_for(table, Roll(record.sites.floats, record.names), path)
     if rows is None:
-        return Table(columns, lines)
+        return table
+    warn(f"{path}: its rows are matched to the sites by {key}, since their order differs")
     for role in columns.keys() & {"potentials", "masses"}:
         if np.size(columns[role]) == n:
             columns[role] = np.ravel(columns[role])[rows]

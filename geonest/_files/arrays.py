@@ -47,6 +47,23 @@ def _holds_numbers(values: Any) -> bool:
     return False
 
 
+def _keys(variables: dict[str, Any], shape: tuple[int, ...], request: Request) -> dict[str, Any]:
+    """Those that may tell whose each row is."""
+    keys: dict[str, Any] = {}
+    for role in variables.keys() & {"names", "index"}:
+        labels = variables[role]
+        is_text = isinstance(labels, np.ndarray) and labels.dtype.kind == "U"
+        if isinstance(labels, list) or (is_text and labels.shape == shape[:1]):
+            keys[role] = ["" if label is None else str(label) for label in labels]
+    if "sites" not in request.reads:
+        with suppress(KeyError, ValueError):
+            keys["sites"] = np.column_stack([np.ravel(variables[axis]) for axis in request.axes])
+        points = _shaped(variables.get("sites"), "sites", request.dimension)
+        if isinstance(points, np.ndarray) and points.ndim == 2:
+            keys["sites"] = points
+    return keys
+
+
 def _by_name(variables: dict[str, Any], request: Request, path: Path) -> Table:
     names = list(variables)
     values = list(variables.values())
@@ -65,10 +82,10 @@ def _by_name(variables: dict[str, Any], request: Request, path: Path) -> Table:
         return Table({wanted: _shaped(values[0], wanted, request.dimension)}, [])
     others = [k for k in range(len(names)) if k not in read.values()]
     request.warn_of_unread([names[k] for k in others if _holds_numbers(values[k])], str(path))
-    for role in ("names", "index"):
-        if role in roles and isinstance(labels := values[roles[role]], list):
-            columns[role] = ["" if label is None else str(label) for label in labels]
-    return Table(columns, [])
+    shape = getattr(columns.get(wanted), "shape", (0,))
+    return Table(
+        _keys({role: values[k] for role, k in roles.items()}, shape, request) | columns, []
+    )
 
 
 def _from_pandas(data: Any) -> Any:
@@ -109,6 +126,9 @@ def _from_features(data: dict[str, Any], request: Request, path: Path) -> Table:
         variables["sites"] = points
     else:
         variables.pop("site", None)
+        if "sites" not in request.reads and request.is_met_by(list(variables)):
+            with suppress(InputError):  # the features need not be points
+                variables["sites"] = coordinates_of(data, request.dimension)
     table = _by_name(variables, request, path)
     return Table(table.columns | {"crs": crs_of(data)}, [])
 
@@ -121,7 +141,8 @@ def _from_json(text: str, request: Request, path: Path) -> Table:
         data = parse_json(text, path, float)
         problem = data.get("problem") if isinstance(data.get("problem"), dict) else {}
         facts = problem if request.wanted == "sites" else data | {"sites": problem.get("sites")}
-        data = {key: facts.get(key) for key in (*request.reads, "names") if key in facts}
+        keys = (*request.reads, "names", "sites") if request.wanted in facts else request.reads
+        data = {key: facts[key] for key in keys if key in facts}
     elif isinstance(data, dict) and isinstance(data.get("type"), str):
         return _from_features(data, request, path)
     elif isinstance(data, list) and data and all(isinstance(record, dict) for record in data):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -101,6 +102,11 @@ def by_header(header: Row, data: list[Row], mark: str, request: Request, path: P
     columns = {role: text_array(cells) for role, cells in numbers.items() if role not in axes}
     if "x" in numbers:
         columns["sites"] = text_array(*(numbers[axis] for axis in axes))
+    elif has_sites:  # they only tell whose row it is, so a flaw in them is no error
+        cells = [column(roles[axis]) for axis in axes]
+        with suppress(InputError):
+            cells = plain_numbers(cells, lines, mark, path)
+        columns["sites"] = text_array(*cells)
     if "constant" in read and (filled := sorted(set(column(roles["constant"])) - {""})):
         if len(filled) > 1:
             raise InputError(f"{where}: the column {names[roles['constant']]} is not constant")

@@ -22,9 +22,9 @@ from .blame import blaming
 from .decoding import decode, parse_json, parse_toml, read_bytes
 from .document import build_problem
 from .layers import is_layer, read_layer
+from .matching import Roll, rows_for
 from .rasters import inverted, read_raster
 from .roles import TERMS, counts_up, read_columns_key
-from .table import is_shuffled
 
 _FILE_NAME = re.compile(r".*\.[A-Za-z]\w{2,}\s*")  # no polynomial or WKT ends like this
 
@@ -70,12 +70,19 @@ def parse_data(text: str, path: Path) -> Any:
 
 
 def _dimension_of(arguments: dict[str, Any]) -> int:
-    """Unless it is given, or the sites are written out, a table's third column is no coordinate."""
+    """Unless it is given, or shown by sites or a box, a table's third column is no coordinate."""
     if "dimension" in arguments:
         return read_count(arguments.pop("dimension"), "dimension", 1, MAX_DIMENSION)
     sites = arguments.get("sites")
     if isinstance(sites, list) and sites and isinstance(sites[0], list):
         return len(sites[0]) if 1 <= len(sites[0]) <= MAX_DIMENSION else 2
+    box = arguments.get("domain")
+    if (
+        isinstance(sites, str)
+        and isinstance(box, list)
+        and not isinstance(next(iter(box), []), list)
+    ):
+        return len(box) // 2 if len(box) in range(6, 2 * MAX_DIMENSION + 1, 2) else 2
     return 2
 
 
@@ -133,8 +140,11 @@ class _Reader:
             self._take("names", names, source, lines)
         if "masses" not in columns:
             return
-        if str(self.arguments.get("problem")).strip().lower() != "transport":
-            warn(f"{source}: its masses are not read, since only a transport has any: remove them")
+        if (kind := str(self.arguments.get("problem")).strip().lower()) != "transport":
+            remedy = "remove them"
+            if kind == "congestion" and "capacities" not in self.arguments:
+                remedy += ', or choose them as capacities with columns = { capacity = "..." }'
+            warn(f"{source}: its masses are not read, since only a transport has any: {remedy}")
         elif "masses" not in self.arguments:
             self._take("masses", columns["masses"], source, lines)
         elif self.arguments["masses"] != name:
@@ -160,28 +170,18 @@ class _Reader:
                     )
 
     def amounts(self, key: str) -> None:
-        """If both tables have an index, the rows are matched by it."""
         if not isinstance(name := self.arguments.get(key), str):
             return
         source = self._file(key, name)
         chosen = {role: x for role, x in self._chosen.items() if role == key}
-        columns, lines = read_table(
-            source, key, chosen, len(self.arguments.get("sites") or ()), self._dimension
-        )
-        values: Any = columns.get(key)
-        ours, theirs = ([] if x is None else list(x) for x in (self._index, columns.get("index")))
-        if (
-            ours
-            and sorted(ours) == sorted(theirs)
-            and len(set(ours)) == len(ours) == np.size(values)
-        ):
-            row_of = {label: k for k, label in enumerate(theirs)}
-            rows = [row_of[label] for label in ours]
-            values, lines = np.ravel(values)[rows], [lines[k] for k in rows if lines]
-        elif theirs and is_shuffled(theirs):
-            raise InputError(f"{source}: the rows are not in the order of their index")
-        elif ours and is_shuffled(ours):
-            warn(f"{source}: its rows go with the sites in file order, not by id: give it ids too")
+        sites = self.arguments.get("sites") or ()
+        table = read_table(source, key, chosen, len(sites), self._dimension)
+        values: Any = table.columns.get(key)
+        lines = table.lines
+        if sites and getattr(values, "shape", None) == (len(sites),):
+            roll = Roll(sites.floats, self.arguments.get("names"), self._index)
+            if (rows := rows_for(table, roll, source)) is not None:
+                values, lines = np.ravel(values)[rows], [lines[k] for k in rows if lines]
         self._take(key, values, source, lines)
 
     def domain(self) -> None:

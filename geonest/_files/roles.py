@@ -118,9 +118,12 @@ class Request(NamedTuple):
 
     def warn_of_unread(self, names: list[str], where: str) -> None:
         """Those that have numbers. An index, or a coordinate beside masses, says nothing more."""
-        known = {"index", "names", *(() if self.wanted in ("sites", "potentials") else self.axes)}
+        known = {"index", "names", *(() if "sites" in self.reads else (*self.axes, "sites"))}
         if unread := [name for name in names if name.strip() and self.role_of(name) not in known]:
             remedy = f"choose with columns = {{ mass = {json.dumps(unread[0])} }}"
+            for key, term in TERMS.items():
+                if self._replace(terms=(term,)).role_of(unread[0]) == term != self.wanted:
+                    remedy = f"choose with columns = {{ {key} = {json.dumps(unread[0])} }}"
             if self._replace(dimension=len(AXES)).role_of(unread[0]) in AXES:
                 remedy = "if they are coordinates, give the key dimension"
             if self.wanted == "potentials":

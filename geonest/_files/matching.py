@@ -1,0 +1,135 @@
+"""Which site each row of a second table belongs to: by its coordinates, name or index."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checker.numbers import to_float
+from .._data.numbers import MAX_COORDINATE, Numbers
+from .._errors import InputError, warn
+from .._input.numbers import read_array
+from .._judge.rounding import last_places
+from .._types import Floats, Ints
+from .roles import counts_up
+from .table import Table, is_shuffled
+
+_SLACK = 1e-6  # of the width and the coordinates: single precision may have moved a site
+
+
+class Roll(NamedTuple):
+    """What tells the sites apart."""
+
+    sites: Floats
+    names: Any = None
+    index: Any = None
+
+
+class _Clue(NamedTuple):
+    key: str  # as a message calls it
+    sites: Ints  # for each row; -1 where it names none
+    is_firm: bool = True  # not if one table may only be numbering its rows
+
+    @property
+    def is_whole(self) -> bool:
+        return np.array_equal(np.sort(self.sites), np.arange(len(self.sites)))
+
+    @property
+    def strays(self) -> Ints:
+        """The rows that name a site, but not the one in their place."""
+        return np.flatnonzero((self.sites >= 0) & (self.sites != np.arange(len(self.sites))))
+
+
+def sites_at(given: Numbers, sites: Floats, width: float) -> Ints:
+    """For each row of coordinates, which may have been rounded, the site there; or -1."""
+    from scipy.spatial import KDTree
+
+    if np.array_equal(given.floats, sites):
+        return np.arange(len(sites))
+    last = last_places(given[np.unravel_index(np.arange(sites.size), sites.shape)])
+    units = np.array(list(map(to_float, last[0]))).reshape(sites.shape) if last else 0
+    allowed = units / 2 + _SLACK * (width + np.abs(sites).max() / 10)
+    nearest = KDTree(sites).query(given.floats)[1]
+    is_blurred = len(set(nearest)) < len(sites)
+    if is_blurred and (np.abs(given.floats - sites) <= allowed).all():
+        return np.arange(len(sites))
+    return np.where((np.abs(given.floats - sites[nearest]) <= allowed).all(axis=1), nearest, -1)
+
+
+def _by_coordinates(coordinates: Any, sites: Floats) -> Ints:
+    try:
+        given = read_array(coordinates, "sites", sites.shape, MAX_COORDINATE)
+    except InputError:
+        return np.full(len(sites), -1)
+    return sites_at(given, sites, float(np.ptp(sites, axis=0).max()))
+
+
+def _plain(labels: Iterable[Any]) -> list[str]:
+    """Without a spreadsheet's guard; and without letter case, unless that tells some apart."""
+    stripped = [str(label).strip().removeprefix("'") for label in labels]
+    folded = [label.casefold() for label in stripped]
+    return folded if len(set(folded)) == len(set(stripped)) else stripped
+
+
+def _by_label(ours: Sequence[str], theirs: Sequence[str]) -> Ints:
+    """A label that several sites share fits any of them, but only in its own place."""
+    site_of: dict[str, int] = {}
+    for i, label in enumerate(ours):
+        site_of[label] = -1 if label in site_of else i
+    return np.array([k if x == ours[k] else site_of.get(x, -1) for k, x in enumerate(theirs)])
+
+
+def _labels(names: Any, index: Any, n: int) -> dict[str, list[str]]:
+    given = {"name": names, "index": index}
+    labels = {key: _plain(x) for key, x in given.items() if np.iterable(x)}
+    return {key: x for key, x in labels.items() if len(x) == n}
+
+
+def _clues(table: Table, roll: Roll) -> Iterator[_Clue]:
+    n = len(roll.sites)
+    if "sites" in table.columns:
+        yield _Clue("coordinates", _by_coordinates(table.columns["sites"], roll.sites))
+    ours = _labels(roll.names, roll.index, n)
+    for key, theirs in _labels(table.columns.get("names"), table.columns.get("index"), n).items():
+        for our_key, labels in ours.items():
+            are_counting = counts_up(labels), counts_up(theirs)
+            clue = _Clue(key, _by_label(labels, theirs), not any(are_counting))
+            if not all(are_counting) and (clue.is_whole or key == our_key):
+                yield clue
+
+
+def _require_file_order(table: Table, roll: Roll, clues: list[_Clue], path: Path) -> None:
+    if (index := table.columns.get("index")) is not None and is_shuffled(index):
+        raise InputError(f"{path}: the rows are not in the order of their index")
+    for clue in clues:
+        if clue.is_firm and len(clue.strays):
+            lost = int(np.argmin(clue.sites)) if clue.sites.min() < 0 else int(clue.strays[0])
+            place = f"{path}:{table.lines[lost]}" if table.lines else f"{path}, row {lost}"
+            raise InputError(
+                f"{place}: the rows are not in the order of the sites, "
+                f"and this one has no site of its own by its {clue.key}"
+            )
+    if clues:
+        warn(
+            f"{path}: its rows go with the sites in file order, "
+            f"since they do not match by {clues[0].key}: mend or remove that column"
+        )
+    elif roll.index is not None and is_shuffled(roll.index):
+        warn(f"{path}: its rows go with the sites in file order, not by id: give it ids too")
+
+
+def rows_for(table: Table, roll: Roll, path: Path) -> Ints | None:
+    """For each site, its row; None if they are in order. The table has as many rows as sites."""
+    clues = list(_clues(table, roll))
+    if not (whole := [clue for clue in clues if clue.is_whole]):
+        _require_file_order(table, roll, clues, path)
+        return None
+    first, *others = whole
+    for other in others:
+        if not np.array_equal(other.sites, first.sites):
+            raise InputError(
+                f"{path}: by {first.key} its rows go with other sites than by {other.key}: "
+                "remove the wrong column"
+            )
+    return np.argsort(first.sites) if len(first.strays) else None
