@@ -1,5 +1,6 @@
 """Cells on a line, in space, and beyond."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,11 @@ def draw_line(diagram: CompiledEngine, density: Density | None, ax: Any, paint: 
     ax.set(xlabel="$x_1$", ylabel="density")
 
 
+def _closed(faces: Iterable[Floats]) -> list[Floats]:
+    """Matplotlib leaves out the last edge of some faces, if their numbers of corners differ."""
+    return [np.vstack([face, face[:1]]) for face in faces]
+
+
 def _add_wall(ax: Any, wall: int, faces: list[Floats], **style: Any) -> None:
     """Matplotlib cannot sort faces by depth, so a wall is shown only while it faces the viewer."""
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
@@ -68,7 +74,7 @@ def _add_wall(ax: Any, wall: int, faces: list[Floats], **style: Any) -> None:
             if view[wall // 2] * (1 if wall % 2 else -1) > 0:
                 super().draw(renderer)
 
-    ax.add_collection3d(Wall(faces, **style))
+    ax.add_collection3d(Wall(_closed(faces), **style))
 
 
 def _draw_walls(diagram: CompiledEngine, ax: Any, paint: Paint) -> None:
@@ -99,7 +105,7 @@ def _draw_through(diagram: CompiledEngine, ax: Any, paint: Paint) -> None:
     )
     glass = np.column_stack([colours.dots[list(owners)], np.full(len(owners), 0.13)])
     ax.add_collection3d(
-        Poly3DCollection(faces, facecolors=glass, edgecolors="0.35", linewidths=0.4)
+        Poly3DCollection(_closed(faces), facecolors=glass, edgecolors="0.35", linewidths=0.4)
     )
     ax.scatter(
         *sites.T, c=colours.dots, edgecolors="0.1", linewidths=0.6, s=35, depthshade=False, zorder=5
@@ -119,7 +125,7 @@ def draw_space(diagram: CompiledEngine, density: Density | None, ax: Any, paint:
     ax.locator_params(axis="y", prune="lower")  # it would run into the last label of x
     ax.tick_params(labelsize="small", pad=0)
     ax.grid(False)
-    ax.set_box_aspect(np.ptp(diagram.domain.bounds, axis=0), zoom=0.85)
+    ax.set_box_aspect(np.ptp(diagram.domain.bounds, axis=0), zoom=0.78)
 
 
 def _section(diagram: Engine) -> CompiledEngine:
