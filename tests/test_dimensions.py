@@ -223,3 +223,8 @@ def test_each_shape_belongs_to_its_dimension():
         _ = gn.power_diagram([[0, 0]]).polyhedra
     with pytest.raises(gn.InputError, match="up to three"):
         gn.power_diagram([[0, 0, 0, 0]], engine="voro")
+
+
+def test_points_on_a_line_need_their_own_rows():
+    with pytest.raises(gn.InputError, match=r"\(M, 1\)"):
+        gn.power_diagram([[0], [1]]).locate([0.1, 0.2, 0.9])

@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -48,7 +49,14 @@ def test_a_refusal_names_both_ways_forward(density):
 
 
 @pytest.mark.parametrize(
-    "function", ["exp(x)", lambda x, y: np.where(x > 0.5, np.nan, 1), lambda x, y: 1j * x]
+    "function",
+    [
+        "exp(x)",
+        lambda x, y: np.where(x > 0.5, np.nan, 1),
+        lambda x, y: 1j * x,
+        lambda x, y: math.exp(x),
+        lambda x, y: x if x > y else y,
+    ],
 )
 def test_bad_functions(function):
     for door in gn.approximate, lambda f: gn.Pixels.from_function(f, (4, 4)):
@@ -60,3 +68,21 @@ def test_a_picture_of_a_function_is_upright():
     picture = gn.Pixels.from_function(lambda x, y: x + 10 * y, (2, 4), (0, 0, 4, 2))
     cells = gn.power_diagram([[1, 0.5], [3, 0.5], [1, 1.5], [3, 1.5]], domain=(0, 0, 4, 2))
     assert cells.masses(picture) == pytest.approx([12, 16, 32, 36])
+
+
+def test_an_approximation_keeps_to_its_domain():
+    def bell(x, y):
+        return np.exp(-((x - 2) ** 2 + (y - 2) ** 2) / 8)
+
+    sites = [[1, 1], [3, 1]]
+    wide = pickle.loads(pickle.dumps(gn.approximate(bell, domain=(0, 0, 4, 4))))
+    assert gn.solve(gn.Transport(sites, density=wide)).potentials == pytest.approx([0, 0], abs=1e-9)
+    assert gn.Transport(sites, density=wide, domain=(1, 0, 4, 2)).domain.area == 6
+    narrow = gn.approximate(bell)
+    with pytest.raises(gn.InputError, match=r"only on \(0.0, 0.0, 1.0, 1.0\)"):
+        gn.Transport(sites, density=narrow, domain=(0, 0, 4, 4))
+    with pytest.raises(gn.InputError, match="only on"):
+        gn.power_diagram(sites, domain=(-1, 0, 1, 1)).masses(narrow.copy())
+    with pytest.raises(gn.InputError, match="only on"):
+        gn.Hedonic(sites, [wide, narrow])
+    assert gn.Transport([[0]], density=gn.approximate(np.exp, domain=(-2, 3))).domain == (-2, 3)

@@ -20,6 +20,7 @@ _PROBES = {1: 2000, 2: 300, 3: 82, 4: 24, 5: 14, 6: 10}
 _MARGIN = 2.0**-24  # of the box: its ends are rounded inwards, so that coefficients stay short
 _MOST_LEVELLED = 600  # terms: with more, levelling the error takes too long
 _LEVELLINGS = 25
+_RIDGE = 1e-12  # the weights gather on a few points, which leaves the system nearly singular
 
 
 class Axis(NamedTuple):
@@ -113,7 +114,8 @@ class Series:
             moments = _transformed(weights * errors, (basis[:, :size].T for basis in self._bases))
             coefficients = coefficients.copy()
             gram = _transformed(weights, squares)[pairs]
-            coefficients[*powers.T] -= np.linalg.lstsq(gram, moments[*powers.T])[0]
+            gram[np.diag_indices_from(gram)] *= 1 + _RIDGE
+            coefficients[*powers.T] -= np.linalg.solve(gram, moments[*powers.T])
             errors = self.errors(coefficients)
             best = min(best, (coefficients, np.abs(errors).max()), key=lambda fit: fit[1])
         return best[0]

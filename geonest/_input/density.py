@@ -1,6 +1,6 @@
 """Densities of every kind; and those of a population, which are nowhere negative and not zero."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +19,7 @@ from .._data.problem import Density
 from .._data.sampled import Sampled
 from .._errors import InputError
 from .._face import Face, record_of
+from .approximation import Approximation, home_of, require_covered
 from .domain import UNIT_SQUARE, require_width
 from .polynomial import read_polynomial
 from .sampled import Mesh, Pixels
@@ -26,7 +27,10 @@ from .sampled import Mesh, Pixels
 _BATCH = 1024  # patches tried at once; the first batch nearly always settles it
 
 
-def read_density(source: Any, dimension: int, name: str = "density") -> Density:
+def read_density(source: Any, domain: AnyDomain, name: str = "density") -> Density:
+    dimension = domain.dimension
+    if isinstance(source, Approximation):
+        require_covered(source, domain, name)
     is_array = isinstance(source, list) or getattr(source, "ndim", 0) > 1
     is_array = is_array or hasattr(source, "getbands")
     if dimension != 2 and (is_array or isinstance(source, Pixels | Mesh)):
@@ -46,13 +50,14 @@ def _hull(density: Face[Sampled]) -> Domain:
     return require_width(record_of(density).hull, "points")
 
 
-def default_domain(densities: Iterable[Any], dimension: int) -> AnyDomain:
-    """The hull of the pictures and meshes among the densities, or else the unit box."""
-    if dimension != 2:
-        return unit_box(dimension)
-    hulls = (_hull(density) for density in densities if isinstance(density, Pixels | Mesh))
-    corners = [corner for hull in hulls for corner in hull.corners]
-    return Domain(convex_hull(corners)) if corners else UNIT_SQUARE
+def default_domain(densities: Collection[Any], dimension: int) -> AnyDomain:
+    """The hull of the pictures and meshes; else an approximation's domain; else the unit box."""
+    pictures = [density for density in densities if isinstance(density, Pixels | Mesh)]
+    if pictures and dimension == 2:
+        return Domain(convex_hull([x for picture in pictures for x in _hull(picture).corners]))
+    homes = (home_of(density) for density in densities if isinstance(density, Approximation))
+    unit = UNIT_SQUARE if dimension == 2 else unit_box(dimension)
+    return next((home for home in homes if home.dimension == dimension), unit)
 
 
 def _negative_point(polynomial: fmpq_mpoly, domain: AnyDomain, name: str) -> Point | None:
@@ -99,7 +104,7 @@ def _meets(density: Sampled, domain: Domain) -> bool:
 
 
 def read_population(source: Any, domain: AnyDomain, name: str) -> Density:
-    density = read_density(source, domain.dimension, name)
+    density = read_density(source, domain, name)
     if density is one(domain.dimension):
         return density
     if isinstance(density, Polynomial):

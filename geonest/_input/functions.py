@@ -38,7 +38,13 @@ def sampled(function: Callable[..., Any], coordinates: Sequence[Floats]) -> Floa
     if (arity_of(function) or 0) > len(coordinates):
         raise InputError(f"function takes {arity_of(function)} coordinates, not {len(coordinates)}")
     shape = coordinates[0].shape
-    values = np.asarray(function(*(x.copy() for x in coordinates)))
+    try:
+        values = np.asarray(function(*(x.copy() for x in coordinates)))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"function must take one array for each coordinate, as lambda x, y: np.exp(-x * y) "
+            f"does; with {len(coordinates)} it raised {error!r}"
+        ) from error
     if values.dtype.kind not in "fiub" or values.shape not in (shape, ()):
         raise InputError(
             f"function must return real numbers in the shape of its arguments, {shape}, "

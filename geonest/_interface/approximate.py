@@ -14,6 +14,7 @@ from .._data.domain import AnyDomain, Domain
 from .._data.numbers import to_fraction
 from .._data.polynomial import max_degree
 from .._errors import InputError
+from .._input.approximation import Approximation
 from .._input.chebyshev import Series, axis_of
 from .._input.domain import read_domain
 from .._input.functions import arity_of, require_function
@@ -80,7 +81,8 @@ def approximate(
     Returns
     -------
     dict
-        ``{(p, q, ...): coefficient}``, in Fractions.
+        ``{(p, q, ...): coefficient}``, in Fractions. It remembers `domain`: a problem takes that by
+        default, and refuses one that reaches beyond its bounding box.
 
     Raises
     ------
@@ -111,13 +113,12 @@ def approximate(
         if fit.error <= allowed:
             lift = from_float(grain) * math.ceil(fit.lift / grain)
             terms = terms_of(series.expanded(fit.coefficients, grain) + lift)
-            return {tuple(powers): to_fraction(c) for *powers, c in terms}
+            return Approximation({tuple(powers): to_fraction(c) for *powers, c in terms}, region)
         best = min(best, fit.error)
-    remedy = (
-        ", or use Pixels.from_function" * (region.dimension == 2)
-        or " (in the plane, Pixels.from_function takes any function)"
-    )
+    remedy = "Use Pixels.from_function, a smaller domain or a larger tol"
+    if region.dimension != 2:
+        remedy = "Use a smaller domain or a larger tol; Pixels.from_function is for the plane"
     raise InputError(
         f"no polynomial of degree up to {limit} is within tol = {tolerance:g} of the function: "
-        f"the best reaches {best / largest:.1e}. Raise tol{remedy}"
+        f"the best reaches {best / largest:.1e}. {remedy}"
     )

@@ -30,7 +30,7 @@ class Diagram:
         self._record = engine
 
     def _density(self, source: Any) -> Density:
-        return read_density(source, self._record.domain.dimension)
+        return read_density(source, self._record.domain)
 
     def __len__(self) -> int:
         return len(self._record.sites)
@@ -117,7 +117,10 @@ class Diagram:
         if hasattr(first, "geom_type"):
             raise InputError("points must be coordinates: use shapely.get_coordinates(points)")
         is_one = np.iterable(points) and first is not None and not np.iterable(first)
-        shape = 1 if is_one else None, self._record.domain.dimension
+        dimension = self._record.domain.dimension
+        if is_one and dimension == 1 and len(points := list(points)) > 1:
+            raise InputError("points must have shape (M, 1): give each its own row")
+        shape = 1 if is_one else None, dimension
         found = self._record.locate(
             read_array([points] if is_one else points, "points", shape, MAX_COORDINATE)
         )
@@ -131,4 +134,7 @@ class Diagram:
         `cmap`, and a bar explains them. Above three dimensions, it draws a section.
         """
         named = {"mass": lambda: self.masses().astype(float), "potential": lambda: self.potentials}
-        return plot_diagram(self._record, None, ax, read_paint(color, cmap, named))
+        paint = read_paint(color, cmap, named)
+        if isinstance(color, str) and paint.label == "mass":  # a solution's plot knows its density
+            paint = paint._replace(label="mass, with density 1")
+        return plot_diagram(self._record, None, ax, paint)

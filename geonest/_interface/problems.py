@@ -157,7 +157,7 @@ class Transport(Problem):
     density : number, string, sympy expression, dict, Pixels or Mesh
         A polynomial in x1, x2, ..., or measured values. Nowhere negative; it is scaled to total 1.
     domain, cost, periodic
-        As in `power_diagram`, except that `Pixels` and a `Mesh` bring their own default domain.
+        As in `power_diagram`, but pictures, meshes and approximations bring a default domain.
     names : (N,) strings, optional
         They are printed and saved with the results.
     """
@@ -201,7 +201,7 @@ class Congestion(Problem):
         The function f: a formula in s that is strictly convex on (0, 1), such as ``"s**2"``.
         None is no congestion.
     fees : (N,) array_like, optional
-        What each visitor of a site pays. A negative fee makes it attractive.
+        What each visitor of a site pays, in the units of the cost. A negative fee attracts.
     capacities : (N,) array_like, optional
         Shares of the population that the sites can hold, maybe infinite. They total at least 1.
     """
@@ -272,6 +272,8 @@ def set_crs(problem: Problem, crs: Any) -> None:
 
 
 def read_problem(problem: Any) -> Problem:
+    if isinstance(getattr(problem, "problem", None), Problem):
+        raise InputError(f"problem is a {type(problem).__name__}: give its attribute problem")
     if not isinstance(problem, Problem):
         raise InputError(
             f"problem must be a Transport, Congestion or Hedonic, not {brief(problem)}"
