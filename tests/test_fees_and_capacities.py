@@ -221,3 +221,8 @@ def test_a_site_on_the_verge_between_full_ones():
     terms = {"energy": None, "fees": ["1/8", "1/4", 0], "capacities": [0.5, 0.75, 0.5]}
     proof = gn.certify(gn.Congestion([[0.25], [0.5], [1]], **terms), 10)
     assert 0 in proof.masses[1] and F(3, 16) in proof.potentials[2] and F(3, 16) in proof.constant
+
+
+def test_head_counts_with_a_closed_site_are_noticed():
+    with pytest.warns(gn.InputWarning, match="shares"):
+        gn.Congestion([[0], [0.5], [1]], energy=None, capacities=[100, 50, 0])

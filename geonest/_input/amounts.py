@@ -81,10 +81,8 @@ def read_capacities(capacities: Any, n: int, energy: fmpq | str) -> Numbers | No
     numbers = read_array(_finite(capacities), "capacities", (n,), MAX_POTENTIAL)
     _require_nonnegative(numbers.floats, "capacities")
     if numbers.floats.max() > 1:
-        if numbers.floats.min() >= 1:
-            warn(
-                "capacities are shares, so none of these is a limit: divide them by the population"
-            )
+        if numbers.floats[numbers.floats > 0].min() >= 1:  # head counts, maybe with closed sites
+            warn("capacities are shares, so 1 or more is no limit: divide them by the population")
         if numbers.are_floats:
             numbers = Numbers(np.minimum(numbers.floats, 1))
         else:

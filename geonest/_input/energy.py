@@ -94,7 +94,8 @@ def read_energy(source: Any) -> fmpq | str:
         return fmpq(0)
     if isinstance(source, Entropy):
         return record_of(source)
-    if not is_expression(source) or not isinstance(source, Hashable):
+    is_a_name = isinstance(source, str) and source.strip().lower().startswith(("none", "entropy"))
+    if is_a_name or not is_expression(source) or not isinstance(source, Hashable):
         raise InputError(
             f"energy must be Entropy(weight), a formula in s or None, not {brief(source)}"
         )
