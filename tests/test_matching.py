@@ -71,6 +71,7 @@ def test_masses_of_a_saved_solution(tmp_path):
         ("name,KEY\nC,0.5\nA,0.2\nD,0.3", r"t.csv:4: .* by its name"),
         ("name,KEY\nC,0.5\nA,0.2\nA,0.3", "by its name"),
         ("x,y,KEY\n0.5,0.8,0.5\n0.9,0.9,0.2\n0.7,0.2,0.3", r"t.csv:3: .* by its coordinates"),
+        ("x,y,KEY\nn/a,0.8,0.5\n0.2,0.3,0.2\n0.7,0.2,0.3", r"t.csv:2: .* by its coordinates"),
         ("name,x,y,KEY\nA,0.5,0.8,1\nB,0.2,0.3,1\nC,0.7,0.2,1", "other sites than by name"),
     ],
 )

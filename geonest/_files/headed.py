@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -57,11 +56,13 @@ def _is_the_sum(column: Iterable[str], k: int) -> bool:
     return len(values) > 2 and math.isclose(2 * values[k], sum(values), rel_tol=1e-3)
 
 
-def _without_total(table: Table, labels: list[str], path: Path) -> Table:
+def _without_total(table: Table, labels: list[str], request: Request, path: Path) -> Table:
     """A row called Total is left out if its mass, or else each coordinate, is the others' sum."""
     summed = list(np.transpose(table.columns.get("sites", [])))
     if "masses" in table.columns:
         summed = [table.columns["masses"]]
+    elif "sites" not in request.reads:  # its coordinates need not be numbers
+        summed = []
     for k in (k for k, label in enumerate(labels) if len(label) < 20 and _TOTAL.fullmatch(label)):
         where = f"{path}:{table.lines[k]}: the row {brief(labels[k])}"
         if summed and all(_is_the_sum(column, k) for column in summed):
@@ -102,11 +103,8 @@ def by_header(header: Row, data: list[Row], mark: str, request: Request, path: P
     columns = {role: text_array(cells) for role, cells in numbers.items() if role not in axes}
     if "x" in numbers:
         columns["sites"] = text_array(*(numbers[axis] for axis in axes))
-    elif has_sites:  # they only tell whose row it is, so a flaw in them is no error
-        cells = [column(roles[axis]) for axis in axes]
-        with suppress(InputError):
-            cells = plain_numbers(cells, lines, mark, path)
-        columns["sites"] = text_array(*cells)
+    elif has_sites:  # to match the rows by
+        columns["sites"] = text_array(*(column(roles[axis]) for axis in axes))
     if "constant" in read and (filled := sorted(set(column(roles["constant"])) - {""})):
         if len(filled) > 1:
             raise InputError(f"{where}: the column {names[roles['constant']]} is not constant")
@@ -122,4 +120,4 @@ def by_header(header: Row, data: list[Row], mark: str, request: Request, path: P
     if (k := roles.get("names", next(texts, None))) is None:
         return Table(columns, lines)
     columns["names"] = text_array(column(k))
-    return _without_total(Table(columns, lines), columns["names"].tolist(), path)
+    return _without_total(Table(columns, lines), columns["names"].tolist(), request, path)

@@ -9,9 +9,9 @@ import numpy as np
 from .._checker.numbers import to_float
 from .._data.numbers import MAX_COORDINATE, Numbers
 from .._errors import InputError, warn
-from .._input.numbers import read_array
 from .._judge.rounding import last_places
 from .._types import Floats, Ints
+from .delimited import tidy
 from .roles import counts_up
 from .table import Table, is_shuffled
 
@@ -57,12 +57,24 @@ def sites_at(given: Numbers, sites: Floats, width: float) -> Ints:
     return np.where((np.abs(given.floats - sites[nearest]) <= allowed).all(axis=1), nearest, -1)
 
 
-def _by_coordinates(coordinates: Any, sites: Floats) -> Ints:
+def _float_or_nan(cell: Any) -> float:
+    if isinstance(cell, str):  # with a decimal comma, or Fortran's exponent
+        cell = tidy(cell).replace(",", ".").lower().replace("d", "e")
     try:
-        given = read_array(coordinates, "sites", sites.shape, MAX_COORDINATE)
-    except InputError:
+        return float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
+
+
+def _by_coordinates(coordinates: Any, sites: Floats) -> Ints:
+    """They only tell whose row it is, so one with a flaw is no error: it just names no site."""
+    if coordinates.shape != sites.shape:
         return np.full(len(sites), -1)
-    return sites_at(given, sites, float(np.ptp(sites, axis=0).max()))
+    given = np.reshape(list(map(_float_or_nan, coordinates.flat)), sites.shape)
+    is_sound = (np.abs(given) <= MAX_COORDINATE).all(axis=1)
+    given[~is_sound] = sites[~is_sound]
+    found = sites_at(Numbers(given), sites, float(np.ptp(sites, axis=0).max()))
+    return np.where(is_sound, found, -1)
 
 
 def _plain(labels: Iterable[Any]) -> list[str]:
