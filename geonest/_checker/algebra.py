@@ -1,7 +1,16 @@
 """Functions of s in a normal form, in which they can be differentiated and poles cancel.
 
 A function is a `Sum` of rational multiples of a `Product` of powers. Like terms and like bases
-are merged. Each rule keeps the value wherever the function was defined, for s > 0.
+are merged. The rules, for s > 0, and what each needs:
+
+    a^d a^e = a^(d + e)     a != 0 if d < 0 or e < 0; a >= 0 unless both are integers
+    (a b)^e = a^e b^e       e is an integer, or a >= 0
+    (a^d)^e = a^(d e)       e is an integer, or a >= 0
+    a - a = 0 a = 0         a is defined
+
+"Integer" means that the normal form is an integer. Any other exponent needs a base that is not
+negative, whatever its value. A rule may cancel the very term that shows this, so `normal_form`
+returns the conditions of the formula as it was written, and `energies` proves them.
 """
 
 import itertools
@@ -9,7 +18,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from functools import partial
+from typing import NamedTuple
 
 from flint import fmpq
 
@@ -84,8 +93,8 @@ def _power(f: Sum, exponent: Sum) -> Sum:
             raise ValueError("divides by zero")
         return _ZERO if exponent else _number(1)
     product, c = _factors(f)
-    # (a b)^e = a^e b^e and (a^d)^e = a^(d e), if e is an integer or a is not negative.
     is_whole = _is_integer(exponent)
+    # A base that already has a fractional exponent comes from a radicand, so it is not negative.
     free = {(b, d) for b, d in product if is_whole or b[0] <= _PI or not _is_integer(d)}
     powers = [(base, _multiply(d, exponent)) for base, d in free]
     if is_whole:
@@ -103,15 +112,27 @@ def _minus(f: Sum) -> Sum:
     return _multiply(_number(-1), f)
 
 
+def _log(f: Sum) -> Sum:
+    return _ZERO if f == _number(1) else _atom(_LOG, f)
+
+
+def _sin(f: Sum) -> Sum:
+    return _atom(_SIN, f) if f else _ZERO
+
+
+def _cos(f: Sum) -> Sum:
+    return _atom(_COS, f) if f else _number(1)
+
+
 NAMES = {"s": _atom(_S), "e": _atom(_E), "E": _atom(_E), "pi": _atom(_PI)}
 FUNCTIONS: dict[str, Callable[[Sum], Sum]] = {
-    "log": partial(_atom, _LOG),
-    "ln": partial(_atom, _LOG),
+    "log": _log,
+    "ln": _log,
     "exp": _exp,
     "sqrt": lambda f: _power(f, _number(Fraction(1, 2))),
-    "sin": partial(_atom, _SIN),
-    "cos": partial(_atom, _COS),
-    "tan": lambda f: _multiply(_atom(_SIN, f), _power(_atom(_COS, f), _number(-1))),
+    "sin": _sin,
+    "cos": _cos,
+    "tan": lambda f: _multiply(_sin(f), _power(_cos(f), _number(-1))),
     "sinh": lambda f: _multiply(_number(Fraction(1, 2)), _add(_exp(f), _minus(_exp(f, -1)))),
     "cosh": lambda f: _multiply(_number(Fraction(1, 2)), _add(_exp(f), _exp(f, -1))),
 }
@@ -124,10 +145,29 @@ _OPERATORS: dict[str, Callable[[Sum, Sum], Sum]] = {
 }
 
 
-def function_of(program: list[Step]) -> Sum:
+class NormalForm(NamedTuple):
+    """If no radicand is negative, `function` equals the formula wherever no divisor is zero."""
+
+    function: Sum
+    radicands: set[Sum]  # the arguments of logarithms, and the bases of fractional powers
+    divisors: set[Sum]  # the arguments of logarithms, and the bases of negative powers
+
+
+def normal_form(program: list[Step]) -> NormalForm:
     """Raises ValueError past a limit, and KeyError for an unknown name."""
     stack: list[Sum] = []
+    radicands, divisors = set(), set()
     for kind, value in program:
+        call = value if kind == "call" else None
+        if call in ("log", "ln", "sqrt"):
+            radicands.add(stack[-1])
+        if call in ("log", "ln", "tan") or kind == "/":
+            divisors.add(_cos(stack[-1]) if call == "tan" else stack[-1])
+        if kind == "^" and not _is_integer(stack[-1]):
+            radicands.add(stack[-2])
+        if kind == "^" and (_rational(stack[-1]) or 0) < 0:
+            divisors.add(stack[-2])
+
         if kind == "number":
             f = _number(Fraction(int(value.p), int(value.q)))
         elif kind == "name":
@@ -139,7 +179,7 @@ def function_of(program: list[Step]) -> Sum:
         if any(max(map(abs, c.as_integer_ratio())).bit_length() > MAX_BITS for _, c in f):
             raise ValueError("has a number above the limit of 300 digits")
         stack.append(f)
-    return stack.pop()
+    return NormalForm(stack.pop(), radicands - {_ZERO}, divisors)
 
 
 def _distribute(factor: Sum, f: Sum) -> Sum:

@@ -17,14 +17,14 @@ class Undecided(Exception):
     """The formula may be undefined somewhere on the interval."""
 
 
-def _constant(kind: str, value: fmpq | str) -> arb:
+def constant(kind: str, value: fmpq | str) -> arb:
     return arb(value) if kind == "number" else arb.pi() if value == "pi" else arb.const_e()
 
 
-def _raised(a: arb | arb_series, b: arb | arb_series) -> arb | arb_series:
+def _ball_power(a: arb | arb_series, b: arb | arb_series) -> arb | arb_series:
     """python-flint has no power of a ball round 0, even a whole one."""
     if isinstance(b, arb) and b.is_integer() and 1 < b < _WHOLE_POWERS:
-        half = _raised(a, (b / 2).floor())
+        half = _ball_power(a, (b / 2).floor())
         return half * half * (a if b.unique_fmpz() % 2 else 1)
     return a if isinstance(b, arb) and b == 1 else a**b
 
@@ -33,12 +33,12 @@ def evaluate_ball(program: list[Step], s: arb | arb_series) -> arb | arb_series:
     stack: list[arb] = []
     for kind, value in program:
         if kind in ("number", "name"):
-            stack.append(s if kind == "name" and value == "s" else _constant(kind, value))
+            stack.append(s if kind == "name" and value == "s" else constant(kind, value))
         elif kind == "call":
             stack.append(getattr(stack.pop(), value)())
         else:
             b, a = stack.pop(), stack.pop()
-            stack.append(a + b if kind == "+" else a * b if kind == "*" else _raised(a, b))
+            stack.append(a + b if kind == "+" else a * b if kind == "*" else _ball_power(a, b))
     return stack.pop()
 
 
@@ -56,54 +56,54 @@ def rises_from(program: list[Step], end: fmpq, other: fmpq) -> bool:
     return False
 
 
-def _hull(*balls: arb) -> Range:
+def hull(*balls: arb) -> Range:
     if any(ball.is_nan() or not ball.rad().is_finite() for ball in balls):
         raise Undecided
     return min(ball.lower() for ball in balls), max(ball.upper() for ball in balls)
 
 
-def _product(a: Range, b: Range) -> Range:
-    return _hull(*(arb(0) if x == 0 or y == 0 else x * y for x in a for y in b))
+def range_product(a: Range, b: Range) -> Range:
+    return hull(*(arb(0) if x == 0 or y == 0 else x * y for x in a for y in b))
 
 
-def _call(name: str, a: Range) -> Range:
+def range_call(name: str, a: Range) -> Range:
     """A range that ends at a pole is taken to be open there."""
     if name in ("sin", "cos"):
         ball = a[0].union(a[1])
         slope = ball.cos() if name == "sin" else ball.sin()
-        return _hull(*(getattr(x, name)() for x in (a if slope != 0 else [ball])))
+        return hull(*(getattr(x, name)() for x in (a if slope != 0 else [ball])))
     if name == "log":
-        return _hull(*(-_INFINITY if x == 0 else x if x == _INFINITY else x.log() for x in a))
-    return _hull(*(x.exp() if x.is_finite() else max(x, arb(0)) for x in a))
+        return hull(*(-_INFINITY if x == 0 else x if x == _INFINITY else x.log() for x in a))
+    return hull(*(x.exp() if x.is_finite() else max(x, arb(0)) for x in a))
 
 
-def _power(a: Range, b: Range) -> Range:
+def range_power(a: Range, b: Range) -> Range:
     if not (b[0] == b[1] and b[0].is_integer()):
-        return _call("exp", _product(b, _call("log", a)))
+        return range_call("exp", range_product(b, range_call("log", a)))
     k = int(b[0].unique_fmpz())
     if k < 0:
         if a[0] < 0 < a[1]:
             raise Undecided
         pole = _INFINITY if a[1] > 0 else -_INFINITY
-        a = _hull(*(pole if x == 0 else 1 / x if x.is_finite() else arb(0) for x in a))
+        a = hull(*(pole if x == 0 else 1 / x if x.is_finite() else arb(0) for x in a))
         k = -k
     ends = [x**k if x.is_finite() else abs(x) if k % 2 == 0 else x for x in a]
-    return _hull(*ends, *([arb(0)] if a[0] < 0 < a[1] else []))
+    return hull(*ends, *([arb(0)] if a[0] < 0 < a[1] else []))
 
 
 def range_over(program: list[Step], low: fmpq, high: fmpq) -> Range:
     stack: list[Range] = []
     for kind, value in program:
         if kind == "name" and value == "s":
-            stack.append(_hull(arb(low), arb(high)))
+            stack.append(hull(arb(low), arb(high)))
         elif kind in ("number", "name"):
-            stack.append(_hull(_constant(kind, value)))
+            stack.append(hull(constant(kind, value)))
         elif kind == "call":
-            stack.append(_call(value, stack.pop()))
+            stack.append(range_call(value, stack.pop()))
         else:
             b, a = stack.pop(), stack.pop()
             if kind == "+":
-                stack.append(_hull(a[0] + b[0], a[1] + b[1]))
+                stack.append(hull(a[0] + b[0], a[1] + b[1]))
             else:
-                stack.append(_product(a, b) if kind == "*" else _power(a, b))
+                stack.append(range_product(a, b) if kind == "*" else range_power(a, b))
     return stack.pop()

@@ -6,7 +6,7 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from .._checker.algebra import FUNCTIONS, NAMES, function_of, program_of
+from .._checker.algebra import FUNCTIONS, NAMES, normal_form, program_of
 from .._checker.energies import energy_of
 from .._checker.numbers import precision, to_float
 from .._checker.ranges import evaluate_ball
@@ -64,7 +64,7 @@ def _require_moderate_constants(program: list[Step]) -> None:
             starts.pop()
         if ("name", "s") not in (part := program[starts[-1] : k + 1]):
             with precision(2 * MAX_BITS):
-                value = evaluate_ball(program_of(function_of(part)), arb(0))
+                value = evaluate_ball(program_of(normal_form(part).function), arb(0))
             if not value.is_finite():
                 raise ValueError("divides by zero, or is not real")
             if not abs(value) < MAX_POTENTIAL:
