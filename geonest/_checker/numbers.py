@@ -6,6 +6,7 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import ClassVar
 
 from flint import arb, ctx, fmpq, fmpz
 
@@ -16,26 +17,46 @@ MAX_DIGITS = 30_000  # of one number in text, and of its exponent's value
 _MOST_BITS = 10**8  # past some such size, flint would end the process
 _DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eEdD]([+-]?\d+))?", re.ASCII)
 _RATIO = re.compile(r"([+-]?\d+)\s*/\s*(\d+)", re.ASCII)
+_SERIES_TERMS = 10  # python-flint's default cap on the length of a series
 
-_guard = threading.RLock()  # python-flint has one precision for the whole process
+
+class _Settings:
+    """python-flint has one precision and one cap for the whole process, so threads take turns."""
+
+    lock = threading.RLock()
+    outer: ClassVar[list[tuple[int, int]]] = []  # to be restored; the first is the user's
 
 
-def _new_guard() -> None:
-    global _guard
-    _guard = threading.RLock()
+def _after_fork() -> None:
+    """Only the forking thread lives on. If another had its turn, that turn is over."""
+    if _Settings.lock.acquire(blocking=False):
+        _Settings.lock.release()
+        return
+    if _Settings.outer:
+        ctx.prec, ctx.cap = _Settings.outer[0]
+    _Settings.outer.clear()
+    _Settings.lock = threading.RLock()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_new_guard)
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    with _guard, ctx.workprec(bits):
-        yield
+    """All ball arithmetic runs in such a block, so the user's settings change no result."""
+    with _Settings.lock:
+        _Settings.outer.append((ctx.prec, ctx.cap))
+        try:
+            ctx.prec, ctx.cap = bits, _SERIES_TERMS
+            yield
+        finally:
+            ctx.prec, ctx.cap = _Settings.outer[-1]
+            _Settings.outer.pop()
 
 
 def midpoint(ball: arb) -> fmpq:
+    require(ball.mid().is_finite(), "a number cannot be bounded")
     mantissa, exponent = ball.mid().man_exp()
     require(abs(exponent) < _MOST_BITS, "a number is too long to write out")
     return mantissa * fmpq(2) ** int(exponent)

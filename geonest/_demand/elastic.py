@@ -23,12 +23,13 @@ _FLATTEST = -600  # binary exponent: f'' may vanish at a point, but a slope must
 class Elastic(Demand):
     has_constant = True
 
-    def __init__(self, energy: Energy) -> None:
+    def __init__(self, energy: Energy, slope_at_zero: float) -> None:
         self._energy = energy
+        self._slope_at_zero = slope_at_zero
 
     @property
     def may_leave_idle(self) -> bool:
-        return bool(self._energy.at_zero(1).is_finite())
+        return math.isfinite(self._slope_at_zero)
 
     @abstractmethod
     def marginal(self, masses: Floats) -> Floats:
@@ -82,8 +83,7 @@ class Elastic(Demand):
         return Wants(ELASTIC, NONE, self.compiled(), response.constant)
 
     def idle_above(self, thresholds: list[Floats], sites: Mask) -> Floats:
-        marginal = self._energy.at_zero(1)
-        return np.full(len(thresholds[0]), -float(marginal) if marginal.is_finite() else np.inf)
+        return np.full(len(thresholds[0]), -self._slope_at_zero)
 
     def secant_slopes(self, potentials: Floats, supply: Floats, response: Response) -> Floats:
         """A tangent to an exponential would take as many steps as the exponent is wrong by."""
@@ -107,7 +107,7 @@ class Elastic(Demand):
 
 class EntropyDemand(Elastic):
     def __init__(self, weight: fmpq) -> None:
-        super().__init__(energy_of(weight))
+        super().__init__(energy_of(weight), -math.inf)
         self._weight = to_float(weight)
 
     def marginal(self, masses: Floats) -> Floats:

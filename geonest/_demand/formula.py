@@ -1,11 +1,14 @@
 """Congestion with an energy that is a formula in s."""
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
 from .._checker.energies import formula_of
+from .._checker.numbers import precision
 from .._errors import InputError
 from .._kernels.programs import Program, assemble
 from .._kernels.threads import over_blocks
@@ -19,14 +22,34 @@ from .wants import Wants
 _BELOW_ONE = 1 - 2.0**-53
 
 
+class Ends(NamedTuple):
+    """How f behaves at the ends of (0, 1), as far as float64 can tell."""
+
+    is_finite_at_zero: bool
+    slope_at_zero: float  # maybe -inf
+    is_smooth_at_one: bool
+
+
+@lru_cache(maxsize=32)
+def ends_of(text: str) -> Ends:
+    formula = formula_of(text)
+    with precision(53):
+        slope = formula.at_zero(1)
+        return Ends(
+            formula.at_zero(0).is_finite(),
+            float(slope) if slope.is_finite() else -math.inf,
+            all(formula.at(order, arb(1)).is_finite() for order in range(3)),
+        )
+
+
 class FormulaDemand(Elastic):
     def __init__(self, text: str, crowd: int = 1) -> None:
         formula = formula_of(text)
-        super().__init__(formula)
+        ends = ends_of(text)
+        super().__init__(formula, ends.slope_at_zero)
         self._text = text
         self._f, self._first, self._second = map(assemble, formula.programs)
-        is_smooth_at_one = all(formula.at(order, arb(1)).is_finite() for order in range(3))
-        self._most = 1.0 if is_smooth_at_one else _BELOW_ONE
+        self._most = 1.0 if ends.is_smooth_at_one else _BELOW_ONE
         self._crowd = crowd  # how many sites each stands for
         self._compiled = self._compile()
 

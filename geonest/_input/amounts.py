@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from .._checker.energies import energy_of
 from .._checker.numbers import from_float, to_float
 from .._data.numbers import MAX_COORDINATE, MAX_POTENTIAL, Numbers
+from .._demand.formula import ends_of
 from .._errors import InputError, warn
 from .._types import Floats
 from .numbers import read_array
@@ -69,9 +69,10 @@ def _enough(numbers: Numbers) -> Numbers:
     is_rounded = all(from_float(to_float(x)) == x for x in exact)
     if is_rounded and total >= 1 - _ROUNDING:
         return _exactly([x / total for x in exact])
+    shown = f"{to_float(total):.12g}"
+    shown = f"1 - {to_float(1 - total):.3g}" if shown == "1" else shown
     raise InputError(
-        f"capacities total {to_float(total):.17g}, but must total at least 1: "
-        "they are shares of the population"
+        f"capacities total {shown}, but must total at least 1: they are shares of the population"
     )
 
 
@@ -88,8 +89,7 @@ def read_capacities(capacities: Any, n: int, energy: fmpq | str) -> Numbers | No
         else:
             numbers = _exactly([min(x, fmpq(1)) for x in numbers.exact])
     for i in np.flatnonzero(numbers.floats == 0)[:1]:
-        if not energy_of(energy).at_zero(0).is_finite():
-            raise InputError(f"capacities[{i}] is 0, where the energy has no finite value").in_row(
-                i
-            )
+        if isinstance(energy, str) and not ends_of(energy).is_finite_at_zero:
+            error = InputError(f"capacities[{i}] is 0, where the energy has no finite value")
+            raise error.in_row(i)
     return _enough(numbers)

@@ -10,7 +10,10 @@ import pickle
 import secrets
 import sys
 import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
+from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +27,24 @@ _PACKAGE = Path(__file__).parents[1]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-def source_digest(package: Path) -> str:
-    """A hash of every source file: a kernel may compile in a constant from any of them."""
-    digest = hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        with suppress(OSError):  # such as an editor's lock, which is a link to nowhere
-            digest.update(hashlib.sha256(path.read_bytes()).digest())
-    return digest.hexdigest()[:16]
+def _sources(folder: Traversable) -> Iterator[bytes]:
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if entry.is_dir() and entry.name != "__pycache__":
+            yield from _sources(entry)
+        elif entry.name.endswith((".py", ".pyc")):
+            with suppress(OSError):  # such as an editor's lock, which is a link to nowhere
+                yield entry.read_bytes()
+
+
+def source_digest(package: Traversable) -> str | None:
+    """A hash of every source file: a kernel may compile in a constant from any of them.
+
+    None if there are none to read, as in a frozen program: versions then cannot be told apart.
+    """
+    with suppress(OSError):
+        if digests := [hashlib.sha256(source).digest() for source in _sources(package)]:
+            return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+    return None
 
 
 def _is_writable(folder: Path) -> bool:
@@ -44,7 +58,9 @@ def _is_writable(folder: Path) -> bool:
 
 def _folders() -> list[Path]:
     """Where entries may be: the first writable folder, after any that can only be read."""
-    name = f"geonest-{source_digest(_PACKAGE)}"
+    if (digest := source_digest(files("geonest"))) is None:
+        return []
+    name = f"geonest-{digest}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folders = []
     for parent in filter(None, (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache)):
@@ -58,7 +74,7 @@ FOLDERS = _folders()
 
 
 def can_keep() -> bool:
-    return _is_writable(FOLDERS[-1])
+    return any(map(_is_writable, FOLDERS[-1:]))
 
 
 def _read(path: Path) -> Any:

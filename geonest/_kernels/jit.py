@@ -11,10 +11,13 @@ from typing import Any, NoReturn, TypeVar, cast
 import numba
 from numba import types
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from .._errors import GeonestError
 from .cache import KernelCache, can_keep
+from .forks import make_forks_safe
+from .stack import require_stack
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,12 +32,19 @@ def _refuse(*_: Any) -> NoReturn:
     )
 
 
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    def __call__(self, *arguments: Any) -> Any:
+        require_stack()
+        return super().__call__(*arguments)
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, and keep the machine code on disk."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse)
     dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
     dispatcher._cache = KernelCache(function)
+    dispatcher.__class__ = _Kernel
     return cast(Function, dispatcher)
 
 
@@ -93,3 +103,4 @@ class _CompilationNotice(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compile", _CompilationNotice())
+make_forks_safe()

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from .._errors import InputError
+from .stack import has_stack
 
 Result = TypeVar("Result")
 
@@ -61,11 +62,15 @@ def run_all(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]]) -
                 return
             results[k] = function(*calls[k])
 
+    def help_out() -> None:
+        if has_stack():  # the program may have asked for small stacks in all new threads
+            work()
+
     helpers = []
     try:
         with suppress(RuntimeError):  # no new threads once the interpreter is shutting down
             for _ in range(min(_team.size, len(calls)) - 1):
-                helpers.append(_team.pool.submit(work))
+                helpers.append(_team.pool.submit(help_out))
         work()
     except KeyboardInterrupt:
         # A thread that was just starting is unknown to its pool, and would block the exit.
