@@ -13,7 +13,7 @@ from geonest._checker.energies import energy_of
 from geonest._checker.gap import Gap
 from geonest._checker.numbers import precision
 from geonest._checker.proof import verify
-from geonest._checker.statement import Claim, Picture, Statement, Triangles, Unproved, Witness
+from geonest._checker.statement import Claim, Picture, Statement, Ties, Triangles, Unproved, Witness
 
 HALF = fmpq(1, 2)
 TINY = fmpq(1, 10**12)
@@ -103,3 +103,54 @@ def test_a_certificate_cannot_prove_one_domain_and_show_another(tmp_path, period
     path.write_text(json.dumps(document))
     with pytest.raises(gn.InputError, match="Polygon or a MultiPolygon"):
         gn.load(path)
+
+
+def test_goods_that_are_left_out_are_absent_at_any_level_of_the_potentials():
+    # Everyone trades good 0, so the value is 1/12 + 1/12. The witness lets good 2 take 1e-30.
+    zero, one, tiny = fmpq(0), fmpq(1), fmpq(1, 10**30)
+    sites, uniform = [(HALF,), (fmpq(3),), (zero,)], [(0, one)]
+    market = Statement("hedonic", sites, [((zero,), (one,))], [uniform] * 2, ["quadratic"] * 2)
+    market = market._replace(fees=[zero, zero, fmpq(10)])
+    level = -fmpq(2**400) - 10 + fmpq(1, 4) - tiny
+    hints = [[[1, 2], [0, 2], [0, 1]]] * 2
+    witness = Witness([level] * 3, [zero] * 3, [0, -2, -1], [2], hints, 0, Ties(one, tiny**2, []))
+    room = 1000 * tiny
+    masses = [(one - room, one), (zero, room), (zero, zero)]
+    claim = Claim(
+        [(zero, zero), None, None], masses, None, (fmpq(1, 6), fmpq(1, 6) + room), None, [1]
+    )
+    with pytest.raises(Unproved, match="value"):
+        verify(market, witness, claim._replace(value=(fmpq(1, 6) + 5 * tiny, claim.value[1])), 20)
+
+
+@pytest.mark.parametrize(
+    ("statement", "witness"),
+    [
+        ({"masses": [HALF]}, {}),
+        ({"densities": [ONE, ONE], "costs": ["quadratic"] * 2}, {}),
+        ({"kind": "hedonic"}, {}),
+        ({"kind": "congestion"}, {}),
+        ({"kind": "congestion", "energy": fmpq(1), "capacities": [fmpq(1)]}, {}),
+        ({"sites": [(fmpq(0), fmpq(0)), (fmpq(1),)]}, {}),
+        ({"periodic": (0, 0)}, {}),
+        ({"periodic": (-1,)}, {}),
+        ({"densities": [[(-1, 0, fmpq(1))]]}, {}),
+        ({"densities": [Picture(SQUARE[0] + SQUARE[2], 1, [{-1: 3, 0: 1}])]}, {}),
+        ({"densities": [Triangles(list(SQUARE), [[0, 1, -1]], [1, 1, 1, 1])]}, {}),
+        ({"densities": [Triangles([*SQUARE, (fmpq(10) ** 400, HALF)], [[0, 4, 3]], [1] * 5)]}, {}),
+        ({}, {"centre": [fmpq(0)]}),
+        ({}, {"radius": [fmpq(0)]}),
+        ({}, {"groups": [0]}),
+        ({}, {"groups": [0, -3]}),
+        ({}, {"anchor": -1}),
+        ({}, {"dominated": [-1]}),
+        ({}, {"hints": []}),
+        ({}, {"hints": [[[1]]]}),
+        ({}, {"hints": [[[-1], [0]]]}),
+        ({}, {"ties": Ties(TINY, TINY, [(-1, 0, 1)])}),
+        ({}, {"ties": Ties(TINY, TINY, [(0, 0, -1)])}),
+    ],
+)
+def test_data_of_the_wrong_shape_is_refused(statement, witness):
+    with pytest.raises(Unproved):
+        verify(HALVES._replace(**statement), WITNESS._replace(**witness), CLAIM, 10)

@@ -52,6 +52,15 @@ class Congested:
         tells = mass > 0 and (mass < self.capacities[i] or self.capacities[i] == 1)
         return -self.energy.at(1, arb(mass)) if tells else arb.nan()
 
+    def has_room(self, sites: set[int]) -> bool:
+        """They can hold more than everyone; or just everyone, while another site has some mass."""
+        total = sum(self.capacities[i] for i in sites)
+        has_others = sum(self.capacities) > total and self.energy.is_steep_at_zero
+        return bool(total > 1 or (total == 1 and has_others))
+
+    def lowest_with_room(self, i: int) -> arb:
+        return -self.energy.at(1, arb(self.capacities[i]))
+
     def constant(self, witness: Witness) -> Bounds | None:
         w, r = witness.centre[witness.anchor], witness.radius[witness.anchor]
         return -w - r, -w + r

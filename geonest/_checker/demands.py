@@ -34,6 +34,12 @@ class Demand(Protocol):
     def potential_for(self, i: int, mass: fmpq) -> arb:
         """At which site i asks for this mass; not finite if the mass does not tell."""
 
+    def has_room(self, sites: set[int]) -> bool:
+        """True only if some one of these sites is not full, in every solution."""
+
+    def lowest_with_room(self, i: int) -> arb:
+        """Site i has at least this potential if it is not full."""
+
     def constant(self, witness: Witness) -> Bounds | None:
         """C less the anchor's potential and fee, if the box holds a solution."""
 
@@ -60,6 +66,12 @@ class _Balance(ABC):
     def excess(self, potentials: Sequence[fmpq], masses: Masses) -> list[arb]: ...
 
     def potential_for(self, i: int, mass: fmpq) -> arb:
+        return arb.nan()
+
+    def has_room(self, sites: set[int]) -> bool:
+        return False
+
+    def lowest_with_room(self, i: int) -> arb:
         return arb.nan()
 
     def constant(self, witness: Witness) -> Bounds | None:

@@ -13,15 +13,15 @@ from .box.geometry import BoxPopulation
 from .congestion import Congested, Saturated, fill_up
 from .copies import Copies, copies_of
 from .demands import Demand, GivenMasses, SecondPopulation
-from .energies import energy_of
+from .energies import Energy, energy_of
 from .flat import Flat
 from .geometry import Geometry, Tiling
+from .numbers import ends, precision
 from .plane.geometry import Plane
 from .plane.regions import Region
 from .statement import MASSLESS, Hints, Statement, Unproved, Witness, require
 from .torus import Torus
-
-_ABYSS = -fmpq(2**400)  # far below any potential that the limits allow
+from .validity import require_valid_statement
 
 
 def size_of(statement: Statement) -> fmpq:
@@ -47,25 +47,39 @@ def _populations(statement: Statement, copies: Copies) -> Sequence[Geometry]:
     return [Torus(flat, copies) for flat in flats] if copies.axes else flats
 
 
+def _energy(statement: Statement) -> Energy:
+    try:
+        return energy_of(statement.energy)
+    except (KeyError, ValueError) as error:
+        raise Unproved(f"the energy cannot be read: {error}") from None
+
+
+def range_bits(statement: Statement) -> int:
+    """How many bits lie between the largest terms of a proof and the smallest that count."""
+    corners = [corner for ring in statement.rings for corner in ring]
+    width = max(max(axis) - min(axis) for axis in zip(*corners))
+    require(width > 0, "the domain has no volume")
+    size = size_of(statement).ceil() ** 4 + max(map(abs, statement.fees or [fmpq(0)]))
+    with precision(53):
+        slopes = (abs(_energy(statement).at(1, arb(mass))) for mass in (0.25, 0.75))
+        size += sum(ends(slope)[1] for slope in slopes if slope.is_finite())
+    return int((size / min(width, fmpq(1)) ** 2).ceil()).bit_length()
+
+
 def _demand(statement: Statement, costs: fmpq) -> Demand:
-    require(statement.kind == "congestion" or not statement.capacities, "capacities have no place")
     if statement.kind == "transport":
-        require(not statement.fees, "fees have no place")
         return GivenMasses(statement.masses or [])
     if statement.kind == "hedonic":
         return SecondPopulation()
-    require(statement.kind == "congestion", "the kind of problem is unknown")
-    try:
-        energy = energy_of(statement.energy)
-    except (KeyError, ValueError) as error:
-        raise Unproved(f"the energy cannot be read: {error}") from None
-    return Congested(energy, statement.capacities or [fmpq(1)] * len(statement.sites), costs)
+    capacities = statement.capacities or [fmpq(1)] * len(statement.sites)
+    return Congested(_energy(statement), capacities, costs)
 
 
 class ExactDual:
     """Making one proves the hypotheses of a statement, or raises Unproved."""
 
     def __init__(self, statement: Statement, hints: Hints) -> None:
+        require_valid_statement(statement)
         self.copies = copies_of(statement.sites, statement.rings, statement.periodic)
         self.populations = _populations(statement, self.copies)
         fees = statement.fees or [fmpq(0)] * len(statement.sites)
@@ -93,7 +107,10 @@ class ExactDual:
         if question != self._last[0]:
             tilings = []
             for population, sign, hints in zip(self.populations, (1, -1), self.hints):
-                seen = [_ABYSS if i in self.absent else sign * v for i, v in enumerate(potentials)]
+                seen = [sign * v for v in potentials]
+                if self.absent:  # so far below all others that they win nowhere
+                    lowest = min(seen) - 2 * self.costs
+                    seen = [lowest if i in self.absent else v for i, v in enumerate(seen)]
                 tilings.append(population.tiling(seen, hints))
             self.hints = [tiling.hints for tiling in tilings]
             self._last = question, tilings
@@ -102,7 +119,7 @@ class ExactDual:
     def excess(self, potentials: Sequence[fmpq]) -> list[arb]:
         return self.demand.excess(potentials, [tiling.masses for tiling in self.at(potentials)])
 
-    def dominated(self, goods: Iterable[int], rivals: list[int]) -> list[int]:
-        """Those goods to which every pair of a seller and a buyer prefers some rival, or ties."""
+    def dominated(self, goods: Iterable[int], rivals: list[int], lead: fmpq | int = 0) -> list[int]:
+        """Those goods to which every pair of a seller and a buyer prefers a rival by `lead`."""
         sellers, *buyers = self.populations
-        return sellers.dominated(buyers[0], goods, rivals) if buyers else []
+        return sellers.dominated(buyers[0], goods, rivals, lead) if buyers else []

@@ -55,9 +55,11 @@ class Flat(ABC, Generic[Shape]):
     ) -> "FlatTiling[Shape]":
         return FlatTiling(self, self.cutter(list(map(lowered, self.prices, potentials))), hints)
 
-    def dominated(self, other: Self, goods: Iterable[int], rivals: list[int]) -> list[int]:
+    def dominated(
+        self, other: Self, goods: Iterable[int], rivals: list[int], lead: fmpq | int
+    ) -> list[int]:
         joint = self.cutter([tuple(map(add, f, g)) for f, g in zip(self.prices, other.prices)])
-        return [i for i in goods if not joint.cell(i, rivals)]
+        return [i for i in goods if not joint.cell(i, rivals, lead)]
 
 
 class FlatTiling(Generic[Shape]):

@@ -54,10 +54,26 @@ class Gap:
                     floored.add(i)
         # The second of a pair rises by little more than the first.
         pairs = [(holder, rival)[:: -1 if k else 1] for k, holder, rival in links]
+        floored |= self._floored_together(pairs, radius)
         capped = _reached(capped, pairs)
         floored = _reached(floored, [pair[::-1] for pair in pairs])
         tiny = {i for i in capped - floored if self._would_starve(i, floored, radius)}
         return capped & (floored | tiny)
+
+    def _floored_together(self, pairs: list[tuple[int, ...]], radius: fmpq) -> set[int]:
+        """If one of the sites with mass has room, it is bounded below, whichever it is.
+
+        That bounds all of them, if links lead from each to every other.
+        """
+        demand = self._dual.demand
+        if not demand.has_constant:
+            return set()
+        sites = {i for i, (low, _) in enumerate(between(self.most_masses)) if low > 0}
+        is_bounded = all(demand.lowest_with_room(i) >= self._centre[i] - radius / 4 for i in sites)
+        if not (is_bounded and demand.has_room(sites)):
+            return set()
+        ways = pairs, [pair[::-1] for pair in pairs]
+        return sites if all(sites <= _reached({min(sites)}, way) for way in ways) else set()
 
     def _would_starve(self, i: int, floored: set[int], radius: fmpq) -> bool:
         """Whether site i, below the box, would have no mass though it asks for some."""

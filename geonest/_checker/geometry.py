@@ -39,5 +39,7 @@ class Geometry(Protocol):
 
     def tiling(self, potentials: Sequence[fmpq], hints: Sequence[Iterable[int]]) -> Tiling: ...
 
-    def dominated(self, other: Self, goods: Iterable[int], rivals: list[int]) -> list[int]:
-        """The goods that have no cell among the rivals under the sum of the two costs."""
+    def dominated(
+        self, other: Self, goods: Iterable[int], rivals: list[int], lead: fmpq | int
+    ) -> list[int]:
+        """The goods that, raised by `lead`, have no cell under the sum of the two costs."""

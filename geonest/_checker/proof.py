@@ -2,7 +2,7 @@
 
 from flint import ctx, fmpq
 
-from .dual import ExactDual, size_of
+from .dual import ExactDual, range_bits
 from .gap import Gap, between
 from .geometry import Tiling
 from .nestedness import verdict
@@ -18,6 +18,7 @@ from .statement import (
     Witness,
     require,
 )
+from .validity import require_valid_proof, require_valid_statement
 
 _GUARD_BITS = 400  # for cancellation in sums of many masses and costs
 
@@ -56,6 +57,13 @@ def _require_untraded(dual: ExactDual, witness: Witness) -> None:
     massless = [i for i in dual.absent if witness.groups[i] == MASSLESS]
     shown = dual.dominated(massless, others)
     require(len(shown) == len(dual.absent), "a good that is left out may be traded")
+
+
+def _undecided(dual: ExactDual, witness: Witness, reach: fmpq) -> list[int]:
+    """A good that is left out has a range of prices if it loses by a margin, and else maybe one."""
+    others = [i for i in range(len(witness.groups)) if i not in dual.absent]
+    tied = dual.absent - set(dual.dominated(dual.absent, others, reach) if dual.absent else ())
+    return sorted({*witness.sites_of(UNDECIDED), *tied})
 
 
 def _require_bracket(dual: ExactDual, witness: Witness) -> None:
@@ -170,14 +178,14 @@ def prove(dual: ExactDual, witness: Witness) -> Claim:
         fee = dual.shifts[witness.anchor]
         constant = constant[0] + fee, constant[1] + fee
     nested = _nested(witness, tilings, masses, reach)
-    undecided = witness.sites_of(UNDECIDED)
+    undecided = _undecided(dual, witness, reach)
     potentials = _potential_bounds(witness, dual.shifts)
     return Claim(potentials, masses, constant, ends(value), nested, undecided)
 
 
 def require_follows(claim: Claim, digits: int, proved: Claim) -> None:
     """The claim says no more than was proved, and none of its intervals is over 10^-digits wide."""
-    widest = fmpq(1, 10**digits)
+    widest = fmpq(10) ** -digits
     for (name, stated), found in zip(claim.named().items(), proved.named().values(), strict=True):
         require((stated is None) == (found is None), f"{name} is wrongly given or left out")
         if stated and found:
@@ -192,16 +200,21 @@ def require_follows(claim: Claim, digits: int, proved: Claim) -> None:
 
 def working_bits(statement: Statement, bits: int) -> int:
     """A precision that leaves so many bits in sums of numbers as large as the costs."""
-    fee = max(map(abs, statement.fees or [fmpq(0)]))
-    return bits + _GUARD_BITS + int((size_of(statement).ceil() ** 4 + fee).ceil()).bit_length() + 4
+    return bits + _GUARD_BITS + range_bits(statement)
 
 
-def verify(statement: Statement, witness: Witness, claim: Claim, digits: int) -> None:
-    """Raises Unproved unless the claim is true of the statement."""
+def reprove(statement: Statement, witness: Witness, claim: Claim, digits: int) -> Claim:
+    """What follows from the witness, at a precision that suits the claim."""
+    require_valid_statement(statement)
+    require_valid_proof(statement, witness, claim)
     sizes = [high - low for low, high in filter(None, claim.named().values())]
     sizes += [witness.ties.slack] if witness.ties else []
     bits = max((x.q.bit_length() - x.p.bit_length() for x in sizes if x > 0), default=0)
     # Twice the bits of the finest number, and so more than those with which it was made.
     with precision(working_bits(statement, 2 * max(bits, 4 * digits) + 30)):
-        proved = prove(ExactDual(statement, witness.hints), witness)
-    require_follows(claim, digits, proved)
+        return prove(ExactDual(statement, witness.hints), witness)
+
+
+def verify(statement: Statement, witness: Witness, claim: Claim, digits: int) -> None:
+    """Raises Unproved unless the claim is true of the statement."""
+    require_follows(claim, digits, reprove(statement, witness, claim, digits))

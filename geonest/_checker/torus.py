@@ -28,7 +28,9 @@ class Torus:
         repeated = [v for v in potentials for _ in range(self._copies.per_site)]
         return TorusTiling(self._flat.tiling(repeated, hints), self._copies)
 
-    def dominated(self, other: Self, goods: Iterable[int], rivals: list[int]) -> list[int]:
+    def dominated(
+        self, other: Self, goods: Iterable[int], rivals: list[int], lead: fmpq | int
+    ) -> list[int]:
         """None is claimed: here a seller and a buyer do not act as one person between them."""
         return []
 

@@ -10,7 +10,7 @@ from .._files.atomic import replacing, require_unprotected
 from .._files.loading import load_file
 from .._files.saving import WRITERS, json_text, require_format, save
 from .._interface.certificate import Certificate
-from .._interface.certify import certify, require_certifiable
+from .._interface.certify import certify, require_certifiable, require_provable
 from .._interface.solution import Solution, summary
 from .._interface.solve import solve
 from .._plotting.figures import new_figure, pyplot
@@ -71,6 +71,8 @@ def run(options: Namespace) -> int:
     problem = load_file(options.file, True, digits and digits + _SPARE_DIGITS)
     if out:
         require_format(out, problem)
+    if digits is not None:
+        require_provable(problem, digits)
     solution = solve(problem, options.method)
     result = solution if digits is None else certify(solution, digits)
     if out:

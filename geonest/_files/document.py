@@ -19,7 +19,7 @@ from .._input.sampled import Mesh, Pixels
 from .._interface.problems import Congestion, Hedonic, Problem, Transport
 from .._text import brief
 
-FORMAT, VERSION = "geonest", 3
+FORMAT, VERSION = "geonest", 4
 
 _KINDS: dict[str, Any] = {"transport": Transport, "congestion": Congestion, "hedonic": Hedonic}
 _ENTROPY = re.compile(

@@ -3,16 +3,16 @@
 import math
 from typing import Any
 
-from .._checker.proof import verify
+from .._checker.proof import reprove, require_follows
 from .._checker.reading import read_claim, read_statement, read_witness
-from .._checker.statement import Unproved, Witness
+from .._checker.statement import UNDECIDED, Claim, Statement, Unproved, Witness, first_in_a_group
 from .._data.numbers import MAX_POTENTIAL, as_text
-from .._data.problem import Record, require_few_pieces
+from .._data.problem import Record
 from .._errors import InputError, ProofError
 from .._face import record_of
 from .._input.numbers import rational, read_array, read_choice
 from .._interface.certificate import Certificate, certificate_of
-from .._interface.certify import require_certifiable
+from .._interface.certify import require_provable
 from .._interface.interval import Interval
 from .._interface.problems import Problem
 from .._interface.solution import Provenance, Solution
@@ -22,6 +22,8 @@ from .._text import brief
 from .document import FORMAT, VERSION, build_problem, describe_problem
 
 Saved = Problem | Solution | Certificate
+
+_LARGEST_WITNESS = 1e300  # it holds v - C, and C is as large as the energy's slope
 
 
 def _ends(interval: Interval | None) -> dict[str, str] | None:
@@ -38,8 +40,9 @@ def _describe_witness(witness: Witness) -> dict[str, Any]:
         "dominated": witness.dominated,
         "hints": witness.hints,
     }
-    if ties := witness.ties:
+    if witness.ties or witness.anchor != first_in_a_group(witness.groups):
         data["anchor"] = witness.anchor
+    if ties := witness.ties:
         data["ties"] = {"lead": str(ties.lead), "slack": str(ties.slack), "links": ties.links}
     return data
 
@@ -72,10 +75,12 @@ def _describe_solution(solution: Solution) -> dict[str, Any]:
 
 def _version(record: Record, body: dict[str, Any]) -> int:
     """A file that an earlier release can read says so."""
+    if "witness" in body and len(body["undecided"]) > body["witness"]["groups"].count(UNDECIDED):
+        return 4
     is_priced = record.fees is not None or record.capacities is not None or record.energy == 0
     if is_priced or record.periodic or record.domain.dimension != 2:
         return 3
-    return 2 if "ties" in body.get("witness", ()) or record.names is not None else 1
+    return 2 if "anchor" in body.get("witness", ()) or record.names is not None else 1
 
 
 def describe(result: Saved) -> dict[str, Any]:
@@ -95,21 +100,28 @@ def describe(result: Saved) -> dict[str, Any]:
     return head | body | {"problem": describe_problem(record_of(problem))}
 
 
+def _verified(data: Any, statement: Statement, witness: Witness, claim: Claim) -> Claim:
+    proved = reprove(statement, witness, claim, data["digits"])
+    # Before version 4, the list left out the untraded goods whose price may be unique.
+    if data["version"] < 4 and claim.undecided == witness.sites_of(UNDECIDED):
+        claim = claim._replace(undecided=proved.undecided)
+    require_follows(claim, data["digits"], proved)
+    return claim
+
+
 def _build_certificate(data: Any, problem: Problem) -> Certificate:
     """The checker reads the document for itself, so that what it proves is what is written."""
-    require_certifiable(len(problem.sites), data["digits"])
-    for density in record_of(problem).densities:
-        require_few_pieces(density)
+    require_provable(problem, data["digits"])
     statement = read_statement(data["problem"])
     witness = read_witness(data["witness"], statement)
-    if max(map(abs, witness.centre + witness.radius)) > int(MAX_POTENTIAL):
-        raise InputError(f"the witness exceeds the limit {MAX_POTENTIAL:g}")
+    if max(map(abs, witness.centre + witness.radius)) > int(_LARGEST_WITNESS):
+        raise InputError(f"the witness exceeds the limit {_LARGEST_WITNESS:g}")
     claim = read_claim(data, statement)
     try:
-        verify(statement, witness, claim, data["digits"])
+        claim = _verified(data, statement, witness, claim)
         # Two readers may take one text in two ways, and the claim must hold of the problem shown.
         if (shown := read_statement(describe_problem(record_of(problem)))) != statement:
-            verify(shown, witness, claim, data["digits"])
+            _verified(data, shown, witness, claim)
     except Unproved as error:
         raise ProofError(str(error)) from None
     return certificate_of(problem, data["digits"], witness, claim)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._checker.statement import UNDECIDED, Bounds, Claim, Witness
+from .._checker.statement import Bounds, Claim, Witness
 from .._data.numbers import to_fraction
 from .._face import public
 from .._text import listed
@@ -20,9 +20,9 @@ class Certificate:
     Attributes
     ----------
     potentials : tuple
-        An `Interval` for each ``v_i - v_anchor``, or None where that is not unique or is
-        `undecided`. An interval holds that potential in every solution; a gap narrower than it
-        may leave many.
+        An `Interval` for each ``v_i - v_anchor``, or None where that is proved not to be unique
+        or is `undecided`. An interval holds that potential in every solution; a gap narrower
+        than it may leave many.
     undecided : tuple of int
         The sites whose potential is None for want of a proof.
     masses : tuple of Interval
@@ -45,14 +45,11 @@ class Certificate:
     value: Interval
     nested: bool | None
     _record: Witness
+    undecided: tuple[int, ...] = ()
 
     @property
     def anchor(self) -> int:
         return self._record.anchor
-
-    @property
-    def undecided(self) -> tuple[int, ...]:
-        return tuple(self._record.sites_of(UNDECIDED))
 
     def __repr__(self) -> str:
         shape = {True: "nested", False: "not nested", None: "nestedness undecided"}[self.nested]
@@ -87,4 +84,5 @@ def certificate_of(problem: Problem, digits: int, witness: Witness, claim: Claim
         _interval(claim.value),
         claim.nested,
         witness,
+        tuple(claim.undecided),
     )

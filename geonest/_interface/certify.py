@@ -2,6 +2,7 @@
 
 from .._checker.statement import Unproved
 from .._collection import without_collection
+from .._data.problem import require_few_pieces
 from .._errors import InputError, ProofError
 from .._face import record_of
 from .._input.numbers import read_count
@@ -26,6 +27,13 @@ def require_certifiable(sites: int, digits: int) -> None:
             f"{digits} digits for {sites} sites is past the limit of {MAX_CERTIFIED_SITES} sites, "
             f"or of {MAX_TOTAL_DIGITS} for sites times digits"
         )
+
+
+def require_provable(problem: Problem, digits: int) -> None:
+    """Every limit of a proof, before any work."""
+    require_certifiable(len(problem.sites), digits)
+    for density in record_of(problem).densities:
+        require_few_pieces(density)
 
 
 def certify(
@@ -54,7 +62,7 @@ def certify(
     """
     given = problem_or_solution
     problem = given.problem if isinstance(given, Solution) else read_problem(given)
-    require_certifiable(len(problem.sites), digits)
+    require_provable(problem, digits)
     solution = solution_by(problem, "auto", None, Run(None, 1000, bool(progress)))
     run = Run(None, 0, progress is not False, quiet_for=0 if progress else _QUIET_SECONDS)
     try:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..numbers import from_float, to_float
 from ..polynomials import Affine
-from ..statement import Point, Triangles
+from ..statement import Point, Triangles, require
 from .integrals import Density, PolynomialDensity
 from .polygons import WALL, Cell, cell_of, clip, edges, turn, vertices, walls
 
@@ -21,6 +21,7 @@ _LEAF = 512  # pieces: numpy sorts out so many at once as quickly as one is cut
 # A wall's value at a corner has passed through five roundings of 2**-53 each.
 _ROUNDING = 2.0**-49
 _UNDERFLOW = 1e-250
+_LARGEST = 1e70  # coordinate: times a slope that underflows, it stays below that
 Found = tuple[int, list[Affine]]
 
 
@@ -61,6 +62,7 @@ def _scaled(side: Affine) -> Affine:
 class Pieces:
     def __init__(self, corners: NDArray[Any], piece: Callable[[int], Piece]) -> None:
         """`corners` are rounded to nearest, so a box one float wider holds the true ones."""
+        require(np.abs(corners).max(initial=0) <= _LARGEST, "a coordinate is too large")
         low = np.nextafter(corners.min(axis=1), -np.inf)
         high = np.nextafter(corners.max(axis=1), np.inf)
         self._roots = [Node(np.hstack([low, high]), np.arange(len(low)))] if len(low) else []
