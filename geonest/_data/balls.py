@@ -3,6 +3,7 @@
 from flint import arb, fmpq
 
 from .._checker.numbers import midpoint
+from .._checker.statement import require
 
 
 def rounded(value: arb | fmpq, denominator: int) -> fmpq:
@@ -14,10 +15,12 @@ def rounded(value: arb | fmpq, denominator: int) -> fmpq:
 
 def dyadic(ball: arb, bits: int) -> fmpq:
     """A multiple of 2**-bits next to the ball's midpoint."""
-    return fmpq((ball.mid() * arb(2) ** bits).mid().floor().unique_fmpz(), 2**bits)
+    unit = fmpq(2) ** -bits
+    return midpoint((ball.mid() * arb(2) ** bits).mid().floor()) * unit
 
 
 def magnitude(ball: arb) -> int:
     """The base-2 logarithm of the midpoint's size, rounded up; very negative for 0."""
+    require(ball.mid().is_finite(), "a number cannot be bounded")
     mantissa, exponent = ball.mid().man_exp()
     return int(exponent + mantissa.bit_length()) if mantissa else -(10**9)

@@ -4,16 +4,23 @@ import numpy as np
 from flint import arb
 
 from .._checker.statement import Unproved
+from .graph import linked_groups
+
+_FAINT = 1e-8  # a row sum: from here on, the shift of a component would cost half of the digits
 
 
 class Jacobian:
     """A Laplacian plus a diagonal, on the free sites. Each row is scaled to a unit diagonal.
 
-    A site with an infinite slope ignores its neighbours, and its row has an arbitrary scale.
+    A site with an infinite slope ignores its neighbours, and has `unit` in that slope's place.
+
+    Where the slopes are too faint for float64 to see beside the Laplacian, one site p of the
+    component gets a larger diagonal. If y and z then solve for b and for the slopes, the solution
+    is y + (1 - z) y_p / z_p (Sherman and Morrison).
     """
 
     def __init__(
-        self, free: list[int], couplings: list[tuple[int, int, arb]], slopes: list[arb]
+        self, free: list[int], couplings: list[tuple[int, int, arb]], slopes: list[arb], unit: arb
     ) -> None:
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
@@ -22,7 +29,7 @@ class Jacobian:
         links = [
             link for i, j, w in couplings for link in ((i, j, w), (j, i, w)) if link[0] in place
         ]
-        self.diagonal = [slope if slope.is_finite() else arb(1) for slope in slopes]
+        self.diagonal = [slope if slope.is_finite() else unit for slope in slopes]
         for i, _, weight in links:
             self.diagonal[place[i]] += weight
         self._links = [
@@ -30,7 +37,16 @@ class Jacobian:
             for i, j, weight in links
             if j in place and slopes[place[i]].is_finite()
         ]
-        entries = [(k, k, 1.0) for k in range(len(free))]
+        ground = [slope if slope.is_finite() else d for slope, d in zip(slopes, self.diagonal)]
+        for i, j, weight in links:
+            if j not in place and slopes[place[i]].is_finite():
+                ground[place[i]] += weight
+        self._row_sums = [(g / d).mid() for g, d in zip(ground, self.diagonal)]
+        self._labels = linked_groups(((i, j) for i, j, _ in self._links), len(free)).tolist()
+        firm = {label for label, g in zip(self._labels, self._row_sums) if not g < _FAINT}
+        by_weight = sorted(range(len(free)), key=lambda k: self.diagonal[k].mid())
+        self._pins = {self._labels[k]: k for k in by_weight if self._labels[k] not in firm}
+        entries = [(k, k, 1.0) for k in (*range(len(free)), *self._pins.values())]
         rows, columns, values = zip(*entries, *((i, j, -float(w)) for i, j, w in self._links))
         try:
             self._factor = splu(csc_array((values, (rows, columns))), permc_spec="COLAMD")
@@ -39,6 +55,16 @@ class Jacobian:
 
     def solve(self, scaled: list[arb], bits: int) -> list[arb]:
         """The solution to a relative 2**-bits, for a right-hand side scaled like the rows."""
+        y = self._solve_pinned(scaled, bits)
+        if not self._pins:
+            return y
+        z = self._solve_pinned(self._row_sums, bits)
+        if not all(z[p] > 0 for p in self._pins.values()):
+            raise Unproved("the Jacobian is singular")
+        shifts = {label: (y[p] / z[p]).mid() for label, p in self._pins.items()}
+        return [(a + (1 - b) * shifts.get(k, 0)).mid() for a, b, k in zip(y, z, self._labels)]
+
+    def _solve_pinned(self, scaled: list[arb], bits: int) -> list[arb]:
         residual = [b.mid() for b in scaled]
         solution = [arb(0)] * len(scaled)
         first = None
@@ -57,6 +83,8 @@ class Jacobian:
             if change * arb(2) ** (bits + 4) < first:
                 break
             residual = [(r - c).mid() for r, c in zip(residual, correction)]
+            for p in self._pins.values():
+                residual[p] = (residual[p] - correction[p]).mid()
             for i, j, weight in self._links:
                 residual[i] = (residual[i] + weight * correction[j]).mid()
         return solution

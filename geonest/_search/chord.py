@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 
 from .._checker.numbers import from_float
 from .._checker.statement import Witness, require
@@ -23,9 +23,9 @@ _GRID = 20  # bits of a step that are kept, beyond those that are right
 _FIRM = 1e8  # the pin's tie to the ground, over all other weights together
 
 
-def chord(dual: Equations, solved: Iterate, start: Floats, digits: int, bits: int) -> Witness:
+def chord(dual: Equations, solved: Iterate, v: list[fmpq], digits: int, bits: int) -> Witness:
     """For a problem in which every site has mass, and all are tied together."""
-    n = len(start)
+    n = len(v)
     edges = joined(solved.couplings)
     stiffness = 4 * float(edges.weights.sum())
     pin = int(solved.supply.argmax())
@@ -46,7 +46,6 @@ def chord(dual: Equations, solved: Iterate, start: Floats, digits: int, bits: in
 
     shape = np.abs(solve(np.ones(n)))
     widest = (float(shape.max()) + 1e-300) * max(1, 0 if dual.demand.given else stiffness)
-    v = list(map(from_float, start.tolist()))
     last = math.inf
     while True:
         excess = np.array([float(e) for e in dual.excess(v)]) * in_masses

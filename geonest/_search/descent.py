@@ -1,5 +1,7 @@
 """Close the duality gap, on a problem that may be degenerate. Cells may come and go."""
 
+from functools import reduce
+
 import numpy as np
 from flint import arb, fmpq
 
@@ -16,6 +18,7 @@ _SEATING_STEPS = 8  # secants on a power law
 _FIRST_BITE = 2.0**-40  # of the range of the costs
 _MISFIT = 100  # a tiny cell that is off by more than this factor is seated afresh
 _TINY = 1e-9  # float64 has served larger cells well
+_NEAR_SLACK = 2**20  # a mass or a step within this factor of the slack is rounding
 _STEADY = 0.01  # how nearly successive steps must shrink by 1 - 1 / p, for a root of order p
 
 
@@ -59,6 +62,10 @@ class Descent:
         contact = self.v[i] = dyadic(arb(self.v[i]), self._bits) - fmpq(2) ** -self._bits
         tiling = self._dual.at(self.v)[0]
         if not (wanted := self._sides(self.v)[1][i]) > 0:
+            # It keeps clear of its neighbours' next steps, unless it would want mass down there.
+            self.v[i] -= from_float(_FIRST_BITE * self._scale)
+            if self._sides(self.v)[1][i] > 0:
+                self.v[i] = contact
             return
         others = np.flatnonzero(~alone).tolist()
         bite = arb(_FIRST_BITE * self._scale)
@@ -86,8 +93,8 @@ class Descent:
                 self._last_step = []
 
     def _step(self, excess: list[arb]) -> list[arb]:
-        """Newton's, with a ground that keeps it within the range of the costs."""
-        ground = [abs(e) / self._scale for e in excess]
+        """Newton's, with a ground that keeps it within the range of the costs and of f'."""
+        ground = [abs(e) / (self._scale + self._dual.curvature()) for e in excess]
         if (energy := self._dual.energy) is not None:
             for i, (has, wants) in enumerate(zip(*self._sides(self.v))):
                 if self._dual.capacities[i] < 1 and not wants < arb(self._dual.capacities[i]):
@@ -102,17 +109,21 @@ class Descent:
         return self._carried(step)
 
     def _carried(self, step: list[arb]) -> list[arb]:
-        """Without C only differences count, so the heaviest cell stays where it is."""
-        if self._dual.has_constant:
-            return step
+        """Without C only differences count, so the heaviest cell stays where it is.
+
+        With C, the closed sites follow that cell.
+        """
         masses = [tiling.masses for tiling in self._dual.at(self.v)]
         pin = step[max(range(len(step)), key=lambda i: masses[0][i].mid())]
+        if self._dual.has_constant:
+            sites = zip(step, self._dual.capacities, masses[0])
+            return [x if capacity or mass > 0 else pin for x, capacity, mass in sites]
         return [(x - pin).mid() if any(held) else arb(0) for x, *held in zip(step, *masses)]
 
     def _moved(self, step: list[arb], length: arb) -> list[fmpq]:
         moved = [dyadic(v + length * x, self._bits) if x else v for v, x in zip(self.v, step)]
         if self._dual.has_walls:  # none passes its wall, and only a real step takes one off it
-            least = self._slack * 2**20
+            least = self._slack * _NEAR_SLACK
             return [v if v > 0 else fmpq(0) if x > -least else x for v, x in zip(self.v, moved)]
         return moved
 
@@ -154,6 +165,11 @@ class Descent:
         sureness = [(mass if most == 1 else mass.min(most - mass)).mid() for most, mass in pairs]
         i = max(range(len(masses)), key=sureness.__getitem__)
         shift = self._dual.demand.potential_for(i, ends(masses[i])[1]) - self.v[i]
+        if self._dual.has_constant and sureness[i] ** 2 < self._slack * _NEAR_SLACK:  # all are full
+            full = (k for k, mass in enumerate(masses) if mass > _TINY)
+            shift = reduce(
+                arb.min, (self._dual.demand.lowest_with_room(k) - self.v[k] for k in full)
+            )
         if shift.is_finite() and not self._dual.has_walls:
             self.v = [v + dyadic(shift, self._bits) for v in self.v]
 

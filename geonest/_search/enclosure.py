@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb, fmpq, fmpz
 
 from .._checker.dual import ExactDual
-from .._checker.numbers import from_float, precision, to_float
+from .._checker.numbers import precision
 from .._checker.proof import prove, require_follows, working_bits
 from .._checker.statement import Bounds, Claim, Unproved, Witness, require
 from .._data.balls import magnitude
@@ -22,7 +22,7 @@ from .equations import Equations
 from .gaps import arrange
 from .proposal import Proposal, propose
 from .refinement import refine
-from .saturation import as_transport, with_fees
+from .saturation import as_transport, is_nearly_saturated, with_fees
 from .ties import Tying
 
 SPARE_PLACES = 4  # decimals in the ends of an interval, beyond the digits asked for
@@ -32,6 +32,7 @@ _AT_A_CORNER = 2
 _AT_A_ZERO = 5
 _WORTH_A_START = 300  # bits
 _SECOND_TRY = 60  # more bits, for a near tie that the first box was too wide to clear
+_FAILURES = Unproved, ArithmeticError  # the search uses floats, which may overflow
 
 
 def bits_of(digits: int) -> int:
@@ -76,7 +77,7 @@ class _Search:
     def __init__(self, record: Record, solved: Iterate, digits: int, run: Run) -> None:
         self._statement = statement_of(record)
         self._dual = Equations(record, self._statement, solved)
-        self._proposal = propose(solved, np.array(list(map(to_float, self._dual.shifts))))
+        self._proposal = propose(solved, self._dual.shifts)
         self._solved = solved
         self._record = record
         self._digits = digits
@@ -91,7 +92,7 @@ class _Search:
         if self._dual.has_pieces:
             with suppress(Unproved), precision(working_bits(self._statement, self._bits)):
                 self._proposal = arrange(self._dual, self._proposal)
-        self._centre = list(map(from_float, self._proposal.potentials.tolist()))
+        self._centre = self._proposal.exact(self._proposal.potentials)
 
     def _checked(self, witness: Witness) -> tuple[Witness, Claim]:
         self._run.report("checking the box")
@@ -105,7 +106,7 @@ class _Search:
         is_plain = self._digits <= MAX_CHORD_DIGITS and not self._proposal.doubtful.any()
         require(is_plain, "this takes Newton's method")
         with precision(working_bits(self._statement, self._bits)):
-            start = self._proposal.potentials
+            start = self._proposal.exact(self._proposal.potentials)
             return self._checked(chord(self._dual, self._solved, start, self._digits, self._bits))
 
     def _with_short_sites(self, bits: int) -> list[fmpq] | None:
@@ -140,7 +141,8 @@ class _Search:
         radius_bits = self._bits + max(0, math.frexp(stiffness + 1 / scale)[1]) + 2
         lead_bits = radius_bits + n.bit_length() + 3
         if self._dual.has_constant:  # there a mass must fix its potential, though f' be steep
-            lead_bits += _MARGIN + (order > 2) * radius_bits
+            steepness = self._dual.curvature() * (stiffness + 1 / scale)
+            lead_bits += _MARGIN + max(0, magnitude(steepness)) + (order > 2) * radius_bits
         gap_bits = lead_bits + order * (lead_bits + max(0, math.frexp(scale)[1])) + _MARGIN
         slack_bits = gap_bits + _MARGIN + max(0, magnitude(arb(n * self._dual.costs)))
         radius, lead, gap, slack = (
@@ -163,15 +165,14 @@ class _Search:
 def _enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
     """The quick proof first, then ever more patient ones. Raises Unproved if none is found."""
     search = _Search(record, solved, digits, run)
-    with suppress(Unproved):
+    with suppress(*_FAILURES):
         return search.quickly()
     search.prepare()
-    for attempt in (
-        partial(search.by_signs, 0),
-        partial(search.by_signs, _SECOND_TRY),
-        partial(search.by_the_gap, _AT_A_CORNER, False),
-    ):
-        with suppress(Unproved):
+    attempts = [partial(search.by_signs, spare) for spare in (0, _SECOND_TRY)]
+    if is_nearly_saturated(record, solved):  # a box would have to resolve masses such as e^-1000
+        attempts = []
+    for attempt in (*attempts, partial(search.by_the_gap, _AT_A_CORNER, False)):
+        with suppress(*_FAILURES):
             return attempt()
     return search.by_the_gap(_AT_A_ZERO, True)
 
@@ -190,7 +191,11 @@ def _enclose_as(
 
 def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
     """Raises Unproved if no proof is found."""
-    if transport := as_transport(record, solved):
-        with suppress(Unproved):  # an empty site may be on the verge of mass
-            return _enclose_as(transport, record, solved, digits, run)
-    return _enclose(record, solved, digits, run)
+    with precision(_MARGIN + bits_of(digits)):  # between the attempts, which choose their own
+        if transport := as_transport(record, solved):
+            with suppress(*_FAILURES):  # an empty site may be on the verge of mass
+                return _enclose_as(transport, record, solved, digits, run)
+        try:
+            return _enclose(record, solved, digits, run)
+        except ArithmeticError as error:
+            raise Unproved(f"the search left the range of float64: {error}") from None

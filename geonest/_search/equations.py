@@ -25,6 +25,7 @@ class Equations(ExactDual):
         self.energy = None if statement.energy is None else energy_of(statement.energy)
         self.capacities = statement.capacities or [fmpq(1)] * len(statement.sites)
         self.has_walls = statement.energy == 0
+        self.cost_range = near.dual.cost_range
         self.slope = near.dual.demand.precise_slope
 
     def disown(self) -> None:
@@ -52,12 +53,22 @@ class Equations(ExactDual):
             if weight > 0
         ]
 
+    def curvature(self) -> arb:
+        """f'' at an ordinary mass; 0 if there is no energy."""
+        mass = arb(1) / (len(self.capacities) + 1)
+        return arb(0) if self.energy is None else self.energy.at(2, mass).mid()
+
+    def _as_mass(self, price: arb, mass: arb) -> arb:
+        """About the mass that a change of price moves, so that the two compare in any units."""
+        assert self.energy is not None
+        return (price / (self.energy.at(2, mass) + self.cost_range)).mid()
+
     def full_sites(self, v: list[fmpq], sites: list[int], margin: arb) -> set[int]:
         """Those whose capacity binds rather than their price; or that are within a margin of it."""
         if self.energy is None or min(self.capacities) == 1:
             return set()
         masses = self.at(v)[0].masses
-        prices = {i: (v[i] + self.energy.at(1, masses[i])).mid() for i in sites}
+        prices = {i: self._as_mass(v[i] + self.energy.at(1, masses[i]), masses[i]) for i in sites}
         limited = (i for i in sites if self.capacities[i] < 1)
         full = {i for i in limited if masses[i] - self.capacities[i] > prices[i].min(-margin)}
         if len(full) == len(sites):  # but there is room to spare

@@ -28,7 +28,7 @@ _SLIVER = fmpq(1, 10**13)  # a part of a cell with less mass may be the float so
 _Corner = tuple[int, Point]  # with the copy whose cell it is in
 
 
-class _Holdings:
+class Holdings:
     """Where the people of each cell live, and what it takes to win some of them."""
 
     def __init__(self, survey: Survey, total: fmpq, sliver: fmpq) -> None:
@@ -69,7 +69,7 @@ class _Holdings:
         return corners, leads.reshape(sites, copies.per_site, len(corners)).min(axis=1)
 
 
-def _label_groups(dual: Equations, holdings: list[_Holdings], firm: Mask) -> Ints:
+def _label_groups(dual: Equations, holdings: list[Holdings], firm: Mask) -> Ints:
     """Numbers from 0 for the firm sites. An equilibrium has one group: C ties its cells."""
     sites = np.flatnonzero(firm).tolist()
     if dual.has_constant:
@@ -94,8 +94,8 @@ def arrange(dual: Equations, proposal: Proposal) -> Proposal:
     v = proposal.potentials.copy()
     firm = ~proposal.doubtful
     scale = proposal.scale
-    surveys = dual.surveys([from_float(x) for x in v.tolist()])
-    holdings = [_Holdings(survey, total, _SLIVER) for survey, total in surveys]
+    surveys = dual.surveys(proposal.exact(v))
+    holdings = [Holdings(survey, total, _SLIVER) for survey, total in surveys]
     labels = _label_groups(dual, holdings, firm)
     count = labels.max() + 1
     loose = proposal.doubtful & (~proposal.massless | (count > 1))
@@ -139,7 +139,7 @@ def first_contact(dual: Equations, v: list[fmpq], rising: Mask, others: Mask, sc
     rises = []
     roles = ((others, rising), (rising, others))
     for (survey, total), (losers, winners) in zip(dual.surveys(v), roles):
-        holdings = _Holdings(survey, total, fmpq(0))
+        holdings = Holdings(survey, total, fmpq(0))
         for k in np.flatnonzero(losers).tolist():
             corners, leads = holdings.leads(k)
             nearest = leads <= leads[winners].min(initial=np.inf) + _TIE * scale

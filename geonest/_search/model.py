@@ -64,7 +64,7 @@ def linearize(
     masses = dual.at(v)[0].masses
     full = dual.full_sites(v, free, margin or arb(0))
     slopes = [arb(0) if i in full else dual.slope(masses[i]) for i in free]
-    jacobian = Jacobian(free, couplings, slopes)
+    jacobian = Jacobian(free, couplings, slopes, 1 / arb(dual.cost_range))
     if dual.energy is None:
         gaps = dual.excess(v)
         excess = [gaps[i] for i in free]

@@ -41,8 +41,9 @@ class _Refinement:
         """A blend with potentials that have no empty cell has none either."""
         dual, proposal = self._dual, self._proposal
         for blend in _BLENDS:
-            pairs = zip(proposal.potentials.tolist(), proposal.spread.tolist())
-            v = [from_float(a) + from_float(blend * (b - a)) for a, b in pairs]
+            moves = blend * (proposal.spread - proposal.potentials)
+            pairs = zip(proposal.exact(proposal.potentials), moves.tolist())
+            v = [x + from_float(move) for x, move in pairs]
             if dual.has_pieces and len(dual.populations) == 1:  # there, a cell may have no mass
                 v = serve(dual, v, self._active, proposal.scale)
             if dual.all_served(v, self._active):
@@ -54,9 +55,13 @@ class _Refinement:
         self, v: list[fmpq], model: Model, step: list[arb], bits: int
     ) -> tuple[list[fmpq], int]:
         """As much of the step as keeps every cell, and how often it was halved."""
+        moves = dict(zip(model.free, step))
+        if self._dual.has_constant:  # under a heavy energy, a step in C dwarfs the costs
+            massless = np.flatnonzero(self._proposal.massless).tolist()
+            moves |= dict.fromkeys(massless, moves[self._active[0]])
         for halvings in range(_MAX_HALVINGS):
             trial = list(v)
-            for i, move in zip(model.free, step):
+            for i, move in moves.items():
                 trial[i] = dyadic(v[i] + move / 2**halvings, bits)
             if self._dual.all_served(trial, self._active):
                 return trial, halvings
@@ -107,7 +112,7 @@ class _Refinement:
         """Its centre and its radii."""
         radius = [fmpq(0)] * len(self._v)
         for i, u in zip(model.free, shape):
-            radius[i] = dyadic(abs(u), SHAPE_BITS - min(magnitude(u), 0)) / 2**unit
+            radius[i] = dyadic(abs(u), SHAPE_BITS - min(magnitude(u), 0)) / fmpq(2) ** unit
         if not self._dual.has_jumps:
             return self._v, radius
         spans = list(zip(*(self._corner(model.groups, radius, sign, unit) for sign in (1, -1))))
@@ -116,6 +121,10 @@ class _Refinement:
     def _witness(self, centre: list[fmpq], radius: list[fmpq], groups: list[int]) -> Witness:
         dual = self._dual
         anchor = first_in_a_group(groups)
+        if dual.has_constant:  # a cell at the centre may be empty in the solution
+            tops = enumerate(v + r for v, r in zip(centre, radius))
+            asking = (i for i, top in tops if groups[i] >= 0 and dual.demand.asks_something(i, top))
+            anchor = anchor if dual.has_walls else next(asking, anchor)
         return Witness(centre, radius, groups, sorted(dual.absent), list(dual.hints), anchor)
 
     def _for_the_box(self, model: Model) -> Model:

@@ -62,7 +62,8 @@ def _centred(dual: Equations, v: list[fmpq], group: Mask, scale: float, bits: in
         if dual.at(v)[0].masses[i] != 0:
             return v
         idle = v[i] + energy.at_zero(1)
-        down = max(midpoint(idle), -up) if idle.is_finite() else -up
+        if dual.capacities[i]:
+            down = max(midpoint(idle), -up) if idle.is_finite() else -up
     shift = dyadic(arb(up - down) / 2, bits) - fmpq(2) ** -bits
     return [x + shift if moves else x for x, moves in zip(v, group)]
 

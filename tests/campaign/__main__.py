@@ -16,7 +16,21 @@ import pytest
 
 import geonest as gn
 
-from . import boxes, chains, curves, diagrams, fuzz, large, moves, priced, proofs, smooth, solves
+from . import (
+    algebra,
+    boxes,
+    chains,
+    curves,
+    diagrams,
+    extremes,
+    fuzz,
+    large,
+    moves,
+    priced,
+    proofs,
+    smooth,
+    solves,
+)
 
 SECONDS = 120  # for one case, compilation included
 BYTES = 4 * 2**30  # for one process
@@ -37,8 +51,10 @@ CAMPAIGNS = {
     "priced_large": (partial(priced.solve, sizes=[3000, 10_000]), 300),
     "verge": (priced.on_the_verge, 200),
     "priced_proofs": (priced.proof, 1000),
+    "extremes": (extremes.attempt, 2000),
     "moves": (moves.attempt, 500),
     "smooth": (smooth.attempt, 300),
+    "algebra": (algebra.attempt, 20_000),
     "formulas": (fuzz.formula, 10**5),
     "tables": (fuzz.table, 10**5),
     "problems": (fuzz.problem_file, 10**5),
