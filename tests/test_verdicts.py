@@ -116,3 +116,61 @@ def test_exact_inputs_are_not_blamed():
     problem = gn.Transport([[0.25, 0.5], [0.75, 0.5]], masses, density=gn.Pixels([[1, 0, 1]]))
     hint = gn.check(problem, potentials=[0, 0]).hint
     assert "gap" in hint and "Fractions" not in hint
+
+
+H = F(1, 2)
+
+
+@pytest.mark.parametrize("energy", [None, gn.Entropy(), "s^2", "s^10"])
+@pytest.mark.parametrize("far", [10, 10**9])
+def test_an_unused_site_does_not_hide_wrong_cells(energy, far):
+    # The true masses are 1/2, 1/2 and 0. The wrong potentials give 0.05, 0.95 and 0.
+    problem = gn.Congestion([[0, H], [1, H], [far, H]], energy=energy)
+    report = gn.check(problem, potentials=[0, "0.9", 0])
+    assert not report.ok and report.residual > 0.44
+    assert gn.check(problem, potentials=gn.solve(problem).potentials).ok
+
+
+def test_without_an_energy_the_residual_is_the_distance_from_the_true_masses():
+    close = gn.Congestion([[H - F(1, 10**9), H], [H + F(1, 10**9), H]], energy=None)
+    report = gn.check(close, potentials=[0, F(1, 10**9)])
+    assert not report.ok and report.residual == pytest.approx(0.25)
+
+
+def test_an_empty_site_may_not_be_cheaper_than_the_others():
+    problem = gn.Congestion([[0, H], [1, H], [5, H]], energy=None)
+    assert gn.check(problem, potentials=[0, 0, 1]).ok
+    assert gn.check(problem, potentials=[0, 0, -1]).worst_site is not None
+    assert not gn.check(problem, potentials=[0, 0, -1]).ok
+
+
+def test_the_value_is_judged():
+    problem = gn.Transport([[0, 0], [1, 0]])
+    assert (
+        gn.check(problem, value="5/12").ok and gn.check(problem, value=5 / 12).digits["value"] > 15
+    )
+    report = gn.check(problem, potentials=[0, 0], value=F(5, 12) + F(1, 10**6))
+    assert not report.ok and report.errors["value"] == pytest.approx(1e-6) and not report.unjudged
+
+
+def test_without_a_proof_the_report_says_that_the_value_was_not_judged(monkeypatch):
+    def fail(*_):
+        raise gn.ProofError("no proof")
+
+    monkeypatch.setattr("geonest._judge.check.certify", fail)
+    report = gn.check(gn.Transport([[0, 0], [1, 0]]), potentials=[0, 0], value=7)
+    assert report.unjudged == ("value",) and "not judged: value" in repr(report)
+
+
+def test_the_intervals_of_a_certificate_stand_for_their_midpoints():
+    problem = gn.Congestion(SITES)
+    proof = gn.certify(problem, 20)
+    answer = {name: getattr(proof, name) for name in ("potentials", "masses", "constant", "value")}
+    assert gn.check(problem, **answer, tol=1e-19).ok
+
+
+def test_a_factor_of_one_half_is_named_in_an_answer_with_three_digits():
+    rng = np.random.default_rng(3)
+    problem = gn.Transport(rng.random((12, 2)))
+    rough = gn.solve(problem).potentials + 2e-4 * rng.uniform(-1, 1, 12)
+    assert "1/2" in gn.check(problem, potentials=rough / 2).hint

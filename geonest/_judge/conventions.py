@@ -19,9 +19,10 @@ from .._data.numbers import Numbers
 from .._data.problem import Record
 from .._errors import GeonestError
 from .._interface.solve import read_options
+from .._search.enclosure import enclose
 from .._solvers.dual import dual_of
 from .._solvers.methods import run_method
-from .scales import Scales, energy_scale, scales_of
+from .scales import Scales, energy_scale
 
 Answer = dict[str, list[fmpq]]  # potentials, masses, constant: whichever were given
 Truth = dict[str, list[fmpq | None]]
@@ -30,7 +31,7 @@ Change = tuple[str, dict[str, Undo]]
 
 _SAMPLE = 32  # sites from each end of the list: enough to tell conventions apart
 _MOST_CHANGES = 3
-_FAR_BETTER = 1e-3  # a reading that shrinks the error so much is no accident
+_FAR_BETTER = 1e-2  # a reading that shrinks the error so much is no accident
 
 
 def _each(function: Callable[[fmpq], fmpq]) -> Undo:
@@ -108,24 +109,32 @@ def _distance(answer: Answer, truth: Truth, scales: Scales) -> float:
     return max(sizes, default=0.0)
 
 
-def _with_half_the_cost(record: Record) -> Truth:
-    """Halving the cost changes an equilibrium, as doubling the energy and the fees does."""
+def _with_half_the_cost(record: Record, digits: int) -> Iterator[Truth]:
+    """In floats, then proved. Halving the cost acts as doubling the energy and the fees does."""
     energy: Any = record.energy
     doubled = record._replace(energy=f"2*({energy})" if isinstance(energy, str) else 2 * energy)
     if record.fees is not None:
         doubled = doubled._replace(fees=Numbers(2 * record.fees.floats))
-    iterate = run_method(dual_of(doubled), "auto", None, read_options("auto", None, None)).iterate
+    run = read_options("auto", None, None)
+    iterate = run_method(dual_of(doubled), "auto", None, run).iterate
     halved = {"potentials": iterate.potentials / 2, "masses": iterate.response.masses}
     halved["constant"] = np.array([iterate.response.constant]) / 2
-    return {name: list(map(from_float, values.tolist())) for name, values in halved.items()}
+    yield {name: list(map(from_float, values.tolist())) for name, values in halved.items()}
+    _, claim = enclose(doubled, iterate, digits, run)
+    yield {
+        "potentials": [bounds and bounds[0] / 2 for bounds in claim.potentials],
+        "masses": [low for low, _ in claim.masses],
+        "constant": [claim.constant and claim.constant[0] / 2],
+    }
 
 
-def other_convention(record: Record, answer: Answer, truth: Truth, tol: float) -> str | None:
+def other_convention(
+    record: Record, answer: Answer, truth: Truth, scales: Scales, tol: float, digits: int
+) -> str | None:
     """The fewest changes of convention that make the answer fit, or fit far better."""
     n = len(record.sites)
     sample = [i for i in range(n) if min(i, n - 1 - i) < _SAMPLE]
     total = sum(answer.get("masses", []), fmpq(0))
-    scales = scales_of(record)
 
     def sampled(quantities: dict[str, list[Any]]) -> dict[str, list[Any]]:
         return {k: x if k == "constant" else [x[i] for i in sample] for k, x in quantities.items()}
@@ -139,6 +148,7 @@ def other_convention(record: Record, answer: Answer, truth: Truth, tol: float) -
             return text
     if record.energy is not None:
         with suppress(GeonestError, Unproved, ValueError):
-            if _distance(answer, sampled(_with_half_the_cost(record)), scales) <= enough:
+            halved = _with_half_the_cost(record, digits)
+            if all(_distance(answer, sampled(other), scales) <= enough for other in halved):
                 return "this is the equilibrium of the cost with a factor 1/2"
     return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .._face import public
-from .._text import listed, table
+from .._text import listed, printable, table
 
 
 @public
@@ -17,7 +17,8 @@ class Report:
         Whether the residual and every error are at most `tol`. Potentials are measured against
         the range of the costs, and C against that of f' if it is smaller.
     residual : float or None
-        The largest mass error of the given potentials, from their exact cells.
+        The largest mass error of the given potentials, from their exact cells: against the mass
+        that each site asks for at them, or the true mass where its price does not fix one.
     errors : dict
         For each quantity given, an upper bound on its largest error.
     digits : dict
@@ -27,9 +28,12 @@ class Report:
     hint : str or None
         Another convention that a wrong answer fits, or another cause.
     not_unique : tuple of int
-        The sites whose given potentials could be judged by the residual alone.
+        The sites whose potentials are proved not to be unique. They are judged by the optimality
+        conditions alone.
     undecided : tuple of int
         Likewise, but for want of a proof.
+    unjudged : tuple of str
+        The parts of the answer that `ok` says nothing about.
     """
 
     ok: bool
@@ -41,6 +45,7 @@ class Report:
     hint: str | None
     not_unique: tuple[int, ...]
     undecided: tuple[int, ...] = ()
+    unjudged: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return self.ok
@@ -59,6 +64,7 @@ class Report:
             f"undecided, so judged by the residual alone: sites {listed(self.undecided)}"
             if self.undecided
             else None,
+            f"not judged: {printable(', '.join(self.unjudged))}" if self.unjudged else None,
             self.hint and f"hint: {self.hint}",
         ]
         return "\n".join(filter(None, lines))

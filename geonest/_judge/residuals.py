@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import NamedTuple
+from itertools import accumulate
 
 import numpy as np
 from flint import arb, ctx, fmpq
@@ -19,15 +19,6 @@ from .._search.asking import asked
 from .._search.enclosure import bits_of
 from .._search.proposal import hints_at
 from .._solvers.dual import dual_of
-from .scales import scales_of
-
-
-class Residuals(NamedTuple):
-    held: list[fmpq]  # the mass of each cell
-    masses: list[float]  # its distance from what the site asks for
-    gaps: list[float]  # |v + f'(m) - C|, where a flat f' makes that the fairer measure; or infinite
-    constant: fmpq | None  # the C that makes the masses asked for total 1
-
 
 # From a site and C: the mass that it asks for, and the slope of that.
 _Asking = Callable[[int, arb], tuple[arb, arb]]
@@ -54,12 +45,50 @@ def _balance(
     return constant, list(masses)
 
 
-class Examiner:
-    def __init__(self, record: Record, digits: int) -> None:
+class Residuals:
+    """Making one raises TooIntricate in a high dimension, if the cells are far from nested."""
+
+    held: list[fmpq]  # the mass of each cell
+    errors: list[float]  # its distance from what the site asks for
+    gaps: list[float]  # |v + fee + f'(m) - C|; infinite without a C, or above the capacity
+    constant: fmpq | None = None  # the C that makes the masses asked for total 1
+
+    def __init__(self, record: Record, potentials: list[fmpq], digits: int) -> None:
         self._record = record
         self._statement = statement_of(record)
         self._capacities = self._statement.capacities or [fmpq(1)] * len(record.sites)
         self._bits = bits_of(digits)
+        top = max(potentials)
+        v = [x - top for x in potentials]
+        hints, start = self._rough(v)
+        dual = ExactDual(self._statement, hints)
+        prices = [x + shift for x, shift in zip(v, dual.shifts)]
+        with precision(working_bits(self._statement, self._bits)):
+            self._tilings = dual.at(prices)
+            held = self._tilings[0].masses
+            self.held = list(map(midpoint, held))
+            if record.energy is None:
+                self.errors = [abs(float(excess)) for excess in dual.excess(v)]
+                self.gaps = [math.inf] * len(v)
+                return
+            if record.energy:
+                constant, wanted, gaps = self._congested(prices, held, arb(start))
+            else:
+                constant, wanted, gaps = self._uncongested(prices, held)
+            self.errors = [abs(float(has - wants)) for has, wants in zip(held, wanted)]
+            self.gaps = [
+                abs(float(gap)) if gap.is_finite() and not mass > most else math.inf
+                for gap, mass, most in zip(gaps, held, self._capacities)
+            ]
+            self.constant = midpoint(constant) + top
+
+    def keeps_mass(self, i: int, fall: fmpq) -> bool:
+        """Whether site i has mass, in some population, even if its potential there falls so far."""
+        others = [j for j in range(len(self.held)) if j != i]
+        with precision(working_bits(self._statement, self._bits)):
+            return any(
+                t.masses[i] > 0 and t.outer_mass(i, -fall, others) > 0 for t in self._tilings
+            )
 
     def _rough(self, v: list[fmpq]) -> tuple[Hints, float]:
         """What floats can tell of the neighbours, and of C."""
@@ -70,27 +99,9 @@ class Examiner:
             return [chain for _ in self._record.costs], 0.0
         return hints_at(rough), rough.response.constant or 0.0
 
-    def at(self, potentials: list[fmpq]) -> Residuals:
-        """Raises TooIntricate in a high dimension, if the cells are far from nested."""
-        top = max(potentials)
-        v = [x - top for x in potentials]
-        hints, start = self._rough(v)
-        dual = ExactDual(self._statement, hints)
-        prices = [x + shift for x, shift in zip(v, dual.shifts)]
-        with precision(working_bits(self._statement, self._bits)):
-            held = dual.at(prices)[0].masses
-            exact = list(map(midpoint, held))
-            if self._record.energy is None:
-                errors = [abs(float(excess)) for excess in dual.excess(v)]
-                return Residuals(exact, errors, [math.inf] * len(v), None)
-            judge = self._congested if self._record.energy else self._uncongested
-            constant, wanted, gaps = judge(prices, held, arb(start))
-            errors = [abs(float(has - wants)) for has, wants in zip(held, wanted)]
-            return Residuals(exact, errors, gaps, midpoint(constant) + top)
-
     def _congested(
         self, prices: list[fmpq], held: list[arb], start: arb
-    ) -> tuple[arb, list[arb], list[float]]:
+    ) -> tuple[arb, list[arb], list[arb]]:
         energy = energy_of(self._statement.energy)
         least = arb(2) ** -self._bits
         capacities = self._capacities
@@ -107,23 +118,15 @@ class Examiner:
         bracket = reduce(arb.min, even), reduce(arb.max, even)
         constant, wanted = _balance(asking, len(prices), bracket, start, least)
         gaps = [x - constant + energy.at(1, mass.max(least)) for x, mass in zip(prices, held)]
-        sizes = [
-            abs(float(gap)) if gap.is_finite() and not mass > most else math.inf
-            for gap, mass, most in zip(gaps, held, capacities)
+        return constant, wanted, gaps
+
+    def _uncongested(self, prices: list[fmpq], held: list[arb]) -> tuple[arb, list[arb], list[arb]]:
+        """The cheapest sites fill up. Those at the price C of the last take what they have."""
+        order = sorted(range(len(prices)), key=prices.__getitem__)
+        totals = accumulate(self._capacities[i] for i in order)
+        constant = next(prices[i] for i, total in zip(order, totals) if total >= 1)
+        wanted = [
+            arb(most) if price < constant else arb(0) if price > constant else mass.min(arb(most))
+            for price, mass, most in zip(prices, held, self._capacities)
         ]
-        return constant, wanted, sizes
-
-    def _uncongested(
-        self, prices: list[fmpq], held: list[arb], start: arb
-    ) -> tuple[arb, list[arb], list[float]]:
-        """A site is taken to ask for what it has, plus its toll over the scale of the costs."""
-        scale = arb(scales_of(self._record).potentials)
-
-        def asking(i: int, constant: arb) -> tuple[arb, arb]:
-            mass = held[i] + (constant - prices[i]) / scale
-            most = arb(self._capacities[i])
-            return mass.max(arb(0)).min(most).mid(), int(bool(0 < mass < most)) / scale
-
-        bracket = min(prices) - scale, max(prices) + scale
-        constant, wanted = _balance(asking, len(prices), bracket, start, arb(2) ** -self._bits)
-        return constant, wanted, [math.inf] * len(prices)
+        return arb(constant), wanted, [arb(price - constant) for price in prices]
