@@ -3,8 +3,9 @@
     python independent_checker.py proof.json
 
 It takes Transport with a polynomial density on a rectangle, in time quadratic in the sites.
-The exit code is 0 if the certificate holds, 1 if it does not, and 2 for any other problem.
-Where a density vanishes along a curve, its sign may stay unproved; the verdict then says so.
+The exit code is 0 if the certificate holds and 1 if it does not. It is 2, with no verdict, for any
+key or claim that is not checked here: another kind of problem, an undecided site, or a density
+whose sign stays unproved, as it may if it vanishes along a curve.
 """
 
 import json
@@ -14,6 +15,17 @@ from itertools import combinations, pairwise, product
 from math import comb, factorial
 
 MASSLESS, UNDECIDED = -1, -2
+# The keys that each object must have, and those that it may have.
+DOCUMENT = "format version kind digits nested value constant potentials masses witness problem"
+KEYS = {
+    "document": (DOCUMENT, "undecided"),
+    "problem": ("problem sites domain density cost masses", "names"),
+    "domain": ("type coordinates", "crs"),
+    "density": ("terms", ""),
+    "witness": ("centre radius groups dominated hints", "anchor ties"),
+    "ties": ("lead slack links", ""),
+    "interval": ("lower upper", ""),
+}
 
 
 class Rejected(Exception):
@@ -23,6 +35,46 @@ class Rejected(Exception):
 def require(holds, otherwise):
     if not holds:
         raise Rejected(otherwise)
+
+
+def in_scope(holds, otherwise):
+    if not holds:
+        raise ValueError(otherwise)
+
+
+def require_keys(data, name):
+    needed, optional = (set(keys.split()) for keys in KEYS[name])
+    strange = needed ^ (set(data) - optional)
+    in_scope(not strange, f"the keys {sorted(strange)} of the {name} are unknown or missing")
+
+
+def without_repeats(pairs):
+    in_scope(len(dict(pairs)) == len(pairs), "a key is repeated")
+    return dict(pairs)
+
+
+def require_scope(document):
+    """Before any verdict."""
+    require_keys(document, "document")
+    in_scope((document["format"], document["kind"]) == ("geonest", "certificate"), "no certificate")
+    in_scope(document["version"] in (1, 2), "only the plain plane is checked here")
+    problem, witness = document["problem"], document["witness"]
+    require_keys(problem, "problem")
+    require_keys(problem["domain"], "domain")
+    require_keys(problem["density"], "density")
+    require_keys(witness, "witness")
+    if "ties" in witness:
+        require_keys(witness["ties"], "ties")
+    for interval in (document["value"], *document["masses"], *document["potentials"]):
+        if interval is not None:
+            require_keys(interval, "interval")
+    in_scope(problem["domain"]["type"] == "Polygon", "the domain is not one polygon")
+    in_scope(all(len(site) == 2 for site in problem["sites"]), "the sites are not in the plane")
+    in_scope(document["constant"] is None and not witness["dominated"], "this is no transport")
+    is_decided = UNDECIDED not in witness["groups"] and not document.get("undecided")
+    in_scope(is_decided, "a site is undecided")
+    in_scope(len(set(witness["groups"]) - {MASSLESS}) == 1, "the sites form several groups")
+    in_scope(isinstance(document["nested"], bool | None), "nested is not true, false or null")
 
 
 def times(f, g):
@@ -79,17 +131,20 @@ class Transport:
     def __init__(self, data):
         self.sites = [tuple(map(F, site)) for site in data["sites"]]
         self.density = {(p, q): F(c) for p, q, c in data["density"]["terms"]}
-        if len(self.density) < len(data["density"]["terms"]) or min(map(min, self.density)) < 0:
-            raise ValueError("an exponent is repeated or negative")
+        is_plain = len(self.density) == len(data["density"]["terms"])
+        in_scope(
+            is_plain and min(map(min, self.density)) >= 0, "an exponent is repeated or negative"
+        )
         (ring,) = data["domain"]["coordinates"]
         corners = [tuple(map(F, corner)) for corner in ring[:-1]]
         (left, bottom), (right, top) = min(corners), max(corners)
         self.box = [(left, bottom), (right, bottom), (right, top), (left, top)]
         turns = [self.box[k:] + self.box[:k] for k in range(4)]
-        if data["problem"] != "transport" or corners not in turns or ring[0] != ring[-1]:
-            raise ValueError("not a transport on a rectangle")
+        is_rectangle = corners in turns and ring[0] == ring[-1]
+        in_scope(data["problem"] == "transport" and is_rectangle, "not a transport on a rectangle")
         self.q = {"quadratic": 1, "bilinear": 0}[data["cost"]]
-        self.is_sure = is_nonnegative(self.density, left, bottom, right - left, top - bottom)
+        is_sure = is_nonnegative(self.density, left, bottom, right - left, top - bottom)
+        in_scope(is_sure, "the density may be negative somewhere")
         self.total = integral(self.density, self.box)
         masses = list(map(F, data["masses"]))
         require(min(self.total, sum(masses)) > 0 and min(masses) >= 0, "no people, or no masses")
@@ -138,15 +193,21 @@ def require_signs(problem, v, radius, free):
 def require_ties(problem, v, radius, free, anchor_group, ties, gap):
     lead = F(ties["lead"])
     links = [(holder, rival) for _, holder, rival in ties["links"]]
+    members = {anchor_group, *free}
+    require(all(k == 0 and {a, b} <= members for k, a, b in ties["links"]), "a link is unknown")
+    require(lead > 0 and 0 < F(ties["slack"]) < 1, "the lead or the slack is not positive")
     require(all(0 < 8 * len(v) * lead <= radius[i] for i in free), "the box is too small")
     for holder, rival in links:
         contested = problem.cell(v, rival, lead, problem.cell(v, holder), [holder])
         require(problem.mass(contested) * lead > gap, "a link does not hold")
-    for pairs in (links, [link[::-1] for link in links]):
-        reached = {anchor_group}
-        for _ in v:
-            reached |= {second for first, second in pairs if first in reached}
-        require(reached >= set(free), "a site is not tied to its leader")
+    capped, floored = {anchor_group}, {anchor_group}
+    for _ in v:
+        capped |= {rival for holder, rival in links if holder in capped}
+        floored |= {holder for holder, rival in links if rival in floored}
+    require(capped == members, "a site is not tied to its leader")
+    for i in members - floored:  # below the box, it must get no mass
+        fall = min(radius[j] for j in free) / 2
+        require(not problem.cell(v, i, -fall, rivals=floored), "a site is not tied to its leader")
 
 
 def nestedness(problem, v, active, slack):
@@ -177,9 +238,7 @@ def nestedness(problem, v, active, slack):
 
 
 def check(document):
-    """Returns whether the density was proved to be nowhere negative too."""
-    if document["version"] > 2:
-        raise ValueError("only the plain plane is checked here")
+    require_scope(document)
     problem, witness = Transport(document["problem"]), document["witness"]
     v, radius = (list(map(F, witness[key])) for key in ("centre", "radius"))
     groups, n = witness["groups"], len(problem.sites)
@@ -215,24 +274,24 @@ def check(document):
         require(follows(claimed_mass, mass, mass), f"mass {i} does not follow")
         holds = potential and follows(potential, x - r, x + r) if mass else potential is None
         require(holds, f"potential {i} does not follow")
-    require(document["constant"] is None and not document.get("undecided"), "a claim has no place")
     if document["nested"] is not None:
-        require(document["nested"] is nestedness(problem, v, active, 3 * reach), "wrong nestedness")
-    return problem.is_sure
+        nested = nestedness(problem, v, active, 3 * reach)
+        in_scope(nested is not None, "nestedness cannot be decided here")
+        require(document["nested"] is nested, "wrong nestedness")
 
 
 def main(path):
     sys.set_int_max_str_digits(0)
     try:
         with open(path, encoding="utf-8") as file:
-            is_sure = check(json.load(file))
+            check(json.load(file, object_pairs_hook=without_repeats))
     except Rejected as fault:
         print(f"REJECTED: {fault}")
         return 1
-    except (OSError, LookupError, TypeError, ValueError) as fault:
+    except (OSError, ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as fault:
         print(f"cannot check this: {fault!r}")
         return 2
-    print("verified" if is_sure else "verified, provided that the density is nowhere negative")
+    print("verified")
     return 0
 
 
@@ -240,3 +299,4 @@ if __name__ == "__main__":
     if len(sys.argv) == 2:
         sys.exit(main(sys.argv[1]))
     print(__doc__)
+    sys.exit(2 if sys.argv[1:] else 0)

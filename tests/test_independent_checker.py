@@ -65,10 +65,41 @@ def test_it_accepts_proofs_and_rejects_forgeries(problem, tmp_path):
 def test_it_declines_other_problems(tmp_path):
     assert exit_code(saved(gn.Congestion(SCATTERED), tmp_path), tmp_path) == 2
     document = saved(gn.Transport(SCATTERED), tmp_path)
-    bow_tie = {"coordinates": [[[0, 0], [1, 1], [1, 0], [0, 1], [0, 0]]]}
+    bow_tie = {"type": "Polygon", "coordinates": [[[0, 0], [1, 1], [1, 0], [0, 1], [0, 0]]]}
     for change in ({"domain": bow_tie}, {"density": {"terms": [[1, 0, 5], [1, 0, 0], [0, 0, 1]]}}):
         assert exit_code(document | {"problem": document["problem"] | change}, tmp_path) == 2
 
 
 def test_it_declines_a_torus(tmp_path):
     assert exit_code(saved(gn.Transport(SCATTERED, periodic=True), tmp_path), tmp_path) == 2
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda d: d["problem"].update(periodic=[True, True]),
+        lambda d: d["problem"].update(fees=[0, 0, 0, 1]),
+        lambda d: d["problem"]["density"].update(array=[[1]]),
+        lambda d: d["problem"]["domain"].update(type="MultiPolygon"),
+        lambda d: d["witness"].update(dominated=[1]),
+        lambda d: d["value"].update(exact="1/3"),
+        lambda d: d.update(centroids=[]),
+        lambda d: d.update(kind="solution"),
+        lambda d: d.update(constant=d["value"]),
+    ],
+)
+def test_it_declines_any_key_or_claim_that_it_does_not_check(change, tmp_path):
+    change(document := saved(PROBLEMS[0], tmp_path))
+    assert exit_code(document, tmp_path) == 2
+    shift(document["masses"][0])
+    assert exit_code(document, tmp_path) == 2
+
+
+def test_it_declines_undecided_sites(tmp_path):
+    flat = gn.Transport([[0, 0], [1, 0], [2, 0]], [2, 1, 1], density="(2*x1 - 1)^8")
+    document = saved(flat, tmp_path)
+    assert document["undecided"] and exit_code(document, tmp_path) == 2
+
+
+def test_it_declines_a_density_whose_sign_it_cannot_prove(tmp_path):
+    assert exit_code(saved(gn.Transport(SCATTERED, density="(x - y)^2"), tmp_path), tmp_path) == 2
