@@ -17,8 +17,9 @@ from .._geometry.plane.division import PlaneDivision
 from .._geometry.plane.measures.pieces import MARGIN
 from .._linear.graph import Edges
 from .._types import Floats, Ints, Mask
-from .engine import Engine, Outlines, Polyhedron, Setting
-from .solids import compiled_solids
+from .engine import Engine, Outlines, Setting
+from .snapping import snapped
+from .solids import Piece, faces_by_cell
 from .within import Within
 
 _SLIVER = 1e-13  # of the total mass: far above its rounding error
@@ -97,15 +98,16 @@ class CompiledEngine(Engine):
     def outlines(self) -> Outlines:
         pieces, owners = self._pieces
         vertices, offsets, starts, _ = pieces.cells.polygons
-        points = pieces.layout.domain.frame.to_global(vertices)[starts]
+        points = pieces.layout.domain.frame.to_global(
+            snapped(vertices[starts], 2 * self._tolerance)
+        )
         return Outlines(points, offsets, owners[pieces.cells.labels()])
 
-    def solids(self) -> Iterator[tuple[int, Polyhedron]]:
+    def _surfaces(self) -> tuple[Floats, list[Piece]]:
         pieces, owners = self._pieces
-        sites = owners[pieces.labels].tolist()
-        return (
-            (sites[k], piece) for k, piece in compiled_solids(pieces.cells, pieces.layout.domain)
-        )
+        box = pieces.layout.domain
+        points = box.origin + box.scales * snapped(pieces.cells.vertices, 2 * self._tolerance)
+        return points, list(zip(owners[pieces.labels].tolist(), faces_by_cell(pieces.cells)))
 
     def wrapped(self, points: Floats) -> Floats:
         """Into the box, along periodic axes."""

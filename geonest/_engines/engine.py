@@ -1,22 +1,21 @@
 """What every engine offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.domain import AnyDomain, Domain
 from .._data.numbers import Numbers
+from .._data.polygons import as_floats
 from .._data.problem import Density
 from .._errors import InputError
 from .._geometry.division import is_path
 from .._linear.graph import Edges
 from .._types import Floats, Ints, Mask, frozen
-
-Polyhedron = tuple[Floats, list[list[int]]]  # vertices, and faces that turn left seen from outside
+from .snapping import TOLERANCE, on_the_boundary
+from .solids import Piece, Polyhedron, closed_solids
 
 
 class Setting(NamedTuple):
@@ -43,6 +42,8 @@ def require_dimension(domain: AnyDomain, dimension: int, user: str) -> None:
 
 class Engine(ABC):
     """`Diagram` says what each result means."""
+
+    _tolerance = TOLERANCE  # of the domain's width: coordinates so close are made equal
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -71,8 +72,8 @@ class Engine(ABC):
         """In the plane."""
 
     @abstractmethod
-    def solids(self) -> Iterator[tuple[int, Polyhedron]]:
-        """In space: each convex piece, with its site."""
+    def _surfaces(self) -> tuple[Floats, list[Piece]]:
+        """In space: all vertices, and the faces of each convex piece."""
 
     @abstractmethod
     def _borders(self) -> Edges:
@@ -106,32 +107,32 @@ class Engine(ABC):
         is_known = np.append(known, -1)[rows] == keys
         return frozen(np.bincount(rows[is_known], sizes[is_known], len(known)).astype(float))
 
-    def polygon_blocks(self, size: int) -> Iterator[tuple[Ints, Any]]:
-        """Runs of so many sites, each with its cells as shapely geometries."""
-        from .shapes import clipped, united, valid_polygons
-
-        points, offsets, labels = self.outlines()
-        places = np.argsort(labels, kind="stable")
-        n = len(self.sites)
-        ends = np.searchsorted(labels[places], [*range(0, n, size), n])
-        for start, (first, last) in zip(range(0, n, size), pairwise(ends)):
-            sites = np.arange(start, min(start + size, n))
-            chosen = places[first:last]
-            counts = offsets[chosen + 1] - offsets[chosen]
-            rows = np.repeat(offsets[chosen] - (counts.cumsum() - counts), counts) + np.arange(
-                counts.sum()
-            )
-            polygons = valid_polygons(points[rows], counts)
-            if self.periodic:
-                polygons = united(polygons, labels[chosen] - start, len(sites))
-            if isinstance(self.domain, Domain) and not self.domain.is_convex:
-                polygons = clipped(polygons, self.occupied[sites], self.domain.shape)
-            yield sites, polygons
+    @property
+    def _resolution(self) -> float:
+        """More than snapping and rounding move a vertex."""
+        ulp = float(np.spacing(np.abs(self.domain.bounds).max()))
+        return 4 * (self._tolerance * self.domain.width + ulp)
 
     @cached_property
     def polygons(self) -> Any:
-        require_dimension(self.domain, 2, "polygons")
-        return next(self.polygon_blocks(len(self.sites)))[1]
+        from .shapes import clipped, coverage_of, united
+
+        require_dimension(domain := self.domain, 2, "polygons")
+        assert isinstance(domain, Domain)
+        points, offsets, labels = self.outlines()
+        corners = as_floats(corner for ring in domain.rings for corner in ring)
+        points = on_the_boundary(points, corners, self._tolerance)
+        reach = self._resolution
+        order = np.argsort(labels, kind="stable")
+        pieces = coverage_of(points, offsets, reach)[order]
+        cells = united(pieces, labels[order], len(self.sites))
+        return cells if domain.is_convex else clipped(cells, self.occupied, domain.shape, reach)
+
+    def solids(self) -> list[tuple[int, Polyhedron]]:
+        """In space: each convex piece, with its site."""
+        points, pieces = self._surfaces()
+        points = on_the_boundary(points, self.domain.bounds, self._tolerance)
+        return closed_solids(points, pieces, 4 * self._resolution)
 
     @cached_property
     def polyhedra(self) -> list[list[Polyhedron]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
@@ -27,9 +27,10 @@ from .._exact.measure import ExactRegion
 from .._exact.survey import Survey, exact_measure
 from .._geometry.division import sorted_pairs
 from .._linear.graph import Edges
-from .._types import Ints, Mask
-from .engine import Engine, Outlines, Polyhedron
-from .solids import exact_solid
+from .._types import Floats, Ints, Mask
+from .engine import Engine, Outlines
+from .snapping import snapped
+from .solids import Piece, exact_faces
 
 MAX_EXACT_SITES = 10_000  # the time is quadratic
 
@@ -133,19 +134,25 @@ class ExactEngine(Engine):
     def _find_neighbors(self) -> Ints:
         return sorted_pairs(*self._borders()[:2], len(self.sites))
 
+    def _snapped(self, points: Floats) -> Floats:
+        return snapped(points, self._tolerance * np.ptp(self.domain.bounds, axis=0))
+
     def outlines(self) -> Outlines:
         cells = self._plain.cells
         points = as_floats(point for cell in cells for point in vertices(cell))
         labels = np.arange(len(cells)) // self._copies.per_site
-        return Outlines(points, np.cumsum([0, *map(len, cells)]), labels)
+        return Outlines(self._snapped(points), np.cumsum([0, *map(len, cells)]), labels)
 
-    def solids(self) -> Iterator[tuple[int, Polyhedron]]:
+    def _surfaces(self) -> tuple[Floats, list[Piece]]:
         _, cutter, cells, copies = self._plain
-        return (
-            (k // copies.per_site, exact_solid(cutter, cell))
-            for k, cell in enumerate(cells)
-            if cell
-        )
+        points: list[list[float]] = []
+        pieces = []
+        for k, cell in enumerate(cells):
+            if cell:
+                faces = [[len(points) + i for i in face] for face in exact_faces(cutter, cell)]
+                pieces.append((k // copies.per_site, faces))
+                points += (list(map(to_float, point)) for point in cell.polytope.points)
+        return self._snapped(np.array(points)), pieces
 
     def _holds(self, point: Point) -> bool:
         if isinstance(self.domain, Box):

@@ -1,7 +1,8 @@
 """Cells in space as vertices and faces."""
 
+from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -9,42 +10,86 @@ from flint import fmpq_mat
 
 from .._checker.box.parts import Part
 from .._checker.box.polytopes import Polytope, members
-from .._checker.numbers import to_float
 from .._checker.statement import Point
 from .._checker.tiling import Cutter
-from .._data.box import Box
 from .._types import Floats
-from .engine import Polyhedron
+
+Face = list[int]  # it turns left, seen from outside
+Piece = tuple[int, list[Face]]  # with its site
+Polyhedron = tuple[Floats, list[Face]]
 
 
-def _welded(vertices: Floats, faces: list[list[int]]) -> Polyhedron:
-    """With only its own vertices, each once. Faces that rounding leaves no area are dropped."""
-    places: dict[tuple[float, ...], int] = {}
-    rings = []
-    for face in faces:
-        ring = [places.setdefault(tuple(point), len(places)) for point in vertices[face].tolist()]
-        ring = [k for k, following in zip(ring, ring[1:] + ring[:1]) if k != following]
-        if len(ring) > 2:
-            rings.append(ring)
-    return np.array(list(places)), rings
+def _loops(face: Face) -> Iterator[Face]:
+    """A face that visits a vertex twice is several. Those with two corners have vanished."""
+    path: Face = []
+    for corner in (*face, face[0]):
+        if corner in path:
+            start = path.index(corner)
+            if len(path) - start > 2:
+                yield path[start:]
+            del path[start:]
+        path.append(corner)
 
 
-def compiled_solids(cells: Any, box: Box) -> Iterator[tuple[int, Polyhedron]]:
-    """From `Polyhedra`, with the number of each."""
-    vertices = np.clip(box.origin + box.scales * cells.vertices, *box.bounds)
+def _edges(face: Face) -> Iterator[tuple[int, int]]:
+    return zip(face, face[1:] + face[:1])
+
+
+def _is_sphere(faces: list[Face]) -> bool:
+    """Whether each edge is run once in each direction, and Euler's formula holds."""
+    edges = [edge for face in faces for edge in _edges(face)]
+    distinct = set(edges)
+    is_closed = len(distinct) == len(edges) and all((b, a) in distinct for a, b in edges)
+    corners = len({a for a, _ in edges})
+    return is_closed and len(faces) > 3 and corners - len(edges) // 2 + len(faces) == 2
+
+
+def _without_fins(faces: list[Face]) -> list[Face]:
+    """Where a piece has no thickness left, two faces lie back to back."""
+    counts = Counter(map(frozenset, faces))
+    return [face for face in faces if counts[frozenset(face)] == 1]
+
+
+def _is_flat(points: Floats, tolerance: float) -> bool:
+    if len(points) < 4:
+        return True
+    centred = points - points[0]
+    normal = np.linalg.svd(centred - centred.mean(axis=0))[2][-1]
+    return bool(np.ptp(centred @ normal) <= tolerance)
+
+
+def closed_solids(
+    points: Floats, pieces: list[Piece], tolerance: float
+) -> list[tuple[int, Polyhedron]]:
+    """Equal points become one vertex. A thin piece that this pinches or flattens is left out."""
+    vertices, places = np.unique(points, axis=0, return_inverse=True)
+    merged = places.ravel().tolist()
+    solids = []
+    for site, given in pieces:
+        faces = [[merged[k] for k in face] for face in given]
+        if len({*chain(*faces)}) < len({*chain(*given)}):
+            faces = _without_fins([loop for face in faces for loop in _loops(face)])
+            if not _is_sphere(faces) and _is_flat(vertices[[*{*chain(*faces)}]], tolerance):
+                continue
+        own: dict[int, int] = {}
+        if faces := [[own.setdefault(k, len(own)) for k in face] for face in faces]:
+            solids.append((site, (vertices[list(own)], faces)))
+    return solids
+
+
+def faces_by_cell(cells: Any) -> Iterator[list[Face]]:
+    """Of `Polyhedra`, which hold each face once."""
     offsets, corners, inner, outer = cells.faces
     sides = np.append(inner, outer)
     order = np.argsort(sides, kind="stable")
     ends = np.searchsorted(sides[order], np.arange(len(cells.apexes) + 1)).tolist()
-    for cell, (first, last) in enumerate(pairwise(ends)):
+    for first, last in pairwise(ends):
         faces = []
         for side in order[first:last].tolist():
             is_outer, face = divmod(side, len(inner))
-            faces.append(
-                corners[offsets[face] : offsets[face + 1]].tolist()[:: -1 if is_outer else 1]
-            )
-        if faces:
-            yield cell, _welded(vertices, faces)
+            ring = corners[offsets[face] : offsets[face + 1]].tolist()
+            faces.append(ring[::-1] if is_outer else ring)
+        yield faces
 
 
 def _ring(polytope: Polytope, face: int, normal: Point) -> list[int]:
@@ -57,7 +102,6 @@ def _ring(polytope: Polytope, face: int, normal: Point) -> list[int]:
     return ring if fmpq_mat([list(b - a), list(c - a), list(normal)]).det() > 0 else ring[::-1]
 
 
-def exact_solid(cutter: Cutter[Any], cell: Part) -> Polyhedron:
+def exact_faces(cutter: Cutter[Any], cell: Part) -> list[Face]:
     polytope = cell.polytope
-    faces = [_ring(polytope, polytope.facets[f.beyond], f.normal) for f in cutter.facets(cell)]
-    return _welded(np.array([list(map(to_float, point)) for point in polytope.points]), faces)
+    return [_ring(polytope, polytope.facets[f.beyond], f.normal) for f in cutter.facets(cell)]

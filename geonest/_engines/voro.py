@@ -100,6 +100,8 @@ class _VoroSpace(SpaceLayout):
 
 
 class VoroEngine(CompiledEngine):
+    _tolerance = TOLERANCE
+
     def _new_layout(self) -> Layout:
         kind = (_VoroLine, _VoroPlane, _VoroSpace)[self.domain.dimension - 1]
         return layout_for(self.sites.floats, self.domain, self.cost, self.periodic, kind)

@@ -19,7 +19,6 @@ def vtu(solution: Solution) -> Iterator[bytes]:
         (vertices, faces, site, population)
         for population, diagram in enumerate(solution.diagrams)
         for site, (vertices, faces) in record_of(diagram).solids()
-        if faces
     ]
     pieces.sort(key=lambda piece: (len(piece[0]), piece[3], piece[2]))  # as meshio reads them back
     starts = accumulate((len(vertices) for vertices, *_ in pieces), initial=0)

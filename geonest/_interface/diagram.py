@@ -78,7 +78,10 @@ class Diagram:
 
     @property
     def neighbors(self) -> Ints:
-        """(E, 2): the sorted pairs i < j of cells that share a border of positive size."""
+        """(E, 2): the sorted pairs i < j of cells that share a border of positive size.
+
+        It is exact, so a near tie gives borders whose `border_sizes` round to 0.
+        """
         return self._record.neighbors
 
     @property
@@ -95,7 +98,8 @@ class Diagram:
     def polygons(self) -> Any:
         """(N,) valid shapely polygons, in the plane. A cell in several pieces is a MultiPolygon.
 
-        A cell too thin for float64 comes out empty.
+        They form a coverage: neighbours share their edges exactly. Coordinates closer than 1e-14
+        of the domain's width are made equal, so a thinner cell comes out empty.
         """
         return self._record.polygons
 
@@ -103,7 +107,8 @@ class Diagram:
     def polyhedra(self) -> list[list[tuple[Floats, list[list[int]]]]]:
         """In space: for each site, its convex pieces in the box, as ``(vertices, faces)``.
 
-        A face lists rows of the (V, 3) vertices, counterclockwise as seen from outside.
+        A face lists rows of the (V, 3) vertices, counterclockwise as seen from outside. Each piece
+        is closed, and its vertices are merged as those of `polygons` are.
         """
         return self._record.polyhedra
 

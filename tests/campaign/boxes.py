@@ -30,9 +30,8 @@ def _costs(rng, periodic):
     return [pick(rng, ["quadratic", "quadratic", "bilinear"][: 3 - any(periodic)]) for _ in "12"]
 
 
-def diagram(seed):
+def degenerate(rng):
     """Small lattices make ties of every kind: copies, coplanar and cospherical sites, seams."""
-    rng = np.random.default_rng(seed)
     dimension, periodic = shape_of(rng)
     n = rng.integers(1, 6 if sum(periodic) == 3 else 10)
     steps = pick(rng, [2, 3, 4, 8])
@@ -50,12 +49,17 @@ def diagram(seed):
     if rng.random() < 0.3:
         sites = ingredients.off_by_an_ulp(rng, sites)
         potentials = ingredients.off_by_an_ulp(rng, potentials)
-    density = in_dimension(pick(rng, ["1", "x*y^2", "x^3*y^2*z+1"]), dimension)
     domain = [low] * dimension + [low + 1] * dimension
-    points = low + rng.integers(0, 5, (6, dimension)) / 4
-    assert_same_cells(
-        sites, potentials, density, points, domain=domain, cost=cost, periodic=periodic
-    )
+    return sites, potentials, {"domain": domain, "cost": cost, "periodic": periodic}
+
+
+def diagram(seed):
+    rng = np.random.default_rng(seed)
+    sites, potentials, options = degenerate(rng)
+    dimension = sites.shape[1]
+    density = in_dimension(pick(rng, ["1", "x*y^2", "x^3*y^2*z+1"]), dimension)
+    points = options["domain"][0] + rng.integers(0, 5, (6, dimension)) / 4
+    assert_same_cells(sites, potentials, density, points, **options)
     return {}
 
 
