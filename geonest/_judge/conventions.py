@@ -85,14 +85,14 @@ def _changes(record: Record, sample: list[int], total: fmpq) -> list[Change]:
     return changes
 
 
-def _readings(changes: list[Change], answer: Answer) -> Iterator[tuple[str, Answer]]:
+def _readings(changes: list[Change], answer: Answer) -> Iterator[tuple[list[str], Answer]]:
     relevant = [change for change in changes if change[1].keys() & answer.keys()]
     for count in range(1, _MOST_CHANGES + 1):
         for chosen in combinations(relevant, count):
             reading = answer
             for _, undo in chosen:
                 reading = {name: undo.get(name, list)(x) for name, x in reading.items()}
-            yield "; and ".join(text for text, _ in chosen), reading
+            yield [text for text, _ in chosen], reading
 
 
 def _distance(answer: Answer, truth: Truth, scales: Scales) -> float:
@@ -143,9 +143,14 @@ def other_convention(
     if (error := _distance(answer, truth, scales)) <= tol:
         return None
     enough = max(tol, _FAR_BETTER * min(error, 1))
-    for text, reading in _readings(_changes(record, sample, total), answer):
-        if _distance(reading, truth, scales) <= enough:
-            return text
+    rough = []
+    for texts, reading in _readings(_changes(record, sample, total), answer):
+        if (distance := _distance(reading, truth, scales)) <= tol:
+            return "; and ".join(texts)
+        if distance <= enough:
+            rough.append((len(texts), distance, texts))
+    if rough:
+        return "; and ".join(min(rough)[2])
     if record.energy is not None:
         with suppress(GeonestError, Unproved, ValueError):
             halved = _with_half_the_cost(record, digits)
