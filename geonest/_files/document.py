@@ -15,7 +15,7 @@ from .._data.sampled import Raster, Triangulated
 from .._errors import InputError, about
 from .._input.energy import Entropy
 from .._input.numbers import read_choice
-from .._input.sampled import Mesh, Pixels
+from .._input.sampled import Mesh, Pixels, saved_mesh
 from .._interface.problems import Congestion, Hedonic, Problem, Transport
 from .._text import brief
 
@@ -87,13 +87,15 @@ def describe_problem(record: Record) -> dict[str, Any]:
     return data | {"density": densities[0], "cost": record.costs[0]}
 
 
-def _build_density(description: Any, name: str) -> Any:
+def _build_density(description: Any, name: str, is_saved: bool) -> Any:
     if not isinstance(description, dict):
         return description
     try:
         if set(description) - {"extent"} == {"array"}:
             return Pixels(**description)
-        if set(description) == {"points", "triangles", "values"}:
+        if is_saved and set(description) == {"points", "triangles", "values"}:
+            return saved_mesh(**description)
+        if set(description) - {"at"} == {"points", "triangles", "values"}:
             return Mesh(**description)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -135,16 +137,16 @@ def _require_keys(kind: str, arguments: dict[str, Any]) -> None:
             raise InputError(f"{key} is missing")
 
 
-def _build_argument(key: str, description: Any) -> Any:
+def _build_argument(key: str, description: Any, is_saved: bool) -> Any:
     with about(key):
         if key == "energy":
             return _build_energy(description)
         if key == "densities" and isinstance(description, list):
-            return [_build_density(density, key) for density in description]
-        return _build_density(description, key) if key == "density" else description
+            return [_build_density(density, key, is_saved) for density in description]
+        return _build_density(description, key, is_saved) if key == "density" else description
 
 
-def build_problem(description: dict[str, Any]) -> Problem:
+def build_problem(description: dict[str, Any], is_saved: bool = True) -> Problem:
     arguments = dict(description)
     for key in ("problem", "cost"):
         if isinstance(arguments.get(key), str):
@@ -152,5 +154,7 @@ def build_problem(description: dict[str, Any]) -> Problem:
     with about("problem"):
         kind = read_choice(arguments.pop("problem", None), "problem", _KINDS)
     _require_keys(kind, arguments)
-    problem: Problem = _KINDS[kind](**{k: _build_argument(k, x) for k, x in arguments.items()})
+    problem: Problem = _KINDS[kind](
+        **{k: _build_argument(k, x, is_saved) for k, x in arguments.items()}
+    )
     return problem

@@ -12,8 +12,9 @@ from .._data.box import MAX_DIMENSION
 from .._data.numbers import MAX_SITES
 from .._errors import InputError, about, warn
 from .._face import record_of
+from .._input.crs import crs_of, one_crs
 from .._input.domain import read_domain
-from .._input.features import coordinates_of, crs_of, one_crs
+from .._input.features import coordinates_of
 from .._input.numbers import read_choice, read_count, read_sites
 from .._interface.problems import Problem, set_crs
 from .._text import brief
@@ -96,6 +97,7 @@ class _Reader:
         self._path = path
         self._has_inverted = False
         self._index: Any = None  # of the sites, if their table has one
+        self._keys: Any = None
         with self.blaming(), about("dimension"):
             self._dimension = _dimension_of(arguments)
         with self.blaming(), about("columns"):
@@ -134,6 +136,7 @@ class _Reader:
             self._take(term, columns[term], source, lines)
         self._take("sites", columns.get("sites"), source, lines)
         self.systems.append(columns.get("crs"))
+        self._keys = columns.get("keys")
         self._index = index = columns.get("index")
         names = columns.get("names", None if index is None or counts_up(list(index)) else index)
         if names is not None and "names" not in self.arguments:
@@ -179,7 +182,7 @@ class _Reader:
         values: Any = table.columns.get(key)
         lines = table.lines
         if sites and getattr(values, "shape", None) == (len(sites),):
-            roll = Roll(sites.floats, self.arguments.get("names"), self._index)
+            roll = Roll(sites.floats, self.arguments.get("names"), self._index, self._keys)
             if (rows := rows_for(table, roll, source)) is not None:
                 values, lines = np.ravel(values)[rows], [lines[k] for k in rows if lines]
         self._take(key, values, source, lines)
@@ -246,8 +249,9 @@ def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None
     reader.domain()
     reader.densities()
     with reader.blaming():
-        problem = build_problem(arguments)
+        crs = one_crs(reader.systems)
+        problem = build_problem(arguments, is_saved=False)
         if np.abs(record_of(problem).domain.bounds - 0.5).max() > 0.5:
             _require_extents(arguments)
-    set_crs(problem, one_crs(reader.systems))
+    set_crs(problem, crs)
     return problem

@@ -14,6 +14,11 @@ class Approximation(dict[tuple[int, ...], Fraction]):
         super().__init__(terms)
         self._domain = domain
 
+    def __repr__(self) -> str:
+        degree = max(map(sum, self), default=0)
+        box = tuple(self._domain.bounds.ravel().tolist())
+        return f"<Approximation on {box}: {len(self)} terms, degree {degree}>"
+
     def copy(self) -> "Approximation":
         return Approximation(self, self._domain)
 

@@ -31,6 +31,11 @@ def read_density(source: Any, domain: AnyDomain, name: str = "density") -> Densi
     dimension = domain.dimension
     if isinstance(source, Approximation):
         require_covered(source, domain, name)
+    if hasattr(source, "__geo_interface__"):
+        raise InputError(
+            f"{name} is a layer of shapes, which gives sites or a domain. For a density, "
+            "rasterise it to Pixels, or triangulate it to a Mesh"
+        )
     is_array = isinstance(source, list) or getattr(source, "ndim", 0) > 1
     is_array = is_array or hasattr(source, "getbands")
     if dimension != 2 and (is_array or isinstance(source, Pixels | Mesh)):

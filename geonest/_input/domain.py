@@ -70,6 +70,8 @@ def _read_solid(source: Any, dimension: int) -> Box:
             f"{dimension}: regions are planar"
         )
     name = f"domain, as (lows..., highs...) for sites of dimension {dimension},"
+    if np.iterable(source) and any(np.iterable(x) and not isinstance(x, str) for x in source):
+        raise InputError(f"{name} must be one flat list, not a list of pairs or corners")
     if np.iterable(source) and (count := len(list(source))) != 2 * dimension:
         raise InputError(f"{name} must have {2 * dimension} numbers, not {count}")
     ends = read_array(source, "domain", (2 * dimension,), MAX_COORDINATE)

@@ -1,13 +1,12 @@
 """GeoJSON and shapely objects, taken apart."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, warn
+from .._errors import InputError
 
 _DEEPEST = 20  # collections within each other
 
@@ -28,29 +27,6 @@ def geometries(data: Any, depth: int = 0) -> Iterator[Any]:
         yield from geometries(data["geometry"], depth + 1)
     else:
         yield data
-
-
-def crs_of(source: Any) -> Any:
-    """As the member of a GeoJSON object."""
-    crs = source.get("crs") if isinstance(source, dict) else getattr(source, "crs", None)
-    if not crs or isinstance(crs, dict):
-        return crs or None
-    name = crs.to_string() if hasattr(crs, "to_string") else str(crs)
-    return {"type": "name", "properties": {"name": name}}
-
-
-def one_crs(candidates: Iterable[Any]) -> Any:
-    """The first. geonest does not project, so any other must be the same."""
-
-    def code(crs: Any) -> str:
-        numbers = re.findall(r"\d+", str(crs).replace("CRS84", "4326"))
-        return str(numbers[-1] if numbers else crs)
-
-    first, *others = [crs for crs in candidates if crs] or [None]
-    for other in others:
-        if code(other) != code(first):
-            warn(f"the inputs have the CRS {first} and {other}: project them to the same one")
-    return first
 
 
 def _is_geometric(source: Any) -> bool:

@@ -12,6 +12,7 @@ from .._errors import warn
 _LUMA = np.array([299, 587, 114])  # of red, green and blue, by ITU-R 601
 # TIFF tags
 BITS, PHOTOMETRIC, ORIENTATION, _SAMPLE_FORMAT, _NO_DATA = 258, 262, 274, 339, 42113
+_GDAL_METADATA = 42112
 WHITE_IS_ZERO = 0
 
 
@@ -99,6 +100,8 @@ def read_shades(image: Any) -> Shades:
     tags = dict(getattr(image, "tag_v2", {}))
     if is_deep_colour(image):
         warn("Pillow keeps only 8 bits of each colour: give the picture in grey, or as an array")
+    if 'role="scale"' in str(tags.get(_GDAL_METADATA)):
+        warn("Pillow ignores the scale and offset of this raster: read it with rasterio")
     image = ImageOps.exif_transpose(image)
     if image.mode in ("1", "L", "F") or image.mode.startswith("I"):
         values = np.asarray(image)

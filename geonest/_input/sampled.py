@@ -7,13 +7,14 @@ import numpy as np
 
 from .._data.numbers import MAX_COORDINATE, MAX_POTENTIAL, Numbers
 from .._data.sampled import Raster, Triangulated
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._face import public
 from .._text import brief
-from .._types import Floats, Ints
+from .._types import Ints
 from .domain import read_box
 from .functions import require_function, sampled
-from .numbers import element, read_array, read_count
+from .numbers import element, read_array, read_choice, read_count
+from .overlaps import overlapping
 from .pictures import read_shades
 
 MAX_PATCHES = 2**24
@@ -31,9 +32,9 @@ def _read_values(values: Any, name: str, shape: tuple[int | None, ...]) -> Numbe
     return numbers
 
 
-def _require_few(count: int, name: str) -> None:
+def require_few(count: int, name: str, kind: str = "pixels") -> None:
     if count > MAX_PATCHES:
-        raise InputError(f"{name} has {count} pieces; the limit is {MAX_PATCHES}")
+        raise InputError(f"{name} has more {kind} than the limit of {MAX_PATCHES}")
 
 
 @public
@@ -56,7 +57,7 @@ class Pixels:
 
     def __init__(self, array: Any, extent: Any = (0, 0, 1, 1)) -> None:
         if hasattr(array, "getbands"):
-            _require_few(array.width * array.height, "array")
+            require_few(array.width * array.height, "array")
             array = read_shades(array).density()
         if isinstance(array, np.ma.MaskedArray):
             array = array.filled(0)
@@ -65,9 +66,9 @@ class Pixels:
                 "array must have one value for each pixel: for colours or a file, "
                 "give a Pillow image, such as PIL.Image.open(name)"
             )
-        _require_few(array.size if isinstance(array, np.ndarray) else 0, "array")
+        require_few(array.size if isinstance(array, np.ndarray) else 0, "array")
         values = _read_values(array, "array", (None, None))
-        _require_few(values.floats.size, "array")
+        require_few(values.floats.size, "array")
         self._record = Raster(values, read_box(extent, "extent"))
 
     @classmethod
@@ -85,7 +86,7 @@ class Pixels:
         if not np.iterable(shape) or len(sizes := list(shape)) != 2:
             raise InputError(f"shape must be (rows, columns), not {brief(shape)}")
         rows, columns = (read_count(size, "shape", 1, MAX_PATCHES) for size in sizes)
-        _require_few(rows * columns, "shape")
+        require_few(rows * columns, "shape")
         (left, bottom), (right, top) = read_box(extent, "extent").bounds
         x = left + (right - left) * (np.arange(columns) + 0.5) / columns
         y = top - (top - bottom) * (np.arange(rows) + 0.5) / rows
@@ -110,7 +111,7 @@ def _read_triangles(triangles: Any, count: int) -> Ints:
     indices = read_array(triangles, "triangles", (None, 3), MAX_COORDINATE).floats
     if len(indices) == 0:
         raise InputError("triangles is empty")
-    _require_few(len(indices), "triangles")
+    require_few(len(indices), "the mesh", "triangles")
     for bad in np.argwhere((indices < 0) | (indices >= count) | (indices % 1 != 0))[:1]:
         raise InputError(
             f"{element('triangles', bad)} = {indices[*bad]:g} is not the index of a point: "
@@ -119,18 +120,23 @@ def _read_triangles(triangles: Any, count: int) -> Ints:
     return indices.astype(np.int32)
 
 
-def _require_no_fold(points: Floats, triangles: Ints) -> None:
-    """Two triangles on the same side of an edge that they share overlap."""
-    first, second = (points[triangles[:, k]] - points[triangles[:, 0]] for k in (1, 2))
-    left, right = first[:, 0] * second[:, 1], first[:, 1] * second[:, 0]
-    rounding = 2.0**-48 * np.abs(points).max() * (np.abs(first) + np.abs(second)).sum(axis=1)
-    solid = np.flatnonzero(np.abs(left - right) > rounding)
-    turned = np.where((left > right)[:, None], triangles, triangles[:, ::-1])[solid].astype(int)
-    edges = (turned * len(points) + np.roll(turned, 1, axis=1)).ravel()
-    order = np.argsort(edges, kind="stable")
-    for k in np.flatnonzero(np.diff(edges[order]) == 0)[:1]:
-        i, j = solid[order[k : k + 2] // 3]
-        raise InputError(f"triangles[{i}] and triangles[{j}] overlap")
+def _read_mesh(nodes: Numbers, corners: Ints, values: Any, at: str | None) -> Triangulated:
+    heights = _read_values(values, "values", (None,))
+    counts = {"points": len(nodes), "triangles": len(corners)}
+    if at is not None:
+        counts = {at: counts[read_choice(at, "at", counts)]}
+    if not (fits := [place for place, count in counts.items() if count == len(heights)]):
+        shapes = " or ".join(f"({count},) for the {place}" for place, count in counts.items())
+        raise InputError(f"values must have shape {shapes}, not ({len(heights)},)")
+    if len(fits) > 1:
+        warn(
+            f"the {len(heights)} values fit both the points and the triangles, and are taken at "
+            "the points. Which is meant? Say at='points' or at='triangles'"
+        )
+    if fits[0] == "points":
+        return Triangulated(nodes, corners, heights)
+    own = np.arange(corners.size, dtype=np.int32)  # each triangle gets points of its own
+    return Triangulated(nodes[corners.ravel()], own.reshape(-1, 3), heights[own // 3])
 
 
 @public
@@ -144,10 +150,11 @@ class Mesh:
     points : (V, 2) array_like
         Or (V, 3), with a third coordinate of 0.
     triangles : (T, 3) array_like of int
-        Indices of points, from 0, in either orientation. Triangles that share an edge must not
-        overlap; where others do, their densities add up.
+        Indices of points, from 0, in either orientation. Triangles must not overlap.
     values : (V,) or (T,) array_like
         The density at each point, or on each triangle; at least 0.
+    at : {"points", "triangles"}, optional
+        Where the values are. It is needed only if V = T.
 
     Examples
     --------
@@ -155,21 +162,21 @@ class Mesh:
     array([2.])
     """
 
-    def __init__(self, points: Any, triangles: Any, values: Any) -> None:
+    def __init__(self, points: Any, triangles: Any, values: Any, *, at: str | None = None) -> None:
         nodes = _read_nodes(points)
         corners = _read_triangles(triangles, len(nodes))
-        heights = _read_values(values, "values", (None,))
-        _require_no_fold(nodes.floats, corners)
-        if len(heights) == len(corners) != len(nodes):  # each triangle gets points of its own
-            nodes = nodes[corners.ravel()]
-            heights = heights[np.arange(corners.size) // 3]
-            corners = np.arange(corners.size, dtype=np.int32).reshape(-1, 3)
-        elif len(heights) != len(nodes):
-            raise InputError(
-                f"values must have shape ({len(nodes)},) for the points or ({len(corners)},) "
-                f"for the triangles, not ({len(heights)},)"
-            )
-        self._record = Triangulated(nodes, corners, heights)
+        self._record = _read_mesh(nodes, corners, values, at)
+        if pair := overlapping(nodes.floats, corners):
+            raise InputError(f"triangles[{min(pair)}] and triangles[{max(pair)}] overlap")
 
     def __repr__(self) -> str:
         return repr(self._record)
+
+
+def saved_mesh(points: Any, triangles: Any, values: Any) -> Mesh:
+    """A saved file must open, also one whose triangles overlap. Their densities add."""
+    nodes = _read_nodes(points)
+    at = "points" if np.size(values) == len(nodes) else "triangles"
+    mesh = Mesh.__new__(Mesh)
+    mesh._record = _read_mesh(nodes, _read_triangles(triangles, len(nodes)), values, at)  # noqa: SLF001
+    return mesh

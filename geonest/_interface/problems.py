@@ -15,10 +15,11 @@ from .._engines.engine import Setting
 from .._errors import InputError, about
 from .._face import public, record_of
 from .._input.amounts import read_capacities, read_fees, read_masses
+from .._input.crs import crs_of, one_crs
 from .._input.density import default_domain, read_population
 from .._input.domain import read_domain
 from .._input.energy import Entropy, read_energy
-from .._input.features import coordinates_of, crs_of, one_crs
+from .._input.features import coordinates_of
 from .._input.numbers import read_array, read_choice, read_sites
 from .._input.periodic import read_periodic, require_near
 from .._input.sampled import Mesh, Pixels
@@ -57,6 +58,7 @@ def _read_record(
     periodic: Any,
 ) -> Record:
     """What all problems have."""
+    crs = one_crs(map(crs_of, (domain, sites)))
     with about("sites"):
         points = read_sites(sites)
     dimension = points.floats.shape[1]
@@ -72,11 +74,10 @@ def _read_record(
         require_distinct(points, region, axes)
     with about("density" if "density" in densities else "densities"):
         populations = tuple(read_population(d, region, name) for name, d in densities.items())
-    if domain is None and "quadratic" in costs and not axes:
+    if domain is None and "quadratic" in costs:
         warn_if_far(points.floats, region)
     with about("names"):
         labels = None if names is None else _read_names(names, len(points))
-    crs = one_crs(map(crs_of, (domain, sites)))
     return Record(kind, points, region, populations, costs, names=labels, crs=crs, periodic=axes)
 
 
@@ -125,6 +126,8 @@ class Problem:
     def with_sites(self, sites: Any) -> Self:
         """The same problem on the same domain, with its N sites moved."""
         record = self._record
+        if crs := crs_of(sites):
+            one_crs([record.crs, crs])
         with about("sites"):
             points = read_array(
                 coordinates_of(sites), "sites", record.sites.floats.shape, MAX_COORDINATE

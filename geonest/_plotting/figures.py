@@ -47,7 +47,7 @@ def plot_solution(record: Record, diagrams: list[Engine], ax: Any, paint: Paint)
     count = len(diagrams)
     if ax is None:
         options = _axes_options(record.domain.dimension)
-        ax = pyplot().subplots(1, count, figsize=(5 * count, 5), layout="constrained", **options)[1]
+        ax = pyplot().subplots(1, count, figsize=(5 * count, 5), layout="compressed", **options)[1]
     if np.size(ax) != count:
         raise InputError(f"ax must be {count} axes, one for each population, not {np.size(ax)}")
     for k, (axes, diagram) in enumerate(zip(np.ravel(ax), diagrams)):

@@ -23,7 +23,7 @@ from .shapes import Shapes
 _PIXELS = 256  # along each side of the picture of a density
 _SAMPLES = 900  # along the longer side of the picture of fine cells
 _MOST_TIES = 150  # more lines from sites to their cells would hide the cells
-_MOST_DOTS = 3000
+_MOST_DOTS = 3000  # more scattered sites would hide fine cells
 _NEAR = 1.5  # widths of the domain: sites further from it are out of the picture
 _VEIL = 0.72  # how much of a colour is gone where nobody lives
 _NOTE = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "size": 6}
@@ -115,13 +115,11 @@ def _draw_ties(ax: Any, diagram: Engine, shapes: Shapes, chosen: Mask) -> Ints:
 
 
 def _draw_sites(ax: Any, sites: Floats, colours: Floats, marked: Ints, are_fine: bool) -> None:
-    """Among fine cells only the marked sites get a rim; and too many would hide the cells."""
+    """Among fine cells only the marked sites get a rim."""
     size = float(np.clip(50 / np.sqrt(len(sites)), 1.2, 7))
     if are_fine:
-        if len(sites) <= _MOST_DOTS or runs_along_a_curve(sites):
-            shown = slice(None, None, len(sites) // _MOST_DOTS + 1)
-            dark = 0.75 * colours[shown]
-            ax.scatter(*sites[shown].T, s=size**2, c=dark, linewidths=0, zorder=3.8)
+        shown = slice(None, None, len(sites) // _MOST_DOTS + 1)
+        ax.scatter(*sites[shown].T, s=size**2, c=0.75 * colours[shown], linewidths=0, zorder=3.8)
         sites, colours, size = sites[marked], colours[marked], 5.5
     rim = {"edgecolors": "0.1", "linewidths": size / 9}
     ax.scatter(*sites.T, s=size**2, c=colours, zorder=4, **rim)
@@ -152,8 +150,9 @@ def draw_plane(diagram: CompiledEngine, density: Density | None, ax: Any, paint:
     _draw_fill(ax, diagram, shapes, colours.cells).set_clip_path(outline)
     outlined = shapes.outlined()
     _draw_borders(ax, shapes, outlined, outline)
-    marked = _draw_ties(ax, diagram, shapes, outlined)
-    _draw_sites(ax, sites, colours.dots, marked, shapes.are_fine)
+    if not shapes.are_fine or len(sites) <= _MOST_DOTS or runs_along_a_curve(sites):
+        marked = _draw_ties(ax, diagram, shapes, outlined)
+        _draw_sites(ax, sites, colours.dots, marked, shapes.are_fine)
     _frame(ax, domain, sites)
     if shapes.are_fine:
         few, count = np.count_nonzero(outlined), np.count_nonzero(shapes.counts)
