@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
+from .signatures import refuse_other_formats
 
 MAX_FILE_BYTES = 2**30
 
@@ -36,13 +37,14 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes, path: Path) -> str:
     """Numbers and column names are ASCII, so any legacy code page can be read as Windows-1252."""
+    refuse_other_formats(data, path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 4 * data[:400].count(0) > len(data[:400]):
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        if encoding != "utf-8":
+        if any(data.startswith(mark) for mark, _ in _MARKS):
             raise InputError(f"{path}: this is not a text file, or it is cut short") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     if "\0" in (text := text.rstrip("\0\x1a")):

@@ -1,8 +1,7 @@
-"""What Pillow cannot read of a raster: its place on the map, and deep or masked samples."""
+"""Rasters that Pillow would misread, through rasterio: maps, masks, scales and deep samples."""
 
 import io
 import math
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,19 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._extras import optional
-from .._input.features import crs_of
+from .._errors import InputError, warn
+from .._extras import is_installed, optional
 from .._input.pictures import BITS, ORIENTATION, PHOTOMETRIC, WHITE_IS_ZERO, Shades, shades_of
-from .._input.sampled import MAX_PATCHES
+from .._input.sampled import require_few
 
-_DRIVERS = {b"II": "GTiff", b"MM": "GTiff", b"\x89P": "PNG"}
-_GEO_TAGS = {33550, 33922, 34264}  # a scale, a tie point, a transformation
-_ESRI_HEADER = re.compile(rb"(?:\xef\xbb\xbf)?\s*n(?:cols|rows)[ \t]+\d+\s+[a-z]{2}", re.IGNORECASE)
-
-
-def is_esri_grid(data: bytes) -> bool:
-    return _ESRI_HEADER.match(data) is not None
+# TIFF tags
+_COMPRESSION, _STRIP_SIZES, _COLOUR_TABLE, _TILE_SIZES, _EXTRA_SAMPLES = 259, 279, 320, 325, 338
+_GDAL_METADATA = 42112  # it holds the scale and the offset
+_GEO_TAGS = {33550, 33922, 34264}  # a pixel's size, a tie point, a transformation
+_MORE_PICTURES = -1  # no real tag: a mask, an overview or another page follows
 
 
 def tiff_tags(data: bytes) -> dict[int, Any]:
@@ -35,32 +31,48 @@ def tiff_tags(data: bytes) -> dict[int, Any]:
     file = io.BytesIO(data)
     file.seek(tags.next or 0)
     tags.load(file)
-    return dict(tags)
+    return dict(tags) | ({_MORE_PICTURES: True} if tags.next else {})
 
 
-def has_position(data: bytes) -> bool:
-    return is_esri_grid(data) or bool(_GEO_TAGS & tiff_tags(data).keys())
+def _has_companions(path: Path) -> bool:
+    """A mask, GDAL's metadata, or a world file."""
+    names = {f"{path.name}.msk", f"{path.name}.aux.xml", f"{path.name}w"}
+    names |= {f"{path.stem}.tfw", f"{path.stem}.wld"}
+    return bool({name.lower() for name in names} & {x.name.lower() for x in path.parent.iterdir()})
+
+
+def needs_rasterio(tags: dict[int, Any], data: bytes, path: Path) -> bool:
+    """For a TIFF. Without the extra, Pillow reads those deep samples that it gets right."""
+    if tags.keys() & {*_GEO_TAGS, _GDAL_METADATA, _COLOUR_TABLE, _MORE_PICTURES}:
+        return True
+    is_sparse = 0 in np.ravel(tags.get(_TILE_SIZES, tags.get(_STRIP_SIZES, 1)))
+    has_more_bands = 0 in np.ravel(tags.get(_EXTRA_SAMPLES, 1))  # 0 is a band that is no alpha
+    is_swapped = data[:2] == b"MM" and tags.get(_COMPRESSION, 1) != 1  # by Pillow, wrongly
+    is_deep = np.max(tags.get(BITS, 0)) > 8 and (is_swapped or is_installed("rasterio"))
+    return bool(is_sparse or has_more_bands or is_deep or _has_companions(path))
 
 
 @contextmanager
-def _opened(data: bytes, path: Path, job: str) -> Iterator[Any]:
-    rasterio = optional("rasterio", "files", job)
-    with (
-        rasterio.Env(AAIGRID_DATATYPE="Float64"),
-        rasterio.open(path.resolve(), driver=_DRIVERS.get(data[:2], "AAIGrid")) as raster,
-    ):
+def _opened(data: bytes, path: Path) -> Iterator[Any]:
+    rasterio = optional("rasterio", "files", "a raster of this kind")
+    with rasterio.open(path.resolve(), driver="PNG" if data[1:4] == b"PNG" else "GTiff") as raster:
         yield raster
 
 
-def position(data: bytes, path: Path) -> tuple[list[float], tuple[slice, slice], Any]:
-    """The extent; the flips that put north on top and east on the right; and the CRS."""
-    with _opened(data, path, "the position of a raster") as raster:
+def _is_placed(raster: Any) -> bool:
+    return bool(not raster.transform.is_identity or raster.gcps[0] or raster.rpcs)
+
+
+def position(data: bytes, path: Path) -> tuple[list[float] | None, Any]:
+    """The extent, if the raster has one, and the CRS."""
+    with _opened(data, path) as raster:
+        if not _is_placed(raster):
+            return None, None
         dx, skew_x, x, skew_y, dy, y = raster.transform[:6]
-        if skew_x or skew_y or raster.gcps[0]:
+        if skew_x or skew_y or raster.transform.is_identity:
             raise InputError("the raster is rotated or warped: resample it, or give an extent")
         xs, ys = sorted([x, x + dx * raster.width]), sorted([y, y + dy * raster.height])
-        flips = slice(None, None, 1 if dy < 0 else -1), slice(None, None, 1 if dx > 0 else -1)
-        return [xs[0], ys[0], xs[1], ys[1]], flips, crs_of(raster)
+        return [xs[0], ys[0], xs[1], ys[1]], raster.crs
 
 
 def _upright(array: Any, orientation: int) -> Any:
@@ -71,33 +83,49 @@ def _upright(array: Any, orientation: int) -> Any:
     ]
 
 
-def deep_shades(data: bytes, path: Path) -> Shades:
+def _orientation(raster: Any, tags: dict[int, Any]) -> int:
+    """A map has north on top, and east on the right."""
+    if raster.transform.is_identity:
+        return int(tags.get(ORIENTATION, 1))
+    is_mirrored, is_south_up = raster.transform.a < 0, raster.transform.e > 0
+    return ((1, 2), (4, 3))[is_south_up][is_mirrored]
+
+
+def _opacity(raster: Any, bands: Any) -> Any:
+    """A mask, a no-data value and an alpha band all count. GDAL's own mask takes only one."""
+    kinds = [kind.name for kind in raster.colorinterp]
+    has_mask = [flag.name for flag in raster.mask_flag_enums[0]] == ["per_dataset"]
+    opacity = raster.read_masks(1) > 0 if has_mask else np.ones(bands.shape[:2], bool)
+    if (missing := raster.nodata) is not None:
+        opacity &= (~np.isnan(bands) if math.isnan(missing) else bands != missing).any(axis=2)
+    if "alpha" in kinds:
+        return opacity * raster.read(kinds.index("alpha") + 1).astype(float)
+    return opacity
+
+
+def read_shades_by_rasterio(data: bytes, path: Path) -> Shades:
     tags = tiff_tags(data)
-    with _opened(data, path, "a raster of this kind") as raster:
-        if raster.width * raster.height > MAX_PATCHES:
-            raise InputError(f"it has more pixels than the limit of {MAX_PATCHES}")
+    with _opened(data, path) as raster:
+        require_few(raster.width * raster.height, "it")
         kinds = [kind.name for kind in raster.colorinterp]
         colours = [k + 1 for k, kind in enumerate(kinds) if kind != "alpha"]
         if raster.subdatasets or not (len(colours) == 1 or kinds[:3] == ["red", "green", "blue"]):
             raise InputError("it has several frames or bands: save the one you mean by itself")
+        if len(colours) > 3:
+            warn("only its red, green and blue bands are read: save the one you mean by itself")
+        if _COLOUR_TABLE in tags and not _is_placed(raster):
+            warn("its values are read, not the colours of its table: for those, save it as RGB")
         bands = np.moveaxis(raster.read(colours[:3]), 0, 2)
-        opacity = raster.dataset_mask() > 0
-        if "alpha" in kinds:
-            opacity = raster.read(kinds.index("alpha") + 1).astype(float)
-        elif len(colours) == 1 and raster.nodata is not None and not math.isnan(raster.nodata):
-            opacity = bands[..., 0] != raster.nodata  # GDAL's own mask takes near values too
-        is_white_zero = tags.get(PHOTOMETRIC) == WHITE_IS_ZERO
-        if kinds[0] == "palette" and not is_white_zero:
-            palette = np.array(list(raster.colormap(1).values()))
-            return shades_of(palette[bands[..., 0], :3], 255, opacity)
-        scale, offset = raster.scales[0], raster.offsets[0]
+        opacity = _opacity(raster, bands)
+        scales, offsets = (np.array(x[: bands.shape[2]]) for x in (raster.scales, raster.offsets))
+        orientation = _orientation(raster, tags)
+        is_white_zero = tags.get(PHOTOMETRIC) == WHITE_IS_ZERO and not _is_placed(raster)
     white = None
     if bands.dtype.kind in "ui":
         bits = int(np.ravel(tags.get(BITS, 8 * bands.itemsize))[0])
         white = 2 ** (bits - (bands.dtype.kind == "i")) - 1
-    if (scale, offset) != (1, 0):
-        bands, white = bands * scale + offset, None
-    turned = (_upright(x, tags.get(ORIENTATION, 1)) for x in (bands, opacity))
-    bands, opacity = turned
+    if (scales != 1).any() or offsets.any():
+        bands, white = bands * scales + offsets, None
+    bands, opacity = _upright(bands, orientation), _upright(opacity, orientation)
     shades = shades_of(bands[..., 0] if bands.shape[2] == 1 else bands, white, opacity)
     return shades._replace(brightness=shades.density(invert=True)) if is_white_zero else shades

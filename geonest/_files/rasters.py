@@ -9,23 +9,24 @@ import numpy as np
 
 from .._data.numbers import MAX_POTENTIAL
 from .._errors import InputError, warn
-from .._extras import is_installed
+from .._input.crs import crs_of
 from .._input.numbers import read_array
-from .._input.pictures import BITS, Shades, is_deep_colour, read_shades
-from .._input.sampled import MAX_PATCHES
+from .._input.pictures import Shades, is_deep_colour, read_shades
+from .._input.sampled import require_few
 from .._text import brief
 from .blame import blaming, reading
 from .decoding import decode, parse_json, read_bytes
 from .delimited import plain_numbers, split_text
-from .georasters import deep_shades, has_position, is_esri_grid, position, tiff_tags
+from .esri import is_esri_grid, read_esri_grid
+from .georasters import needs_rasterio, position, read_shades_by_rasterio, tiff_tags
 from .meshes import FORMATS, mesh_of, read_mesh
 from .roles import counts_up
+from .signatures import LAYER_AS_DENSITY
 from .table import text_array
 from .variables import binary_arrays
 from .workbooks import is_workbook, read_sheet
 
 _PICTURES = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "PPM", "WEBP")
-_COMPRESSION = 259  # a TIFF tag; Pillow swaps the bytes of big-endian samples that are compressed
 # A table may have such lines, but here a row or column that is dropped would stretch the rest.
 _OPEN_ENDED = re.compile(r'^[^#%!/=\n]*[,;][ \t"]*$|^\t+$', re.MULTILINE)
 
@@ -38,51 +39,42 @@ def _opened(data: bytes) -> Any:
         image = Image.open(io.BytesIO(data), formats=_PICTURES)
     except UnidentifiedImageError:
         return None
-    if image.width * image.height > MAX_PATCHES:
-        raise ValueError(f"it has more pixels than the limit of {MAX_PATCHES}")
+    require_few(image.width * image.height, "it")
     return image
 
 
-def _shades(data: bytes, path: Path) -> Shades | None:
-    """None if the file is no picture."""
+def _shades(data: bytes, path: Path, wants_position: bool) -> tuple[Shades, Any, Any] | None:
+    """With the extent and the CRS, if it has them. None if the file is no picture."""
     from PIL import Image
 
     if is_esri_grid(data):
-        return deep_shades(data, path)
+        return read_esri_grid(data, path)
     tags = tiff_tags(data)
-    if (image := _opened(data)) is None:
-        if tags:
-            return deep_shades(data, path)
+    image = None if tags and needs_rasterio(tags, data, path) else _opened(data)
+    if image is None and not tags:
         if Image.registered_extensions().get(path.suffix.lower()) in _PICTURES:
             raise InputError("this is not a picture, or it is damaged")
         return None
-    has_frames = getattr(image, "n_frames", 1) > 1 and image.format != "MPO"  # not a mere preview
-    is_deep = bool(np.max(tags.get(BITS, 0)) > 8)
-    is_beyond_pillow = (is_deep_colour(image) and image.format != "PPM") or (
-        bool(tags) and has_frames
-    )
-    is_beyond_pillow |= is_deep and data[:2] == b"MM" and tags.get(_COMPRESSION, 1) != 1
-    if is_beyond_pillow or (is_deep and is_installed("rasterio")):
-        return deep_shades(data, path)
-    if has_frames:
+    if image is None or (is_deep_colour(image) and image.format != "PPM"):
+        extent, crs = position(data, path) if wants_position else (None, None)
+        return read_shades_by_rasterio(data, path), extent, crs
+    if getattr(image, "n_frames", 1) > 1 and image.format != "MPO":  # not a mere preview
         raise ValueError("it has several frames")
-    return read_shades(image)
+    return read_shades(image), None, None
 
 
 def _picture(data: bytes, path: Path, invert: bool, placed: bool | None) -> dict[str, Any] | None:
     with reading(path, "the picture"):
-        if (shades := _shades(data, path)) is None:
+        if (found := _shades(data, path, placed is not None)) is None:
             return None
+        shades, extent, crs = found
         if (holes := np.isnan(shades.brightness) & (shades.opacity > 0)).any():
             warn(f"{holes.sum()} pixels are NaN, and are taken as empty: declare that as no-data")
             shades = shades._replace(opacity=shades.opacity * ~holes)
         array = shades.density(invert)
-        if placed is None or not has_position(data):
-            return {"array": array}
-        if placed:
-            extent, flips, crs = position(data, path)
-            return {"array": array[flips], "extent": extent, "crs": crs}
-        if not is_installed("rasterio") or position(data, path)[0] != [0, 0, 1, 1]:
+        if placed and extent:
+            return {"array": array, "extent": extent, "crs": crs_of({"crs": crs})}
+        if placed is not None and extent not in (None, [0, 0, 1, 1]):
             warn("it is put on the unit square, where the sites are: to move it, give an extent")
     return {"array": array}
 
@@ -132,7 +124,12 @@ def inverted(description: dict[str, Any]) -> dict[str, Any]:
     """For an array, whose largest value stands for white."""
     if "array" not in description:
         raise InputError("invert is for a picture, and this density is none")
-    values = read_array(description["array"], "array", (None, None), MAX_POTENTIAL)
+    array = description["array"]
+    if isinstance(array, np.ndarray):
+        require_few(array.size, "array")
+        if array.dtype.kind == "u":  # no rounding, and far quicker
+            return description | {"array": array.max(initial=0) - array}
+    values = read_array(array, "array", (None, None), MAX_POTENTIAL)
     exact = np.array(values.exact, dtype=object)
     return description | {"array": exact.max(initial=0) - exact}
 
@@ -144,13 +141,15 @@ def read_raster(path: Path, invert: bool = False, placed: bool | None = None) ->
     """
     data = read_bytes(path)
     if path.suffix.lower() in FORMATS:
-        description = read_mesh(path)
+        description = read_mesh(data, path)
     elif (variables := binary_arrays(data, path)) is not None:
         description = _from_variables(variables, path)
     elif picture := _picture(data, path, invert, placed):
         return picture
-    elif path.suffix.lower() == ".json":
+    elif path.suffix.lower() in (".json", ".geojson"):
         parsed = parse_json(decode(data, path), path)
+        if isinstance(parsed, dict) and isinstance(parsed.get("type"), str):
+            raise InputError(f"{path}: this is GeoJSON: {LAYER_AS_DENSITY}")
         description = _from_variables(
             parsed if isinstance(parsed, dict) else {"array": parsed}, path
         )
