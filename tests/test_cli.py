@@ -49,7 +49,7 @@ def test_what_solve_writes_check_accepts(run, name, suffix):
     assert run(f"solve {name}.toml --out answer.{suffix}")[0] == 0
     code, out, _ = run(f"check {name}.toml answer.{suffix} --tol 1e-12 --json")
     assert code == 0
-    assert len(json.loads(out)["errors"]) == 2 + (name == "congestion")
+    assert len(json.loads(out)["errors"]) == 2 + (name == "congestion") + (suffix != "csv")
 
 
 def test_disagreement_is_exit_code_1(run):

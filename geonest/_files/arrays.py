@@ -9,12 +9,13 @@ import numpy as np
 
 from .._collection import without_collection
 from .._errors import InputError, warn
-from .._input.features import coordinates_of, crs_of
+from .._input.crs import crs_of
+from .._input.features import coordinates_of
 from .._text import brief
 from .blame import blaming
 from .columns import read_columns
 from .decoding import decode, parse_json, read_bytes
-from .delimited import HEAD, split_by_header, split_text
+from .delimited import HEAD, is_number, split_by_header, split_text
 from .document import is_document
 from .headed import by_header
 from .layers import is_layer, read_layer
@@ -47,14 +48,46 @@ def _holds_numbers(values: Any) -> bool:
     return False
 
 
-def _keys(variables: dict[str, Any], shape: tuple[int, ...], request: Request) -> dict[str, Any]:
-    """Those that may tell whose each row is."""
-    keys: dict[str, Any] = {}
-    for role in variables.keys() & {"names", "index"}:
-        labels = variables[role]
-        is_text = isinstance(labels, np.ndarray) and labels.dtype.kind == "U"
-        if isinstance(labels, list) or (is_text and labels.shape == shape[:1]):
-            keys[role] = ["" if label is None else str(label) for label in labels]
+def _is_scalar(values: Any) -> bool:
+    if isinstance(values, np.ndarray | list):
+        return len(labels := _labels(values) or [str(values)]) == 1 and is_number(labels[0])
+    return is_number(str(values))
+
+
+def _label(cell: Any) -> str:
+    while isinstance(cell, np.ndarray):  # as in MATLAB's cell arrays
+        cell = cell.flat[0] if cell.size else None
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        cell = int(cell)
+    return "" if cell is None else str(cell)
+
+
+def _labels(values: Any) -> list[str]:
+    is_column = isinstance(values, np.ndarray) and values.size in values.shape
+    cells = values.ravel() if is_column else values if isinstance(values, list) else []
+    return [] if any(isinstance(x, list | dict) for x in cells) else list(map(_label, cells))
+
+
+def _keys(
+    variables: dict[str, Any], roles: dict[str, str], count: int, request: Request, path: Path
+) -> dict[str, Any]:
+    """Of the variables that are not read, those that may tell whose each row is."""
+    columns = {}
+    texts = []
+    for name, values in variables.items():
+        is_key = request.role_of(name) in ("names", "index")
+        if is_key or not name or not _holds_numbers(values):
+            if len(labels := _labels(values)) == count and any(labels):
+                columns[name] = labels
+                texts += [name] if name and not is_key and not all(map(is_number, labels)) else []
+            elif is_key and np.size(labels) > 1:
+                warn(f"{path}: {brief(name)} is not read, since it does not have {count} entries")
+    chosen = {"names": roles.get("names", next(iter(texts), None)), "index": roles.get("index")}
+    keys: dict[str, Any] = {role: columns[x] for role, x in chosen.items() if x in columns}
+    keys["keys"] = {name.casefold(): labels for name, labels in columns.items()}
+    variables = {role: variables[name] for role, name in roles.items() if name in variables}
     if "sites" not in request.reads:
         with suppress(KeyError, ValueError):
             keys["sites"] = np.column_stack([np.ravel(variables[axis]) for axis in request.axes])
@@ -80,12 +113,17 @@ def _by_name(variables: dict[str, Any], request: Request, path: Path) -> Table:
         if len(variables) != 1:
             raise InputError(f"{path}: none of {brief(names)} is named {wanted}")
         return Table({wanted: _shaped(values[0], wanted, request.dimension)}, [])
-    others = [k for k in range(len(names)) if k not in read.values()]
-    request.warn_of_unread([names[k] for k in others if _holds_numbers(values[k])], str(path))
-    shape = getattr(columns.get(wanted), "shape", (0,))
-    return Table(
-        _keys({role: values[k] for role, k in roles.items()}, shape, request) | columns, []
+    if "value" in roles and _is_scalar(value := values[roles["value"]]):
+        read["value"], columns["value"] = roles["value"], _shaped(value, "constant", 0)
+    others = {name: x for k, (name, x) in enumerate(variables.items()) if k not in read.values()}
+    request.warn_of_unread([name for name, x in others.items() if _holds_numbers(x)], str(path))
+    columns["unread"] = [name for name, x in others.items() if _is_scalar(x)]
+    count = max(
+        (len(x) for x in map(columns.get, (wanted, "masses")) if isinstance(x, np.ndarray)),
+        default=0,
     )
+    named = {role: names[k] for role, k in roles.items()}
+    return Table(_keys(others, named, count, request, path) | columns, [])
 
 
 def _from_pandas(data: Any) -> Any:
@@ -94,7 +132,10 @@ def _from_pandas(data: Any) -> Any:
         return data
     if data.keys() == {"columns", "index", "data"}:
         with suppress(TypeError):
-            return dict(zip(map(str, data["columns"]), map(list, zip(*data["data"]))))
+            columns = dict(zip(map(str, data["columns"]), map(list, zip(*data["data"]))))
+            return columns | (
+                {} if counts_up(_labels(data["index"]) or ["0"]) else {"": data["index"]}
+            )
     columns = {key: _from_pandas(x) if isinstance(x, dict) else x for key, x in data.items()}
     if len(data) > 1 and counts_up(list(data)):
         values = list(columns.values())
@@ -141,7 +182,11 @@ def _from_json(text: str, request: Request, path: Path) -> Table:
         data = parse_json(text, path, float)
         problem = data.get("problem") if isinstance(data.get("problem"), dict) else {}
         facts = problem if request.wanted == "sites" else data | {"sites": problem.get("sites")}
-        keys = (*request.reads, "names", "sites") if request.wanted in facts else request.reads
+        keys = (
+            (*request.reads, "names", "sites", "value")
+            if request.wanted in facts
+            else request.reads
+        )
         data = {key: facts[key] for key in keys if key in facts}
     elif isinstance(data, dict) and isinstance(data.get("type"), str):
         return _from_features(data, request, path)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,12 @@ def _is_the_sum(column: Iterable[str], k: int) -> bool:
     return len(values) > 2 and math.isclose(2 * values[k], sum(values), rel_tol=1e-3)
 
 
+def _without_row(column: Any, k: int) -> Any:
+    if isinstance(column, dict):
+        return {name: _without_row(labels, k) for name, labels in column.items()}
+    return column if isinstance(column, str) else np.delete(column, k, 0)
+
+
 def _without_total(table: Table, labels: list[str], request: Request, path: Path) -> Table:
     """A row called Total is left out if its mass, or else each coordinate, is the others' sum."""
     summed = list(np.transpose(table.columns.get("sites", [])))
@@ -67,9 +74,7 @@ def _without_total(table: Table, labels: list[str], request: Request, path: Path
         where = f"{path}:{table.lines[k]}: the row {brief(labels[k])}"
         if summed and all(_is_the_sum(column, k) for column in summed):
             warn(f"{where} is the sum of the others, and is left out: remove it")
-            columns = {
-                r: x if r == "constant" else np.delete(x, k, 0) for r, x in table.columns.items()
-            }
+            columns = {r: _without_row(x, k) for r, x in table.columns.items()}
             return Table(columns, table.lines[:k] + table.lines[k + 1 :])
         warn(f"{where} is read as a site: if it is a total, remove it")
     return table
@@ -110,14 +115,21 @@ def by_header(header: Row, data: list[Row], mark: str, request: Request, path: P
             raise InputError(f"{where}: the column {names[roles['constant']]} is not constant")
         columns["constant"] = plain_numbers([filled], lines, mark, path)[0][0]
 
+    if "value" in roles and len(filled := sorted(set(column(roles["value"])) - {""})) == 1:
+        columns["value"] = plain_numbers([filled], lines, mark, path)[0][0]
+        read.append("value")
+
     others = [k for k in range(len(names)) if k not in map(roles.get, read)]
     numeric = [k for k in others if _is_numeric(row.cells[k] for row in data if k < len(row.cells))]
     index = roles.get("index", roles.get("sites"))
     request.warn_of_unread([names[k] for k in numeric if k != index], where)
     if index is not None:
         columns["index"] = text_array([cell.strip() for cell in column(index)])
-    texts = (k for k in others if k not in numeric and any(column(k)))
-    if (k := roles.get("names", next(texts, None))) is None:
+    texts = [k for k in others if k not in numeric and any(column(k))]
+    keys = [k for k in others if k in texts or request.role_of(names[k]) in ("index", "names")]
+    keys += [0] if not names[0].strip() else []
+    columns["keys"] = {names[k].strip().casefold(): column(k) for k in keys}
+    if (k := roles.get("names", next(iter(texts), None))) is None:
         return Table(columns, lines)
     columns["names"] = text_array(column(k))
     return _without_total(Table(columns, lines), columns["names"].tolist(), request, path)

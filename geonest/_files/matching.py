@@ -1,5 +1,6 @@
 """Which site each row of a second table belongs to: by its coordinates, name or index."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,11 +11,13 @@ from .._checker.numbers import to_float
 from .._data.numbers import MAX_COORDINATE, Numbers
 from .._errors import InputError, warn
 from .._judge.rounding import last_places
+from .._text import brief
 from .._types import Floats, Ints
 from .delimited import tidy
 from .roles import counts_up
 from .table import Table, is_shuffled
 
+_NUMERAL = re.compile(r"^0*(\d+)(?:\.0*)?$")
 _SLACK = 1e-6  # of the width and the coordinates: single precision may have moved a site
 
 
@@ -24,6 +27,7 @@ class Roll(NamedTuple):
     sites: Floats
     names: Any = None
     index: Any = None
+    keys: Any = None  # as in a `Table`
 
 
 class _Clue(NamedTuple):
@@ -78,9 +82,9 @@ def _by_coordinates(coordinates: Any, sites: Floats) -> Ints:
 
 
 def _plain(labels: Iterable[Any]) -> list[str]:
-    """Without a spreadsheet's guard; and without letter case, unless that tells some apart."""
+    """Without a spreadsheet's guard; and without case or spare zeros, unless labels differ so."""
     stripped = [str(label).strip().removeprefix("'") for label in labels]
-    folded = [label.casefold() for label in stripped]
+    folded = [_NUMERAL.sub(r"\1", label.casefold()) for label in stripped]
     return folded if len(set(folded)) == len(set(stripped)) else stripped
 
 
@@ -92,8 +96,7 @@ def _by_label(ours: Sequence[str], theirs: Sequence[str]) -> Ints:
     return np.array([k if x == ours[k] else site_of.get(x, -1) for k, x in enumerate(theirs)])
 
 
-def _labels(names: Any, index: Any, n: int) -> dict[str, list[str]]:
-    given = {"name": names, "index": index}
+def _labels(given: dict[str, Any], n: int) -> dict[str, list[str]]:
     labels = {key: _plain(x) for key, x in given.items() if np.iterable(x)}
     return {key: x for key, x in labels.items() if len(x) == n}
 
@@ -102,13 +105,20 @@ def _clues(table: Table, roll: Roll) -> Iterator[_Clue]:
     n = len(roll.sites)
     if "sites" in table.columns:
         yield _Clue("coordinates", _by_coordinates(table.columns["sites"], roll.sites))
-    ours = _labels(roll.names, roll.index, n)
-    for key, theirs in _labels(table.columns.get("names"), table.columns.get("index"), n).items():
-        for our_key, labels in ours.items():
-            are_counting = counts_up(labels), counts_up(theirs)
-            clue = _Clue(key, _by_label(labels, theirs), not any(are_counting))
-            if not all(are_counting) and (clue.is_whole or key == our_key):
-                yield clue
+    ours = _labels({"name": roll.names, "index": roll.index}, n)
+    theirs = _labels({"name": table.columns.get("names"), "index": table.columns.get("index")}, n)
+    pairs = [(key, a, b, key == ours_) for key, b in theirs.items() for ours_, a in ours.items()]
+    # A column that both tables have goes with its namesake alone, if it tells the sites apart.
+    our_keys, their_keys = _labels(roll.keys or {}, n), _labels(table.columns.get("keys", {}), n)
+    for name, b in their_keys.items():
+        a = our_keys.get(name, [])
+        if name and len(set(a)) == n and (a, b) not in (pair[1:3] for pair in pairs):
+            pairs = [pair for pair in pairs if pair[2] != b] + [(brief(name), a, b, True)]
+    for key, a, b, are_alike in pairs:
+        are_counting = counts_up(a), counts_up(b)
+        clue = _Clue(key, _by_label(a, b), not any(are_counting))
+        if not all(are_counting) and (clue.is_whole or are_alike):
+            yield clue
 
 
 def _require_file_order(table: Table, roll: Roll, clues: list[_Clue], path: Path) -> None:
@@ -134,6 +144,10 @@ def _require_file_order(table: Table, roll: Roll, clues: list[_Clue], path: Path
 def rows_for(table: Table, roll: Roll, path: Path) -> Ints | None:
     """For each site, its row; None if they are in order. The table has as many rows as sites."""
     clues = list(_clues(table, roll))
+    if not clues and (unnamed := table.columns.get("keys", {}).get("")) is not None:
+        table = Table({"index": unnamed} | table.columns, table.lines)
+        roll = roll._replace(index=(roll.keys or {}).get("", roll.index))
+        clues = list(_clues(table, roll))
     if not (whole := [clue for clue in clues if clue.is_whole]):
         _require_file_order(table, roll, clues, path)
         return None

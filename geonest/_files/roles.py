@@ -22,12 +22,13 @@ _SYNONYMS = {
     "potentials": "potential v vi psi phi dual dualpotential price pot",
     "masses": "mass masse m mi nu nui area target targetmass share probability capacity",
     "constant": "constant c const",
+    "value": "value objective optimalvalue totalcost",
     "weight": "weight w wi",
     "index": "index idx i id n no nr row cell siteid fid objectid unnamed0",
     "names": "name label title",
 }
 # These count only where there is no plainer name.
-_SECOND_CHOICES = {"x": "east easting", "y": "north northing"}
+_SECOND_CHOICES = {"x": "east easting", "y": "north northing", "volume": "volume vol"}
 _THIRD_CHOICES = {"x": "lon lng long longitude", "y": "lat latitude"}
 _ROLES = {
     name: (role, rank)
@@ -73,6 +74,12 @@ class Request(NamedTuple):
         role, rank = _ROLES.get(word) or _ROLES.get(word.removesuffix("s")) or (None, 0)
         if role in AXES[self.dimension :]:
             return None, 0
+        if self.dimension > 2 and word.removesuffix("s") == "area":  # the size of a cell
+            rank = 2
+        if role == "volume":
+            role = "masses" if self.dimension > 2 else None
+        if role == "value" and self.wanted != "potentials":
+            role = None
         if role == "weight":  # a potential in an answer, and a mass elsewhere
             role = "potentials" if self.wanted == "potentials" else "masses"
         return (None, 0) if role in self.chosen else (role, rank)

@@ -1,6 +1,5 @@
 """Results as JSON, CSV, MATLAB or GeoJSON files."""
 
-import csv
 import io
 import json
 import os
@@ -48,6 +47,11 @@ def _inert(name: str) -> str:
     return f"'{name}" if re.match(r"[\t\r]|\s*[-=+@]", name) else name
 
 
+def _quoted(cell: str) -> str:
+    """By RFC 4180. The module csv leaves a lone carriage return bare, which ends the row."""
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', cell) else cell
+
+
 def _csv(result: Solution | Certificate) -> Iterator[bytes]:
     sites, names = result.problem.sites, result.problem.names
     columns: dict[str, Any] = dict(zip(axis_names(sites.shape[1]), sites.T))
@@ -58,12 +62,12 @@ def _csv(result: Solution | Certificate) -> Iterator[bytes]:
         for key in list(columns)[sites.shape[1] :]:
             columns[key] = [_as_decimal(x, result.digits) for x in columns[key]]
     if names is not None:
-        columns["name"] = list(map(_inert, names))
+        columns["name"] = [_quoted(_inert(name)) for name in names]
     yield (",".join(columns) + "\n").encode()
     for start in range(0, len(sites), _BLOCK):
         block = (np.array(x[start : start + _BLOCK], object).tolist() for x in columns.values())
-        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(zip(*block))
-        yield text.getvalue().encode(errors="replace")
+        rows = (",".join(map(str, row)) + "\n" for row in zip(*block))
+        yield "".join(rows).encode(errors="replace")
 
 
 def _mat(solution: Solution) -> Iterator[bytes]:
@@ -80,7 +84,9 @@ def _features(solution: Solution) -> Iterator[str]:
 
     sites, names = solution.problem.sites, solution.problem.names
     for k, diagram in enumerate(solution.diagrams):
-        for block, cells in record_of(diagram).polygon_blocks(_BLOCK):
+        for start in range(0, len(sites), _BLOCK):
+            block = np.arange(start, min(start + _BLOCK, len(sites)))
+            cells = diagram.polygons[block]
             shapes = np.where(shapely.is_empty(cells), "null", shapely.to_geojson(cells))
             facts = np.column_stack(
                 [sites[block], solution.potentials[block], solution.masses[block]]

@@ -8,7 +8,11 @@ from .roles import counts_up
 
 
 class Table(NamedTuple):
-    """Arrays by role: sites, masses, potentials, constant; and names and index, as text."""
+    """Arrays by role: sites, masses, potentials, constant, value; and names and index, as text.
+
+    "keys" has every column that may tell whose a row is, by its name; pandas' index has none.
+    "unread" lists what an answer holds besides.
+    """
 
     columns: dict[str, Any]
     lines: list[int]  # where each row stands, in a text file
