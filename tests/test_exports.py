@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapely
-from campaign.exports import require_closed, require_coverage
+from campaign.exports import attempt, require_closed, require_coverage
 
 import geonest as gn
 
@@ -37,3 +37,7 @@ def test_neighbours_without_a_border_can_be_dropped():
     sites = lattice(5, 2)
     diagram = gn.power_diagram(sites, 1e-18 * np.random.default_rng(0).random(25))
     assert len(diagram.neighbors) > len(diagram.neighbors[diagram.border_sizes > 1e-12]) == 40
+
+
+def test_a_coverage_that_geos_cannot_clean_at_the_first_distance():
+    assert attempt(1451) == {}

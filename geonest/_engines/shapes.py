@@ -4,7 +4,6 @@ The rings match edge by edge, since they share their vertices. If each is also s
 left, they cannot overlap. Only where rounding has folded a ring does GEOS repair the coverage.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,15 @@ def _areal(shapes: Any) -> Any:
     return np.where(shapely.area(shapes) > 0, shapes, shapely.Polygon())
 
 
-def _cleaned(cells: Any, chosen: Ints, tolerance: float) -> Any:
-    cleaned = shapely.coverage_clean(
-        cells[chosen], gap_width=tolerance, snapping_distance=tolerance
-    )
+def _cleaned(cells: Any, chosen: Ints, tolerance: float, retries: int = 4) -> Any:
+    try:
+        cleaned = shapely.coverage_clean(
+            cells[chosen], gap_width=tolerance, snapping_distance=tolerance
+        )
+    except shapely.errors.GEOSException:  # its snapping fails at a few distances
+        if not retries:
+            raise
+        return _cleaned(cells, chosen, 2 * tolerance, retries - 1)
     cells = cells.copy()
     cells[chosen] = shapely.orient_polygons(_areal(cleaned))
     return cells
@@ -32,10 +36,9 @@ def _repaired(cells: Any, faulty: Any, tolerance: float) -> Any:
     tree = shapely.STRtree(cells)
     near = np.unique(tree.query(faulty, "dwithin", tolerance)[1])
     around = np.unique(tree.query(cells[near], "dwithin", tolerance)[1])
-    with suppress(shapely.errors.GEOSException):  # it may fail on a part of a coverage
-        mended = _cleaned(cells, near, tolerance)
-        if shapely.coverage_is_valid(mended[around], gap_width=2 * tolerance):
-            return mended
+    mended = _cleaned(cells, near, tolerance)
+    if shapely.coverage_is_valid(mended[around], gap_width=2 * tolerance):
+        return mended
     return _cleaned(cells, np.flatnonzero(~shapely.is_empty(cells)), tolerance)
 
 
