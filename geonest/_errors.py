@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import inspect
 import warnings
+from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from ._face import public
+from ._util import public
 
 if TYPE_CHECKING:
-    from ._interface.solution import Solution
+    from ._api.solution import Solution
 
 
 @public
@@ -96,3 +98,23 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+# Libraries that are installed only on request.
+
+
+def is_installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except (ImportError, ValueError):
+        return False
+
+
+def optional(module: str, extra: str, job: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{job} needs {module.partition('.')[0]}, from geonest's extra '{extra}'. "
+            f'In its folder, run: pip install ".[{extra}]"'
+        ) from None

@@ -1,6 +1,18 @@
 """Every public name, from where it is defined."""
 
 from . import curves, nestedness
+from ._api.approximate import approximate
+from ._api.batch import solve_many
+from ._api.certificate import Certificate, certify
+from ._api.check import check
+from ._api.diagram import Diagram, power_diagram
+from ._api.problems import Congestion, Hedonic, Transport
+from ._api.read.energy import Entropy
+from ._api.read.sampled import Mesh, Pixels
+from ._api.solution import Solution
+from ._api.solve import optimize_sites, set_threads, solve
+from ._certify.interval import Interval
+from ._certify.report import Report
 from ._errors import (
     ConvergenceError,
     GeonestError,
@@ -9,24 +21,8 @@ from ._errors import (
     NotNestedError,
     ProofError,
 )
-from ._files.loading import load
-from ._files.saving import save
-from ._input.energy import Entropy
-from ._input.sampled import Mesh, Pixels
-from ._interface.approximate import approximate
-from ._interface.batch import solve_many
-from ._interface.certificate import Certificate
-from ._interface.certify import certify
-from ._interface.diagram import Diagram
-from ._interface.interval import Interval
-from ._interface.optimize import optimize_sites
-from ._interface.power_diagram import power_diagram
-from ._interface.problems import Congestion, Hedonic, Transport
-from ._interface.solution import Solution
-from ._interface.solve import solve
-from ._interface.threads import set_threads
-from ._judge.check import check
-from ._judge.report import Report
+from ._io.export import save
+from ._io.problem_file import load
 from ._version import __version__
 
 __all__ = [

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq
 
-from ._checker.numbers import MAX_DIGITS, precision
-from ._data.balls import rounded
-from ._data.numbers import MAX_SITES, to_fraction
-from ._input.numbers import read_count
+from ._api.read.numbers import read_count
+from ._checker.arithmetic import MAX_DIGITS, precision
+from ._numerics.exact import MAX_SITES, rounded, to_fraction
 
 __all__ = ["line", "parabola", "quarter_circle", "scaled_parabola", "three_halves"]
 

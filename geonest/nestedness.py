@@ -9,26 +9,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._data.numbers import MAX_POTENTIAL
-from ._data.polynomial import Polynomial
-from ._data.problem import Record
+from ._api.problems import Congestion, Problem, Transport, read_problem
+from ._api.read.numbers import read_array, read_count
+from ._api.solution import Solution
 from ._demand.choice import demand_for, elastic_of
 from ._demand.protocol import Demand
 from ._errors import InputError
-from ._face import record_of
-from ._geometry.chain.lines import Chain
-from ._geometry.choice import geometries_of
-from ._input.numbers import read_array, read_count
-from ._interface.problems import Congestion, Problem, Transport, read_problem
-from ._interface.solution import Solution
+from ._geometry.data import Record
+from ._geometry.density import Polynomial
+from ._geometry.marginal import geometries_of
+from ._geometry.nested.model import Chain
+from ._numerics.exact import MAX_POTENTIAL
+from ._solve.sweep import levels_for, sweep
+from ._solve.theory import constant_range, limits_and_masses, potential_bounds, suprema
 from ._solvers.dual import dual_of
 from ._solvers.relaxation import require_relaxation
-from ._text import brief
-from ._theory.bounds import constant_range, potential_bounds
-from ._theory.levels import levels_for
-from ._theory.minimal_mass import limits_and_masses, suprema
-from ._theory.sweep import sweep
-from ._types import Floats
+from ._util import Floats, brief, record_of
 
 __all__ = [
     "constant_bounds",

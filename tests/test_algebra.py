@@ -9,8 +9,8 @@ from campaign import algebra
 from flint import arb
 
 import geonest as gn
-from geonest._checker.energies import formula_of
-from geonest._checker.numbers import precision
+from geonest._checker.arithmetic import precision
+from geonest._checker.energy.convexity import formula_of
 
 HALVES = [[0, F(1, 2)], [1, F(1, 2)]]
 

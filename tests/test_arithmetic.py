@@ -4,8 +4,9 @@ import numba
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geonest._kernels import dyadic, pairs
-from geonest._kernels.jit import routine
+from geonest._numerics import double_double as pairs
+from geonest._numerics import dyadic
+from geonest._numerics.jit import routine
 
 any_float = st.floats(-1e100, 1e100)
 tame = st.floats(1e-50, 1e50) | st.floats(-1e50, -1e-50)

@@ -10,9 +10,9 @@ from campaign.families import FAMILIES
 from oracles import DATA, transport_residual
 
 import geonest as gn
-from geonest._face import record_of
 from geonest._solvers.dual import dual_of
 from geonest._solvers.verdict import is_solved
+from geonest._util import record_of
 
 
 @pytest.mark.parametrize("path", sorted((DATA / "creep").iterdir()), ids=lambda path: path.stem)

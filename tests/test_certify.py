@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from oracles import ROWS, problem_of, row_id
 
 import geonest as gn
-from geonest._checker.plane.cells import PlaneCutter, scene_of
-from geonest._checker.tiling import tile
-from geonest._exact.cells import all_cells
-from geonest._input.domain import read_domain
+from geonest._api.read.domain import read_domain
+from geonest._checker.geometry.polygons import PlaneCutter, scene_of
+from geonest._checker.geometry.tiling import tile
+from geonest._geometry.engines.exact_measure import all_cells
 
 
 def near(interval, text, error):

@@ -8,12 +8,12 @@ import pytest
 from flint import arb, fmpq
 
 import geonest as gn
-from geonest._checker.dual import ExactDual
-from geonest._checker.energies import energy_of
-from geonest._checker.gap import Gap
-from geonest._checker.numbers import precision
-from geonest._checker.proof import verify
+from geonest._checker.arithmetic import precision
+from geonest._checker.duality_gap import Gap
+from geonest._checker.energy.convexity import energy_of
+from geonest._checker.equations import ExactDual
 from geonest._checker.statement import Claim, Picture, Statement, Ties, Triangles, Unproved, Witness
+from geonest._checker.verify import verify
 
 HALF = fmpq(1, 2)
 TINY = fmpq(1, 10**12)
@@ -72,7 +72,7 @@ def test_a_false_hypothesis_is_refused(change, fault):
 
 def test_it_loads_nothing_else():
     code = (
-        "import sys, geonest._checker.proof, geonest._checker.reading;"
+        "import sys, geonest._checker.verify, geonest._checker.read;"
         "print(*{'.'.join(name.split('.')[:2]) for name in sys.modules})"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

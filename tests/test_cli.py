@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import geonest as gn
-from geonest._cli.main import main
+from geonest._io.cli import main
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from geonest._kernels import cache
-from geonest._kernels.jit import kernel
+from geonest._numerics import cache
+from geonest._numerics.jit import kernel
 
 
 def successor(x):

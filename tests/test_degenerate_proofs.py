@@ -9,7 +9,7 @@ from campaign import proofs
 from oracles import DATA
 
 import geonest as gn
-from geonest._cli.main import main
+from geonest._io.cli import main
 
 ROW = [["1/6", "1/2"], ["1/2", "1/2"], ["5/6", "1/2"]]
 CORNER = gn.Transport([[0, 1], [1, 0]], density=gn.Pixels(np.eye(2)))

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from oracles import HARD_INPUTS, assert_masses, assert_partition
 
 import geonest as gn
-from geonest._geometry.plane.layout import PlaneLayout
-from geonest._input.domain import read_domain
+from geonest._api.read.domain import read_domain
+from geonest._geometry.plane.builder import PlaneLayout
 
 engines = pytest.mark.parametrize("engine", ["compiled", "exact"])
 costs = st.sampled_from(["quadratic", "bilinear"])

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import geonest as gn
-from geonest._cli.main import main
+from geonest._io.cli import main
 
 ROOT = Path(__file__).parent.parent
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE

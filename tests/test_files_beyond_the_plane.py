@@ -12,7 +12,7 @@ import pytest
 from oracles import DATA
 
 import geonest as gn
-from geonest._cli.main import main
+from geonest._io.cli import main
 
 SITES = np.array([[0.1, 0.2, 0.3], [0.8, 0.4, 0.1], [0.5, 0.9, 0.7], [0.2, 0.3, 0.9]])
 

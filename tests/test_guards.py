@@ -10,7 +10,7 @@ import shapely
 from scipy.spatial import Delaunay
 
 import geonest as gn
-from geonest._cli.main import main
+from geonest._io.cli import main
 
 SITES = [[0.25, 0.25], [0.75, 0.25], [0.5, 0.75]]
 

@@ -1,7 +1,7 @@
 from fractions import Fraction as F
 from math import factorial
-from pathlib import Path
 
+import derive_formulas as derivation
 import numpy as np
 import pytest
 import shapely
@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from oracles import assert_masses
 
 import geonest as gn
-from geonest._geometry import derivation
 
 TRIANGLE = shapely.Polygon([(0, 0), (1, 0), (0, 1)])
 x, y = sympy.symbols("x y")
@@ -19,7 +18,7 @@ x, y = sympy.symbols("x y")
 
 @pytest.mark.parametrize(("dimension", "name"), derivation.FILES.items())
 def test_the_committed_formulas_are_what_sympy_derives(dimension, name):
-    assert (Path(derivation.__file__).parent / name).read_text() == derivation.source(dimension)
+    assert (derivation.FOLDER / name).read_text() == derivation.source(dimension)
 
 
 @pytest.mark.parametrize(("p", "q"), [(0, 0), (1, 0), (1, 1), (0, 2), (3, 3), (32, 0), (16, 16)])
@@ -94,7 +93,7 @@ def test_tiny_cells_keep_relative_accuracy_in_their_costs():
 
 
 def test_a_new_density_compiles_nothing():
-    from geonest._geometry.plane.measures.smooth import _masses
+    from geonest._geometry.plane.integrals import _masses
 
     d = gn.power_diagram(gn.curves.line(3))
     for density in (1, "x*y", "x^7 + y", "(x - y)^8"):

@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from geonest._demand.elastic import EntropyDemand
 from geonest._demand.priced import Priced
 from geonest._demand.uncongested import Uncongested
-from geonest._linear.graph import Edges, laplacian_matrix
-from geonest._linear.laplacian import LaplacianSolver
+from geonest._numerics.graph import Edges, laplacian_matrix
+from geonest._numerics.laplacian import LaplacianSolver
 from geonest._solvers.auto.interior import Tangent, planned
 
 N = 12

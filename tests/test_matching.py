@@ -7,8 +7,8 @@ import pytest
 from reading import loaded
 
 import geonest as gn
-from geonest._cli.main import main
-from geonest._face import record_of
+from geonest._io.cli import main
+from geonest._util import record_of
 
 POINTS = [[0.2, 0.3], [0.7, 0.2], [0.5, 0.8]]
 SITES = "name,x,y\nA,0.2,0.3\nB,0.7,0.2\nC,0.5,0.8\n"

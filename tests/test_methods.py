@@ -5,7 +5,7 @@ import pytest
 from oracles import ROWS, hedonic_residual, problem_of, row_id
 
 import geonest as gn
-from geonest._theory.sweep import sweep
+from geonest._solve.sweep import sweep
 
 NESTED_METHODS = ["nested_bisection", "nested_newton"]
 METHODS = ["newton", "damped_newton", *NESTED_METHODS]

@@ -110,7 +110,7 @@ def test_ctrl_c_while_a_thread_starts_does_not_block_the_exit():
     code = """
 import threading
 from geonest import set_threads
-from geonest._kernels.threads import run_all
+from geonest._numerics.threads import run_all
 
 def start_and_interrupt(thread, start=threading.Thread.start):
     start(thread)

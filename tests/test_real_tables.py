@@ -16,7 +16,7 @@ from reading import PAIR, loaded
 from scipy.io import savemat
 
 import geonest as gn
-from geonest._cli.main import main
+from geonest._io.cli import main
 
 SITES = [[0.2, 0.3], [0.7, 0.6]]
 

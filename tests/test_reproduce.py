@@ -1,8 +1,8 @@
 import csv
 
 import geonest as gn
-from geonest._cli.main import main
-from geonest._paper.tables import Entry, published
+from geonest._io.cli import main
+from geonest._io.reproduce import Entry, published
 
 
 def test_reproduce(tmp_path, capsys):

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 import geonest as gn
-from geonest._files.arrays import read_table
+from geonest._io.tables import read_table
 
 CLEAN = "x,y\n0.1,0.25\n-0.5,0.001\n2,0.75\n"
 SITES = [[F(1, 10), F(1, 4)], [F(-1, 2), F(1, 1000)], [2, F(3, 4)]]

@@ -157,7 +157,7 @@ def test_without_a_proof_the_report_says_that_the_value_was_not_judged(monkeypat
     def fail(*_):
         raise gn.ProofError("no proof")
 
-    monkeypatch.setattr("geonest._judge.check.certify", fail)
+    monkeypatch.setattr("geonest._api.check.certify", fail)
     report = gn.check(gn.Transport([[0, 0], [1, 0]]), potentials=[0, 0], value=7)
     assert report.unjudged == ("value",) and "not judged: value" in repr(report)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Floats
+from .._util import Floats
 from .protocol import Response
 
 _BALANCED = 2.0**-51  # masses that total 1 to within this are as good as a sum can tell

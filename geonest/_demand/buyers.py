@@ -1,6 +1,6 @@
 """A second population, which sees the potentials -v, does the asking."""
 
-from .._types import Floats, Mask
+from .._util import Floats, Mask
 from .protocol import Demand, Response
 from .wants import BUYERS, NONE, Wants
 

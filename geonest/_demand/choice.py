@@ -2,8 +2,8 @@
 
 from flint import fmpq
 
-from .._data.problem import Record
-from .._types import Floats
+from .._geometry.data import Record
+from .._util import Floats
 from .buyers import Buyers
 from .elastic import Elastic, EntropyDemand
 from .formula import FormulaDemand

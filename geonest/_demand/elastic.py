@@ -6,10 +6,10 @@ from abc import abstractmethod
 import numpy as np
 from flint import arb, fmpq
 
-from .._checker.energies import Energy, energy_of
-from .._checker.numbers import to_float
-from .._kernels.programs import assemble
-from .._types import Floats, Mask
+from .._checker.arithmetic import to_float
+from .._checker.energy.convexity import Energy, energy_of
+from .._numerics.bytecode import assemble
+from .._util import Floats, Mask
 from .inverse import LEAST, Marginal
 from .protocol import BLUR, FAINT, Demand, Response
 from .wants import ELASTIC, NONE, Wants

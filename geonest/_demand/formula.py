@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from .._checker.energies import formula_of
-from .._checker.numbers import precision
+from .._checker.arithmetic import precision
+from .._checker.energy.convexity import formula_of
 from .._errors import InputError
-from .._kernels.programs import Program, assemble
-from .._kernels.threads import over_blocks
-from .._types import Floats, Ints
+from .._numerics.bytecode import Program, assemble
+from .._numerics.threads import over_blocks
+from .._util import Floats, Ints
 from .balance import balanced
 from .elastic import Elastic
 from .inverse import LEAST, Marginal, demands, values

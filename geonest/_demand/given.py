@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._data.numbers import Numbers
-from .._kernels.jit import kernel
-from .._kernels.pairs import two_sum
-from .._types import Floats, Ints, Mask, frozen
+from .._numerics.double_double import two_sum
+from .._numerics.exact import Numbers
+from .._numerics.jit import kernel
+from .._util import Floats, Ints, Mask, frozen
 from .protocol import Demand, Response
 from .wants import GIVEN, Wants
 

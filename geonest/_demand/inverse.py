@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from .._kernels.jit import kernel, routine
-from .._kernels.programs import Program, evaluate
-from .._types import Floats
+from .._numerics.bytecode import Program, evaluate
+from .._numerics.jit import kernel, routine
+from .._util import Floats
 
 LEAST = 1e-100  # a smaller mass counts as none
 _MAX_STEPS = 200  # bisection alone needs 60, and at least every other step is as good

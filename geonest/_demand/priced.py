@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
-from .._checker.numbers import from_float
-from .._data.numbers import EPS
-from .._types import Floats, Mask
+from .._checker.arithmetic import from_float
+from .._numerics.exact import EPS
+from .._util import Floats, Mask
 from .balance import balanced
 from .elastic import Elastic, EntropyDemand
 from .inverse import LEAST, Marginal

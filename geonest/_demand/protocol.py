@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from flint import arb
 
-from .._types import Floats, Ints, Mask
+from .._util import Floats, Ints, Mask
 from .inverse import Marginal
 from .wants import Wants
 

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
+from .._util import Floats, Ints, Mask
 from .protocol import Demand
 
 ENOUGH = 1 - 2.0**-48  # room for everyone, but for the rounding of a sum

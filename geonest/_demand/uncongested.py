@@ -3,8 +3,8 @@
 import numpy as np
 from flint import arb
 
-from .._checker.numbers import from_float
-from .._types import Floats, Mask
+from .._checker.arithmetic import from_float
+from .._util import Floats, Mask
 from .elastic import PRICE_ROUNDING, EntropyDemand
 from .inverse import LEAST
 from .priced import Priced

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import inline, routine
-from .._kernels.programs import assemble
-from .._types import Floats
+from .._numerics.bytecode import assemble
+from .._numerics.jit import inline, routine
+from .._util import Floats
 from .inverse import Marginal, demand
 
 GIVEN, ELASTIC, BUYERS = range(3)

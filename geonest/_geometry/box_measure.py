@@ -1,16 +1,100 @@
-"""A polynomial on a box, in the forms in which cells integrate it."""
+"""A polynomial on a box, as a sum of products of one factor for each axis.
 
-from functools import cached_property, lru_cache
+In the coordinates t of the unit box a factor is ``(start + length * t)**power``. Each is known by
+its derivatives at both ends, and by its moments about them.
+"""
 
-from flint import fmpq_mpoly
+import math
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
-from .._checker.box.integrals import integral_over
-from .._checker.numbers import from_float
-from .._checker.polynomials import displacements
-from .._data.box import Box
-from .._data.polynomial import Polynomial, one
-from .chain.monomials import Monomials, monomials_of
-from .space.simplex import SpaceIntegrand, space_integrand
+import numpy as np
+from flint import fmpq, fmpq_mpoly, fmpq_poly
+
+from .._checker.arithmetic import displacements, from_float, polynomial_of
+from .._checker.geometry.box import integral_over, mean_over
+from .._checker.geometry.polytopes import Cuboid
+from .._checker.statement import Point
+from .._numerics.double_double import Pair
+from .._util import Floats, Ints
+from .density import Polynomial, as_pair, cancels, one
+from .domain import Box
+from .space.integrals import SpaceIntegrand, space_integrand
+
+ORDERS = 40  # more than a degree, two for the moments, and one for each axis
+_MILD = 8  # how far the terms may exceed their sum, in plain floats
+_LOW = 4  # the same for the degree: factors are continued beyond the box, where they grow
+
+
+class Monomials(NamedTuple):
+    powers: Ints  # (T, d)
+    coefficients: Floats  # (T, 2), like all numbers here as pairs of floats
+    derivatives: Floats  # [axis, power, end, i]
+    moments: Floats  # [axis, power, end, i]: the integral of the factor times |t - end|^i / i!
+    total: Pair
+    needs_pairs: bool
+
+
+@lru_cache(maxsize=1024)
+def _factor(start: fmpq, length: fmpq, power: int) -> Floats:
+    """[derivatives or moments, end, i]."""
+    table = np.zeros((2, 2, ORDERS, 2))
+    derivative = factor = fmpq_poly([start, length]) ** power
+    for i in range(ORDERS):
+        for end in (0, 1):
+            distance = fmpq_poly([end, 1 - 2 * end])
+            table[0, end, i] = as_pair(derivative(end))
+            table[1, end, i] = as_pair((factor * distance**i).integral()(1) / math.factorial(i))
+        derivative = derivative.derivative()
+    return table
+
+
+def _in_coordinates(
+    polynomial: fmpq_mpoly, box: Cuboid, shifts: Point, units: Point
+) -> tuple[Polynomial, Cuboid]:
+    """Of u = (x - shifts) / units."""
+    gens = polynomial.context().gens()
+    moved = polynomial.compose(*(shift + unit * u for shift, unit, u in zip(shifts, units, gens)))
+    ends = (tuple((x - shift) / unit for x, shift, unit in zip(end, shifts, units)) for end in box)
+    return Polynomial.of(moved), Cuboid(*ends)
+
+
+def _tame_form(polynomial: fmpq_mpoly, box: Cuboid) -> tuple[Polynomial, Cuboid, bool]:
+    """The polynomial, its box, and whether it cancels there.
+
+    It stays as it is written if that is shorter and as tame. Otherwise it moves to the centre.
+    """
+    centre = tuple((a + b) / 2 for a, b in zip(*box))
+    local, cube = _in_coordinates(polynomial, box, centre, tuple((b - a) / 2 for a, b in zip(*box)))
+    if len(polynomial) < len(local.terms):
+        largest = tuple(max(abs(a), abs(b)) for a, b in zip(*box))
+        written, ends = _in_coordinates(polynomial, box, (fmpq(0),) * len(centre), largest)
+        sizes = ((*powers, abs(c)) for *powers, c in written.terms)
+        magnitudes = Cuboid(
+            tuple(max(a, -b, fmpq(0)) for a, b in zip(*ends)), (fmpq(1),) * len(centre)
+        )
+        size = mean_over(magnitudes, polynomial_of(list(sizes), len(centre)))
+        if size <= _MILD * abs(mean_over(box, polynomial)):
+            return written, ends, False
+    return local, cube, cancels(local, partial(mean_over, cube), _MILD)
+
+
+def monomials_of(polynomial: fmpq_mpoly, box: Cuboid) -> Monomials:
+    form, ends, is_cancelling = _tame_form(polynomial, box)
+    volume = math.prod(b - a for a, b in zip(*box))
+    powers = np.array([term[:-1] for term in form.terms], np.int64).reshape(-1, len(box.low))
+    coefficients = np.array([as_pair(term[-1] * volume) for term in form.terms]).reshape(-1, 2)
+    tables = np.zeros((2, len(box.low), powers.max(initial=0) + 1, 2, ORDERS, 2))
+    for axis, (start, stop) in enumerate(zip(*ends)):
+        for power in np.unique(powers[:, axis]).tolist():
+            tables[:, axis, power] = _factor(start, stop - start, power)
+    total = as_pair(integral_over(box, polynomial))
+    return Monomials(
+        powers, coefficients, tables[0], tables[1], total, is_cancelling or form.degree > _LOW
+    )
+
+
+# A polynomial on a box, in the forms in which cells integrate it.
 
 _NOISE = 1e-14  # the error of a mass
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import dyadic
-from .._kernels.dyadic import Arena
-from .._kernels.jit import inline, keep_small, kernel, routine
-from .._kernels.pairs import Pair, add_closely, scale, two_sum
-from .._kernels.threads import over_blocks
-from .._types import Floats, Ints
+from .._numerics import dyadic
+from .._numerics.double_double import Pair, add_closely, scale, two_sum
+from .._numerics.dyadic import Arena
+from .._numerics.jit import inline, keep_small, kernel, routine
+from .._numerics.threads import over_blocks
+from .._util import Floats, Ints
 
 
 class Lattice(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._demand.protocol import FAINT
 from .._errors import NotNestedError, not_nested
-from .._types import Floats, Ints, Mask
+from .._util import Floats, Ints, Mask
 from .dual import Dual, Iterate
 from .relaxation import Relaxation, require_relaxation
 from .run import Run, Stopped

@@ -6,11 +6,11 @@ a gap that step has no bound, and behind a vanishing border it is large.
 
 import numpy as np
 
-from .._data.numbers import EPS
 from .._errors import NotNestedError
-from .._linear.graph import components, joined
-from .._linear.laplacian import solve_laplacian
-from .._types import Floats, Mask
+from .._numerics.exact import EPS
+from .._numerics.graph import components, joined
+from .._numerics.laplacian import solve_laplacian
+from .._util import Floats, Mask
 from .dual import Iterate
 from .floor import ROUGHLY
 

@@ -11,16 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .._data.problem import Record
 from .._demand.choice import demand_for
 from .._demand.protocol import Demand, Response
-from .._geometry.choice import geometries_of
-from .._geometry.moments import Moments
-from .._geometry.protocol import Geometry, Hiding, Partition, Seats
-from .._kernels.jit import kernel
-from .._linear.graph import Edges
-from .._linear.laplacian import dot
-from .._types import Floats, Ints, Mask
+from .._geometry.data import Record
+from .._geometry.diagram import Geometry, Hiding, Moments, Partition, Seats
+from .._geometry.marginal import geometries_of
+from .._numerics.graph import Edges
+from .._numerics.jit import kernel
+from .._numerics.laplacian import dot
+from .._util import Floats, Ints, Mask
 
 _GRAIN = 2.0**-62  # of the range of the costs: far less than moves a border by an ulp
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._data.numbers import EPS
 from .._demand.protocol import BLUR
-from .._kernels.jit import kernel
-from .._kernels.threads import over_blocks
-from .._linear.graph import Edges
-from .._types import Floats, frozen
+from .._numerics.exact import EPS
+from .._numerics.graph import Edges
+from .._numerics.jit import kernel
+from .._numerics.threads import over_blocks
+from .._util import Floats, frozen
 from .dual import Iterate
 
 ROUGHLY = 16  # the floor is an estimate, which may be too low by this factor

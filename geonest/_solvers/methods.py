@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .._errors import InputError
-from .._types import Floats
+from .._util import Floats
 from .auto.method import auto
 from .dual import Dual, Iterate
 from .floor import ROUGHLY

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from .._data.numbers import EPS, MAX_POTENTIAL
-from .._kernels.jit import kernel
-from .._types import Floats
+from .._numerics.exact import EPS, MAX_POTENTIAL
+from .._numerics.jit import kernel
+from .._util import Floats
 from .dual import Iterate
 from .floor import beyond, rounding_floor
 from .run import Run, Stopped

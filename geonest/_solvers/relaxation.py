@@ -7,10 +7,9 @@ solution.
 from dataclasses import dataclass
 
 from .._errors import InputError
-from .._geometry.chain.lines import Chain
-from .._geometry.chain.masses import chain_masses
-from .._theory.levels import potentials_of, splitting_levels
-from .._types import Floats
+from .._geometry.nested.model import Chain, chain_masses
+from .._solve.sweep import potentials_of, splitting_levels
+from .._util import Floats
 from .dual import Dual, Iterate
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._data.numbers import EPS
 from .._errors import NotNestedError, not_nested
-from .._types import Floats, Ints
+from .._numerics.exact import EPS
+from .._util import Floats, Ints
 from .dual import Dual, Iterate
 from .run import Run, Stopped
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.numbers import EPS
-from .._kernels.jit import kernel
-from .._linear.graph import Edges, components, joined
-from .._linear.laplacian import add_path_weights, is_a_path
-from .._types import Floats
+from .._numerics.exact import EPS
+from .._numerics.graph import Edges, components, joined
+from .._numerics.jit import kernel
+from .._numerics.laplacian import add_path_weights, is_a_path
+from .._util import Floats
 from .dual import Iterate
 from .floor import ROUGHLY, beyond, own_floor, with_couplings
 

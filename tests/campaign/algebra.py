@@ -6,13 +6,12 @@ from contextlib import suppress
 import numpy as np
 from flint import arb, fmpq
 
-from geonest._checker.algebra import derivative, normal_form, program_of
-from geonest._checker.energies import Formula
-from geonest._checker.limits import ranges_near_zero
-from geonest._checker.numbers import precision
-from geonest._checker.ranges import Undecided, evaluate_ball, range_over
+from geonest._checker.arithmetic import precision
+from geonest._checker.energy.algebra import derivative, normal_form, program_of
+from geonest._checker.energy.convexity import Formula
+from geonest._checker.energy.ranges import Undecided, evaluate_ball, range_over, ranges_near_zero
+from geonest._checker.energy.syntax import parse_text
 from geonest._checker.statement import Unproved
-from geonest._checker.syntax import parse_text
 
 from .ingredients import pick
 

@@ -4,7 +4,7 @@ import numpy as np
 from oracles import assert_same_cells
 
 import geonest as gn
-from geonest._face import record_of
+from geonest._util import record_of
 
 from . import chains
 from .ingredients import pick

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import geonest as gn
-from geonest._files.arrays import read_table
+from geonest._io.tables import read_table
 
 PAIR = [[0.25, 0.5], [0.75, 0.5]]
 WORDS = ["null", "true", "[]", "{}", '""', "-1", "0", "1e400", "1e-400", "1/0", "nan", "9" * 20]

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 import geonest as gn
-from geonest._face import record_of
+from geonest._util import record_of
 
 from . import ingredients
 from .ingredients import MARGINALS, POLYNOMIALS, WEIGHTS, pick

@@ -1,4 +1,10 @@
-"""The regular triangulation of sites and walls in space, by insertion on several threads."""
+"""One step of the regular triangulation of sites and walls: a site takes what it wins.
+
+Each tetrahedron is a vertex of the clipped power diagram. It takes eight entries of `mesh`, from a
+multiple of 8. For k in 0, 1, 2, 3, ``mesh[t + k]`` is a corner, and e = t + k also names the facet
+opposite. That has the corners ``mesh[e ^ 1], mesh[e ^ 2], mesh[e ^ 3]``, and is the facet
+``mesh[e + TWIN]`` of the tetrahedron beyond (-1 between three walls).
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -6,25 +12,205 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import InputError
-from ..._kernels.jit import kernel
-from ..._kernels.threads import run_all
-from ..._types import Ints
-from .cavities import (
-    LIVE,
-    NEXT,
-    STOP,
-    Cavity,
-    Tetrahedra,
-    dig,
-    fill,
-    is_owned,
-    locate,
-    new_cavity,
-    spare,
-    tetrahedron_at,
-    wins,
-)
-from .predicates import SpaceScene
+from ..._numerics.jit import inline, kernel, routine
+from ..._numerics.threads import run_all
+from ..._util import Ints
+from ..lattice import coincide
+from .predicates import SpaceScene, is_beyond, power_test
+
+TWIN = 4
+UNUSED, LIVE, DOOMED = 0, 1, 2
+NEXT, STOP, FREED = 0, 1, 2  # in a pool: a range of unused tetrahedra, and a list of freed ones
+_SCATTER = 0x5851F42D4C957F2D  # an odd multiplier, to hash with
+_SPARSE = 32  # slots of the hash table for each facet of a rim, so that few keys collide
+
+
+class Tetrahedra(NamedTuple):
+    mesh: Ints
+    marks: Ints  # one for each tetrahedron
+    leaving: Ints  # (N,): a tetrahedron at each site, unless it has since lost its cell
+
+
+class Cavity(NamedTuple):
+    doomed: Ints  # the tetrahedra that a site wins
+    rim: Ints  # four entries for each facet round them: its twin outside, and its corners
+    links: Ints  # for entry 4 k + j of the rim, the like entry across the edge opposite
+    keys: Ints  # a hash table of those edges
+    entries: Ints
+
+
+def new_cavity(tetrahedra: int, facets: int) -> Cavity:
+    """Memory that is never touched costs nothing, so this may be generous."""
+    slots = 1 << (8 * facets).bit_length()
+    rim, links = np.empty((2, 4 * facets), np.int32)
+    return Cavity(
+        np.empty(tetrahedra, np.int32),
+        rim,
+        links,
+        np.zeros(slots, np.int64),
+        np.empty(slots, np.int32),
+    )
+
+
+@inline
+def tetrahedron_at(state: Tetrahedra, p: int) -> int:
+    """-1 if site p has no cell."""
+    t = int(state.leaving[p])
+    if t < 0 or state.marks[t >> 3] != LIVE:
+        return -1
+    mesh = state.mesh
+    return t if p in (mesh[t], mesh[t + 1], mesh[t + 2], mesh[t + 3]) else -1
+
+
+@inline
+def _is_among(a: int, low: int, high: int) -> bool:
+    return (low <= a) & (a < high)
+
+
+@inline
+def locate(scene: SpaceScene, mesh: Ints, p: int, t: int, low: int, high: int) -> int:
+    """Walk from t to the tetrahedron that holds site p: where p comes closest to winning.
+
+    Returns -1 rather than cross a facet with no corner among the sites ``range(low, high)``.
+    """
+    e = t
+    untested = 4
+    while untested:
+        a, b, c = mesh[e ^ 1], mesh[e ^ 2], mesh[e ^ 3]
+        if is_beyond(scene, p, a, b, c):
+            if not (_is_among(a, low, high) | _is_among(b, low, high) | _is_among(c, low, high)):
+                return -1
+            e = mesh[e + TWIN]
+            untested = 4
+        e = (e & ~7) | ((e + 1) & 3)
+        untested -= 1
+    return e & ~7
+
+
+@inline
+def wins(scene: SpaceScene, mesh: Ints, p: int, t: int) -> bool:
+    sign = power_test(scene, p, mesh[t], mesh[t + 1], mesh[t + 2], mesh[t + 3])
+    if sign == 0:  # a tie goes to the earlier site, except that the lower of two copies wins
+        for e in range(t, t + 4):
+            if mesh[e] > p and coincide(scene.points, scene.lattice, mesh[e], p):
+                return True
+    return sign > 0
+
+
+@inline
+def is_owned(mesh: Ints, t: int, low: int, high: int) -> bool:
+    is_foreign = False
+    for k in range(4):
+        is_foreign |= (mesh[t + k] >= high) | _is_among(mesh[t + k], 0, low)
+    return not is_foreign
+
+
+@inline
+def dig(
+    scene: SpaceScene, state: Tetrahedra, p: int, t: int, low: int, high: int, cavity: Cavity
+) -> tuple[int, int]:
+    """Collect the tetrahedra around t that p wins. Returns their number, and that of the rim.
+
+    The rim is empty if they outgrow the cavity, or the sites ``range(low, high)``.
+    """
+    mesh, marks, _ = state
+    doomed, rim = cavity.doomed, cavity.rim
+    doomed[0] = t
+    marks[t >> 3] = DOOMED
+    size, facets, side = 1, 0, 0
+    while side < 4 * size:
+        e = doomed[side >> 2] + (side & 3)
+        side += 1
+        twin = mesh[e + TWIN]
+        if twin >= 0 and marks[twin >> 3] == DOOMED:
+            continue
+        if twin >= 0 and wins(scene, mesh, p, twin & ~7):
+            if size == len(doomed) or not is_owned(mesh, twin & ~7, low, high):
+                return size, 0
+            marks[twin >> 3] = DOOMED
+            doomed[size] = twin & ~7
+            size += 1
+        elif 4 * facets == len(rim):
+            return size, 0
+        else:
+            rim[4 * facets] = twin
+            for k in range(1, 4):
+                rim[4 * facets + k] = mesh[e ^ k]
+            facets += 1
+    return size, facets
+
+
+@inline
+def spare(marks: Ints, size: int, cavity: Cavity) -> None:
+    """Leave the cavity as it was before it was dug."""
+    for k in range(size):
+        marks[cavity.doomed[k] >> 3] = LIVE
+
+
+@inline
+def _slot(keys: Ints, mask: int, a: int, b: int, wanted: int) -> tuple[int, int]:
+    """The key of an edge; and its slot if `wanted` is 1, or else a free one for it."""
+    key = ((a + 8) << 32) | (b + 8)
+    slot = ((key * _SCATTER) >> 33) & mask
+    while keys[slot] != key * wanted:
+        slot = (slot + 1) & mask
+    return key, slot
+
+
+@routine
+def link(cavity: Cavity, facets: int) -> None:
+    """Find which facets of the rim share each edge. The two run along it in opposite ways."""
+    _, rim, links, keys, entries = cavity
+    mask = 255
+    while mask < _SPARSE * facets:
+        mask = 2 * mask + 1
+    mask &= len(keys) - 1
+    for first in range(0, 4 * facets, 4):
+        for j, a, b in ((1, 2, 3), (2, 3, 1), (3, 1, 2)):
+            key, slot = _slot(keys, mask, rim[first + a], rim[first + b], 0)
+            keys[slot] = key
+            entries[slot] = first + j
+    for first in range(0, 4 * facets, 4):
+        for j, a, b in ((1, 2, 3), (2, 3, 1), (3, 1, 2)):
+            _, slot = _slot(keys, mask, rim[first + b], rim[first + a], 1)
+            keys[slot] = 0
+            links[first + j] = entries[slot]
+
+
+@inline
+def fill(state: Tetrahedra, pool: Ints, p: int, size: int, facets: int, cavity: Cavity) -> None:
+    """Replace the cavity with a cone from p over each facet of its rim. The pool must have room."""
+    mesh, marks, leaving = state
+    cones, rim, links = cavity.doomed, cavity.rim, cavity.links
+    for k in range(facets, size):
+        marks[cones[k] >> 3] = UNUSED
+        mesh[cones[k]] = pool[FREED]
+        pool[FREED] = cones[k]
+    for k in range(size, facets):
+        if pool[FREED] >= 0:
+            cones[k] = pool[FREED]
+            pool[FREED] = mesh[cones[k]]
+        else:
+            cones[k] = 8 * pool[NEXT]
+            pool[NEXT] += 1
+    link(cavity, facets)
+    for k in range(facets):
+        t = cones[k]
+        outside = rim[4 * k]
+        marks[t >> 3] = LIVE
+        mesh[t] = p
+        mesh[t + TWIN] = outside
+        if outside >= 0:
+            mesh[outside + TWIN] = t
+        for j in range(1, 4):
+            corner = mesh[t + j] = rim[4 * k + j]
+            mesh[t + j + TWIN] = cones[links[4 * k + j] >> 2] + (links[4 * k + j] & 3)
+            if corner >= 0:
+                leaving[corner] = t
+    leaving[p] = cones[0]
+
+
+# The regular triangulation of sites and walls in space, by insertion on several threads.
 
 MAX_TETRAHEDRA = 2 * 10**8  # their facets are numbered in 32 bits
 _PER_SITE = 7  # tetrahedra: scattered sites have 6.8

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._geometry.chain.lines import Chain
-from ..._linear.graph import Edges
-from ..._theory.levels import levels_for, potentials_of
-from ..._types import Floats
+from ..._geometry.nested.model import Chain
+from ..._numerics.graph import Edges
+from ..._solve.sweep import levels_for, potentials_of
+from ..._util import Floats
 from ..dual import Iterate
 from ..floor import beyond, rounding_floor
 from ..relaxation import Relaxation, require_relaxation

@@ -10,8 +10,8 @@ import math
 from collections.abc import Callable, Sequence
 from operator import attrgetter
 
-from ..._linear.laplacian import LaplacianSolver
-from ..._types import Floats
+from ..._numerics.laplacian import LaplacianSolver
+from ..._util import Floats
 from ..dual import Iterate
 from ..floor import beyond, slope_beyond
 from ..newton import moved, newton

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from ..._data.numbers import EPS
-from ..._data.problem import SIGNS
 from ..._demand.protocol import FAINT
-from ..._kernels.jit import kernel
-from ..._linear.graph import Edges, joined
-from ..._linear.laplacian import LaplacianSolver, dot, solve_laplacian
-from ..._types import Floats, frozen
+from ..._geometry.data import SIGNS
+from ..._numerics.exact import EPS
+from ..._numerics.graph import Edges, joined
+from ..._numerics.jit import kernel
+from ..._numerics.laplacian import LaplacianSolver, dot, solve_laplacian
+from ..._util import Floats, frozen
 from ..dual import Iterate
 from .kinks import KinkedStep
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._demand.protocol import Demand
-from ..._linear.graph import Edges, degrees_of
-from ..._linear.laplacian import LaplacianSolver, dot, laplacian_times
-from ..._types import Floats
+from ..._numerics.graph import Edges, degrees_of
+from ..._numerics.laplacian import LaplacianSolver, dot, laplacian_times
+from ..._util import Floats
 
 _MAX_STEPS = 40
 _INSIDE = 0.99  # of the way to a bound, at most

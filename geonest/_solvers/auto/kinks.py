@@ -13,9 +13,9 @@ import numpy as np
 
 from ..._demand.inverse import LEAST
 from ..._demand.protocol import Kinks
-from ..._linear.graph import Edges, degrees_of
-from ..._linear.laplacian import dot, laplacian_times
-from ..._types import Floats, Ints, Mask
+from ..._numerics.graph import Edges, degrees_of
+from ..._numerics.laplacian import dot, laplacian_times
+from ..._util import Floats, Ints, Mask
 from ..dual import Iterate
 
 _ROUNDS = 3  # each needs a new factorisation, which costs about as much as the cells

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._geometry.sites import follows_a_curve
-from ..._types import Floats
+from ..._geometry.ordering import follows_a_curve
+from ..._util import Floats
 from ..chains import on_best_chain
 from ..dual import Dual, Iterate
 from ..relaxation import Relaxation, relax

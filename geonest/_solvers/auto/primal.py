@@ -8,9 +8,9 @@ too, and then transports the people to those masses. The objective is convex in 
 import numpy as np
 
 from ..._demand.choice import in_proportion_to
-from ..._linear.graph import Edges, degrees_of, joined
-from ..._linear.laplacian import dot
-from ..._types import Floats
+from ..._numerics.graph import Edges, degrees_of, joined
+from ..._numerics.laplacian import dot
+from ..._util import Floats
 from ..dual import Dual, Iterate
 from ..run import Run, Stopped
 from ..subsets import complete

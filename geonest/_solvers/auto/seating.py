@@ -8,11 +8,11 @@ A site that then has no mass takes no part in the next step.
 import numpy as np
 
 from ..._demand.protocol import FAINT
-from ..._geometry.protocol import Seats
-from ..._kernels.jit import kernel
-from ..._linear.graph import degrees_of, joined
-from ..._linear.laplacian import dot
-from ..._types import Floats, Ints, Mask, frozen
+from ..._geometry.diagram import Seats
+from ..._numerics.graph import degrees_of, joined
+from ..._numerics.jit import kernel
+from ..._numerics.laplacian import dot
+from ..._util import Floats, Ints, Mask, frozen
 from ..dual import Dual, Iterate
 from ..subsets import just_below
 

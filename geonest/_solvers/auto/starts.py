@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ..._data.problem import SIGNS
 from ..._demand.protocol import FAINT
-from ..._geometry.moments import Blobs
-from ..._geometry.protocol import Geometry, Hiding
-from ..._types import Floats, Ints
+from ..._geometry.data import SIGNS
+from ..._geometry.diagram import Blobs, Geometry, Hiding
+from ..._util import Floats, Ints
 from ..dual import Dual, Iterate
 from ..run import Run, Stopped
 from .ascent import Restart, ascend

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..._errors import InputError, NotNestedError
-from ..._linear.graph import Edges, components, joined
-from ..._linear.laplacian import solve_laplacian
-from ..._types import Floats
+from ..._numerics.graph import Edges, components, joined
+from ..._numerics.laplacian import solve_laplacian
+from ..._util import Floats
 from ..dual import Dual, Iterate
 from ..newton import moved, newton
 from ..run import Run, Stopped

@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ..._data.numbers import EPS
-from ..._theory.bounds import constant_bracket
-from ..._theory.levels import levels_for, potentials_of
-from ..._theory.sweep import sweep
-from ..._types import Floats
+from ..._numerics.exact import EPS
+from ..._solve.sweep import levels_for, potentials_of, sweep
+from ..._solve.theory import constant_bracket
+from ..._util import Floats
 from ..auto.ascent import ascend
 from ..chains import on_best_chain
 from ..dual import Iterate

@@ -1,0 +1,156 @@
+"""Certificates: made by `certify`, and checked again whenever one is loaded."""
+
+from dataclasses import dataclass
+
+from .._certify.interval import Interval
+from .._certify.prove import enclose
+from .._checker.statement import Bounds, Claim, Unproved, Witness
+from .._errors import InputError, ProofError
+from .._geometry.data import require_few_pieces
+from .._numerics.exact import to_fraction
+from .._solvers.run import Run
+from .._util import listed, public, record_of, without_collection
+from .problems import Problem, read_problem
+from .read.numbers import read_count
+from .solution import Solution, iterate_of
+from .solve import solution_by
+
+MAX_CERTIFIED_DIGITS = 10_000
+
+
+@public
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate:
+    """Intervals, each at most ``10**-digits`` wide, that provably hold the true solution.
+
+    Attributes
+    ----------
+    potentials : tuple
+        An `Interval` for each ``v_i - v_anchor``, or None where that is proved not to be unique
+        or is `undecided`. An interval holds that potential in every solution; a gap narrower
+        than it may leave many.
+    undecided : tuple of int
+        The sites whose potential is None for want of a proof.
+    masses : tuple of Interval
+    constant : Interval or None
+        C, for Congestion, with ``v_anchor = 0``. If all sites with mass are full it is the least
+        C, and None if they form separate groups.
+    value : Interval
+    nested : bool or None
+        Of the true solution: it holds all over the box that the proof encloses it in.
+        None if it could not be decided.
+    anchor : int
+        The first site with mass: 0, unless site 0 has none.
+    """
+
+    problem: Problem
+    digits: int
+    potentials: tuple[Interval | None, ...]
+    masses: tuple[Interval, ...]
+    constant: Interval | None
+    value: Interval
+    nested: bool | None
+    _record: Witness
+    undecided: tuple[int, ...] = ()
+
+    @property
+    def anchor(self) -> int:
+        return self._record.anchor
+
+    def __repr__(self) -> str:
+        shape = {True: "nested", False: "not nested", None: "nestedness undecided"}[self.nested]
+        kind = type(self.problem).__name__
+        n = len(self.masses)
+        lines = [f"{kind} certificate: {n} sites, {self.digits} digits, {shape}"]
+        lines += [f"  value      {self.value}"]
+        if self.constant is not None:
+            lines += [f"  constant   {self.constant}"]
+        missing = {i for i, interval in enumerate(self.potentials) if interval is None}
+        undecided = set(self.undecided)
+        for state, sites in (("not unique", missing - undecided), ("undecided", undecided)):
+            if sites:
+                lines += [f"  potentials are {state} at sites {listed(sorted(sites))}"]
+        if missing:
+            lines += [f"  the others are counted from site {self.anchor}"]
+        return "\n".join(lines)
+
+
+def _interval(bounds: Bounds) -> Interval:
+    return Interval(*map(to_fraction, bounds))
+
+
+def certificate_of(problem: Problem, digits: int, witness: Witness, claim: Claim) -> Certificate:
+    """Of a claim that the checker has accepted."""
+    return Certificate(
+        problem,
+        digits,
+        tuple(bounds and _interval(bounds) for bounds in claim.potentials),
+        tuple(map(_interval, claim.masses)),
+        claim.constant and _interval(claim.constant),
+        _interval(claim.value),
+        claim.nested,
+        witness,
+        tuple(claim.undecided),
+    )
+
+
+# The door to the proofs.
+
+MAX_CERTIFIED_SITES = 200_000
+MAX_TOTAL_DIGITS = 10**7  # sites times digits
+
+
+_QUIET_SECONDS = 5  # a shorter wait needs no explanation
+
+
+def require_certifiable(sites: int, digits: int) -> None:
+    digits = read_count(digits, "digits", 1, MAX_CERTIFIED_DIGITS)
+    if sites > MAX_CERTIFIED_SITES or sites * digits > MAX_TOTAL_DIGITS:
+        raise InputError(
+            f"{digits} digits for {sites} sites is past the limit of {MAX_CERTIFIED_SITES} sites, "
+            f"or of {MAX_TOTAL_DIGITS} for sites times digits"
+        )
+
+
+def require_provable(problem: Problem, digits: int) -> None:
+    """Every limit of a proof, before any work."""
+    require_certifiable(len(problem.sites), digits)
+    for density in record_of(problem).densities:
+        require_few_pieces(density)
+
+
+def certify(
+    problem_or_solution: Problem | Solution, digits: int = 50, *, progress: bool | None = None
+) -> Certificate:
+    """Enclose the true solution, by rational geometry and ball arithmetic.
+
+    The proof is about the problem's inputs exactly as given. A `Solution` stands for its problem.
+
+    Parameters
+    ----------
+    digits : int
+        Every interval is at most ``10**-digits`` wide. Up to 10,000.
+    progress : bool, optional
+        Report on standard error. By default, only once the run has taken five seconds.
+
+    Raises
+    ------
+    ProofError
+        If no proof was found, with the reason.
+
+    Examples
+    --------
+    >>> certify(Transport([[0, 0], [1, 0]], [1, 2]), digits=20).potentials[1]
+    0.333333333333333333333...
+    """
+    given = problem_or_solution
+    problem = given.problem if isinstance(given, Solution) else read_problem(given)
+    require_provable(problem, digits)
+    solution = solution_by(problem, "auto", None, Run(None, 1000, bool(progress)))
+    run = Run(None, 0, progress is not False, quiet_for=0 if progress else _QUIET_SECONDS)
+    try:
+        with without_collection():
+            witness, claim = enclose(record_of(problem), iterate_of(solution), int(digits), run)
+    except Unproved as error:
+        raise ProofError(f"no proof was found: {error}") from None
+    return certificate_of(problem, int(digits), witness, claim)

@@ -1,0 +1,103 @@
+"""Judge another program's answer against the certified solution."""
+
+import math
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from .._certify.compare import PER_SITE, Trial, decimals
+from .._certify.interval import Interval
+from .._certify.report import Report
+from .._certify.scales import scales_of
+from .._checker.arithmetic import from_float, to_float
+from .._checker.statement import Unproved
+from .._errors import InputError, ProofError, about
+from .._numerics.exact import MAX_POTENTIAL, Numbers
+from .._util import record_of
+from .certificate import certify
+from .problems import Congestion, Problem, read_problem
+from .read.numbers import rational, read_array, read_positive
+
+_LEAST_DIGITS, _MOST_DIGITS = 25, 1000
+_SPARE_DIGITS = 5  # so that the width of the truth adds nothing to an error
+_LARGEST = 1e300  # constant or value: under a heavy energy they exceed every potential
+
+
+def _digits_for(answer: dict[str, Numbers], finest: fmpq) -> int:
+    bits = min(max(x.p.bit_length() for x in numbers.exact) for numbers in answer.values())
+    needed = max(math.ceil(bits * math.log10(2)), decimals(finest)) + _SPARE_DIGITS
+    return min(max(_LEAST_DIGITS, needed), _MOST_DIGITS)
+
+
+def _midpoints(values: Any, name: str) -> Any:
+    """An interval, as in a certificate, stands for its midpoint."""
+    if isinstance(values, Interval):
+        return values.midpoint
+    if not isinstance(values, list | tuple) or not any(isinstance(x, Interval) for x in values):
+        return values
+    if any(x is None for x in values):
+        raise InputError(f"{name} has intervals and None: give a number in place of each None")
+    return [_midpoints(x, name) for x in values]
+
+
+def _read_quantity(values: Any, name: str, sites: int) -> Numbers:
+    values = _midpoints(values, name)
+    if name in PER_SITE:
+        return read_array(values, name, (sites,), MAX_POTENTIAL / 4)
+    is_lone = isinstance(values, np.ndarray) and values.size == 1
+    return read_array([rational(values.item() if is_lone else values, name)], name, (1,), _LARGEST)
+
+
+def _read_answer(problem: Problem, **quantities: Any) -> dict[str, Numbers]:
+    answer = {}
+    for name, values in quantities.items():
+        if values is None:
+            continue
+        with about(name):
+            if name == "constant" and not isinstance(problem, Congestion):
+                kind = type(problem).__name__
+                raise InputError(f"constant is given, but a {kind} problem has none")
+            answer[name] = _read_quantity(values, name, len(problem.sites))
+    if not answer:
+        raise InputError("there is nothing to check: give potentials, masses, constant or value")
+    return answer
+
+
+def check(
+    problem: Problem,
+    *,
+    potentials: Any = None,
+    masses: Any = None,
+    constant: Any = None,
+    value: Any = None,
+    tol: float = 1e-8,
+) -> Report:
+    """Compare an answer with the certified solution of `problem`.
+
+    Potentials count up to a constant, the median of their errors. Those that are not unique are
+    judged by the optimality conditions alone. `constant` may go with v_0 = 0, or with the given
+    potentials. `value` is the minimum, as in `Solution.value`.
+
+    Examples
+    --------
+    >>> problem = Transport([[0, 0], [1, 0], [2, 0]], [1, 1, 2])
+    >>> check(problem, potentials=[0, -0.5, -2.5]).hint
+    'the potentials have the opposite sign'
+    """
+    problem = read_problem(problem)
+    limit = read_positive(tol, "tol")
+    answer = _read_answer(
+        problem, potentials=potentials, masses=masses, constant=constant, value=value
+    )
+    digits = _digits_for(answer, limit * from_float(min(scales_of(record_of(problem), [0]))))
+    try:
+        proof = certify(problem, digits)
+    except ProofError:
+        if "potentials" not in answer:
+            raise
+        proof = None
+    try:
+        return Trial(record_of(problem), answer, proof, digits, to_float(limit)).report()
+    except Unproved as error:
+        raise ProofError(f"the answer cannot be judged: {error}") from None

@@ -1,0 +1,232 @@
+"""The cells of given sites and potentials, from any engine."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._geometry.data import COSTS, Density
+from .._geometry.engines.base import Engine, Setting
+from .._geometry.engines.compiled import CompiledEngine
+from .._geometry.engines.exact import MAX_EXACT_SITES, ExactEngine
+from .._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
+from .._util import Floats, Ints, brief, public
+from .plot.figures import plot_diagram
+from .plot.plane import Paint
+from .read.density import read_density
+from .read.domain import read_domain
+from .read.numbers import read_array, read_choice, read_sites
+from .read.sites import read_periodic
+
+# What the colours of a picture are to show.
+
+
+def read_paint(color: Any, cmap: Any, named: Mapping[str, Callable[[], Floats]]) -> Paint:
+    if isinstance(color, str):
+        if read_choice(color, "color", ["site", *named]) == "site":
+            return Paint()
+        return Paint(named[color](), color, cmap)
+    try:
+        values = np.array(color, float)
+    except (TypeError, ValueError):
+        values = np.zeros(())
+    if values.ndim != 1:
+        raise InputError(
+            f"color must be 'site', 'mass', 'potential' or N numbers, not {brief(color)}"
+        )
+    return Paint(values, str(getattr(color, "name", None) or ""), cmap)
+
+
+@public
+class Diagram:
+    """The cells ``{x in the domain : c(x, y_i) - v_i <= c(x, y_j) - v_j for all j}``.
+
+    Made by `power_diagram`. Results come in site order. A `density` is a number, a polynomial
+    in x1, x2, ... (string or sympy), a dict ``{(p, q, ...): coefficient}``, or in the plane
+    `Pixels` or a `Mesh`. It is not rescaled. A diagram knows no problem: a `Solution` has
+    centroids and costs under its own density.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._record = engine
+
+    def _density(self, source: Any) -> Density:
+        return read_density(source, self._record.domain)
+
+    def __len__(self) -> int:
+        return len(self._record.sites)
+
+    def __repr__(self) -> str:
+        empty = len(self) - np.count_nonzero(self._record.occupied)
+        shape = "nested" if self.nested else "not nested"
+        return (
+            f"<Diagram: {len(self)} sites, {empty} empty cells, {self._record.cost} cost, {shape}>"
+        )
+
+    @property
+    def sites(self) -> Floats:
+        """(N, d), in float64."""
+        return self._record.sites.floats
+
+    @property
+    def potentials(self) -> Floats:
+        """(N,), in float64."""
+        return self._record.potentials.floats
+
+    def masses(self, density: Any = 1) -> Any:
+        """(N,): the integral of the density over each cell; 0 for an empty one."""
+        return self._record.masses(self._density(density))
+
+    def jacobian(self, density: Any = 1) -> Any:
+        """``d mass_i / d v_j``, as a `scipy.sparse.csr_array` (exact engine: a dict).
+
+        Off the diagonal it is minus the integral of the density along the shared edge, over
+        ``|grad_x (c(x, y_i) - c(x, y_j))|``. Rows sum to 0. Where the density jumps across an
+        edge, the mean of its two values counts.
+        """
+        return self._record.jacobian(self._density(density))
+
+    def centroids(self, density: Any = 1) -> Any:
+        """(N, d): each cell's centre of mass; NaN for a cell without mass.
+
+        In a periodic box it is the site plus the mean of its people's shortest displacements.
+        """
+        return self._record.centroids(self._density(density))
+
+    def transport_costs(self, density: Any = 1) -> Any:
+        """(N,): the integral of ``c(x, y_i)`` times the density over cell i."""
+        return self._record.transport_costs(self._density(density))
+
+    @property
+    def neighbors(self) -> Ints:
+        """(E, 2): the sorted pairs i < j of cells that share a border of positive size.
+
+        It is exact, so a near tie gives borders whose `border_sizes` round to 0.
+        """
+        return self._record.neighbors
+
+    @property
+    def border_sizes(self) -> Floats:
+        """(E,): the length or area of all that each pair of `neighbors` shares."""
+        return self._record.border_sizes
+
+    @property
+    def nested(self) -> bool:
+        """Whether, leaving out empty cells, each cell borders the previous and the next only."""
+        return self._record.nested
+
+    @property
+    def polygons(self) -> Any:
+        """(N,) valid shapely polygons, in the plane. A cell in several pieces is a MultiPolygon.
+
+        They form a coverage: neighbours share their edges exactly. Coordinates closer than 1e-14
+        of the domain's width are made equal, so a thinner cell comes out empty.
+        """
+        return self._record.polygons
+
+    @property
+    def polyhedra(self) -> list[list[tuple[Floats, list[list[int]]]]]:
+        """In space: for each site, its convex pieces in the box, as ``(vertices, faces)``.
+
+        A face lists rows of the (V, 3) vertices, counterclockwise as seen from outside. Each piece
+        is closed, and its vertices are merged as those of `polygons` are.
+        """
+        return self._record.polyhedra
+
+    def locate(self, points: Any) -> Any:
+        """The cell that holds each of (M, d) points, or one point; -1 outside the domain.
+
+        A point on an edge goes to the lower index; one at a vertex, to a cell that meets there.
+        Along a periodic axis no point is outside.
+        """
+        first = next(iter(points), None) if np.iterable(points) else points
+        if hasattr(first, "geom_type"):
+            raise InputError("points must be coordinates: use shapely.get_coordinates(points)")
+        is_one = np.iterable(points) and first is not None and not np.iterable(first)
+        dimension = self._record.domain.dimension
+        if is_one and dimension == 1 and len(points := list(points)) > 1:
+            raise InputError("points must have shape (M, 1): give each its own row")
+        shape = 1 if is_one else None, dimension
+        found = self._record.locate(
+            read_array([points] if is_one else points, "points", shape, MAX_COORDINATE)
+        )
+        return int(found[0]) if is_one else found
+
+    def plot(self, ax: Any = None, *, color: Any = "site", cmap: Any = None) -> Any:
+        """Draw the cells and sites with matplotlib. Returns the axes.
+
+        Each cell has the colour of its site, and a line leads to a site that lies outside it. With
+        `color` = ``"mass"``, ``"potential"`` or N numbers, the colours come from the colour map
+        `cmap`, and a bar explains them. Above three dimensions, it draws a section.
+        """
+        named = {"mass": lambda: self.masses().astype(float), "potential": lambda: self.potentials}
+        paint = read_paint(color, cmap, named)
+        if isinstance(color, str) and paint.label == "mass":  # a solution's plot knows its density
+            paint = paint._replace(label="mass, with density 1")
+        return plot_diagram(self._record, None, ax, paint)
+
+
+# The door to the engines.
+
+_ENGINES = "compiled", "exact", "voro"
+
+
+def _engine(name: str, setting: Setting) -> Engine:
+    if name == "compiled":
+        return CompiledEngine(setting)
+    if name == "exact":
+        if (count := len(setting.sites)) > MAX_EXACT_SITES:
+            raise InputError(f"sites has {count} rows; engine='exact' takes {MAX_EXACT_SITES}")
+        return ExactEngine(setting)
+    if (dimension := setting.domain.dimension) > 3:
+        raise InputError(f"engine='voro' works in up to three dimensions, not {dimension}")
+    from .._geometry.engines.voro import VoroEngine
+
+    return VoroEngine(setting)
+
+
+def power_diagram(
+    sites: Any,
+    potentials: Any = None,
+    *,
+    domain: Any = None,
+    cost: str = "quadratic",
+    engine: str = "compiled",
+    periodic: Any = False,
+) -> Diagram:
+    """The cells ``{x in the domain : c(x, y_i) - v_i <= c(x, y_j) - v_j for all j}``.
+
+    Parameters
+    ----------
+    sites : (N, d) array_like
+        The points y_i, anywhere, in 1 to 6 dimensions. Of identical sites the larger potential
+        takes the cell, then the lower index. Above three dimensions the cells must be nested.
+    potentials : (N,) array_like, optional
+        The v_i. Zero by default, which gives the Voronoi diagram.
+    domain : (lows..., highs...) or polygon, optional
+        A box, by default the unit one. In the plane also any valid Polygon or MultiPolygon: from
+        shapely, or as WKT or GeoJSON.
+    cost : {"quadratic", "bilinear"}
+        ``|x - y|^2`` or ``-x.y``.
+    engine : {"compiled", "exact", "voro"}
+        Float64 in O(N log N); Fractions in O(N^2); or cells from Voro++, as a second opinion.
+    periodic : bool, or one for each axis
+        Whether the box wraps round, in up to three dimensions. The cost is then the least
+        ``|x - y - shift|^2`` over whole periods.
+
+    Examples
+    --------
+    >>> power_diagram([[0.25, 0.5], [0.75, 0.5]], [0.125, 0]).masses()
+    array([0.625, 0.375])
+    """
+    read_choice(engine, "engine", _ENGINES)
+    points = read_sites(sites)
+    heights = (
+        Numbers(np.zeros(len(points)))
+        if potentials is None
+        else read_array(potentials, "potentials", (len(points),), MAX_POTENTIAL)
+    )
+    region = read_domain(domain, points.floats.shape[1])
+    axes = read_periodic(periodic, points.floats, region, [read_choice(cost, "cost", COSTS)])
+    return Diagram(_engine(engine, Setting(points, heights, region, cost, axes)))

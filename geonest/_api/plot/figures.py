@@ -1,0 +1,192 @@
+"""Figures and axes, and which picture suits a dimension."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..._checker.arithmetic import from_float, to_float
+from ..._checker.geometry.box import mean_over
+from ..._checker.geometry.polytopes import Cuboid
+from ..._errors import InputError, optional
+from ..._geometry.data import Density, Record
+from ..._geometry.density import Polynomial
+from ..._geometry.domain import rectangle
+from ..._geometry.engines.base import Engine, Setting
+from ..._geometry.engines.compiled import CompiledEngine
+from ..._numerics.exact import Numbers
+from ..._util import Floats
+from .plane import Paint, colours_of, draw_plane
+
+# Cells on a line, in space, and beyond.
+
+_SAMPLES = 1500  # along a line
+_MOST_INTERVALS = 100  # with borders between them
+_MOST_SEEN_THROUGH = 24  # polyhedra: with more, only the walls of the box are drawn
+_MOST_EDGED = 2500  # faces on the walls
+
+
+def draw_line(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
+    """The density over each cell, and the sites beneath."""
+    low, high = diagram.domain.bounds[:, 0]
+    x = np.linspace(low, high, _SAMPLES)
+    heights = np.ones(_SAMPLES)
+    if isinstance(density, Polynomial):
+        polynomial = density.element
+        polynomial /= mean_over(Cuboid(*diagram.domain.rings[0]), polynomial) * from_float(
+            high - low
+        )
+        heights = np.array([to_float(polynomial(from_float(t))) for t in x.tolist()])
+    sites = diagram.wrapped(diagram.sites.floats)
+    are_fine = len(sites) > _MOST_INTERVALS
+    colours = colours_of(paint, sites, are_fine)
+    owners = diagram.locate(Numbers(x[:, None].copy()))
+    top = heights.max()
+    picture = ax.imshow(colours.cells[None, owners], extent=(low, high, 0, top), aspect="auto")
+    picture.set_clip_path(
+        *ax.fill([low, *x, high], [0, *heights, 0], fill=False, color="0.2", linewidth=0.8)
+    )
+    floor = np.full(len(sites), -0.12 * top)
+    rims = {"s": 6, "linewidths": 0} if are_fine else {"edgecolors": "0.1", "linewidths": 0.6}
+    ax.scatter(sites[:, 0], floor, c=colours.dots, zorder=3, **rims)
+    if not are_fine:
+        borders = np.flatnonzero(np.diff(owners)) + 1
+        ax.vlines(x[borders], 0, heights[borders], color="0.25", linewidth=0.6)
+        for run in np.split(np.arange(_SAMPLES), borders):
+            ends = sites[owners[run[0]], 0], x[run].mean()
+            ax.plot(ends, [floor[0], 0], color="0.15", linewidth=0.6)
+    ax.use_sticky_edges = False
+    ax.autoscale()
+    ax.set(xlabel="$x_1$", ylabel="density")
+
+
+def _closed(faces: Iterable[Floats]) -> list[Floats]:
+    """Matplotlib leaves out the last edge of some faces, if their numbers of corners differ."""
+    return [np.vstack([face, face[:1]]) for face in faces]
+
+
+def _add_wall(ax: Any, wall: int, faces: list[Floats], **style: Any) -> None:
+    """Matplotlib cannot sort faces by depth, so a wall is shown only while it faces the viewer."""
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    class Wall(Poly3DCollection):  # type: ignore[misc]
+        def draw(self, renderer: Any) -> None:
+            up, around = np.radians([self.axes.elev, self.axes.azim])
+            view = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+            if view[wall // 2] * (1 if wall % 2 else -1) > 0:
+                super().draw(renderer)
+
+    ax.add_collection3d(Wall(_closed(faces), **style))
+
+
+def _draw_walls(diagram: CompiledEngine, ax: Any, paint: Paint) -> None:
+    walls, owners, faces = zip(*diagram.wall_faces())
+    are_fine = len(faces) > _MOST_EDGED or (
+        diagram.nested and len(diagram.sites) > _MOST_INTERVALS / 2
+    )
+    colours = colours_of(paint, diagram.wrapped(diagram.sites.floats), are_fine).cells
+    for wall in range(6):
+        chosen = np.flatnonzero(np.equal(walls, wall))
+        light = (0.82, 0.92, 1.0)[wall // 2] if paint.values is None else 1.0
+        shades = light * colours[np.take(owners, chosen)]
+        edges = {
+            "edgecolors": shades if are_fine else "0.2",
+            "linewidths": 0.4,
+            "rasterized": are_fine,
+        }
+        _add_wall(ax, wall, [faces[k] for k in chosen], facecolors=shades, **edges)
+
+
+def _draw_through(diagram: CompiledEngine, ax: Any, paint: Paint) -> None:
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    sites = diagram.wrapped(diagram.sites.floats)
+    colours = colours_of(paint, sites, False)
+    owners, faces = zip(
+        *((i, points[ring]) for i, (points, rings) in diagram.solids() for ring in rings)
+    )
+    glass = np.column_stack([colours.dots[list(owners)], np.full(len(owners), 0.13)])
+    ax.add_collection3d(
+        Poly3DCollection(_closed(faces), facecolors=glass, edgecolors="0.35", linewidths=0.4)
+    )
+    ax.scatter(
+        *sites.T, c=colours.dots, edgecolors="0.1", linewidths=0.6, s=35, depthshade=False, zorder=5
+    )
+
+
+def draw_space(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
+    is_few = (
+        len(diagram.sites) <= _MOST_SEEN_THROUGH and not diagram.periodic and paint.values is None
+    )
+    (_draw_through if is_few else _draw_walls)(diagram, ax, paint)
+    (left, front, bottom), (right, back, top) = diagram.domain.bounds
+    ax.computed_zorder = False
+    ax.set(xlim=(left, right), ylim=(front, back), zlim=(bottom, top), proj_type="ortho")
+    ax.set(xlabel="$x_1$", ylabel="$x_2$", zlabel="$x_3$")
+    ax.locator_params(nbins=2)
+    ax.locator_params(axis="y", prune="lower")  # it would run into the last label of x
+    ax.tick_params(labelsize="small", pad=0)
+    ax.grid(False)
+    ax.set_box_aspect(np.ptp(diagram.domain.bounds, axis=0), zoom=0.78)
+
+
+def _section(diagram: Engine) -> CompiledEngine:
+    """The cells on the plane through the centre of the box, along its first two axes."""
+    sites = diagram.sites.floats
+    low, high = diagram.domain.bounds
+    centre = (low + high)[2:] / 2
+    if diagram.cost == "quadratic":
+        costs = np.square(sites[:, 2:] - centre).sum(axis=1)
+    else:
+        costs = -(sites[:, 2:] * centre).sum(axis=1)
+    square = rectangle(*map(from_float, (*low[:2].tolist(), *high[:2].tolist())))
+    potentials = Numbers(diagram.potentials.floats - costs)
+    return CompiledEngine(Setting(Numbers(sites[:, :2].copy()), potentials, square, diagram.cost))
+
+
+def draw_section(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
+    draw_plane(_section(diagram), None, ax, paint)
+    ax.set_xlabel("$x_1$, with $x_3, \\ldots$ at the centre of the box")
+
+
+def pyplot() -> Any:
+    return optional("matplotlib.pyplot", "plot", "plotting")
+
+
+def _axes_options(dimension: int) -> dict[str, Any]:
+    return {"subplot_kw": {"projection": "3d"}} if dimension == 3 else {}
+
+
+def new_figure(rows: int, columns: int, dimension: int = 2) -> tuple[Any, Any]:
+    """A figure that is only to be saved, so it needs no window and no closing."""
+    figure = pyplot().Figure(figsize=(4.5 * columns, 4.5 * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, **_axes_options(dimension))
+
+
+def plot_diagram(diagram: Engine, density: Density | None, ax: Any, paint: Paint) -> Any:
+    dimension = diagram.domain.dimension
+    if ax is None:
+        ax = pyplot().subplots(layout="constrained", **_axes_options(dimension))[1]
+    if (getattr(ax, "name", None) == "3d") != (dimension == 3):
+        raise InputError("ax must have projection='3d' for cells in space, and only for those")
+    draw = {1: draw_line, 2: draw_plane, 3: draw_space}.get(dimension, draw_section)
+    compiled = diagram if isinstance(diagram, CompiledEngine) else CompiledEngine(diagram.setting)
+    draw(compiled, density, ax, paint)
+    if paint.values is not None:
+        bar = ax.inset_axes([1.04 + 0.1 * (dimension == 3), 0.1, 0.04, 0.8])
+        ax.figure.colorbar(paint.scale(), cax=bar).set_label(paint.label, parse_math=False)
+    return ax
+
+
+def plot_solution(record: Record, diagrams: list[Engine], ax: Any, paint: Paint) -> Any:
+    count = len(diagrams)
+    if ax is None:
+        options = _axes_options(record.domain.dimension)
+        ax = pyplot().subplots(1, count, figsize=(5 * count, 5), layout="compressed", **options)[1]
+    if np.size(ax) != count:
+        raise InputError(f"ax must be {count} axes, one for each population, not {np.size(ax)}")
+    for k, (axes, diagram) in enumerate(zip(np.ravel(ax), diagrams)):
+        plot_diagram(diagram, record.densities[k], axes, paint)
+        who = f", population {k + 1}" if count > 1 else ""
+        axes.set_title(f"{record.kind.title()}{who}: N = {len(record.sites)}")
+    return ax

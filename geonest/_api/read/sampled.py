@@ -1,0 +1,243 @@
+"""`Pixels` and `Mesh`: measured densities, as users give them."""
+
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+
+from ..._errors import InputError, warn
+from ..._geometry.density import Raster, Triangulated
+from ..._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
+from ..._util import Floats, Ints, brief, public
+from .domain import read_box
+from .formulas import require_function, sampled
+from .numbers import element, read_array, read_choice, read_count
+from .pictures import read_shades
+
+# Whether the triangles of a mesh overlap, in about the time of sorting their edges.
+#
+# The number of triangles over a point changes only across an edge that no two of them share. Such
+# edges cut the plane into faces, and one point of each face is tested.
+
+_ROUNDING = 2.0**-48  # of the largest coordinate
+_SLIVER = 1e-9  # of the mesh's width: a point that lies on another's edge may have been rounded
+_ASKEW = np.array([np.cos(1), np.sin(1)])  # a direction that no edge has by design
+
+
+def _counterclockwise(points: Floats, triangles: Ints) -> tuple[Ints, Ints]:
+    """The numbers of the triangles that have area, and their corners."""
+    first, second = (points[triangles[:, k]] - points[triangles[:, 0]] for k in (1, 2))
+    left, right = first[:, 0] * second[:, 1], first[:, 1] * second[:, 0]
+    rounding = _ROUNDING * np.abs(points).max() * (np.abs(first) + np.abs(second)).sum(axis=1)
+    solid = np.flatnonzero(np.abs(left - right) > rounding)
+    return solid, np.where((left > right)[:, None], triangles, triangles[:, ::-1])[solid]
+
+
+def _one_point_per_face(segments: Floats) -> Floats:
+    import shapely
+
+    lines = shapely.get_parts(shapely.union_all(shapely.linestrings(segments)))
+    faces = shapely.get_parts(shapely.polygonize(lines))
+    inner = shapely.point_on_surface(faces)
+    room = shapely.distance(inner, shapely.boundary(faces))
+    least = _SLIVER * np.ptp(segments, axis=(0, 1)).max() + _ROUNDING * np.abs(segments).max()
+    probes = shapely.get_coordinates(inner) + np.outer(room / 2, _ASKEW)
+    return np.asarray(probes[room > least])
+
+
+def _doubly_covered(corners: Floats, probes: Floats) -> Ints:
+    """Two of the triangles that hold the same probe, or none."""
+    import shapely
+
+    near = np.arange(len(corners))
+    for axis, marks in enumerate(np.sort(probes, axis=0).T):
+        ranks = np.searchsorted(marks, corners[near, :, axis])
+        near = near[ranks.min(axis=1) < ranks.max(axis=1)]
+    tree = shapely.STRtree(shapely.points(probes))
+    holders, held = tree.query(shapely.polygons(corners[near]), "contains")
+    twice = np.flatnonzero(np.bincount(held) > 1)[:1]
+    return np.asarray(near[holders[np.isin(held, twice)][:2]])
+
+
+def overlapping(points: Floats, triangles: Ints) -> list[int]:
+    """Two triangles that overlap, or none."""
+    distinct, places = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
+    points = np.column_stack([distinct.real, distinct.imag])
+    solid, turned = _counterclockwise(points, places[triangles])
+    if not len(solid):
+        return []
+    tails, heads = turned.ravel(), np.roll(turned, -1, axis=1).ravel()
+    edges = np.minimum(tails, heads) * len(points) + np.maximum(tails, heads)
+    directed = 2 * edges + (tails < heads)
+    ordered = np.sort(directed)
+    for twice in ordered[1:][np.diff(ordered) == 0][:1]:  # both lie on the same side of it
+        return list(map(int, solid[np.flatnonzero(directed == twice)[:2] // 3]))
+    is_shared = np.diff(ordered // 2) == 0
+    free = ordered[~(np.append(is_shared, False) | np.append(False, is_shared))] // 2
+    probes = _one_point_per_face(points[np.column_stack(np.divmod(free, len(points)))])
+    return list(map(int, solid[_doubly_covered(points[turned], probes)]))
+
+
+MAX_PATCHES = 2**24
+
+
+def _read_values(values: Any, name: str, shape: tuple[int | None, ...]) -> Numbers:
+    if getattr(values, "dtype", None) == np.bool_:
+        values = values.astype(np.uint8)
+    numbers = read_array(values, name, shape, MAX_POTENTIAL)
+    if numbers.floats.size == 0:
+        raise InputError(f"{name} is empty")
+    for index in np.argwhere(np.signbit(numbers.floats)):
+        if numbers.at(*index) < 0:
+            raise InputError(f"{element(name, index)} = {numbers.floats[*index]} is negative")
+    return numbers
+
+
+def require_few(count: int, name: str, kind: str = "pixels") -> None:
+    if count > MAX_PATCHES:
+        raise InputError(f"{name} has more {kind} than the limit of {MAX_PATCHES}")
+
+
+@public
+class Pixels:
+    """A density that is constant on each pixel, and zero outside the picture.
+
+    Parameters
+    ----------
+    array : (rows, columns) array_like, or a Pillow image
+        The values, at least 0, with row 0 on top. Of an image, its brightness.
+        Masked, transparent and no-data pixels are empty.
+    extent : (xmin, ymin, xmax, ymax)
+        Where the picture lies. It is the domain of a problem that names none.
+
+    Examples
+    --------
+    >>> power_diagram([[0.5, 0.75], [0.5, 0.25]]).masses(Pixels([[1, 3], [0, 8]]))
+    array([1., 2.])
+    """
+
+    def __init__(self, array: Any, extent: Any = (0, 0, 1, 1)) -> None:
+        if hasattr(array, "getbands"):
+            require_few(array.width * array.height, "array")
+            array = read_shades(array).density()
+        if isinstance(array, np.ma.MaskedArray):
+            array = array.filled(0)
+        if isinstance(array, str | PathLike) or getattr(array, "ndim", 2) == 3:
+            raise InputError(
+                "array must have one value for each pixel: for colours or a file, "
+                "give a Pillow image, such as PIL.Image.open(name)"
+            )
+        require_few(array.size if isinstance(array, np.ndarray) else 0, "array")
+        values = _read_values(array, "array", (None, None))
+        require_few(values.floats.size, "array")
+        self._record = Raster(values, read_box(extent, "extent"))
+
+    @classmethod
+    def from_function(cls, function: Any, shape: Any, extent: Any = (0, 0, 1, 1)) -> Self:
+        """A picture of (rows, columns) pixels, each with ``function(x1, x2)`` at its centre.
+
+        The function takes arrays. For a smooth one, `approximate` is far more accurate.
+
+        Examples
+        --------
+        >>> power_diagram([[0, 0]]).masses(Pixels.from_function(lambda x, y: x > 0.75, (4, 4)))
+        array([0.25])
+        """
+        require_function(function)
+        if not np.iterable(shape) or len(sizes := list(shape)) != 2:
+            raise InputError(f"shape must be (rows, columns), not {brief(shape)}")
+        rows, columns = (read_count(size, "shape", 1, MAX_PATCHES) for size in sizes)
+        require_few(rows * columns, "shape")
+        (left, bottom), (right, top) = read_box(extent, "extent").bounds
+        x = left + (right - left) * (np.arange(columns) + 0.5) / columns
+        y = top - (top - bottom) * (np.arange(rows) + 0.5) / rows
+        return cls(sampled(function, np.meshgrid(x, y)), extent)
+
+    def __repr__(self) -> str:
+        return repr(self._record)
+
+
+def _read_nodes(points: Any) -> Numbers:
+    nodes = read_array(points, "points", (None, None), MAX_COORDINATE)
+    if nodes.floats.shape[1] not in (2, 3):
+        raise InputError(f"points must have shape (N, 2), not {nodes.floats.shape}")
+    for k in np.flatnonzero(nodes.nonzero[:, 2:])[:1]:
+        raise InputError(
+            f"points[{k}] has a height of {nodes.floats[k, 2]:g}: a mesh lies in z = 0"
+        )
+    return nodes[:, :2]
+
+
+def _read_triangles(triangles: Any, count: int) -> Ints:
+    indices = read_array(triangles, "triangles", (None, 3), MAX_COORDINATE).floats
+    if len(indices) == 0:
+        raise InputError("triangles is empty")
+    require_few(len(indices), "the mesh", "triangles")
+    for bad in np.argwhere((indices < 0) | (indices >= count) | (indices % 1 != 0))[:1]:
+        raise InputError(
+            f"{element('triangles', bad)} = {indices[*bad]:g} is not the index of a point: "
+            f"they go from 0 to {count - 1}"
+        )
+    return indices.astype(np.int32)
+
+
+def _read_mesh(nodes: Numbers, corners: Ints, values: Any, at: str | None) -> Triangulated:
+    heights = _read_values(values, "values", (None,))
+    counts = {"points": len(nodes), "triangles": len(corners)}
+    if at is not None:
+        counts = {at: counts[read_choice(at, "at", counts)]}
+    if not (fits := [place for place, count in counts.items() if count == len(heights)]):
+        shapes = " or ".join(f"({count},) for the {place}" for place, count in counts.items())
+        raise InputError(f"values must have shape {shapes}, not ({len(heights)},)")
+    if len(fits) > 1:
+        warn(
+            f"the {len(heights)} values fit both the points and the triangles, and are taken at "
+            "the points. Which is meant? Say at='points' or at='triangles'"
+        )
+    if fits[0] == "points":
+        return Triangulated(nodes, corners, heights)
+    own = np.arange(corners.size, dtype=np.int32)  # each triangle gets points of its own
+    return Triangulated(nodes[corners.ravel()], own.reshape(-1, 3), heights[own // 3])
+
+
+@public
+class Mesh:
+    """A density that is linear on each triangle, and zero outside the mesh.
+
+    The convex hull of the triangles is the domain of a problem that names none.
+
+    Parameters
+    ----------
+    points : (V, 2) array_like
+        Or (V, 3), with a third coordinate of 0.
+    triangles : (T, 3) array_like of int
+        Indices of points, from 0, in either orientation. Triangles must not overlap.
+    values : (V,) or (T,) array_like
+        The density at each point, or on each triangle; at least 0.
+    at : {"points", "triangles"}, optional
+        Where the values are. It is needed only if V = T.
+
+    Examples
+    --------
+    >>> power_diagram([[0, 0]]).masses(Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], [0, 3, 9]))
+    array([2.])
+    """
+
+    def __init__(self, points: Any, triangles: Any, values: Any, *, at: str | None = None) -> None:
+        nodes = _read_nodes(points)
+        corners = _read_triangles(triangles, len(nodes))
+        self._record = _read_mesh(nodes, corners, values, at)
+        if pair := overlapping(nodes.floats, corners):
+            raise InputError(f"triangles[{min(pair)}] and triangles[{max(pair)}] overlap")
+
+    def __repr__(self) -> str:
+        return repr(self._record)
+
+
+def saved_mesh(points: Any, triangles: Any, values: Any) -> Mesh:
+    """A saved file must open, also one whose triangles overlap. Their densities add."""
+    nodes = _read_nodes(points)
+    at = "points" if np.size(values) == len(nodes) else "triangles"
+    mesh = Mesh.__new__(Mesh)
+    mesh._record = _read_mesh(nodes, _read_triangles(triangles, len(nodes)), values, at)  # noqa: SLF001
+    return mesh

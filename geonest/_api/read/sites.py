@@ -1,0 +1,190 @@
+"""What the sites of a problem must satisfy, beyond being points."""
+
+import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from ..._checker.arithmetic import from_float, to_float
+from ..._checker.geometry.tiling import copies_of
+from ..._demand.formula import ends_of
+from ..._errors import InputError, warn
+from ..._geometry.domain import AnyDomain, Domain
+from ..._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
+from ..._util import Floats, brief
+from .numbers import read_array
+
+_FAR = 3  # widths from the centre of the domain
+
+
+def _require_unlike(sites: Floats, reason: str) -> None:
+    x = sites[:, 0]
+    if not np.count_nonzero(x[1:] <= x[:-1]) or np.diff(np.sort(x)).all():
+        return
+    order = np.lexsort(sites.T[::-1])
+    for k in np.flatnonzero((sites[order[1:]] == sites[order[:-1]]).all(axis=1))[:1]:
+        i, j = order[k : k + 2]
+        raise InputError(
+            f"sites[{i}] and sites[{j}] are duplicates: {reason} both are {sites[i].tolist()}"
+        ).in_row(j)
+
+
+def require_distinct(sites: Numbers, domain: AnyDomain, periodic: tuple[int, ...]) -> None:
+    """On a torus, neither as they are written nor as they are rounded may two be periods apart."""
+    _require_unlike(sites.floats, "in float64")
+    if not periodic:
+        return
+    from ..._geometry.periodic import wrapped
+
+    reason = "wrapped into the periodic box, in float64"
+    inside = wrapped(sites.floats, domain.bounds, periodic)
+    _require_unlike(inside, reason)
+    copies = copies_of([], domain.rings, periodic)
+    low, high = domain.bounds
+    inside = sites.floats.copy()
+    if not sites.are_floats or any(from_float(to_float(x)) != x for x in copies.low + copies.high):
+        for i in np.flatnonzero(((inside <= low) | (inside >= high)).any(axis=1)):
+            inside[i] = list(map(to_float, copies.wrapped(tuple(sites[i].exact))))
+        _require_unlike(inside, reason)
+
+
+def warn_if_far(sites: Floats, domain: AnyDomain) -> None:
+    """Sites in degrees or metres, beside a unit square that nobody asked for."""
+    reach = _FAR * domain.width
+    if max(abs(x - o) for x, o in zip(sites[0].tolist(), domain.origin.tolist())) <= reach:
+        return
+    if np.abs(sites - domain.origin).max(axis=1).min() > reach:
+        box = tuple(domain.bounds.ravel().tolist())
+        warn(f"all sites lie far outside the default domain {box}: give a domain, or an extent")
+
+
+# Which axes wrap round.
+
+_MOST_DIMENSIONS = 3
+_MOST_PERIODS = 2.0**40  # between a site and the box, if the period itself is no float
+
+
+def _read_flags(periodic: Any, dimension: int) -> list[Any]:
+    if isinstance(periodic, bool | np.bool_):
+        return [periodic] * dimension
+    flags = list(periodic) if np.iterable(periodic) else []
+    if len(flags) != dimension or not all(isinstance(flag, bool | np.bool_) for flag in flags):
+        raise InputError(
+            f"periodic must be True, False or one of them for each of the {dimension} axes, "
+            f"not {brief(periodic)}"
+        )
+    return flags
+
+
+def require_near(sites: Floats, domain: AnyDomain, axes: tuple[int, ...]) -> None:
+    for axis in axes:
+        low, high = domain.bounds[:, axis].tolist()
+        is_far = np.abs(sites[:, axis] - low) > _MOST_PERIODS * (high - low)
+        if is_far.any() and from_float(high - low) != from_float(high) - from_float(low):
+            i = int(is_far.argmax())
+            raise InputError(
+                f"sites[{i}] is over 2^40 periods from the domain, whose width along x{axis + 1} "
+                "is no float64"
+            ).in_row(i)
+
+
+def read_periodic(
+    periodic: Any, sites: Floats, domain: AnyDomain, costs: Iterable[str]
+) -> tuple[int, ...]:
+    """The axes that wrap round."""
+    if periodic is False:
+        return ()
+    axes = tuple(k for k, flag in enumerate(_read_flags(periodic, domain.dimension)) if flag)
+    if axes and "bilinear" in costs:
+        raise InputError("periodic needs the quadratic cost: the bilinear one has no least copy")
+    if axes and domain.dimension > _MOST_DIMENSIONS:
+        raise InputError(f"periodic works in up to three dimensions, not {domain.dimension}")
+    if axes and isinstance(domain, Domain) and not domain.is_rectangle:
+        raise InputError("periodic needs a domain that is a rectangle along the axes")
+    require_near(sites, domain, axes)
+    return axes
+
+
+# One number for each site: masses, fees and capacities.
+
+_ROUNDING = fmpq(1, 2**50)  # by which floats such as 1 / 3 may fall short of a total of 1
+
+
+def _require_nonnegative(values: Floats, name: str) -> None:
+    for i in np.flatnonzero(values < 0)[:1]:
+        raise InputError(f"{name}[{i}] = {values[i]} is negative").in_row(i)
+
+
+def read_masses(masses: Any, n: int) -> Numbers:
+    if masses is None:
+        return Numbers(np.ones(n))
+    numbers = read_array(masses, "masses", (n,), MAX_POTENTIAL)
+    if numbers.floats.min() < 0:
+        _require_nonnegative(numbers.floats, "masses")
+    if not numbers.floats.any():
+        raise InputError("masses are all zero")
+    return numbers
+
+
+def read_fees(fees: Any, n: int) -> Numbers | None:
+    return None if fees is None else read_array(fees, "fees", (n,), MAX_COORDINATE**2)
+
+
+def _is_unlimited(value: Any) -> bool:
+    if isinstance(value, str):
+        return value.strip().lower().lstrip("+") in ("inf", "infinity")
+    return isinstance(value, float | np.floating | Decimal) and value == math.inf
+
+
+def _finite(capacities: Any) -> Any:
+    """With 1 for infinity: no site can hold more."""
+    if isinstance(capacities, np.ndarray) and capacities.dtype.kind == "f":
+        finite = capacities.copy()
+        finite[capacities == np.inf] = 1
+        return finite
+    if isinstance(capacities, str | Mapping) or not np.iterable(capacities):
+        return capacities
+    return [_finite(x) if np.ndim(x) else 1 if _is_unlimited(x) else x for x in capacities]
+
+
+def _exactly(exact: list[fmpq]) -> Numbers:
+    return Numbers(np.array(list(map(to_float, exact))), np.array(exact, object))
+
+
+def _enough(numbers: Numbers) -> Numbers:
+    """Refuses a total under 1. Floats that are short only by their rounding are scaled up to it."""
+    if numbers.floats.sum() > 1 + 1e-9:
+        return numbers
+    exact = numbers.exact
+    if (total := sum(exact)) >= 1:
+        return numbers
+    is_rounded = all(from_float(to_float(x)) == x for x in exact)
+    if is_rounded and total >= 1 - _ROUNDING:
+        return _exactly([x / total for x in exact])
+    shown = f"{to_float(total):.12g}"
+    shown = f"1 - {to_float(1 - total):.3g}" if shown == "1" else shown
+    raise InputError(
+        f"capacities total {shown}, but must total at least 1: they are shares of the population"
+    )
+
+
+def read_capacities(capacities: Any, n: int, energy: fmpq | str) -> Numbers | None:
+    if capacities is None:
+        return None
+    numbers = read_array(_finite(capacities), "capacities", (n,), MAX_POTENTIAL)
+    _require_nonnegative(numbers.floats, "capacities")
+    if numbers.floats.max() > 1:
+        if numbers.floats[numbers.floats > 0].min() >= 1:  # head counts, maybe with closed sites
+            warn("capacities are shares, so 1 or more is no limit: divide them by the population")
+        if numbers.are_floats:
+            numbers = Numbers(np.minimum(numbers.floats, 1))
+        else:
+            numbers = _exactly([min(x, fmpq(1)) for x in numbers.exact])
+    for i in np.flatnonzero(numbers.floats == 0)[:1]:
+        if isinstance(energy, str) and not ends_of(energy).is_finite_at_zero:
+            error = InputError(f"capacities[{i}] is 0, where the energy has no finite value")
+            raise error.in_row(i)
+    return _enough(numbers)

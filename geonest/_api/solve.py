@@ -1,0 +1,166 @@
+"""The door to the solvers."""
+
+import warnings
+from typing import Any
+
+from .._errors import ConvergenceError, InputError
+from .._numerics.exact import MAX_POTENTIAL
+from .._numerics.threads import MAX_THREADS, resize_team
+from .._solve.quantization import Mover, placement_of
+from .._solvers.dual import dual_of
+from .._solvers.methods import METHODS, run_method
+from .._solvers.run import Run
+from .._util import Floats, record_of
+from .problems import Problem, read_problem
+from .read.numbers import read_array, read_choice, read_count, read_tolerance
+from .solution import Solution, iterate_of, solution_of
+
+_MAX_ITER = {"auto": 1000, "newton": 100, "damped_newton": 100}
+_WARN_ABOVE = 1e-8  # the default tolerance of `check`
+
+
+def read_options(method: Any, tol: Any, max_iter: Any) -> Run:
+    usual = _MAX_ITER.get(read_choice(method, "method", METHODS), 500)
+    return Run(
+        None if tol is None else read_tolerance(tol),
+        usual if max_iter is None else read_count(max_iter, "max_iter", 0, 10**9),
+    )
+
+
+def solution_by(problem: Problem, method: str, start: Floats | None, run: Run) -> Solution:
+    iterate, fault = run_method(dual_of(record_of(problem)), method, start, run)
+    solution = solution_of(problem, iterate, method, run.history, converged=fault is None)
+    if fault is not None:
+        message = f"{method} stopped at residual {solution.residual:.2e}: {fault}"
+        raise ConvergenceError(message, solution)
+    run.report(f"done: residual {solution.residual:.2e}")
+    return solution
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    initial: Any = None,
+    progress: bool = False,
+) -> Solution:
+    """Solve a `Transport`, `Congestion` or `Hedonic` problem.
+
+    Parameters
+    ----------
+    method : str
+        ``"auto"`` takes the linear-time nested route if it can prove the result nested, and
+        otherwise a globally convergent Newton method on the full diagram. The paper's methods
+        are ``"newton"``, ``"damped_newton"``, ``"nested_bisection"`` and ``"nested_newton"``.
+    tol : float, optional
+        The largest mass error to accept. By default, as small as float64 allows.
+    max_iter : int, optional
+        By default 1000 for auto, 100 for the two Newton methods and 500 for the nested ones.
+    initial : Solution or (N,) array_like, optional
+        Potentials to start from. None are needed.
+    progress : bool
+        Report each iteration on standard error.
+
+    Raises
+    ------
+    ConvergenceError
+        If the solution was not reached. Its ``solution`` is the best iterate of ``"auto"``, or
+        the last of another method.
+    NotNestedError
+        If a nested method finds that the solution is not nested.
+
+    Examples
+    --------
+    >>> solve(Transport([[0.25, 0.5], [0.75, 0.5]], [5, 3])).potentials
+    array([ 0.   , -0.125])
+    """
+    problem = read_problem(problem)
+    run = read_options(method, tol, max_iter)
+    run.progress = bool(progress)
+    start = None
+    if initial is not None:
+        initial = initial.potentials if isinstance(initial, Solution) else initial
+        given = read_array(initial, "initial", (len(problem.sites),), MAX_POTENTIAL).floats
+        start = given - given[0]
+
+    solution = solution_by(problem, method, start, run)
+    if run.tol is None and solution.residual > _WARN_ABOVE:
+        message = (
+            f"float64 cannot bring the residual under {solution.residual:.1e}: "
+            "rounding a potential moves that much mass"
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return solution
+
+
+# The door to moving the sites.
+
+_MAX_MOVES = 20_000
+_SPARE = 2  # the search aims nearer than asked, since the last solve moves the centroids a little
+
+
+def optimize_sites(
+    problem: Problem, *, tol: float = 1e-8, max_iter: int | None = None, progress: bool = False
+) -> Solution:
+    """Move the sites to a local minimum of `value`, and return the solution there.
+
+    It does the job of Lloyd's algorithm, in far fewer steps. For a `Transport` it gives centroidal
+    cells of the given masses, and for ``Congestion(energy=None)`` an optimal quantisation. A site
+    without mass is moved into a costly cell, if that lowers the value.
+
+    Parameters
+    ----------
+    tol : float
+        Each site ends within this share of the domain's width from its centroid. In a hedonic
+        market that is the centroid of both populations.
+    max_iter : int, optional
+        By default 20,000 moves.
+
+    Returns
+    -------
+    Solution
+        Its ``problem.sites`` are the new sites. Its `history` has, for each move, the largest
+        distance from a centroid as the residual.
+
+    Raises
+    ------
+    ConvergenceError
+        If it stops short. Its ``solution`` is at the best sites found.
+
+    Examples
+    --------
+    >>> optimize_sites(Transport([[0.1], [0.2]])).problem.sites.round(6)
+    array([[0.25],
+           [0.75]])
+    """
+    record = record_of(read_problem(problem))
+    if "bilinear" in record.costs:
+        raise InputError("optimize_sites needs the quadratic cost: the bilinear one has no minimum")
+    distance = read_tolerance(tol) * record.domain.width
+    most = _MAX_MOVES if max_iter is None else read_count(max_iter, "max_iter", 0, 10**9)
+    run = Run(None, most, bool(progress))
+    mover = Mover(record, distance / _SPARE, run)
+    best = mover.settle(mover.place(problem.sites, None))
+    moved = problem.with_sites(best.sites)
+    iterate = iterate_of(solve(moved, initial=best.potentials))
+    farthest = placement_of(record_of(moved), iterate).farthest
+    solution = solution_of(moved, iterate, "auto", run.history, converged=farthest <= distance)
+    if farthest > distance:
+        cause = f"it reached max_iter = {most}" if run.exhausted else "no step lowers the value"
+        message = f"optimize_sites stopped with a site {farthest:.2e} from its centroid: {cause}"
+        raise ConvergenceError(message, solution)
+    return solution
+
+
+# How many threads the kernels use.
+
+
+def set_threads(count: int) -> int:
+    """Use this many threads from now on, and return the previous number.
+
+    The default is the environment variable ``GEONEST_THREADS``, or else one for each core.
+    Results are the same to the last bit for any number.
+    """
+    return resize_team(read_count(count, "count", 1, MAX_THREADS))

@@ -1,0 +1,252 @@
+"""From a solution in floats to a claim that the checker has proved."""
+
+import math
+from contextlib import suppress
+from functools import partial
+from itertools import compress
+
+import numpy as np
+from flint import arb, fmpq, fmpz
+
+from .._checker.arithmetic import from_float, precision, to_float
+from .._checker.energy.conjugate import fill_up
+from .._checker.equations import ExactDual
+from .._checker.statement import MASSLESS, Bounds, Claim, Unproved, Witness, require
+from .._checker.verify import prove, require_follows, working_bits
+from .._geometry.data import Record, statement_of
+from .._numerics.exact import Numbers, magnitude
+from .._solvers.dual import Iterate, dual_of
+from .._solvers.run import Run
+from .._util import Floats, Mask
+from .components import arrange
+from .descent import Descent
+from .equations import Equations, Proposal, propose
+from .refinement import MAX_CHORD_DIGITS, chord, refine
+from .ties import Tying
+
+# A congestion whose sites with mass are all full is a transport, and is proved as one.
+
+_SOME = 1e-14  # a float mass below this may truly be zero
+
+
+def _served(record: Record, solved: Iterate) -> Mask | None:
+    """The sites with mass in float64, if they must all be full."""
+    if record.capacities is None:
+        return None
+    capacities = record.capacities.exact
+    is_served = (solved.response.masses > _SOME) | fill_up(capacities)
+    return is_served if fill_up(compress(capacities, is_served)) else None
+
+
+def is_nearly_saturated(record: Record, solved: Iterate) -> bool:
+    """Whether they would be, but for other sites whose masses are too small for float64."""
+    if record.capacities is None or (is_served := _served(record, solved)) is None:
+        return False
+    is_open = ~is_served & record.capacities.nonzero
+    return bool(is_open.any()) and not solved.dual.demand.may_leave_idle
+
+
+def as_transport(record: Record, solved: Iterate) -> Record | None:
+    is_served = _served(record, solved)
+    if record.capacities is None or is_served is None or is_nearly_saturated(record, solved):
+        return None
+    masses = [
+        capacity * int(served) for capacity, served in zip(record.capacities.exact, is_served)
+    ]
+    given = Numbers(record.capacities.floats * is_served, np.array(masses, object))
+    return record._replace(kind="transport", masses=given, energy=None, fees=None, capacities=None)
+
+
+def with_fees(witness: Witness, record: Record, solved: Iterate) -> Witness:
+    """The transport's witness for the congestion. Its empty sites must now ask for nothing."""
+    centre = list(witness.centre)
+    is_empty = np.equal(witness.groups, MASSLESS)
+    if is_empty.any():
+        anchor = witness.anchor
+        constant = (
+            (solved.response.constant or 0) + to_float(centre[anchor]) - solved.potentials[anchor]
+        )
+        potentials = np.array(list(map(to_float, centre)))
+        top = solved.dual.hidings(potentials, is_empty)[0].thresholds
+        bottom = constant + solved.dual.demand.idle_above([top], is_empty)
+        middles = (np.maximum(bottom, top - solved.dual.cost_range) + top) / 2
+        for i, middle in zip(np.flatnonzero(is_empty), middles.tolist()):
+            centre[i] = from_float(middle)
+    fees = record.fees_or_zeros.exact
+    return witness._replace(centre=[v + fee for v, fee in zip(centre, fees)])
+
+
+SPARE_PLACES = 4  # decimals in the ends of an interval, beyond the digits asked for
+_MARGIN = 30  # bits, for the constants in front of a power
+# The power of its rise by which a cell grows: at a corner, and where the density vanishes there.
+_AT_A_CORNER = 2
+_AT_A_ZERO = 5
+_WORTH_A_START = 300  # bits
+_SECOND_TRY = 60  # more bits, for a near tie that the first box was too wide to clear
+_FAILURES = Unproved, ArithmeticError  # the search uses floats, which may overflow
+
+
+def bits_of(digits: int) -> int:
+    return math.ceil((digits + SPARE_PLACES) * math.log2(10))
+
+
+def _outwards(bounds: Bounds, unit: fmpz) -> Bounds:
+    """Short decimals, with room for the rounding of a second proof. A point stays as it is."""
+    lower, upper = bounds
+    if lower == upper:
+        return bounds
+    return fmpq((lower * unit).floor() - 1, unit), fmpq((upper * unit).ceil() + 1, unit)
+
+
+def _rounded(proved: Claim, digits: int) -> Claim:
+    unit = fmpz(10) ** (digits + SPARE_PLACES)
+    masses = (_outwards(bounds, unit) for bounds in proved.masses)
+    return proved._replace(
+        potentials=[bounds and _outwards(bounds, unit) for bounds in proved.potentials],
+        masses=[(max(lower, fmpq(0)), upper) for lower, upper in masses],
+        constant=proved.constant and _outwards(proved.constant, unit),
+        value=_outwards(proved.value, unit),
+    )
+
+
+def _claim(dual: ExactDual, witness: Witness, digits: int) -> Claim:
+    proved = prove(dual, witness)
+    claim = _rounded(proved, digits)
+    require_follows(claim, digits, proved)
+    return claim
+
+
+def _leave_out_untraded(dual: Equations, proposal: Proposal, supply: Floats) -> None:
+    """A good with no room to spare between its two populations needs a proof of its own."""
+    likely_rivals = np.argsort(-supply).tolist()
+    untraded = dual.dominated(np.flatnonzero(proposal.borderline).tolist(), likely_rivals)
+    dual.absent = frozenset(untraded)
+    proposal.massless[untraded] = True
+
+
+class _Search:
+    def __init__(self, record: Record, solved: Iterate, digits: int, run: Run) -> None:
+        self._statement = statement_of(record)
+        self._dual = Equations(record, self._statement, solved)
+        self._proposal = propose(solved, self._dual.shifts)
+        self._solved = solved
+        self._record = record
+        self._digits = digits
+        self._bits = bits_of(digits)
+        self._run = run
+        self._centre: list[fmpq] = []
+
+    def prepare(self) -> None:
+        """For all but the quickest proof: deal with gaps, and with sites without mass."""
+        if self._proposal.borderline.any():
+            _leave_out_untraded(self._dual, self._proposal, self._solved.supply)
+        if self._dual.has_pieces:
+            with suppress(Unproved), precision(working_bits(self._statement, self._bits)):
+                self._proposal = arrange(self._dual, self._proposal)
+        self._centre = self._proposal.exact(self._proposal.potentials)
+
+    def _checked(self, witness: Witness) -> tuple[Witness, Claim]:
+        self._run.report("checking the box")
+        try:
+            return witness, _claim(self._dual, witness, self._digits)
+        except Unproved:
+            self._dual.disown()
+            raise
+
+    def quickly(self) -> tuple[Witness, Claim]:
+        is_plain = self._digits <= MAX_CHORD_DIGITS and not self._proposal.doubtful.any()
+        require(is_plain, "this takes Newton's method")
+        with precision(working_bits(self._statement, self._bits)):
+            start = self._proposal.exact(self._proposal.potentials)
+            return self._checked(chord(self._dual, self._solved, start, self._digits, self._bits))
+
+    def _with_short_sites(self, bits: int) -> list[fmpq] | None:
+        """A start with so many bits. Long coordinates would slow the early steps to no purpose."""
+        sites = self._statement.sites
+        if (
+            bits < _WORTH_A_START
+            or max(x.q.bit_length() for site in sites for x in site) < 1.5 * bits
+        ):
+            return None
+        unit = fmpz(2) ** (bits + _MARGIN)
+        short = [tuple(fmpq((x * unit).round(), unit) for x in site) for site in sites]
+        with suppress(Unproved), precision(working_bits(self._statement, bits)):
+            dual = Equations(self._record, self._statement._replace(sites=short), self._solved)
+            dual.absent = self._dual.absent
+            near = self._with_short_sites(bits // 4)
+            return refine(dual, self._proposal, bits, self._run, near).centre
+        return None
+
+    def by_signs(self, spare: int) -> tuple[Witness, Claim]:
+        bits = self._bits
+        near = None if spare else self._with_short_sites(bits // 2 + _MARGIN)
+        with precision(working_bits(self._statement, bits + spare)):
+            witness = refine(self._dual, self._proposal, bits + min(spare, bits), self._run, near)
+            return self._checked(witness)
+
+    def by_the_gap(self, order: int, is_last: bool) -> tuple[Witness, Claim]:
+        """It decides the sites whose mass grows as this power of their rise, or faster."""
+        n = len(self._centre)
+        scale = self._proposal.scale
+        stiffness = sum(float(edges.weights.sum()) for edges in self._solved.couplings)
+        radius_bits = self._bits + max(0, math.frexp(stiffness + 1 / scale)[1]) + 2
+        lead_bits = radius_bits + n.bit_length() + 3
+        if self._dual.has_constant:  # there a mass must fix its potential, though f' be steep
+            steepness = self._dual.curvature() * (stiffness + 1 / scale)
+            lead_bits += _MARGIN + max(0, magnitude(steepness)) + (order > 2) * radius_bits
+        gap_bits = lead_bits + order * (lead_bits + max(0, math.frexp(scale)[1])) + _MARGIN
+        slack_bits = gap_bits + _MARGIN + max(0, magnitude(arb(n * self._dual.costs)))
+        radius, lead, gap, slack = (
+            fmpq(1, 2**bits) for bits in (radius_bits, lead_bits, gap_bits, slack_bits)
+        )
+        self._run.report("closing the duality gap")
+        with precision(working_bits(self._statement, slack_bits)):
+            descent = Descent(self._dual, self._centre, scale, slack)
+            descent.close(gap)
+            tying = Tying(self._dual, descent.v, scale, radius, lead, slack)
+            self._centre = tying.centre
+            try:
+                return self._checked(tying.complete())
+            except Unproved:
+                if not is_last:
+                    raise
+            return self._checked(tying.partial())
+
+
+def _enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
+    """The quick proof first, then ever more patient ones. Raises Unproved if none is found."""
+    search = _Search(record, solved, digits, run)
+    with suppress(*_FAILURES):
+        return search.quickly()
+    search.prepare()
+    attempts = [partial(search.by_signs, spare) for spare in (0, _SECOND_TRY)]
+    if is_nearly_saturated(record, solved):  # a box would have to resolve masses such as e^-1000
+        attempts = []
+    for attempt in (*attempts, partial(search.by_the_gap, _AT_A_CORNER, False)):
+        with suppress(*_FAILURES):
+            return attempt()
+    return search.by_the_gap(_AT_A_ZERO, True)
+
+
+def _enclose_as(
+    transport: Record, record: Record, solved: Iterate, digits: int, run: Run
+) -> tuple[Witness, Claim]:
+    plain = dual_of(transport).at(solved.potentials)
+    witness, _ = _enclose(transport, plain, digits + 1, run)
+    statement = statement_of(record)
+    witness = with_fees(witness, record, solved)
+    bits = bits_of(digits) if witness.ties is None else witness.ties.slack.q.bit_length()
+    with precision(working_bits(statement, bits + _SECOND_TRY)):
+        return witness, _claim(ExactDual(statement, witness.hints), witness, digits)
+
+
+def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
+    """Raises Unproved if no proof is found."""
+    with precision(_MARGIN + bits_of(digits)):  # between the attempts, which choose their own
+        if transport := as_transport(record, solved):
+            with suppress(*_FAILURES):  # an empty site may be on the verge of mass
+                return _enclose_as(transport, record, solved, digits, run)
+        try:
+            return _enclose(record, solved, digits, run)
+        except ArithmeticError as error:
+            raise Unproved(f"the search left the range of float64: {error}") from None

@@ -1,1 +1,0 @@
-"""Boxes of any dimension but 2, with a polynomial density."""

@@ -1,0 +1,200 @@
+"""A population in a box."""
+
+import math
+from itertools import islice, product
+from operator import sub
+from typing import Any
+
+from flint import arb, arb_mat, fmpq, fmpq_mat, fmpq_mpoly
+
+from ..arithmetic import (
+    Affine,
+    difference,
+    divisors,
+    negated,
+    polynomial_of,
+    price_of,
+    ring_of,
+    value_at,
+)
+from ..statement import Picture, Point, Triangles, require
+from .marginal import Flat, FlatTiling
+from .nestedness import TRIALS, Skips
+from .polytopes import BoxCutter, Cuboid, Part, Polytope
+from .positivity import negative_point_in_box
+from .tiling import Copies, Facet
+
+# Integrals of a polynomial over the cells of a box: rationals, or balls if that is quicker.
+
+
+def _under(polynomial: fmpq_mpoly, box: Cuboid, f: Affine, order: int = 0) -> fmpq:
+    """The integral where f is negative; with `order` 1, its derivative as f falls.
+
+    Let s = -f(x), and let J integrate in s from 0. Along an axis on which f has the slope a, the
+    sum of d^i J^(i + 1) p / a^(i + 1) is minus an antiderivative of p, and it vanishes with s. So
+    only the corners with s > 0 count.
+    """
+    depth = len(box.low)  # the variable s
+    p = ring_of(depth + 1).from_dict({(*powers, 0): c for powers, c in polynomial.terms()})
+    for axis, slope in enumerate(f[:-1]):
+        if not slope:
+            p = -p.integral(axis)
+            continue
+        term, p = p, 0 * p
+        while not term.is_zero():
+            term = term.integral(depth) / slope
+            p += term
+            term = term.derivative(axis)
+    if order:
+        p = p.derivative(depth)
+    total = fmpq(0)
+    for corner, signs in zip(box.corners(), product((1, -1), repeat=depth)):
+        if (s := -value_at(f, corner)) > 0:
+            total += math.prod(signs) * p(*corner, s)
+    return total
+
+
+def _over_simplices(
+    polynomial: fmpq_mpoly, polytope: Polytope, face: int, normals: list[Point], exactly: bool
+) -> Any:
+    """The integral over a face, times the length of its normal if it has one.
+
+    Over a simplex of n vertices, x^p integrates to p! H_p / (n - 1 + |p|)! times the determinant of
+    its edges. Here H_p is the coefficient of s^p in the product of 1 / (1 - s . vertex).
+    """
+    number, matrix = (fmpq, fmpq_mat) if exactly else (arb, arb_mat)
+    points = [tuple(map(number, point)) for point in polytope.points]
+    coefficients = {tuple(map(int, powers)): c for powers, c in polynomial.terms()}
+    quotients = divisors(coefficients)
+    sums = [number(0)] * len(quotients)
+    for simplex in polytope.simplices(face):
+        apex, *others = (points[k] for k in simplex)
+        rows = [list(map(sub, point, apex)) for point in others] + list(map(list, normals))
+        series = [abs(matrix(rows).det()), *[number(0)] * (len(quotients) - 1)]
+        for point in (apex, *others):
+            for k, lower in enumerate(quotients.values()):
+                for axis, place in lower:
+                    series[k] += point[axis] * series[place]
+        sums = [total + h for total, h in zip(sums, series)]
+    rank = len(points[0]) - len(normals)
+    return sum(
+        coefficients[p] * math.prod(map(math.factorial, p)) / math.factorial(rank + sum(p)) * total
+        for p, total in zip(quotients, sums)
+        if p in coefficients
+    )
+
+
+class BoxDensity:
+    def __init__(self, polynomial: fmpq_mpoly) -> None:
+        self._polynomial = polynomial
+
+    def integral(self, cell: Part | None, factor: Any = None, exactly: bool = True) -> Any:
+        polynomial = self._polynomial if factor is None else self._polynomial * factor
+        if cell is None:
+            return fmpq(0)
+        if not cell.is_slab:
+            return _over_simplices(polynomial, cell.polytope, cell.polytope.whole, [], exactly)
+        if not cell.cuts:
+            return integral_over(cell.box, polynomial)
+        first, *second = cell.cuts.values()
+        beyond = sum(_under(polynomial, cell.box, negated(f)) for f in second)
+        return _under(polynomial, cell.box, first) - beyond
+
+    def on_facet(self, cell: Part, label: int, normal: Point, exactly: bool) -> Any:
+        """The integral over a facet, divided by the length of its normal."""
+        if cell.is_slab and label >= 0:
+            return _under(self._polynomial, cell.box, cell.cuts[label], 1)
+        facet = cell.polytope.facets[label]
+        integral = _over_simplices(self._polynomial, cell.polytope, facet, [normal], exactly)
+        return integral / sum(n * n for n in normal)
+
+
+def integral_over(box: Cuboid, polynomial: fmpq_mpoly) -> fmpq:
+    for axis, (low, high) in enumerate(zip(*box)):
+        antiderivative = polynomial.integral(axis)
+        polynomial = antiderivative.subs({axis: high}) - antiderivative.subs({axis: low})
+    return sum(polynomial.coeffs(), fmpq(0))
+
+
+def mean_over(box: Cuboid, polynomial: fmpq_mpoly) -> fmpq:
+    return integral_over(box, polynomial) / math.prod(map(sub, box.high, box.low))
+
+
+# A facet in a box that skips a cell, and stays when the potentials move a little.
+#
+# Take a short segment across it. If two sites win one end each, and no other comes close anywhere
+# between, then these two share a border.
+
+
+def _across(facet: Facet, slack: fmpq) -> tuple[Point, Point]:
+    """Across a facet: long beside the slack, and short beside a cell."""
+    half_bits = (slack.q.bit_length() - slack.p.bit_length()) // 2
+    length = fmpq(2) ** -half_bits / max(map(abs, facet.normal))
+    pairs = list(zip(facet.middle, facet.normal))
+    return tuple(x - length * n for x, n in pairs), tuple(x + length * n for x, n in pairs)
+
+
+def _costs(affine: list[Affine], copies: Copies, point: Point) -> list[tuple[fmpq, int]]:
+    """Of each site, less a term that all share; and which copy has it."""
+    inside = copies.wrapped(point)
+    sites = range(len(affine) // copies.per_site)
+    return [min((value_at(affine[k], inside), k) for k in copies.of(i)) for i in sites]
+
+
+def _lasts(affine: list[Affine], copies: Copies, facet: Facet, skips: Skips, slack: fmpq) -> bool:
+    start, stop = _across(facet, slack)
+    for point in map(copies.wrapped, (start, stop)):
+        if not all(low < x < high for low, x, high in zip(copies.low, point, copies.high)):
+            return False
+    before, after = _costs(affine, copies, start), _costs(affine, copies, stop)
+    (least, copy), (_, other) = min(before), min(after)
+    i, j = copy // copies.per_site, other // copies.per_site
+    # The copy that wins the start moves with the end, if that is wrapped.
+    shifts = [tuple(map(sub, point, copies.wrapped(point))) for point in (start, stop)]
+    moved = tuple(y + a - b for y, a, b in zip(copies.points[copy], *shifts))
+    change = difference(price_of(moved, "quadratic"), price_of(copies.points[copy], "quadratic"))
+    bar = value_at(affine[copy], copies.wrapped(stop)) + value_at(change, copies.wrapped(stop))
+    return (
+        skips(min(i, j), max(i, j))
+        and all(cost > least + slack for k, (cost, _) in enumerate(before) if k != i)
+        and after[i][0] > after[j][0] + slack
+        and all(cost > bar + slack for k, (cost, _) in enumerate(after) if k not in (i, j))
+    )
+
+
+def has_lasting_facet(tiling: FlatTiling[Any], copies: Copies, skips: Skips, slack: fmpq) -> bool:
+    cutter = tiling.cutter
+    count = copies.per_site
+
+    def is_hopeful(k: int, facet: Facet) -> bool:
+        if facet.beyond < 0:  # a border may lie on a periodic wall
+            return any(facet.normal[axis] for axis in copies.axes)
+        return skips(k // count, facet.beyond // count)
+
+    def skips_any(k: int) -> bool:
+        return any(skips(k // count, j // count) for j in tiling.rivals[k])
+
+    present = [k for k, cell in enumerate(tiling.cells) if cell]
+    pieces = [*filter(skips_any, present), *(present if copies.axes else ())]
+    facets = (f for k in pieces for f in cutter.facets(tiling.cells[k]) if is_hopeful(k, f))
+    return any(_lasts(cutter.affine, copies, f, skips, slack) for f in islice(facets, TRIALS))
+
+
+class BoxPopulation(Flat[Part | None]):
+    def __init__(self, sites: list[Point], cost: str, terms: Any, box: Cuboid) -> None:
+        require(all(low < high for low, high in zip(*box)), "the domain has no volume")
+        require(not isinstance(terms, Picture | Triangles), "a density is planar")
+        polynomial = polynomial_of(terms, len(box.low))
+        require(negative_point_in_box(polynomial, box) is None, "a density is negative")
+        self._box = box
+        self._copies = Copies(sites, (), *box)
+        super().__init__(sites, cost, BoxDensity(polynomial), Part(box, {}))
+
+    def cutter(self, affine: list[Affine]) -> BoxCutter:
+        return BoxCutter(self._box, affine)
+
+    def has_volume(self, cell: Part | None) -> bool:
+        return cell is not None
+
+    def has_shortcut(self, tiling: FlatTiling[Part | None], skips: Skips, slack: fmpq) -> bool:
+        return has_lasting_facet(tiling, self._copies, skips, slack)

@@ -1,1 +1,0 @@
-"""The plane: exact cells, integrals over them, and the hypotheses on domain and density."""

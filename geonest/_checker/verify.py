@@ -1,0 +1,221 @@
+"""From a witness to proved bounds, and from those to a verdict on a claim."""
+
+from flint import ctx, fmpq
+
+from .arithmetic import ends, precision
+from .duality_gap import Gap, between
+from .equations import ExactDual, range_bits
+from .geometry.marginal import Tiling
+from .geometry.nestedness import verdict
+from .statement import (
+    MASSLESS,
+    UNDECIDED,
+    Bounds,
+    Claim,
+    Link,
+    Statement,
+    Unproved,
+    Witness,
+    require,
+    require_valid_proof,
+    require_valid_statement,
+)
+
+_GUARD_BITS = 400  # for cancellation in sums of many masses and costs
+
+
+def _leaders(witness: Witness) -> set[int]:
+    return set(witness.groups) - {MASSLESS, UNDECIDED}
+
+
+def _require_well_formed(dual: ExactDual, witness: Witness) -> None:
+    leaders = _leaders(witness)
+    require(leaders and min(witness.radius) >= 0, "the witness is not a box")
+    require(all(witness.groups[i] == i for i in leaders), "a group has the wrong leader")
+    if dual.demand.has_constant:
+        require(len(leaders) == 1, "an equilibrium has only one group")
+    else:
+        require(not any(witness.radius[i] for i in leaders), "a group's leader is not pinned")
+    if UNDECIDED in witness.groups:
+        require(witness.ties and len(leaders) == 1, "the box leaves out a site that it needs")
+    for mass, group in zip(dual.demand.given or [], witness.groups):
+        require(mass > 0 or group == MASSLESS, "a site without mass is in a group")
+
+
+def _require_anchored(dual: ExactDual, witness: Witness, masses: list[Bounds]) -> None:
+    i = witness.anchor
+    asks = dual.demand.asks_something(i, witness.centre[i] + witness.radius[i])
+    # A trade may be too small for the bounds. The signs then still show that its price is unique.
+    trades = not witness.ties and all(tiling.masses[i] > 0 for tiling in dual.at(witness.centre))
+    require(
+        witness.groups[i] >= 0 and (masses[i][0] > 0 or asks or trades), "the anchor has no mass"
+    )
+
+
+def _require_untraded(dual: ExactDual, witness: Witness) -> None:
+    """No good that is kept out of the diagrams is missed."""
+    others = [i for i in range(len(witness.groups)) if i not in dual.absent]
+    massless = [i for i in dual.absent if witness.groups[i] == MASSLESS]
+    shown = dual.dominated(massless, others)
+    require(len(shown) == len(dual.absent), "a good that is left out may be traded")
+
+
+def _undecided(dual: ExactDual, witness: Witness, reach: fmpq) -> list[int]:
+    """A good that is left out has a range of prices if it loses by a margin, and else maybe one."""
+    others = [i for i in range(len(witness.groups)) if i not in dual.absent]
+    tied = dual.absent - set(dual.dominated(dual.absent, others, reach) if dual.absent else ())
+    return sorted({*witness.sites_of(UNDECIDED), *tied})
+
+
+def _require_bracket(dual: ExactDual, witness: Witness) -> None:
+    """Every free site has too much mass at the top of the box, and too little at the bottom."""
+    for sign in (1, -1):
+        corner = [v + sign * r for v, r in zip(witness.centre, witness.radius)]
+        for i, (group, excess) in enumerate(zip(witness.groups, dual.excess(corner))):
+            is_pinned = group == i and not dual.demand.has_constant
+            holds = group == MASSLESS or is_pinned or sign * excess > 0
+            require(holds, f"the equation of site {i} does not change sign across the box")
+
+
+def _require_tied(dual: ExactDual, witness: Witness, gap: Gap, links: list[Link]) -> None:
+    """Within each group, the links hold every potential in the box."""
+    for link in links:
+        same = witness.groups[link[1]] == witness.groups[link[2]] >= 0
+        require(same and gap.holds(link), f"site {link[2]} is not close behind site {link[1]}")
+    pins = set() if dual.demand.has_constant else _leaders(witness)
+    free = {i for i, group in enumerate(witness.groups) if group >= 0} - pins
+    if free:
+        for i in free - gap.enclosed(links, pins, min(witness.radius[i] for i in free)):
+            raise Unproved(f"nothing holds the potential of site {i} in the box")
+
+
+def _require_apart(dual: ExactDual, witness: Witness, reach: fmpq) -> None:
+    """Each further group serves the same people all over the box, and its books balance."""
+    given = dual.demand.given
+    for leader in _leaders(witness) - {witness.groups[witness.anchor]}:
+        members = witness.sites_of(leader)
+        totals = [sum(given[i] for i in members)] if given else []
+        for shift in (2 * reach, -2 * reach):
+            moved = [v + shift * (g == leader) for v, g in zip(witness.centre, witness.groups)]
+            totals += (sum(map(tiling.exact_mass, members)) for tiling in dual.at(moved))
+        require(min(totals) == max(totals), f"the group of site {leader} is not self-sufficient")
+
+
+def _require_massless(
+    dual: ExactDual, witness: Witness, tilings: list[Tiling], reach: fmpq
+) -> None:
+    # An undecided site may be anywhere, and so cannot be relied on to take a cell away.
+    rivals = None
+    if UNDECIDED in witness.groups:
+        rivals = witness.sites_of(witness.groups[witness.anchor])
+    for i in witness.sites_of(MASSLESS):
+        is_known = rivals and (dual.demand.given or i in dual.absent)
+        gets_nothing = is_known or all(t.outer_mass(i, 2 * reach, rivals) == 0 for t in tilings)
+        asks_nothing = dual.demand.asks_nothing(i, witness.centre[i] - reach)
+        require(gets_nothing and asks_nothing, f"site {i} may have some mass")
+
+
+def _potential_bounds(witness: Witness, shifts: list[fmpq]) -> list[Bounds | None]:
+    anchor = witness.anchor
+    bounds: list[Bounds | None] = []
+    for i, group in enumerate(witness.groups):
+        v = (witness.centre[i] - shifts[i]) - (witness.centre[anchor] - shifts[anchor])
+        r = 0 if i == anchor else witness.radius[i] + witness.radius[anchor]
+        bounds.append((v - r, v + r) if group == witness.groups[anchor] else None)
+    return bounds
+
+
+def _mass_bounds(dual: ExactDual, witness: Witness, gap: Gap | None, reach: fmpq) -> list[Bounds]:
+    if dual.demand.given:
+        return [(mass, mass) for mass in dual.demand.given]
+    if gap:
+        pairs = zip(gap.most_masses, witness.groups)
+        return between([fmpq(0) if group == MASSLESS else mass for mass, group in pairs])
+    # All over the box, a cell stays inside its outer cell.
+    tiling = dual.at(witness.centre)[0]
+    return between([ends(tiling.outer_mass(i, 2 * reach))[1] for i in range(len(tiling.masses))])
+
+
+def _nested(
+    witness: Witness, tilings: list[Tiling], masses: list[Bounds], reach: fmpq
+) -> bool | None:
+    active = [i for i, group in enumerate(witness.groups) if group != MASSLESS]
+    idle = (i for i, group in enumerate(witness.groups) if group == MASSLESS)
+    if UNDECIDED in witness.groups:
+        return None
+    if any(tiling.may_have_room(i, 2 * reach) for i in idle for tiling in tilings):
+        return None
+    occupied = [low > 0 for low, _ in masses]
+    verdicts = [verdict(tiling, active, occupied, reach) for tiling in tilings]
+    if False in verdicts:
+        return False
+    return None if None in verdicts else True
+
+
+def prove(dual: ExactDual, witness: Witness) -> Claim:
+    """Raises Unproved unless the box holds a solution. Works at the caller's precision."""
+    dual.adopt(witness)
+    # A positive reach also shows that groups and sites without mass have room to shift.
+    reach = max(*witness.radius, fmpq(1, 2**ctx.prec))
+    _require_well_formed(dual, witness)
+    _require_untraded(dual, witness)
+    tilings = dual.at(witness.centre)
+    ties = witness.ties
+    gap = ties and Gap(dual, witness.centre, ties.lead, ties.slack)
+    masses = _mass_bounds(dual, witness, gap, reach)
+    _require_anchored(dual, witness, masses)
+    _require_massless(dual, witness, tilings, reach)
+    if gap and ties:
+        _require_tied(dual, witness, gap, ties.links)
+        value = gap.value_less_cost
+    else:
+        _require_bracket(dual, witness)
+        value = dual.demand.value_less_cost(witness, [tiling.masses for tiling in tilings], masses)
+    _require_apart(dual, witness, reach)
+
+    value += sum(tiling.cost() for tiling in tilings)
+    require(value.is_finite(), "the value cannot be bounded")
+    if constant := dual.demand.constant(witness):
+        fee = dual.shifts[witness.anchor]
+        constant = constant[0] + fee, constant[1] + fee
+    nested = _nested(witness, tilings, masses, reach)
+    undecided = _undecided(dual, witness, reach)
+    potentials = _potential_bounds(witness, dual.shifts)
+    return Claim(potentials, masses, constant, ends(value), nested, undecided)
+
+
+def require_follows(claim: Claim, digits: int, proved: Claim) -> None:
+    """The claim says no more than was proved, and none of its intervals is over 10^-digits wide."""
+    widest = fmpq(10) ** -digits
+    for (name, stated), found in zip(claim.named().items(), proved.named().values(), strict=True):
+        require((stated is None) == (found is None), f"{name} is wrongly given or left out")
+        if stated and found:
+            follows = stated[0] <= found[0] <= found[1] <= stated[1]
+            require(follows, f"the bounds on {name} do not follow from the proof")
+            is_narrow = stated[1] - stated[0] <= widest
+            require(is_narrow, f"the bounds on {name} do not give {digits} digits")
+    require(claim.undecided == proved.undecided, "the undecided sites are wrongly listed")
+    follows = claim.nested in (None, proved.nested)
+    require(follows, f"the verdict nested = {claim.nested} does not follow from the proof")
+
+
+def working_bits(statement: Statement, bits: int) -> int:
+    """A precision that leaves so many bits in sums of numbers as large as the costs."""
+    return bits + _GUARD_BITS + range_bits(statement)
+
+
+def reprove(statement: Statement, witness: Witness, claim: Claim, digits: int) -> Claim:
+    """What follows from the witness, at a precision that suits the claim."""
+    require_valid_statement(statement)
+    require_valid_proof(statement, witness, claim)
+    sizes = [high - low for low, high in filter(None, claim.named().values())]
+    sizes += [witness.ties.slack] if witness.ties else []
+    bits = max((x.q.bit_length() - x.p.bit_length() for x in sizes if x > 0), default=0)
+    # Twice the bits of the finest number, and so more than those with which it was made.
+    with precision(working_bits(statement, 2 * max(bits, 4 * digits) + 30)):
+        return prove(ExactDual(statement, witness.hints), witness)
+
+
+def verify(statement: Statement, witness: Witness, claim: Claim, digits: int) -> None:
+    """Raises Unproved unless the claim is true of the statement."""
+    require_follows(claim, digits, reprove(statement, witness, claim, digits))

@@ -1,1 +1,0 @@
-"""What stands behind a `Diagram`: the compiled engine, the exact one, or Voro++."""

@@ -1,1 +1,0 @@
-"""The exact engine, on the checker's geometry. It shares none with the compiled engine."""

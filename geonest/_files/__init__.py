@@ -1,1 +1,0 @@
-"""Problems, answers and results on disk."""

@@ -1,1 +1,0 @@
-"""Sites along a curve, on the assumption that their cells are nested."""

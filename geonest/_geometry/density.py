@@ -1,0 +1,214 @@
+"""Polynomials with rational coefficients."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mpoly
+
+from .._checker.arithmetic import from_float, polynomial_of, ring_of, terms_of, to_float
+from .._checker.geometry.plane_integrals import Piece, PolynomialDensity, linear_piece
+from .._checker.geometry.polygons import convex_hull
+from .._checker.statement import Picture, Point, Triangles
+from .._errors import InputError
+from .._numerics.exact import Numbers
+from .._util import Floats, Ints
+from .domain import Domain, Frame
+from .polygons import as_floats
+
+MAX_DEGREE = 32
+_MAX_DEGREE_BEYOND_SPACE = 12  # in six variables, that makes 18,564 terms already
+
+
+def max_degree(dimension: int) -> int:
+    return MAX_DEGREE if dimension <= 3 else _MAX_DEGREE_BEYOND_SPACE
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """The sum of ``c * x1**p * x2**q * ...`` over `terms` (p, q, ..., c). It hashes and pickles."""
+
+    terms: tuple[tuple[Any, ...], ...]
+    dimension: int = 2
+
+    def __hash__(self) -> int:
+        return hash((len(self.terms), str(self.terms[:1])))  # a rational's own hash is slow
+
+    @classmethod
+    def of(cls, element: fmpq_mpoly) -> "Polynomial":
+        return cls(tuple(terms_of(element)), element.context().nvars())
+
+    @property
+    def element(self) -> fmpq_mpoly:
+        """The same polynomial in python-flint, for algebra."""
+        return polynomial_of(self.terms, self.dimension)
+
+    @property
+    def degree(self) -> int:
+        return max((sum(term[:-1]) for term in self.terms), default=0)
+
+    def __str__(self) -> str:
+        return str(self.element)
+
+
+@cache
+def one(dimension: int) -> Polynomial:
+    return Polynomial.of(ring_of(dimension).constant(1))
+
+
+ONE = one(2)
+
+
+# Measured densities: constant on each pixel, or linear on each triangle.
+
+
+class Sampled(ABC):
+    """A density that is linear on each of many convex *patches*, and zero elsewhere."""
+
+    @property
+    @abstractmethod
+    def hull(self) -> Domain:
+        """The domain of a problem that names none."""
+
+    @abstractmethod
+    def points(self, frame: Frame | None = None) -> Floats:
+        """The corners of all patches, rounded; in local coordinates if there is a frame."""
+
+    @abstractmethod
+    def patches(self) -> tuple[Ints, Floats]:
+        """For each patch that is not zero, its corners; and its value, or one at each corner."""
+
+    @abstractmethod
+    def exact_patch(self, corners: list[int]) -> Piece:
+        """One patch in rationals."""
+
+    @abstractmethod
+    def stated(self) -> Picture | Triangles:
+        """The same density as the checker takes it."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Raster(Sampled):
+    values: Numbers  # row 0 is on top
+    extent: Domain
+
+    def __repr__(self) -> str:
+        return "<Pixels: {} x {}>".format(*self.values.floats.shape)
+
+    @property
+    def hull(self) -> Domain:
+        return self.extent
+
+    def _lines(self, box: Domain) -> tuple[list[fmpq], list[fmpq]]:
+        """The borders of the columns from the left, and of the rows from the top."""
+        (left, bottom), _, (right, top), _ = box.corners
+        rows, columns = self.values.floats.shape
+        xs = [left + (right - left) * k / columns for k in range(columns + 1)]
+        return xs, [top - (top - bottom) * k / rows for k in range(rows + 1)]
+
+    @cached_property
+    def _exact_lines(self) -> tuple[list[fmpq], list[fmpq]]:
+        return self._lines(self.extent)
+
+    def points(self, frame: Frame | None = None) -> Floats:
+        if frame is None:
+            x, y = ([to_float(t) for t in line] for line in self._exact_lines)
+            return np.dstack(np.meshgrid(x, y)).reshape(-1, 2)
+        # The frame is affine, so a node is its column's offset plus its row's.
+        xs, ys = self._lines(self.extent.rounded)
+        x0, y0 = from_float(frame.x), from_float(frame.y)
+        along = as_floats(frame.to_local((x, y0) for x in xs))
+        down = as_floats(frame.to_local((x0, y) for y in ys))
+        return np.add(down[:, None], along).reshape(-1, 2)
+
+    def patches(self) -> tuple[Ints, Floats]:
+        values = self.values.floats
+        width = self.values.floats.shape[1] + 1
+        rows, columns = np.nonzero(self.values.nonzero)
+        top_left = (rows * width + columns).astype(np.int32)[:, None]
+        return top_left + np.array([0, width, width + 1, 1], np.int32), values[rows, columns, None]
+
+    def exact_patch(self, corners: list[int]) -> Piece:
+        xs, ys = self._exact_lines
+        places = [divmod(corner, len(xs)) for corner in corners]
+        constant = PolynomialDensity([(0, 0, self.values.at(*places[0]))])
+        return Piece([(xs[column], ys[row]) for row, column in places], constant)
+
+    def stated(self) -> Picture:
+        low, _, high, _ = self.extent.corners
+        rows = [
+            {column: self.values.at(row, column) for column in np.flatnonzero(lit).tolist()}
+            for row, lit in enumerate(self.values.nonzero)
+        ]
+        return Picture(low + high, self.values.floats.shape[1], rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Triangulated(Sampled):
+    nodes: Numbers
+    triangles: Ints
+    values: Numbers  # at the nodes
+
+    def __repr__(self) -> str:
+        return f"<Mesh: {len(self.triangles)} triangles>"
+
+    def _node(self, k: int) -> Point:
+        return self.nodes.at(k, 0), self.nodes.at(k, 1)
+
+    @cached_property
+    def hull(self) -> Domain:
+        import shapely
+
+        used = np.unique(self.triangles)
+        points = self.nodes.floats[used]
+        # Shapely's hull is not exact, but a point well inside it is no corner.
+        hull = shapely.convex_hull(shapely.linestrings(np.vstack([points, points[:1]])))
+        shapely.prepare(core := hull.buffer(-1e-9 * np.abs(points).max()))
+        corners = convex_hull(map(self._node, used[~shapely.contains_xy(core, points)]))
+        return Domain(corners)
+
+    def points(self, frame: Frame | None = None) -> Floats:
+        return self.nodes.floats if frame is None else frame.floats_to_local(self.nodes.floats)
+
+    def patches(self) -> tuple[Ints, Floats]:
+        triangles = self.triangles[self.values.nonzero[self.triangles].any(axis=1)]
+        return triangles, self.values.floats[triangles]
+
+    def exact_patch(self, corners: list[int]) -> Piece:
+        return linear_piece(list(map(self._node, corners)), list(map(self.values.at, corners)))
+
+    def stated(self) -> Triangles:
+        points = list(map(tuple, self.nodes.exact))
+        return Triangles(points, self.patches()[0].tolist(), self.values.exact)
+
+
+# How many digits a polynomial needs, once it is in local coordinates.
+
+CONSTANT, QUADRATIC, GENERAL, CANCELLING = range(4)  # how it is evaluated
+_HOPELESS = 2**60  # how far its terms may exceed their sum, in pairs of floats
+
+
+def size_of_terms(local: Polynomial) -> fmpq:
+    """The mean over [-1, 1]^d with every term taken positive."""
+    sizes = (abs(c) / math.prod(p + 1 for p in powers) for *powers, c in local.terms)
+    return sum(sizes, fmpq(0))
+
+
+def cancels(local: Polynomial, mean: Callable[[fmpq_mpoly], fmpq], mild: int) -> bool:
+    """Whether its terms exceed its `mean` on the domain by more than a `mild` factor."""
+    size = size_of_terms(local)
+    average = abs(mean(local.element))
+    if size > _HOPELESS * average and size**2 > _HOPELESS**2 * mean(local.element**2):
+        raise InputError("density cancels over 18 digits on this domain: use engine='exact'")
+    return bool(size > mild * average)
+
+
+def as_pair(value: fmpq) -> tuple[float, float]:
+    high = to_float(value)
+    if not abs(high) < 1e290:
+        raise InputError("density is too large for float64 on this domain: scale it down")
+    return high, to_float(value - from_float(high))

@@ -1,0 +1,236 @@
+"""The compiled engine."""
+
+from collections.abc import Iterator
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._checker.arithmetic import from_float
+from ..._checker.geometry.polygons import WALL, Cell, cell_against, scene_of
+from ..._numerics.exact import Numbers
+from ..._numerics.graph import Edges
+from ..._util import Floats, Ints, Mask
+from ..builder import Layout
+from ..data import Density
+from ..density import ONE, one
+from ..diagram import Division, Solid, is_path
+from ..domain import Box
+from ..marginal import in_a_strip, layout_for, measure_for
+from ..plane.builder import PlaneLayout
+from ..plane.cells import Cells
+from ..plane.diagram import PlaneDivision
+from ..plane.elements import MARGIN
+from ..plane.measure import measure_of
+from ..plane.piecewise import Piecewise
+from ..polygons import as_points
+from .base import Engine, Outlines, Setting
+from .exact_measure import ExactRegion
+from .export import Piece, faces_by_cell, snapped
+
+# Which cells of the hull have area, and which meet, within a domain that is not convex.
+#
+# Floats decide wherever it makes no difference to grow or shrink the domain a little. The exact
+# engine decides the rest.
+
+_GRAZING = 1e-11  # of the width: a border that only crosses the coast loses less to a margin
+
+
+class Within:
+    def __init__(self, layout: PlaneLayout, potentials: Floats, cells: Cells) -> None:
+        self._layout = layout
+        self._potentials = potentials
+        self._cells = cells
+        polygons = cells.polygons
+        labels = cells.labels()
+        uniform = measure_of(ONE, layout.domain, False)
+        assert isinstance(uniform, Piecewise)
+        self._grown = uniform._replace(growth=MARGIN)
+        self._surely = uniform._replace(growth=-MARGIN).edge_means(polygons) > 0
+        self._maybe = self._grown.edge_means(polygons) > 0
+        self._owners = np.repeat(labels, np.diff(polygons.offsets)).astype(np.int64)
+        self._beyond = np.where(
+            polygons.across >= 0, labels.take(polygons.across, mode="clip"), WALL
+        )
+        self._places = np.argsort(labels)
+        self._exact_cell = cache(self._cut_exactly)
+
+    @cached_property
+    def _region(self) -> ExactRegion:
+        return ExactRegion(self._layout.domain.rounded)
+
+    def _cut_exactly(self, i: int) -> Cell:
+        offsets = self._cells.polygons.offsets
+        k = self._places[i]
+        sites = [i, *(j for j in self._beyond[offsets[k] : offsets[k + 1]].tolist() if j != WALL)]
+        points = as_points(self._layout.sites[sites])
+        potentials = self._potentials[sites].tolist()
+        corners = self._layout.domain.rounded.corners
+        scene = scene_of(points, list(map(from_float, potentials)), corners, self._layout.cost)
+        cell = cell_against(scene, 0, range(1, len(sites)))
+        return [(point, WALL if k == WALL else sites[k]) for point, k in cell]
+
+    @cached_property
+    def _pairs(self) -> Ints:
+        i, j, cell = self._owners, self._beyond, self._exact_cell
+        meet = (i < j) & self._surely
+        for edge in np.flatnonzero((i < j) & self._maybe & ~meet):
+            a, b = int(i[edge]), int(j[edge])
+            meet[edge] = bool(self._region.shared_stretches(a, cell(a), b, cell(b)))
+        n = len(self._places)
+        return np.column_stack(np.divmod(np.sort((i * n + j)[meet]), n))
+
+    def neighbors(self) -> Ints:
+        return self._pairs
+
+    def mended(self, borders: Edges, inland: Floats) -> Edges:
+        """Where a border runs along the coast, only stretches with land on both sides count.
+
+        `inland` has the length of each border in a slightly smaller domain.
+        """
+        tails, heads, lengths = borders
+        for k in np.flatnonzero(lengths - inland > _GRAZING * self._layout.domain.width):
+            i, j = int(tails[k]), int(heads[k])
+            lengths[k] = self._region.shared_length(i, self._exact_cell(i), j, self._exact_cell(j))
+        return borders
+
+    def occupied(self) -> Mask:
+        occupied = np.zeros(len(self._places), bool)
+        occupied[self._pairs.ravel()] = True
+        near = self._cells.by_site(self._grown.masses(self._cells.polygons)) > 0
+        near[self._owners[self._maybe]] = True
+        for i in np.flatnonzero(near & ~occupied).tolist():
+            occupied[i] = self._region.holds_some(self._exact_cell(i))
+        return occupied
+
+
+_SLIVER = 1e-13  # of the total mass: far above its rounding error
+
+
+class CompiledEngine(Engine):
+    def __init__(self, setting: Setting, cells: Division | None = None) -> None:
+        super().__init__(setting)
+        self._known_cells = cells
+
+    def _new_layout(self) -> Layout:
+        return layout_for(self.sites.floats, self.domain, self.cost, self.periodic)
+
+    @cached_property
+    def _cells(self) -> Division:
+        return self._known_cells or self._new_layout().divide(self.potentials.floats)
+
+    def _measure(self, density: Density) -> Any:
+        return measure_for(density, self.domain, False)
+
+    def masses(self, density: Density) -> Floats:
+        masses = self._cells.masses(self._measure(density))
+        if not self.domain.is_convex:  # rounding may give a sliver to a cell that only touches it
+            is_slight = (masses != 0) & (np.abs(masses) < _SLIVER * np.abs(masses).sum())
+            if is_slight.any():
+                masses[~self.occupied] = 0
+        return masses
+
+    def jacobian(self, density: Density) -> Any:
+        matrix = self._cells.jacobian(self._measure(density))
+        if self.periodic:  # a pair may have several borders
+            matrix.sum_duplicates()
+        return matrix
+
+    def centroids(self, density: Density) -> Floats:
+        return self._cells.moments(self._measure(density)).centroids()
+
+    def transport_costs(self, density: Density) -> Floats:
+        return self._cells.moments(self._measure(density)).costs()
+
+    @cached_property
+    def _within(self) -> Division | Within:
+        if isinstance(cells := self._cells, PlaneDivision) and not self.domain.is_convex:
+            return Within(cells.layout, self.potentials.floats, cells.cells)
+        return cells
+
+    @cached_property
+    def nested(self) -> bool:
+        if self._cells.is_nested():  # taking parts of the domain away makes no new neighbours
+            return True
+        return not self.domain.is_convex and is_path(self.neighbors, self.occupied)
+
+    def _find_occupied(self) -> Mask:
+        return self._within.occupied()
+
+    def _find_neighbors(self) -> Ints:
+        return self._within.neighbors()
+
+    def _borders(self) -> Edges:
+        uniform = self._measure(one(self.domain.dimension))
+        borders = Edges(*self._cells.pairs(), self._cells.sizes(uniform))
+        if isinstance(within := self._within, Within):
+            return within.mended(borders, self._cells.sizes(uniform._replace(growth=-MARGIN)))
+        return borders
+
+    @cached_property
+    def _pieces(self) -> tuple[Any, Ints]:
+        """Convex cells with explicit facets, and the site of each."""
+        cells: Any = self._cells
+        if self.periodic:
+            return cells.pieces, cells.owners
+        if not isinstance(cells, Solid):
+            cells = cells.layout.divide_solid(self.potentials.floats)
+        return cells, np.arange(len(self.sites))
+
+    def outlines(self) -> Outlines:
+        pieces, owners = self._pieces
+        vertices, offsets, starts, _ = pieces.cells.polygons
+        points = pieces.layout.domain.frame.to_global(
+            snapped(vertices[starts], 2 * self._tolerance)
+        )
+        return Outlines(points, offsets, owners[pieces.cells.labels()])
+
+    def _surfaces(self) -> tuple[Floats, list[Piece]]:
+        pieces, owners = self._pieces
+        box = pieces.layout.domain
+        points = box.origin + box.scales * snapped(pieces.cells.vertices, 2 * self._tolerance)
+        return points, list(zip(owners[pieces.labels].tolist(), faces_by_cell(pieces.cells)))
+
+    def wrapped(self, points: Floats) -> Floats:
+        """Into the box, along periodic axes."""
+        low, high = self.domain.bounds
+        points = points.copy()
+        for axis in self.periodic:
+            x = points[:, axis]
+            outside = (x < low[axis]) | (x > high[axis])
+            x[outside] = np.minimum(
+                low[axis] + (x[outside] - low[axis]) % (high - low)[axis], high[axis]
+            )
+        return points
+
+    def _holds(self, points: Floats) -> Mask:
+        if isinstance(self.domain, Box):
+            low, high = self.domain.bounds
+            return np.asarray(((low <= points) & (points <= high)).all(axis=1))
+        import shapely
+
+        return np.asarray(shapely.intersects_xy(self.domain.shape, points))
+
+    def wall_faces(self) -> Iterator[tuple[int, int, Floats]]:
+        """In space: the wall, the site and the corners of each face on the boundary."""
+        pieces, owners = self._pieces
+        box = pieces.layout.domain
+        offsets, corners, _, _ = pieces.cells.faces
+        for piece, wall, face in zip(*pieces.wall_facets()):
+            local = pieces.cells.vertices[corners[offsets[face] : offsets[face + 1]]]
+            yield wall, owners[piece], box.origin + box.scales * local
+
+    def locate(self, points: Numbers) -> Ints:
+        moved = self.wrapped(points.floats)
+        inside = self._holds(moved)
+        moved = in_a_strip(moved)
+        potentials = self.potentials.floats
+        holders = self._cells.locate(potentials, moved[inside])
+        if not (self.domain.is_convex or self.occupied[holders].all()):
+            # A cell of the hull may touch the coast from the sea. Without it, the land is the same.
+            chosen = np.flatnonzero(self.occupied)
+            cells = self._cells.layout.among(chosen).divide(potentials[chosen])
+            holders = chosen[cells.locate(potentials[chosen], moved[inside])]
+        found = np.full(len(points), -1)
+        found[inside] = holders
+        return found

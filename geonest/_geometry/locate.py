@@ -1,0 +1,87 @@
+"""Which cell holds a point: walk from cell to better cell, first in ever coarser diagrams."""
+
+from typing import Any
+
+import numpy as np
+
+from .._numerics import dyadic
+from .._numerics.graph import Edges, laplacian_matrix
+from .._numerics.jit import inline, keep_small, kernel, routine
+from .._numerics.threads import over_blocks
+from .._util import Floats, Ints
+from .diagram import Division
+from .lattice import Lattice, exact_offset, offset
+
+_THINNING = 16  # a walk from the coarser diagram then takes about four steps
+_ROUNDING = 2.0**-48  # in six dimensions, a term passes through 12 roundings of 2**-53
+_UNDERFLOW = 1e-200
+
+
+@routine
+def _exact_advantage(
+    points: Floats, lattice: Lattice | None, q: float, p: int, a: int, x: Floats
+) -> int:
+    keep_small()
+    arena = dyadic.new_arena()
+    margin = dyadic.difference(arena, points[p, len(x)], points[a, len(x)])
+    for axis in range(len(x)):
+        n = exact_offset(arena, points[a, axis], points[p, axis], lattice, a, p, axis)
+        along = exact_offset(arena, x[axis], q * points[p, axis], lattice, -1, p, axis)
+        margin = dyadic.combine(arena, margin, int(q), dyadic.multiply(arena, n, n))
+        margin = dyadic.combine(arena, margin, -1 - int(q), dyadic.multiply(arena, n, along))
+    return dyadic.sign(arena, margin)
+
+
+@inline
+def advantage(points: Floats, lattice: Lattice | None, q: float, p: int, a: int, x: Floats) -> int:
+    """1 if site p beats site a at x; 0 on a tie; else -1. Each is stored beside its potential."""
+    margin = points[p, len(x)] - points[a, len(x)]
+    size = abs(margin)
+    for axis in range(len(x)):
+        n = offset(points[a, axis], points[p, axis], lattice, a, p, axis)[0]
+        along = (1 + q) * n * offset(x[axis], q * points[p, axis], lattice, -1, p, axis)[0]
+        margin += q * n * n - along
+        size += q * n * n + abs(along)
+    if abs(margin) > _ROUNDING * size + _UNDERFLOW:
+        return 1 if margin > 0 else -1
+    return _exact_advantage(points, lattice, q, p, a, x)
+
+
+@kernel
+def _walk(
+    start: int, stop: int, sites: Any, graph: tuple[Ints, Ints], points: Floats, at: Ints
+) -> None:
+    stored, lattice, q = sites
+    rows, rivals = graph
+    for k in range(start, stop):
+        p = -1
+        while p != at[k]:
+            p = at[k]
+            for a in rivals[rows[p] : rows[p + 1]]:
+                if a != p:
+                    sign = advantage(stored, lattice, q, p, a, points[k])
+                    if sign < 0 or (sign == 0 and a < p):
+                        at[k] = a
+                        break
+
+
+def walk(division: Division, potentials: Floats, points: Floats, near: Ints) -> Ints:
+    """The site whose cell holds each point of the domain, by a walk from the cell of a near one."""
+    layout = division.layout
+    tails, heads = division.pairs()
+    graph = laplacian_matrix(Edges(tails, heads, np.ones(len(tails))), len(potentials))
+    sites = np.column_stack([layout.sites, potentials]), layout.lattice, layout.q
+    at = near.astype(np.int64)
+    over_blocks(_walk, len(points), sites, (graph.indptr, graph.indices), points, at)
+    return at
+
+
+def near_cells(division: Division, potentials: Floats, points: Floats) -> Ints:
+    """For each point, a site with a cell that is not far from it."""
+    layout = division.layout
+    occupied: Ints = layout.order[division.occupied()[layout.order]]
+    if len(occupied) <= 4 * _THINNING:
+        return np.full(len(points), occupied[0])
+    sample = occupied[::_THINNING]
+    coarse = layout.among(sample).divide(potentials[sample])
+    return np.asarray(sample[coarse.locate(potentials[sample], points)])

@@ -1,0 +1,288 @@
+"""Nested cells in a box, as a `Division`. Each is the difference of two half-spaces."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checker.arithmetic import from_float, lowered, price_of
+from ..._checker.geometry.polytopes import BoxCutter, Part
+from ..._numerics.jit import case, inline, kernel, routine
+from ..._numerics.threads import over_blocks
+from ..._util import Floats, Ints, Mask, frozen
+from ..box_measure import BoxMeasure, Monomials
+from ..diagram import Division, Moments
+from ..locate import advantage
+from .hyperplanes import Planes, border, extremes, highest_blend, hyperplane, planes_of
+from .integrals import integral_below, new_vector
+from .model import find_breaks, k_max, level_range, line, mass_above
+
+# Whether a list of sites has nested cells in a box, none of them empty. The answer is exact.
+#
+# Floats decide with a margin, and rationals decide the few cases that are too close for them.
+
+_ROUNDING = 2.0**-46  # of the terms of a margin
+_UNDERFLOW = 1e-280
+_BATCH = 64  # links that are tried first: they tell most diagrams from a chain
+
+FAILS, UNSURE, HOLDS = -1, 0, 1
+
+
+@inline
+def _verdict(margin: float, size: float) -> int:
+    error = _ROUNDING * size + _UNDERFLOW
+    return HOLDS if margin > error else FAILS if margin < -error else UNSURE
+
+
+@routine
+def _stay_apart(a: Any, r: float, b: Any, s: float, dimension: int) -> int:
+    """Whether ``a . t <= r`` implies ``b . t < s``: so if some blend of the two shows it."""
+    a_low, a_high = extremes(a, dimension)
+    b_low, b_high = extremes(b, dimension)
+    best = FAILS
+    for k in range(dimension):
+        if min(a[k], b[k]) > 0 or max(a[k], b[k]) < 0:
+            first, second = abs(b[k]), abs(a[k])
+            margin = second * s - first * r - highest_blend(a, -first, b, second, dimension)
+            size = first * (abs(r) + a_high - a_low) + second * (abs(s) + b_high - b_low)
+            best = max(best, _verdict(margin, size))
+    return best
+
+
+@kernel
+def _judge(start: int, stop: int, planes: Planes, v: Floats, members: Ints, out: Ints) -> None:
+    """For each member: whether its borders both cut the box, in order, and do not meet in it."""
+    a, b = new_vector(), new_vector()
+    dimension = len(planes.low)
+    r = border(planes, v, members[max(start - 1, 0)], members[start], b)[0]
+    for k in range(start, stop):
+        a, b = b, a
+        out[k] = HOLDS
+        if k + 1 < len(members):
+            s = border(planes, v, members[k], members[k + 1], b)[0]
+            lowest, highest = extremes(b, dimension)
+            out[k] = _verdict(min(s - lowest, highest - s), abs(s) + highest - lowest)
+            if k:
+                out[k] = min(out[k], _stay_apart(a, r, b, s, dimension))
+            r = s
+
+
+def exact_cell(layout: Any, potentials: Floats, site: int, rivals: Iterable[int]) -> Part | None:
+    """Its cuts are labelled from 1, in the order of the rivals."""
+    sites = [site, *rivals]
+    points = (tuple(map(from_float, point)) for point in layout.sites[sites].tolist())
+    heights = map(from_float, potentials[sites].tolist())
+    affine = [lowered(price_of(point, layout.cost), v) for point, v in zip(points, heights)]
+    return BoxCutter(layout.domain.rounded, affine).cell(0, range(1, len(sites)))
+
+
+def _is_a_slab(layout: Any, potentials: Floats, members: Ints, k: int) -> bool:
+    rivals = [members[j] for j in (k - 1, k + 1) if 0 <= j < len(members)]
+    cell = exact_cell(layout, potentials, members[k], rivals)
+    return cell is not None and cell.is_slab and len(cell.cuts) == len(rivals)
+
+
+def faults(layout: Any, potentials: Floats, members: Ints) -> Iterator[int]:
+    """The places of members at which the chain fails; if it fails at all, at least one."""
+    verdicts = np.empty(len(members), np.int8)
+    arguments = planes_of(layout), frozen(potentials.view()), members, verdicts
+    _judge(0, min(_BATCH, len(members)), *arguments)
+    if len(members) > _BATCH:
+        yield from np.flatnonzero(verdicts[:_BATCH] == FAILS).tolist()
+        over_blocks(_judge, len(members), *arguments)
+    yield from np.flatnonzero(verdicts == FAILS).tolist()
+    for k in np.flatnonzero(verdicts == UNSURE).tolist():
+        if not _is_a_slab(layout, potentials, members, k):
+            yield k
+
+
+# A chain in a box. Its lines are hyperplanes, and k_max is a continuous knapsack problem.
+
+
+class BoxChain(NamedTuple):
+    planes: Planes
+    monomials: Monomials
+
+    @property
+    def sites(self) -> Floats:
+        return self.planes.sites
+
+    @property
+    def corners(self) -> int:
+        return 1 << len(self.planes.low)
+
+
+@case(line, BoxChain)
+def _line(chain: BoxChain, i: int) -> int:
+    return i
+
+
+@case(level_range, BoxChain)
+def _level_range(chain: BoxChain, i: int) -> tuple[float, float]:
+    a = new_vector()
+    r = hyperplane(chain.planes, i, i + 1, (0.0, 0.0), a)
+    lowest, highest = extremes(a, len(chain.planes.low))
+    return r - highest, r - lowest
+
+
+@case(mass_above, BoxChain)
+def _mass_above(chain: BoxChain, i: int, level: float) -> tuple[float, float]:
+    if math.isinf(level):
+        return 1.0 if level < 0 else 0.0, 0.0
+    a = new_vector()
+    r = hyperplane(chain.planes, i, i + 1, (level, 0.0), a)
+    mass, slope = integral_below(chain.monomials, a, r)
+    return mass[0] + mass[1], max(slope, 0.0)
+
+
+@routine
+def _knapsack(gains: Any, costs: Any, budget: float, dimension: int) -> float:
+    """The most ``gains . t`` on the unit box with ``costs . t <= budget``, if some t has that.
+
+    By duality it is the least bound from any price of the budget; the best is 0, or makes an item
+    just not worth its cost.
+    """
+    best = extremes(gains, dimension)[1]
+    lowest = extremes(costs, dimension)[0]
+    for k in range(dimension):
+        if gains[k] * costs[k] > 0:
+            price = gains[k] / costs[k]
+            bound = price * (budget - lowest)  # counted from the cheapest corner, nothing cancels
+            for axis in range(dimension):
+                sign = -1.0 if costs[axis] < 0 else 1.0
+                bound += max(sign * (gains[axis] - price * costs[axis]), 0.0) + gains[axis] * (
+                    sign < 0
+                )
+            best = min(best, bound)
+    return best
+
+
+@case(k_max, BoxChain)
+def _k_max(chain: BoxChain, i: int, level: float) -> float:
+    a, b = new_vector(), new_vector()
+    dimension = len(chain.planes.low)
+    r = hyperplane(chain.planes, i, i + 1, (level, 0.0), a)
+    following = hyperplane(chain.planes, i + 1, i + 2, (0.0, 0.0), b)
+    if r < extremes(a, dimension)[0]:
+        return math.inf
+    return following - _knapsack(b, a, r, dimension)
+
+
+@case(find_breaks, BoxChain)
+def _find_breaks(chain: BoxChain, i: int, out: Floats) -> None:
+    a, b = new_vector(), new_vector()
+    dimension = len(chain.planes.low)
+    r = hyperplane(chain.planes, i, i + 1, (0.0, 0.0), a)
+    hyperplane(chain.planes, i + 1, i + 2, (0.0, 0.0), b)
+    for axis in range(dimension):
+        a[axis], b[axis] = -a[axis], -b[axis]
+    for corner in range(1 << dimension):
+        first = second = 0.0
+        for axis in range(dimension):
+            first, second = (
+                first + a[axis] * (corner >> axis & 1),
+                second + b[axis] * (corner >> axis & 1),
+            )
+        out[2 * corner] = r + first
+        # The highest level whose side still holds a point as far along b as this corner.
+        out[2 * corner + 1] = r + _knapsack(a, b, second, dimension)
+
+
+_BLOCK = 256  # borders
+
+
+@kernel
+def _sides(start: int, stop: int, chain: BoxChain, v: Floats, members: Ints, out: Floats) -> None:
+    """For each border the integral before it, as a pair of floats; its slope; and its zoom."""
+    a = new_vector()
+    for k in range(start, stop):
+        r, out[k + 1, 3] = border(chain.planes, v, members[k], members[k + 1], a)
+        (out[k + 1, 0], out[k + 1, 1]), out[k + 1, 2] = integral_below(chain.monomials, a, r)
+
+
+@kernel
+def _bisect(
+    start: int, stop: int, stored: Floats, q: float, points: Floats, members: Ints, at: Ints
+) -> None:
+    for k in range(start, stop):
+        low, high = 0, len(members) - 1
+        while low < high:
+            middle = (low + high) // 2
+            p, a = members[middle], members[middle + 1]
+            sign = advantage(stored, None, q, p, a, points[k])
+            if sign > 0 or (sign == 0 and p < a):
+                high = middle
+            else:
+                low = middle + 1
+        at[k] = members[low]
+
+
+class Slabs(Division):
+    def __init__(self, layout: Any, potentials: Floats, members: Ints) -> None:
+        """`members` are the sites that have a cell, in the order in which these lie."""
+        self.layout = layout
+        self.members = members
+        self._potentials = frozen(potentials.view())
+        self._last: tuple[Monomials, Floats] | None = None
+
+    def _sides(self, f: Monomials) -> Floats:
+        if (known := self._last) is None or known[0] is not f:
+            out = np.zeros((len(self.members) + 1, 4))
+            out[-1, :2] = f.total
+            chain = BoxChain(planes_of(self.layout), f)
+            over_blocks(
+                _sides, len(out) - 2, chain, self._potentials, self.members, out, block=_BLOCK
+            )
+            known = self._last = f, out
+        return known[1]
+
+    def _integrals(self, f: Monomials) -> Floats:
+        integrals = np.zeros(len(self.layout.sites))
+        integrals[self.members] = np.diff(self._sides(f)[:, :2], axis=0).sum(axis=1)
+        return integrals
+
+    def masses(self, measure: BoxMeasure) -> Floats:
+        return self._integrals(measure.monomials)
+
+    def pairs(self) -> tuple[Ints, Ints]:
+        return self.members[:-1], self.members[1:]
+
+    def weights(self, measure: BoxMeasure) -> Floats:
+        _, _, slopes, zooms = self._sides(measure.monomials)[1:-1].T
+        with np.errstate(over="ignore"):
+            return np.asarray(slopes * zooms)
+
+    def sizes(self, uniform: BoxMeasure) -> Floats:
+        _, _, slopes, zooms = self._sides(uniform.monomials)[1:-1].T
+        normals = self.layout.between(*self.pairs()) * zooms[:, None]
+        return np.asarray(slopes * (1 + self.layout.q) * np.hypot.reduce(normals, axis=1))
+
+    def moments(self, measure: BoxMeasure) -> Moments:
+        masses = self.masses(measure)
+        *first, second = map(self._integrals, measure.moment_monomials)
+        anchors = np.zeros_like(self.layout.sites)
+        moments: Moments = self.layout.moments(masses, np.column_stack(first), second, anchors)
+        return moments
+
+    def occupied(self) -> Mask:
+        return np.bincount(self.members, minlength=len(self.layout.sites)) > 0
+
+    def relabelled(self, layout: Any, labels: Ints) -> "Slabs":
+        potentials = np.empty(len(labels))
+        potentials[labels] = self._potentials
+        return Slabs(layout, potentials, labels[self.members].astype(np.int32))
+
+    def locate(self, potentials: Floats, points: Floats) -> Ints:
+        stored = np.column_stack([self.layout.sites, potentials])
+        at = np.empty(len(points), np.int64)
+        over_blocks(_bisect, len(points), stored, self.layout.q, points, self.members, at)
+        return at
+
+
+def slabs_if_nested(layout: Any, potentials: Floats) -> Slabs | None:
+    """None unless every site has a cell, and they lie in site order."""
+    members = np.arange(len(potentials), dtype=np.int32)
+    if next(faults(layout, potentials, members), None) is None:
+        return Slabs(layout, potentials, members)
+    return None

@@ -1,0 +1,298 @@
+"""Polygons, as a `Division`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._demand.protocol import FAINT
+from ..._numerics.graph import Edges, joined
+from ..._numerics.jit import kernel
+from ..._numerics.threads import over_blocks
+from ..._util import Floats, Ints, Mask
+from ..diagram import STEEP, Cliffs, Moments, Solid, WallFacets
+from ..domain import Frame
+from ..lattice import Lattice, offset
+from ..locate import near_cells
+from .cells import Cells, Polygons, blank_polygons, corner, locate_in_polygons
+from .integrals import UNIT_INTEGRAND, Smooth
+from .measure import Measure
+
+# d m_i / d v_j = -(integral of the density along the shared edge) / |grad (c_i - c_j)|.
+
+
+class _Seen(NamedTuple):
+    sites: Floats
+    lattice: Lattice | None
+    frame: Frame
+    q: float
+
+
+@kernel
+def _weigh(first: int, cells: Polygons, labels: Ints, seen: _Seen, means: Floats) -> None:
+    """Turn the mean density along each edge into -d m_i / d v_j."""
+    sites, lattice, frame, q = seen
+    for k in range(len(cells.offsets) - 1):
+        i = labels[first + k]
+        edge = cells.offsets[k + 1] - 1
+        for following in range(cells.offsets[k], cells.offsets[k + 1]):
+            if cells.across[edge] >= 0:
+                j = labels[cells.across[edge]]
+                a = corner(cells, edge)
+                b = corner(cells, following)
+                dx = frame.width * (b[0] - a[0])
+                dy = frame.height * (b[1] - a[1]) + frame.shear * dx
+                nx = offset(sites[j, 0], sites[i, 0], lattice, j, i, 0)[0]
+                ny = offset(sites[j, 1], sites[i, 1], lattice, j, i, 1)[0]
+                # The edge is normal to n, so the ratio of their lengths needs no root.
+                ratio = (abs(dx) + abs(dy)) / (abs(nx) + abs(ny))
+                means[edge] *= ratio / ((1 + q) * frame.width * frame.height)
+            edge = following
+
+
+def _over_weighted_blocks(
+    function: Callable[..., Any],
+    layout: Any,
+    cells: Cells,
+    measure: Measure,
+    means: Floats | None,
+    *more: Any,
+) -> list[Any]:
+    """``function(first, polygons, labels, weights, *more)``: a block's weights stay in cache."""
+    labels = cells.labels()
+    offsets = cells.polygons.offsets
+    seen = _Seen(layout.sites, layout.lattice, layout.domain.frame, layout.q)
+
+    def on_block(start: int, stop: int) -> Any:
+        block = cells.polygons.between(start, stop)
+        if means is None:
+            weights = measure.edge_means(block)
+        else:
+            weights = means[offsets[start] : offsets[stop]].copy()
+        _weigh(start, block, labels, seen, weights)
+        return function(start, block, labels, weights, *more)
+
+    return over_blocks(on_block, len(labels))
+
+
+@kernel
+def _list_edges(first: int, cells: Polygons, labels: Ints, weights: Floats, out: Edges) -> int:
+    count = 0
+    for k in range(len(cells.offsets) - 1):
+        for edge in range(cells.offsets[k], cells.offsets[k + 1]):
+            if cells.across[edge] > first + k and weights[edge] > 0:
+                out.tails[count] = labels[first + k]
+                out.heads[count] = labels[cells.across[edge]]
+                out.weights[count] = weights[edge]
+                count += 1
+    return count
+
+
+def _edges_of(first: int, cells: Polygons, labels: Ints, weights: Floats) -> Edges:
+    size = len(weights)
+    out = Edges(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
+    count = _list_edges(first, cells, labels, weights, out)
+    tails, heads, weights = out.tails[:count], out.heads[:count], out.weights[:count]
+    if first == 0:
+        return Edges(tails, heads, weights)
+    return Edges(tails.copy(), heads.copy(), weights.copy())  # many blocks, each half unused
+
+
+def coupling(layout: Any, cells: Cells, measure: Measure, means: Floats | None) -> Edges:
+    """The Jacobian of a density that is nowhere negative, as a graph on the sites."""
+    return joined(_over_weighted_blocks(_edges_of, layout, cells, measure, means))
+
+
+@kernel
+def _count_entries(start: int, stop: int, cells: Polygons, labels: Ints, counts: Ints) -> None:
+    for i in range(start, stop):
+        count = 0
+        for edge in range(cells.offsets[i], cells.offsets[i + 1]):
+            count += cells.across[edge] >= 0
+        counts[labels[i]] = count + (count > 0)
+
+
+@kernel
+def _write_rows(
+    first: int, cells: Polygons, labels: Ints, weights: Floats, csr: tuple[Any, ...]
+) -> None:
+    values, columns, rows = csr
+    for k in range(len(cells.offsets) - 1):
+        i = labels[first + k]
+        entry = rows[i]
+        diagonal = 0.0
+        for edge in range(cells.offsets[k], cells.offsets[k + 1]):
+            if cells.across[edge] >= 0:
+                columns[entry] = labels[cells.across[edge]]
+                values[entry] = -weights[edge]
+                entry = entry + 1
+                diagonal = diagonal + weights[edge]
+        if entry < rows[i + 1]:
+            columns[entry], values[entry] = i, diagonal
+
+
+def jacobian(layout: Any, cells: Cells, measure: Measure) -> Any:
+    from scipy.sparse import csr_array
+
+    n = cells.polygons.size
+    rows = np.zeros(n + 1, np.int32)
+    over_blocks(_count_entries, n, cells.polygons, cells.labels(), rows[1:])
+    np.cumsum(rows, out=rows)
+    csr = np.empty(rows[-1]), np.empty(rows[-1], np.int32), rows
+    _over_weighted_blocks(_write_rows, layout, cells, measure, None, csr)
+    matrix = csr_array(csr, shape=(n, n))
+    if not layout.domain.is_convex:  # cells may meet outside the domain
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def edge_weights(layout: Any, cells: Cells, measure: Measure) -> Floats:
+    """For every edge of every cell."""
+    blocks = _over_weighted_blocks(lambda *given: given[-1], layout, cells, measure, None)
+    return np.concatenate(blocks)
+
+
+# Borders in a gap or a deep valley of the density, and how far they are from people.
+
+
+def find_cliffs(
+    layout: Any, cells: Cells, measure: Measure, masses: Floats, edge_means: Floats
+) -> Cliffs:
+    polygons = cells.polygons
+    labels = cells.labels()
+    counts = np.diff(polygons.offsets)
+    held = masses[labels]
+    areas = Smooth(UNIT_INTEGRAND).masses(polygons)
+    owners = np.repeat(np.arange(polygons.size), counts)
+    is_cliff = (polygons.across >= 0) & (STEEP * edge_means * areas[owners] < held[owners])
+    edges = np.flatnonzero(is_cliff & (held[owners] > FAINT))
+    owners = owners[edges]
+
+    # Moments are costly, so only these cells get them.
+    is_wanted = np.zeros(polygons.size, bool)
+    is_wanted[owners] = True
+    wanted = blank_polygons(polygons.vertices, counts * is_wanted)
+    wanted.starts[:] = polygons.starts[np.repeat(is_wanted, counts)]
+    moments = measure.moments(wanted)[owners]
+    first_corners = polygons.vertices[polygons.starts[polygons.offsets[owners]]]
+    inwards = first_corners - polygons.vertices[polygons.starts[edges]]
+    inwards += moments[:, 1:3] / np.maximum(moments[:, :1], FAINT)
+
+    takers = labels[polygons.across[edges]]
+    holders = labels[owners]
+    apart = layout.between(takers, holders)
+    leads = (1 + layout.q) * (layout.domain.frame.stretched(inwards) * apart).sum(axis=1)
+    return Cliffs(takers, holders, leads)
+
+
+_WALLS = np.array([2, 1, 3, 0])  # a rectangle's ring goes along the bottom first
+_INSIDE = 1 - 2.0**-45  # takes an edge off the wall, where a picture may end or jump
+
+
+class PlaneDivision(Solid):
+    def __init__(self, layout: Any, cells: Cells) -> None:
+        self.layout = layout
+        self.cells = cells
+        self._means: tuple[Measure, Floats] | None = None
+
+    def masses(self, measure: Measure) -> Floats:
+        return self.cells.by_site(measure.masses(self.cells.polygons))
+
+    def _edge_means(self, measure: Measure) -> Floats:
+        if (known := self._means) is None or known[0] is not measure:
+            known = self._means = measure, measure.edge_means(self.cells.polygons)
+        return known[1]
+
+    def _edges(self) -> tuple[Ints, Ints]:
+        """Those towards a later polygon, and the polygon that each belongs to."""
+        polygons = self.cells.polygons
+        owners = np.repeat(np.arange(polygons.size, dtype=np.int32), np.diff(polygons.offsets))
+        edges = np.flatnonzero(polygons.across > owners)
+        return edges, owners[edges]
+
+    def pairs(self) -> tuple[Ints, Ints]:
+        edges, owners = self._edges()
+        labels = self.cells.labels()
+        return labels[owners], labels[self.cells.polygons.across[edges]]
+
+    def weights(self, measure: Measure) -> Floats:
+        return edge_weights(self.layout, self.cells, measure)[self._edges()[0]]
+
+    def _ends(self, edges: Ints) -> Floats:
+        """(E, 2, 2), in local coordinates."""
+        vertices, offsets, starts, _ = self.cells.polygons
+        owners = np.searchsorted(offsets, edges, "right") - 1
+        following = np.where(edges + 1 < offsets[owners + 1], edges + 1, offsets[owners])
+        return np.asarray(vertices[starts[np.column_stack([edges, following])]])
+
+    def sizes(self, uniform: Measure) -> Floats:
+        frame = self.layout.domain.frame
+        edges, _ = self._edges()
+        lengths = np.hypot(*frame.stretched(np.diff(self._ends(edges), axis=1)[:, 0]).T)
+        sizes: Floats = lengths * uniform.edge_means(self.cells.polygons)[edges]
+        sizes /= frame.width * frame.height
+        return sizes
+
+    def couplings(self, measure: Measure) -> Edges:
+        means = (
+            self._edge_means(measure) if measure.has_pieces else None
+        )  # the cliffs need them too
+        return coupling(self.layout, self.cells, measure, means)
+
+    def jacobian(self, measure: Measure) -> Any:
+        return jacobian(self.layout, self.cells, measure)
+
+    def moments(self, measure: Measure) -> Moments:
+        frame = self.layout.domain.frame
+        polygons = self.cells.polygons
+        local = self.cells.by_site(measure.moments(polygons))
+        corners = polygons.vertices[polygons.starts.take(polygons.offsets[:-1], mode="clip")]
+        axes = slice(self.layout.dimension)
+        slant = frame.shear * frame.width
+        squares = [frame.width**2 + slant**2, 2 * slant * frame.height, frame.height**2]
+        second = (
+            local[:, 3] * squares[0] if axes.stop == 1 else (local[:, 3:] * squares).sum(axis=1)
+        )
+        first = frame.stretched(local[:, 1:3])[:, axes]
+        anchors = frame.stretched(self.cells.by_site(corners))[:, axes]
+        moments: Moments = self.layout.moments(local[:, 0], first, second, anchors)
+        return moments
+
+    def cliffs(self, measure: Measure, masses: Floats) -> Cliffs:
+        return find_cliffs(self.layout, self.cells, measure, masses, self._edge_means(measure))
+
+    def occupied(self) -> Mask:
+        return self.cells.occupied()
+
+    def neighbors(self) -> Ints:
+        return self.cells.neighbors()
+
+    def is_nested(self) -> bool:
+        return self.cells.is_nested()
+
+    def relabelled(self, layout: Any, labels: Ints) -> "PlaneDivision":
+        return PlaneDivision(layout, self.cells.renumbered(labels))
+
+    def locate(self, potentials: Floats, points: Floats) -> Ints:
+        near = near_cells(self, potentials, points)
+        return locate_in_polygons(self.layout, potentials, self.cells, points, near)
+
+    def wall_facets(self) -> WallFacets:
+        polygons = self.cells.polygons
+        edges = np.flatnonzero(polygons.across < 0)
+        owners = np.searchsorted(polygons.offsets, edges, "right") - 1
+        return WallFacets(self.cells.labels()[owners], _WALLS[~polygons.across[edges]], edges)
+
+    def on_walls(self, measure: Measure, facets: WallFacets) -> Floats:
+        edges = facets.numbers
+        ends = self._ends(edges)
+        rows, across = np.arange(len(edges)), facets.walls // 2
+        if measure.has_pieces:
+            ends[rows, :, across] *= _INSIDE
+        numbers = np.arange(2 * len(edges) + 1, dtype=np.int32)
+        segments = Polygons(ends.reshape(-1, 2), numbers[::2].copy(), numbers[:-1], numbers[:-1])
+        lengths = np.abs(ends[:, 1] - ends[:, 0])[rows, 1 - across]
+        integrals: Floats = (
+            measure.edge_means(segments)[::2] * lengths / self.layout.domain.scales[across]
+        )
+        return integrals

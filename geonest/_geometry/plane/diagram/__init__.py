@@ -1,1 +1,0 @@
-"""Power diagrams: exact predicates decide the topology, then coordinates follow."""

@@ -1,1 +1,0 @@
-"""Closed-form integrals of polynomials over segments, triangles and cells."""

@@ -1,0 +1,139 @@
+"""A density, ready to be integrated over polygons."""
+
+from functools import lru_cache
+from typing import Protocol
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..._checker.geometry.plane_integrals import X1, integrate
+from ..._errors import InputError
+from ..._util import Floats, Ints
+from ..data import Density
+from ..density import CONSTANT, QUADRATIC, Polynomial, Sampled
+from ..domain import Domain
+from ..polygons import as_floats
+from .cells import Polygons
+from .elements import PLANE, Pieces, gathered, tree_of
+from .integrals import NOISE, Integrand, Smooth, local_integrand
+from .piecewise import Piecewise
+
+# Turn a region, a picture or a mesh into a `Piecewise` measure in the local frame.
+
+_NOBODY = 1e-18  # of the people: no float64 mass can tell that they are left out
+_THINNEST = 1e-17  # a piece that is thinner, in the local frame, is lost in rounding
+
+
+def _solid(points: Floats, corners: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The pieces that have area, turned counterclockwise, and the terms of their densities."""
+    first = points.take(corners[:, 0], axis=0)
+    (ax, ay), (bx, by) = ((points.take(corners[:, k], axis=0) - first).T for k in (1, 2))
+    area = ax * by - ay * bx
+    length = np.maximum(abs(ax) + abs(ay), abs(bx) + abs(by))
+    linear = np.zeros((len(corners), 3))
+    solid = np.abs(area) > _THINNEST * length
+    linear[:, 0] = values[:, 0]
+    if values.shape[1] == 3:
+        to_a, to_b, divisor = *(values[:, 1:] - values[:, :1]).T, np.where(solid, area, 1)
+        linear[:, 1] = (to_a * by - to_b * ay) / divisor
+        linear[:, 2] = (to_b * ax - to_a * bx) / divisor
+    corners = corners.copy()
+    corners[area < 0, 1:] = corners[area < 0, :0:-1]
+    return (corners, linear) if solid.all() else (corners[solid], linear[solid])
+
+
+@lru_cache(maxsize=8)
+def _triangles(domain: Domain) -> Pieces:
+    corners, triangles = domain.rounded.triangles
+    points = as_floats(domain.frame.to_local(corners))
+    return tree_of(points, _solid(points, triangles, np.ones((len(triangles), 1)))[0])[0]
+
+
+def _hull(domain: Domain) -> Polygons:
+    count = len(domain.local_ring) - 1
+    edges = np.arange(count, dtype=np.int32)
+    return Polygons(domain.local_ring, np.array([0, count], np.int32), edges, ~edges)
+
+
+def _completed(measure: Piecewise, domain: Domain) -> tuple[Piecewise, float]:
+    """The measure with its totals and its noise, and its mass in the domain."""
+    masses = measure.patch_masses()
+    boxes = measure.patches.boxes[: len(measure.patches.corners)]
+    measure = measure._replace(totals=gathered(masses, np.add))
+    total = float(measure.masses(_hull(domain))[0])
+    # Each patch's sides are off by a rounding error, which moves that share of its mass.
+    near = (boxes[:, :2] < 1).all(axis=1) & (boxes[:, 2:] > -1).all(axis=1)
+    widths = np.minimum(boxes[:, 2] - boxes[:, 0], boxes[:, 3] - boxes[:, 1])
+    shares = np.minimum(np.abs(masses), abs(total)) / (abs(total) or 1.0) / widths
+    noise = NOISE + 2.0**-52 * float(np.sqrt(np.square(shares[near]).sum()))
+    return measure._replace(noise=noise), total
+
+
+def on_region(integrand: Integrand, domain: Domain) -> Piecewise:
+    measure = Piecewise(PLANE, _triangles(domain), integrand, np.zeros((0, 3)), np.zeros(0))
+    return _completed(measure, domain)[0]
+
+
+def on_patches(density: Sampled, domain: Domain, normalized: bool) -> Piecewise:
+    points = density.points(domain.frame)
+    corners, values = density.patches()
+    area = domain.frame.width * domain.frame.height
+    values = values / (values.max() or 1) if normalized else values * area
+    corners, linear = _solid(points, corners, values)
+    patches, order = tree_of(points, corners)
+    kind = CONSTANT if values.shape[1] == 1 else QUADRATIC
+    integrand = local_integrand(X1**0, domain)._replace(kind=kind)
+    del points, corners, values  # the tree has its own copies
+    region = PLANE if domain.is_convex else _triangles(domain)
+    linear = linear.take(order, axis=0)
+    measure, total = _completed(Piecewise(region, patches, integrand, linear, np.zeros(0)), domain)
+    if not normalized:
+        return measure
+    if not total > 0:
+        raise InputError("density has too little area in the domain for float64")
+    for array in (measure.linear, measure.totals):
+        array /= total
+    # Searches pass over a box that is inside out. A bell curve's tails then cost nothing.
+    patches.boxes[np.abs(measure.totals) < _NOBODY / len(linear)] = 9, 9, -9, -9
+    return measure
+
+
+class Measure(Protocol):
+    """Integrals in local coordinates, in the order of the polygons."""
+
+    @property
+    def noise(self) -> float:
+        """About how far rounding moves a mass, if the total is 1."""
+
+    @property
+    def has_pieces(self) -> bool:
+        """Whether the density may jump, or vanish on some area."""
+
+    def masses(self, polygons: Polygons) -> Floats: ...
+
+    def edge_means(self, polygons: Polygons) -> Floats:
+        """The mean of the density along each edge between two polygons."""
+
+    def moments(self, polygons: Polygons) -> Floats:
+        """(N, 6): the integrals of 1, u, w, u^2, uw, w^2, measured from each first vertex."""
+
+
+@lru_cache(maxsize=64)
+def _of_polynomial(density: Polynomial, domain: Domain, normalized: bool) -> Measure:
+    element = density.element
+    if normalized:
+        element /= sum(integrate(density.terms, ring) for ring in domain.rounded.rings)
+    integrand = local_integrand(element, domain)
+    return Smooth(integrand) if domain.is_convex else on_region(integrand, domain)
+
+
+# These are large, so only the last is kept, and only as long as its density is.
+_last: WeakKeyDictionary[Sampled, tuple[tuple[Domain, bool], Measure]] = WeakKeyDictionary()
+
+
+def measure_of(density: Density, domain: Domain, normalized: bool) -> Measure:
+    if isinstance(density, Polynomial):
+        return _of_polynomial(density, domain, normalized)
+    if (known := _last.get(density)) is None or known[0] != (domain, normalized):
+        known = _last[density] = (domain, normalized), on_patches(density, domain, normalized)
+    return known[1]

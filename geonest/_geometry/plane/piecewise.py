@@ -1,0 +1,203 @@
+"""A polynomial on each of many convex pieces. Cells are cut by the region, then by the patches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics.double_double import two_sum
+from ..._numerics.jit import inline, kernel, routine
+from ..._numerics.threads import over_blocks
+from ..._util import Floats
+from .cells import Polygons, corner
+from .elements import (
+    FOUND,
+    IS_WHOLE,
+    MOST_CORNERS,
+    Pieces,
+    Stretch,
+    advance,
+    begin,
+    clip_shape,
+    clip_stretch,
+    new_search,
+    new_shape,
+)
+from .integrals import Integrand, Point, add_triangle_moments, segment_mean, triangle_mass
+
+# Cells in a block of work. Among many pieces each meets so many that a few are worth a thread.
+_BLOCK = 512
+_SMALL_BLOCK = 16
+_MANY_PIECES = 4096
+
+
+class Piecewise(NamedTuple):
+    region: Pieces  # the domain's triangles, or the whole plane
+    patches: Pieces
+    integrand: Integrand  # on every patch, unless `linear` has rows
+    linear: Floats  # (P, 3): the value at each patch's first corner, and the gradient
+    totals: Floats  # the mass of each node of `patches`
+    noise: float = 0.0
+    growth: float = 0.0  # added to the cross products that say what is inside a piece
+
+    @property
+    def has_pieces(self) -> bool:
+        return True
+
+    def masses(self, polygons: Polygons) -> Floats:
+        return self._integrals(polygons, 1)[:, 0]
+
+    def moments(self, polygons: Polygons) -> Floats:
+        return self._integrals(polygons, 6)
+
+    def _block(self, size: int) -> int:
+        pieces = len(self.patches.corners) + len(self.region.corners)
+        return _BLOCK if pieces < _MANY_PIECES else min(max(size // 8, _SMALL_BLOCK), _BLOCK)
+
+    def _integrals(self, polygons: Polygons, count: int) -> Floats:
+        out = np.zeros((polygons.size, count))
+        over_blocks(_integrate, len(out), polygons, self, out, block=self._block(polygons.size))
+        return out
+
+    def edge_means(self, polygons: Polygons) -> Floats:
+        out = np.empty(len(polygons.starts))
+        over_blocks(
+            _edge_means, polygons.size, polygons, self, out, block=self._block(polygons.size)
+        )
+        return out
+
+    def patch_masses(self) -> Floats:
+        out = np.empty(len(self.patches.corners))
+        over_blocks(_patch_masses, len(out), self, out)
+        return out
+
+
+@inline
+def _density_on(f: Piecewise, patch: int) -> tuple[Integrand, Point]:
+    """The polynomial, and the point that its variables are measured from."""
+    if len(f.linear) == 0:
+        return f.integrand, (0.0, 0.0)
+    kind, _, weighted, lengths = f.integrand
+    first = f.patches.corners[patch, 0]
+    terms = f.linear[patch, 0], f.linear[patch, 1], f.linear[patch, 2], 0.0, 0.0, 0.0
+    origin = f.patches.points[first, 0], f.patches.points[first, 1]
+    return Integrand(kind, terms, weighted, lengths), origin
+
+
+@inline
+def _from(origin: Point, shape: Floats, k: int) -> Point:
+    return shape[2 * k] - origin[0], shape[2 * k + 1] - origin[1]
+
+
+@routine
+def _fragment_mass(f: Piecewise, patch: int, shape: Floats, count: int) -> float:
+    density, origin = _density_on(f, patch)
+    mass = 0.0
+    for k in range(1, count - 1):
+        a = _from(origin, shape, 0)
+        b = _from(origin, shape, k)
+        c = _from(origin, shape, k + 1)
+        mass += triangle_mass(density, a, b, c)
+    return mass
+
+
+@kernel
+def _patch_masses(start: int, stop: int, f: Piecewise, out: Floats) -> None:
+    shape = new_shape()
+    points, corners, _, _ = f.patches
+    for patch in range(start, stop):
+        for k in range(2 * corners.shape[1]):
+            shape[k] = points[corners[patch, k // 2], k % 2]
+        out[patch] = _fragment_mass(f, patch, shape, corners.shape[1])
+
+
+@routine
+def _add_part(f: Piecewise, part: Floats, count: int, pole: Point, out: Floats, row: int) -> None:
+    """Add a convex polygon's mass to ``out[row]``; or its moments about `pole`, if they fit."""
+    search = new_search()
+    fragment = new_shape()
+    only_mass = out.shape[1] == 1
+    box = begin(f.patches, search, part, count)
+    total = 0.0
+    lost = 0.0
+    while advance(f.patches, search, part, count, box, only_mass):
+        node, is_whole = search[FOUND], search[IS_WHOLE]
+        size = 0 if is_whole else clip_shape(f.patches, node, f.growth, part, count, fragment)
+        if only_mass:
+            mass = f.totals[node] if is_whole else _fragment_mass(f, node, fragment, size)
+            total, error = two_sum(total, mass)
+            lost += error
+            continue
+        density, origin = _density_on(f, node)
+        a = _from(origin, fragment, 0)
+        centre = (pole[0] - origin[0], pole[1] - origin[1])
+        for k in range(1, size - 1):
+            b = _from(origin, fragment, k)
+            c = _from(origin, fragment, k + 1)
+            add_triangle_moments(density, a, b, c, centre, out, row)
+    out[row, 0] += total + lost
+
+
+@routine
+def add_integrals(f: Piecewise, polygons: Polygons, row: int, out: Floats) -> None:
+    """Add one polygon's mass to ``out[row]``; or its moments, if they fit."""
+    search, shape, part = new_search(), new_shape(), new_shape()
+    first = polygons.offsets[row]
+    end = polygons.offsets[row + 1]
+    for edge in range(first + 1, end - 1, MOST_CORNERS - 2):  # a fan, if there are many edges
+        count = 1 + min(end - edge, MOST_CORNERS - 1)
+        pole = corner(polygons, first)
+        shape[0], shape[1] = pole
+        for k in range(1, count):
+            shape[2 * k], shape[2 * k + 1] = corner(polygons, edge + k - 1)
+        box = begin(f.region, search, shape, count)
+        while advance(f.region, search, shape, count, box, False):
+            size = clip_shape(f.region, search[FOUND], f.growth, shape, count, part)
+            if size:
+                _add_part(f, part, size, pole, out, row)
+
+
+@kernel
+def _integrate(start: int, stop: int, polygons: Polygons, f: Piecewise, out: Floats) -> None:
+    for row in range(start, stop):
+        add_integrals(f, polygons, row, out)
+
+
+@routine
+def _along(f: Piecewise, ends: Floats, within: Stretch) -> float:
+    """The integral over a stretch, in the segment's parameter. Each side of it counts half."""
+    search = new_search()
+    span = new_shape()
+    total = 0.0
+    dx, dy = ends[2] - ends[0], ends[3] - ends[1]
+    span[0], span[1] = ends[0] + within.start * dx, ends[1] + within.start * dy
+    span[2], span[3] = ends[0] + within.stop * dx, ends[1] + within.stop * dy
+    box = begin(f.patches, search, span, 2)
+    while advance(f.patches, search, ends, 2, box, False):
+        patch = search[FOUND]
+        start, stop, left, right = clip_stretch(f.patches, patch, f.growth, ends, within)
+        if start < stop:
+            density, origin = _density_on(f, patch)
+            x, y = _from(origin, ends, 0)
+            a, b = (x + start * dx, y + start * dy), (x + stop * dx, y + stop * dy)
+            total += (left + right) / 2 * (stop - start) * segment_mean(density, a, b)
+    return total
+
+
+@kernel
+def _edge_means(start: int, stop: int, polygons: Polygons, f: Piecewise, out: Floats) -> None:
+    search = new_search()
+    ends = new_shape()
+    whole = Stretch(0.0, 1.0, True, True)
+    for k in range(start, stop):
+        edge = polygons.offsets[k + 1] - 1
+        for following in range(polygons.offsets[k], polygons.offsets[k + 1]):
+            out[edge] = 0.0
+            if polygons.across[edge] >= 0:
+                a, b = corner(polygons, edge), corner(polygons, following)
+                (ends[0], ends[1]), (ends[2], ends[3]) = (a, b) if a < b else (b, a)  # as its twin
+                box = begin(f.region, search, ends, 2)
+                while advance(f.region, search, ends, 2, box, False):
+                    piece = search[FOUND]
+                    part = clip_stretch(f.region, piece, f.growth, ends, whole)
+                    out[edge] += _along(f, ends, part) if part.start < part.stop else 0.0
+            edge = following

@@ -1,0 +1,148 @@
+"""What the plane and space share: cells that are dual to a triangulation of sites and walls."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._numerics.jit import kernel
+from .._numerics.threads import over_blocks
+from .._util import Floats, Ints, Mask, frozen
+from .builder import Layout
+from .diagram import Division, Hiding, Solid
+from .domain import AnyDomain
+from .insertion import Hall, hall_of
+from .lattice import Lattice, chosen_from, offsets
+from .ordering import follows_a_curve, insertion_rounds
+
+
+class Hiders(NamedTuple):
+    """For each hidden site, the simplex that holds it."""
+
+    corners: Ints  # (H, d + 1): sites, by their places in the order; or walls
+    points: Floats  # where they meet, from the origin of the domain's frame
+
+
+@kernel
+def _gather(start: int, stop: int, sites: Floats, v: Floats, chosen: Ints, points: Floats) -> None:
+    dimension = sites.shape[1]
+    for k in range(start, stop):
+        i = chosen[k]
+        for axis in range(dimension):
+            points[k, axis] = sites[i, axis]
+        points[k, dimension] = v[i]
+
+
+def _volumes(edges: Floats) -> Floats:
+    """(H, d + 1): of the simplex that each site makes with each side of the one that holds it."""
+    if edges.shape[2] == 2:
+        ahead, behind = np.roll(edges, -1, axis=1), np.roll(edges, 1, axis=1)
+        return np.asarray(ahead[..., 0] * behind[..., 1] - ahead[..., 1] * behind[..., 0])
+    a, b, c = (edges[:, np.arange(4) ^ k] for k in (1, 2, 3))
+    return np.asarray(np.einsum("hkd,hkd->hk", a, np.cross(b, c)))
+
+
+class TriangulatedLayout(Layout):
+    """With a `lattice`, the sites are copies that lie whole periods from where they are stored."""
+
+    dimension: int  # that users see
+
+    def __init__(
+        self,
+        sites: Floats,
+        domain: AnyDomain,
+        cost: str,
+        order: Ints | None = None,
+        lattice: Lattice | None = None,
+    ) -> None:
+        super().__init__(sites, domain, cost, order)
+        self.lattice = lattice
+
+    @abstractmethod
+    def divide_solid(self, potentials: Floats) -> Solid:
+        """By triangulation."""
+
+    def divide(self, potentials: Floats) -> Division:
+        may_be_nested = self.lattice is None and follows_a_curve(self.sites)
+        if may_be_nested and (nested := self.divide_nested(potentials)) is not None:
+            return nested
+        return self.divide_solid(potentials)
+
+    @abstractmethod
+    def _hiders(self, potentials: Floats, absent: Mask) -> Hiders:
+        """`absent` and the result go by the order."""
+
+    @abstractmethod
+    def _normals(self) -> Floats:
+        """Of the walls, outwards."""
+
+    @abstractmethod
+    def room(self, measure: Any, potentials: Floats, absent: Mask, copies: int) -> Any:
+        """For a `Hall`. `absent` goes by the order."""
+
+    def among(self, chosen: Ints) -> Self:
+        sites = self.sites.take(chosen, axis=0)
+        lattice = chosen_from(self.lattice, chosen)
+        return type(self)(sites, self.domain, self.cost, self.order_among(chosen), lattice)
+
+    @cached_property
+    def positions(self) -> Floats:
+        return self.sites if self.lattice is None else self.pivots()
+
+    def pivots(self) -> Floats:
+        if self.lattice is None:
+            return super().pivots()
+        return np.asarray(offsets(self.sites, self.domain.origin, self.lattice)[0])
+
+    def between(self, tails: Ints, heads: Ints) -> Floats:
+        if self.lattice is None:
+            return super().between(tails, heads)
+        turns, periods = self.lattice
+        relative = Lattice(turns.take(heads, axis=0) - turns.take(tails, axis=0), periods)
+        ahead, behind = (self.sites.take(sites, axis=0) for sites in (heads, tails))
+        return np.asarray(offsets(ahead, behind, relative)[0])
+
+    def points(self, potentials: Floats, chosen: Ints) -> Floats:
+        """The chosen sites, in that order, each stored beside its potential."""
+        points = np.empty((len(chosen), self.sites.shape[1] + 1))
+        over_blocks(_gather, len(chosen), self.sites, frozen(potentials.view()), chosen, points)
+        return points
+
+    @cached_property
+    def _rounds(self) -> list[Ints]:
+        return insertion_rounds(len(self.sites))
+
+    def rounds(self, absent: Mask | None) -> list[Ints]:
+        return self._rounds if absent is None else [r[~absent[r]] for r in self._rounds]
+
+    @cached_property
+    def places(self) -> Ints:
+        """Of each site in the order."""
+        places = np.empty(len(self.sites), np.int32)
+        places[self.order] = np.arange(len(places))
+        return places
+
+    def hall(self, measure: Any, potentials: Floats, absent: Mask) -> Hall:
+        return hall_of(self.room(measure, potentials, absent[self.order], 1), self.places[:, None])
+
+    def hiding(self, potentials: Floats, absent: Mask) -> Hiding:
+        """A site appears first at the vertex that is dual to the simplex which holds it."""
+        hidden = np.flatnonzero(absent)
+        by_site = np.argsort(self.order[absent[self.order]])
+        hiders = self._hiders(potentials, absent[self.order])
+        corners, points = hiders.corners[by_site], hiders.points[by_site]
+        is_site = corners >= 0
+        rivals = self.order[np.where(is_site, corners, corners.max(axis=1, keepdims=True))]
+        apart = self.between(np.repeat(hidden, corners.shape[1]), rivals.ravel())
+        apart = apart.reshape(*corners.shape, self.sites.shape[1])
+        edges = apart.copy()
+        edges[~is_site] = self._normals()[~corners[~is_site]]
+        weights = is_site * np.maximum(_volumes(edges), 1e-300)  # a flat simplex shares evenly
+        shares = weights / weights.sum(axis=1, keepdims=True)
+        nearest = np.arange(len(hidden)), shares.argmax(axis=1)
+        pivots = self.pivots()
+        middles = pivots[hidden] + self.q * pivots[rivals[nearest]] - (1 + self.q) * points
+        thresholds = potentials[rivals[nearest]] - (apart[nearest] * middles).sum(axis=1)
+        axes = slice(self.dimension)
+        return Hiding(thresholds, rivals, shares, apart[..., axes], points[:, None, axes])

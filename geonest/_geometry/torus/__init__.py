@@ -1,1 +1,0 @@
-"""Boxes that wrap round: the plain diagram of enough copies of the sites, summed by site."""

@@ -1,1 +1,0 @@
-"""The door: whatever users pass in is read and checked here, once."""

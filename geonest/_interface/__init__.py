@@ -1,1 +1,0 @@
-"""The public classes and functions: they read their arguments, and call the layers below."""

@@ -1,0 +1,169 @@
+"""Results as JSON, CSV, MATLAB or GeoJSON files."""
+
+import io
+import json
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._api.certificate import Certificate
+from .._api.problems import Problem
+from .._api.solution import Solution
+from .._certify.interval import Interval
+from .._errors import InputError, optional
+from .._geometry.engines.base import require_dimension
+from .._util import axis_names, brief, record_of
+from .files import replacing
+from .json_format import Saved, describe
+from .problem_file import read_path
+
+# Cells in space as a .vtu file, which meshio writes.
+
+
+def vtu(solution: Solution) -> Iterator[bytes]:
+    """One polyhedron for each piece of a cell, with its site, population, potential and mass."""
+    meshio = optional("meshio", "files", "a .vtu file")
+    pieces = [
+        (vertices, faces, site, population)
+        for population, diagram in enumerate(solution.diagrams)
+        for site, (vertices, faces) in record_of(diagram).solids()
+    ]
+    pieces.sort(key=lambda piece: (len(piece[0]), piece[3], piece[2]))  # as meshio reads them back
+    starts = accumulate((len(vertices) for vertices, *_ in pieces), initial=0)
+    cells = [[np.add(face, start) for face in piece[1]] for piece, start in zip(pieces, starts)]
+    sites, populations = np.array([piece[2:] for piece in pieces]).T
+    data = {"site": sites, "population": populations}
+    data |= {"potential": solution.potentials[sites], "mass": solution.masses[sites]}
+    points = np.concatenate([vertices for vertices, *_ in pieces])
+    mesh = meshio.Mesh(points, [("polyhedron", cells)], cell_data={k: [x] for k, x in data.items()})
+    with tempfile.TemporaryDirectory() as folder:
+        mesh.write(path := Path(folder, "cells.vtu"))
+        yield path.read_bytes()
+
+
+_BLOCK = 10_000  # sites that are written at once
+_SPARE_PLACES = 4
+
+
+def json_text(result: Saved) -> str:
+    """One line for each key."""
+    lines = (
+        f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in describe(result).items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _as_decimal(interval: Interval | None, digits: int) -> str:
+    """Its certain digits; or, for a ratio, as many as were asked for."""
+    text = "" if interval is None else str(interval)
+    return f"{interval:.{digits + _SPARE_PLACES}f}" if "/" in text or "[" in text else text
+
+
+def _inert(name: str) -> str:
+    """A spreadsheet takes what follows an apostrophe as text, and never as a formula."""
+    return f"'{name}" if re.match(r"[\t\r]|\s*[-=+@]", name) else name
+
+
+def _quoted(cell: str) -> str:
+    """By RFC 4180. The module csv leaves a lone carriage return bare, which ends the row."""
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', cell) else cell
+
+
+def _csv(result: Solution | Certificate) -> Iterator[bytes]:
+    sites, names = result.problem.sites, result.problem.names
+    columns: dict[str, Any] = dict(zip(axis_names(sites.shape[1]), sites.T))
+    columns |= {"potential": result.potentials, "mass": result.masses}
+    if result.constant is not None:
+        columns["constant"] = [result.constant] * len(sites)
+    if isinstance(result, Certificate):
+        for key in list(columns)[sites.shape[1] :]:
+            columns[key] = [_as_decimal(x, result.digits) for x in columns[key]]
+    if names is not None:
+        columns["name"] = [_quoted(_inert(name)) for name in names]
+    yield (",".join(columns) + "\n").encode()
+    for start in range(0, len(sites), _BLOCK):
+        block = (np.array(x[start : start + _BLOCK], object).tolist() for x in columns.values())
+        rows = (",".join(map(str, row)) + "\n" for row in zip(*block))
+        yield "".join(rows).encode(errors="replace")
+
+
+def _mat(solution: Solution) -> Iterator[bytes]:
+    from scipy.io import savemat
+
+    names = "potentials", "masses", "constant", "value", "residual", "nested"
+    variables = {name: x for name in names if (x := getattr(solution, name)) is not None}
+    savemat(file := io.BytesIO(), variables | {"sites": solution.problem.sites}, oned_as="column")
+    yield file.getvalue()
+
+
+def _features(solution: Solution) -> Iterator[str]:
+    import shapely
+
+    sites, names = solution.problem.sites, solution.problem.names
+    for k, diagram in enumerate(solution.diagrams):
+        for start in range(0, len(sites), _BLOCK):
+            block = np.arange(start, min(start + _BLOCK, len(sites)))
+            cells = diagram.polygons[block]
+            shapes = np.where(shapely.is_empty(cells), "null", shapely.to_geojson(cells))
+            facts = np.column_stack(
+                [sites[block], solution.potentials[block], solution.masses[block]]
+            )
+            for i, shape, row in zip(block.tolist(), shapes, facts.tolist()):
+                properties: dict[str, Any] = {"site": i, "population": k}
+                properties |= zip(("x", "y", "potential", "mass"), row)
+                properties |= {} if names is None else {"name": names[i]}
+                text = json.dumps(properties)
+                yield f'{{"type": "Feature", "geometry": {shape}, "properties": {text}}}'
+
+
+def _geojson(solution: Solution) -> Iterator[bytes]:
+    crs = record_of(solution.problem).crs
+    head = {"type": "FeatureCollection"} | ({"crs": crs} if crs else {})
+    yield f'{json.dumps(head)[:-1]}, "features": ['.encode()
+    for k, feature in enumerate(_features(solution)):
+        yield f"{',' * bool(k)}\n{feature}".encode()
+    yield b"\n]}\n"
+
+
+WRITERS: dict[str, tuple[Any, Callable[[Any], Iterable[bytes]]]] = {
+    ".json": (Problem | Solution | Certificate, lambda result: [json_text(result).encode()]),
+    ".csv": (Solution | Certificate, _csv),
+    ".mat": (Solution, _mat),
+    ".geojson": (Solution, _geojson),
+    ".vtu": (Solution, vtu),
+}
+_DIMENSIONS = {".geojson": 2, ".vtu": 3}
+
+
+def require_format(path: Path, problem: Problem) -> None:
+    """Cells have one format in the plane, and one in space."""
+    suffix = path.suffix.lower()
+    if suffix in _DIMENSIONS:
+        require_dimension(record_of(problem).domain, _DIMENSIONS[suffix], f"{path}: {suffix}")
+    if suffix == ".vtu":
+        optional("meshio", "files", "a .vtu file")
+
+
+def save(result: Saved, path: str | os.PathLike[str]) -> None:
+    """Write a file, whole or not at all. The suffix chooses the format.
+
+    ``.json`` takes a problem, a solution or a certificate, and `load` reads it back. ``.csv``
+    takes a solution or a certificate; ``.mat`` takes a solution, and so do ``.geojson`` and
+    ``.vtu``, which hold its cells in the plane and in space.
+    """
+    file = read_path(path)
+    if (suffix := file.suffix.lower()) not in WRITERS:
+        raise InputError(f"{file}: the name must end in one of {', '.join(WRITERS)}")
+    kinds, writer = WRITERS[suffix]
+    if not isinstance(result, kinds):
+        raise InputError(f"{file}: a {brief(type(result).__name__)} cannot be saved as {suffix}")
+    if isinstance(result, Solution):
+        require_format(file, result.problem)
+    with replacing(file) as stream:
+        stream.writelines(writer(result))

@@ -1,0 +1,199 @@
+"""Which site each row of a second table belongs to: by its coordinates, name or index."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._api.read.numbers import read_array
+from .._certify.hints import last_places
+from .._checker.arithmetic import to_float
+from .._errors import InputError, about, warn
+from .._geometry.data import Record
+from .._numerics.exact import MAX_COORDINATE, Numbers
+from .._util import Floats, Ints, brief
+from .columns import Table, counts_up, is_shuffled
+from .delimited import tidy
+from .files import blaming
+from .tables import read_table
+
+_NUMERAL = re.compile(r"^0*(\d+)(?:\.0*)?$")
+_SLACK = 1e-6  # of the width and the coordinates: single precision may have moved a site
+
+
+class Roll(NamedTuple):
+    """What tells the sites apart."""
+
+    sites: Floats
+    names: Any = None
+    index: Any = None
+    keys: Any = None  # as in a `Table`
+
+
+class _Clue(NamedTuple):
+    key: str  # as a message calls it
+    sites: Ints  # for each row; -1 where it names none
+    is_firm: bool = True  # not if one table may only be numbering its rows
+
+    @property
+    def is_whole(self) -> bool:
+        return np.array_equal(np.sort(self.sites), np.arange(len(self.sites)))
+
+    @property
+    def strays(self) -> Ints:
+        """The rows that name a site, but not the one in their place."""
+        return np.flatnonzero((self.sites >= 0) & (self.sites != np.arange(len(self.sites))))
+
+
+def sites_at(given: Numbers, sites: Floats, width: float) -> Ints:
+    """For each row of coordinates, which may have been rounded, the site there; or -1."""
+    from scipy.spatial import KDTree
+
+    if np.array_equal(given.floats, sites):
+        return np.arange(len(sites))
+    last = last_places(given[np.unravel_index(np.arange(sites.size), sites.shape)])
+    units = np.array(list(map(to_float, last[0]))).reshape(sites.shape) if last else 0
+    allowed = units / 2 + _SLACK * (width + np.abs(sites).max() / 10)
+    nearest = KDTree(sites).query(given.floats)[1]
+    is_blurred = len(set(nearest)) < len(sites)
+    if is_blurred and (np.abs(given.floats - sites) <= allowed).all():
+        return np.arange(len(sites))
+    return np.where((np.abs(given.floats - sites[nearest]) <= allowed).all(axis=1), nearest, -1)
+
+
+def _float_or_nan(cell: Any) -> float:
+    if isinstance(cell, str):  # with a decimal comma, or Fortran's exponent
+        cell = tidy(cell).replace(",", ".").lower().replace("d", "e")
+    try:
+        return float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
+
+
+def _by_coordinates(coordinates: Any, sites: Floats) -> Ints:
+    """They only tell whose row it is, so one with a flaw is no error: it just names no site."""
+    if coordinates.shape != sites.shape:
+        return np.full(len(sites), -1)
+    given = np.reshape(list(map(_float_or_nan, coordinates.flat)), sites.shape)
+    is_sound = (np.abs(given) <= MAX_COORDINATE).all(axis=1)
+    given[~is_sound] = sites[~is_sound]
+    found = sites_at(Numbers(given), sites, float(np.ptp(sites, axis=0).max()))
+    return np.where(is_sound, found, -1)
+
+
+def _plain(labels: Iterable[Any]) -> list[str]:
+    """Without a spreadsheet's guard; and without case or spare zeros, unless labels differ so."""
+    stripped = [str(label).strip().removeprefix("'") for label in labels]
+    folded = [_NUMERAL.sub(r"\1", label.casefold()) for label in stripped]
+    return folded if len(set(folded)) == len(set(stripped)) else stripped
+
+
+def _by_label(ours: Sequence[str], theirs: Sequence[str]) -> Ints:
+    """A label that several sites share fits any of them, but only in its own place."""
+    site_of: dict[str, int] = {}
+    for i, label in enumerate(ours):
+        site_of[label] = -1 if label in site_of else i
+    return np.array([k if x == ours[k] else site_of.get(x, -1) for k, x in enumerate(theirs)])
+
+
+def _labels(given: dict[str, Any], n: int) -> dict[str, list[str]]:
+    labels = {key: _plain(x) for key, x in given.items() if np.iterable(x)}
+    return {key: x for key, x in labels.items() if len(x) == n}
+
+
+def _clues(table: Table, roll: Roll) -> Iterator[_Clue]:
+    n = len(roll.sites)
+    if "sites" in table.columns:
+        yield _Clue("coordinates", _by_coordinates(table.columns["sites"], roll.sites))
+    ours = _labels({"name": roll.names, "index": roll.index}, n)
+    theirs = _labels({"name": table.columns.get("names"), "index": table.columns.get("index")}, n)
+    pairs = [(key, a, b, key == ours_) for key, b in theirs.items() for ours_, a in ours.items()]
+    # A column that both tables have goes with its namesake alone, if it tells the sites apart.
+    our_keys, their_keys = _labels(roll.keys or {}, n), _labels(table.columns.get("keys", {}), n)
+    for name, b in their_keys.items():
+        a = our_keys.get(name, [])
+        if name and len(set(a)) == n and (a, b) not in (pair[1:3] for pair in pairs):
+            pairs = [pair for pair in pairs if pair[2] != b] + [(brief(name), a, b, True)]
+    for key, a, b, are_alike in pairs:
+        are_counting = counts_up(a), counts_up(b)
+        clue = _Clue(key, _by_label(a, b), not any(are_counting))
+        if not all(are_counting) and (clue.is_whole or are_alike):
+            yield clue
+
+
+def _require_file_order(table: Table, roll: Roll, clues: list[_Clue], path: Path) -> None:
+    if (index := table.columns.get("index")) is not None and is_shuffled(index):
+        raise InputError(f"{path}: the rows are not in the order of their index")
+    for clue in clues:
+        if clue.is_firm and len(clue.strays):
+            lost = int(np.argmin(clue.sites)) if clue.sites.min() < 0 else int(clue.strays[0])
+            place = f"{path}:{table.lines[lost]}" if table.lines else f"{path}, row {lost}"
+            raise InputError(
+                f"{place}: the rows are not in the order of the sites, "
+                f"and this one has no site of its own by its {clue.key}"
+            )
+    if clues:
+        warn(
+            f"{path}: its rows go with the sites in file order, "
+            f"since they do not match by {clues[0].key}: mend or remove that column"
+        )
+    elif roll.index is not None and is_shuffled(roll.index):
+        warn(f"{path}: its rows go with the sites in file order, not by id: give it ids too")
+
+
+def rows_for(table: Table, roll: Roll, path: Path) -> Ints | None:
+    """For each site, its row; None if they are in order. The table has as many rows as sites."""
+    clues = list(_clues(table, roll))
+    if not clues and (unnamed := table.columns.get("keys", {}).get("")) is not None:
+        table = Table({"index": unnamed} | table.columns, table.lines)
+        roll = roll._replace(index=(roll.keys or {}).get("", roll.index))
+        clues = list(_clues(table, roll))
+    if not (whole := [clue for clue in clues if clue.is_whole]):
+        _require_file_order(table, roll, clues, path)
+        return None
+    first, *others = whole
+    for other in others:
+        if not np.array_equal(other.sites, first.sites):
+            raise InputError(
+                f"{path}: by {first.key} its rows go with other sites than by {other.key}: "
+                "remove the wrong column"
+            )
+    return np.argsort(first.sites) if len(first.strays) else None
+
+
+# Another program's answer, in the order of the problem's sites.
+
+
+def _answer_rows(table: Table, record: Record, path: Path) -> Ints | None:
+    """Here they must match: the answer may be to another problem."""
+    sites = record.sites.floats
+    with blaming({"sites": (str(path), table.lines)}, str(path)), about("sites"):
+        given = read_array(table.columns["sites"], "x and y", sites.shape, MAX_COORDINATE)
+        found = sites_at(given, sites, record.domain.width)
+        for k in np.flatnonzero(found < 0)[:1]:
+            point = given.floats[k].tolist()
+            raise InputError(f"its x and y, {point}, are no site of the problem").in_row(k)
+        if len(set(found)) < len(sites):
+            raise InputError(
+                "its x and y give a site twice, or too roughly to tell the sites apart"
+            )
+    return np.argsort(found) if (np.diff(found) < 0).any() else None
+
+
+def read_answer(path: Path, record: Record) -> Table:
+    n = len(record.sites)
+    table = read_table(path, "potentials", sites=n, dimension=record.domain.dimension)
+    columns, lines = table
+    if "sites" in columns:
+        key, rows = "x and y", _answer_rows(table, record, path)
+    else:
+        key, rows = "name", rows_for(table, Roll(record.sites.floats, record.names), path)
+    if rows is None:
+        return table
+    warn(f"{path}: its rows are matched to the sites by {key}, since their order differs")
+    for role in columns.keys() & {"potentials", "masses"}:
+        if np.size(columns[role]) == n:
+            columns[role] = np.ravel(columns[role])[rows]
+    return Table(columns, [lines[k] for k in rows if lines])

@@ -1,1 +1,0 @@
-"""Judge another program's answer."""

@@ -1,1 +1,0 @@
-"""What compiled code stands on: compilation, its cache, threads and error-free arithmetic."""

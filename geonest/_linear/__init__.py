@@ -1,1 +1,0 @@
-"""Linear systems in graph Laplacians."""

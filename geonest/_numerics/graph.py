@@ -1,0 +1,68 @@
+"""Weighted graphs on the sites."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._util import Floats, Ints
+from .jit import kernel
+
+
+class Edges(NamedTuple):
+    """A weighted graph, each edge once. The Jacobian is its Laplacian."""
+
+    tails: Ints
+    heads: Ints
+    weights: Floats
+
+
+def joined(graphs: list[Edges]) -> Edges:
+    return graphs[0] if len(graphs) == 1 else Edges(*map(np.concatenate, zip(*graphs)))
+
+
+def components(edges: Edges, n: int) -> Ints:
+    """The connected component of each node, numbered from 0 in order of appearance."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(edges.tails), bool), (edges.tails, edges.heads)), shape=(n, n))
+    labels: Ints = connected_components(links, directed=False)[1]
+    return labels
+
+
+def linked_groups(pairs: Iterable[tuple[int, int]], n: int) -> Ints:
+    """The `components` of a graph without weights."""
+    tails, heads = np.array(list(pairs), np.int32).reshape(-1, 2).T
+    return components(Edges(tails, heads, np.ones(len(tails))), n)
+
+
+@kernel
+def _write_rows(edges: Edges, rows: Ints, columns: Ints, values: Floats) -> None:
+    """Fill each row backwards from its end in `rows`. Its first entry is left for the diagonal."""
+    for k in range(len(edges.weights)):
+        i, j = edges.tails[k], edges.heads[k]
+        rows[i] -= 1
+        columns[rows[i]], values[rows[i]] = j, -edges.weights[k]
+        rows[j] -= 1
+        columns[rows[j]], values[rows[j]] = i, -edges.weights[k]
+
+
+def laplacian_matrix(edges: Edges, n: int) -> Any:
+    """As a `scipy.sparse.csr_array`. A node without edges has no entry."""
+    from scipy.sparse import csr_array
+
+    degrees = np.bincount(edges.tails, minlength=n) + np.bincount(edges.heads, minlength=n)
+    linked = np.flatnonzero(degrees)
+    rows = np.append(0, np.cumsum(degrees + (degrees > 0))).astype(np.int32)
+    columns, values = np.empty(rows[-1], np.int32), np.zeros(rows[-1])
+    _write_rows(edges, rows[1:].copy(), columns, values)
+    columns[rows[linked]] = linked
+    values[rows[linked]] = -np.add.reduceat(values, rows[linked])
+    return csr_array((values, columns, rows), shape=(n, n))
+
+
+def degrees_of(edges: Edges, n: int) -> Floats:
+    """The total weight at each node."""
+    tails, heads, weights = edges
+    return (np.bincount(tails, weights, n) + np.bincount(heads, weights, n)).astype(float)

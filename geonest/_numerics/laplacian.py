@@ -1,0 +1,143 @@
+"""Solve (L + D) x = b, for a graph Laplacian L and a diagonal D that is nowhere negative."""
+
+import numpy as np
+
+from .._util import Floats
+from .cholesky import Factor, back_substitute, factorize
+from .graph import Edges
+from .jit import kernel, routine
+
+_LOOSENED = 100  # a fall of a diagonal entry that an old preconditioner cannot follow
+_MAX_STEPS = 300  # ten times what the preconditioner needs for full accuracy
+
+
+@kernel
+def is_a_path(edges: Edges) -> bool:
+    k = 0
+    while k < len(edges.tails) and edges.heads[k] == edges.tails[k] + 1:
+        k += 1
+    return k == len(edges.tails)
+
+
+@kernel
+def add_path_weights(edges: Edges, weights: Floats) -> None:
+    """Those between each i and i + 1."""
+    for k in range(len(edges.weights)):
+        weights[edges.tails[k]] += edges.weights[k]
+
+
+@kernel
+def _solve_path(edges: Edges, weights: Floats, diagonal: Floats, b: Floats, x: Floats) -> None:
+    """Tridiagonal elimination that never subtracts, so a tiny diagonal is not rounded away."""
+    add_path_weights(edges, weights)
+    ground = carried = 0.0
+    for i in range(len(x)):
+        ground, carried = ground + diagonal[i], carried + b[i]
+        pivot = ground + weights[i]
+        inverse = 1 / pivot if pivot > 0 else 0.0
+        x[i] = carried * inverse
+        weights[i] = weights[i] * inverse
+        ground, carried = ground * weights[i], carried * weights[i]
+    for i in range(len(x) - 2, -1, -1):
+        x[i] += weights[i] * x[i + 1]
+
+
+@routine
+def _apply(edges: Edges, diagonal: Floats, x: Floats, out: Floats) -> float:
+    """out = (L + D) x. Returns x . out, as a sum of terms that are all positive."""
+    energy = 0.0
+    for i in range(len(x)):
+        out[i] = diagonal[i] * x[i]
+        energy += out[i] * x[i]
+    for k in range(len(edges.weights)):
+        i, j = edges.tails[k], edges.heads[k]
+        flow = edges.weights[k] * (x[i] - x[j])
+        out[i], out[j] = out[i] + flow, out[j] - flow
+        energy += flow * (x[i] - x[j])
+    return energy
+
+
+@kernel
+def dot(a: Floats, b: Floats) -> float:
+    """Not by BLAS, whose result depends on its number of threads."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def _conjugate_gradients(
+    edges: Edges,
+    diagonal: Floats,
+    b: Floats,
+    factor: Factor,
+    accuracy: float,
+    work: Floats,
+    x: Floats,
+) -> None:
+    direction, image, residual = work[0], work[1], work[2]
+    for i in range(len(b)):
+        residual[i] = image[i] = b[i]
+    first = previous = 0.0
+    for _ in range(_MAX_STEPS):
+        back_substitute(factor, image)
+        size = dot(residual, image)
+        first = first or size
+        if not size > accuracy**2 * first:
+            return
+        turn = size / previous if previous else 0.0
+        for i in range(len(b)):
+            direction[i] = image[i] + turn * direction[i]
+        # Rounding must not turn a direction of no curvature into an endless step.
+        length = size / max(_apply(edges, diagonal, direction, image), 1e-3 * size)
+        for i in range(len(b)):
+            x[i] += length * direction[i]
+            residual[i] = image[i] = residual[i] - length * image[i]
+        previous = size
+
+
+class LaplacianSolver:
+    """For a run of like systems. It keeps its preconditioner until it is told to forget it."""
+
+    def __init__(self) -> None:
+        self._factor: Factor | None = None
+        self._diagonal = np.zeros(0)  # that it was made for
+
+    def forget(self) -> None:
+        self._factor = None
+        self._diagonal = np.zeros(0)
+
+    def _serves(self, factor: Factor, diagonal: Floats) -> bool:
+        """Not if a node that was pinned has come loose: its error would count for nothing."""
+        former = self._diagonal[factor.nodes]
+        was_pinned = former * factor.inverse_pivots > 1 / 2
+        return not (was_pinned & (former > _LOOSENED * diagonal[factor.nodes])).any()
+
+    def solve(self, edges: Edges, diagonal: Floats, b: Floats, accuracy: float) -> Floats:
+        """Where D is zero on a whole component of the graph, x is 0 at one of its nodes."""
+        n = len(b)
+        x = np.zeros(n)
+        if is_a_path(edges):
+            _solve_path(edges, np.zeros(n), diagonal, b, x)
+            return x
+        if self._factor is None or not self._serves(self._factor, diagonal):
+            self._factor = factorize(edges, diagonal)
+            self._diagonal = diagonal
+        _conjugate_gradients(edges, diagonal, b, self._factor, accuracy, np.zeros((3, n)), x)
+        return x
+
+
+def solve_laplacian(edges: Edges, diagonal: Floats, b: Floats, accuracy: float) -> Floats:
+    return LaplacianSolver().solve(edges, diagonal, b, accuracy)
+
+
+@kernel
+def _flows(edges: Edges, x: Floats, out: Floats) -> None:
+    _apply(edges, out, x, out)
+
+
+def laplacian_times(edges: Edges, x: Floats) -> Floats:
+    out = np.zeros(len(x))
+    _flows(edges, x, out)  # which is also the diagonal, of zeros
+    return out

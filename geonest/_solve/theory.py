@@ -1,0 +1,109 @@
+"""D_min, the least mass that cell i + 1 needs to keep its two borders apart; and its supremum."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._demand.protocol import Demand
+from .._geometry.diagram import Geometry
+from .._geometry.nested.model import Chain, find_breaks, k_max, line, mass_above
+from .._numerics.jit import kernel
+from .._numerics.threads import over_blocks
+from .._util import Floats, Ints
+
+_BATCH = 1 << 20  # values of D_min held at once
+
+
+@kernel
+def _evaluate(
+    start: int, stop: int, chain: Chain, lines: Ints, levels: Floats, limits: Floats, out: Floats
+) -> None:
+    for k in range(start, stop):
+        i = lines[k]
+        limits[k] = k_max(chain, i, levels[k])
+        outer = mass_above(chain, line(chain, i + 1), limits[k])[0]
+        out[k] = max(0.0, outer - mass_above(chain, line(chain, i), levels[k])[0])
+
+
+def limits_and_masses(chain: Chain, lines: Ints, levels: Floats) -> tuple[Floats, Floats]:
+    """k_max and D_min for lines at levels, which broadcast together."""
+    shape = np.broadcast_shapes(lines.shape, levels.shape)
+    flat = [np.broadcast_to(array, shape).flatten() for array in (lines, levels)]
+    limits, masses = np.empty((2, flat[0].size))
+    over_blocks(_evaluate, len(masses), chain, *flat, limits, masses)
+    return limits.reshape(shape), masses.reshape(shape)
+
+
+@kernel
+def _find_breaks(chain: Chain, lines: Ints, breaks: Floats) -> None:
+    for row in range(len(lines)):
+        find_breaks(chain, lines[row], breaks[row])
+
+
+def _critical_points(series: Floats) -> Floats:
+    """Points of [-1, 1] that include the zeros of the derivative of each Chebyshev series."""
+    slopes = chebyshev.chebder(series, axis=1)
+    degree = slopes.shape[1] - 1
+    noise = 1e-14 * np.abs(slopes).max(axis=1) + 1e-300
+    leading = np.where(np.abs(slopes[:, -1]) < noise, noise, slopes[:, -1])
+    # x T_k = (T_{k-1} + T_{k+1}) / 2, with the last T expressed by the others at a zero.
+    colleague = np.tile((np.eye(degree, k=1) + np.eye(degree, k=-1)) / 2, (len(slopes), 1, 1))
+    colleague[:, -1] -= slopes[:, :-1] / (2 * leading[:, None])
+    colleague[:, 0] *= 2
+    return np.clip(np.linalg.eigvals(colleague).real, -1, 1)
+
+
+def _suprema(chain: Chain, degree: int, lines: Ints) -> Floats:
+    """Between breaks D_min is a polynomial of known degree, which that many values determine."""
+    breaks = np.empty((len(lines), 2 * chain.corners))
+    _find_breaks(chain, lines, breaks)
+    breaks.sort(axis=1)
+    best = limits_and_masses(chain, lines[:, None], breaks)[1].max(axis=1)
+    rows, pieces = np.nonzero(np.diff(breaks) > 0)
+    low, high = breaks[rows, pieces, None], breaks[rows, pieces + 1, None]
+
+    def minimal_mass(chosen: Ints, x: Floats) -> Floats:
+        levels = low[chosen] + (high - low)[chosen] * (1 + x) / 2
+        return limits_and_masses(chain, lines[rows[chosen], None], levels)[1]
+
+    nodes = chebyshev.chebpts1(degree + 1)
+    series = chebyshev.chebfit(nodes, minimal_mass(np.arange(len(rows)), nodes).T, degree).T
+    ceiling = series[:, 0] + np.abs(series[:, 1:]).sum(axis=1)
+    hopeful = np.flatnonzero(ceiling > best[rows] + 1e-16)
+    peaks = minimal_mass(hopeful, _critical_points(series[hopeful].astype(float)))
+    np.maximum.at(best, rows[hopeful], peaks.max(axis=1))
+    return np.asarray(best)
+
+
+def suprema(chain: Chain, density_degree: int) -> Floats:
+    """The supremum over k of D_min, for each pair of consecutive lines."""
+    degree = density_degree + chain.sites.shape[1]
+    lines = np.arange(len(chain.sites) - 2)
+    size = max(1, _BATCH // (2 * chain.corners * degree**2))
+    parts = [_suprema(chain, degree, lines[k : k + size]) for k in range(0, len(lines), size)]
+    return np.concatenate([np.empty(0), *parts])
+
+
+# What can be said of a congestion equilibrium without solving for it.
+
+_ROUNDING = 2.0**-49  # of C, relative to its terms
+
+
+def potential_bounds(geometry: Geometry) -> tuple[Floats, Floats]:
+    """Cell i and cell 0 each hold a point, so v_i - v_0 is within the range of their cost gap."""
+    return geometry.cost_gap_range(geometry.sites, geometry.sites[:1])
+
+
+def constant_range(demand: Demand, low: Floats, high: Floats) -> tuple[float, float]:
+    """The paper's J_v(1), the C that goes with potentials v, increases with v."""
+    ends = []
+    for potentials, outwards in ((low, -1), (high, 1)):
+        _, slopes, constant = demand.respond(potentials, [])
+        assert slopes is not None and constant is not None
+        ends.append(constant + outwards * _ROUNDING * (abs(constant) + 1 / float(slopes.sum())))
+    return ends[0], ends[1]
+
+
+def constant_bracket(geometry: Geometry, demand: Demand) -> tuple[float, float]:
+    """A bracket for the root of Error(C), nested or not: each line of a sweep meets the domain."""
+    steps = geometry.cost_gap_range(geometry.sites[1:], geometry.sites[:-1])
+    return constant_range(demand, *(np.append(0, step.cumsum()) for step in steps))

@@ -1,0 +1,107 @@
+"""Array aliases."""
+
+import gc
+import os
+import reprlib
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.signedinteger]
+Mask = NDArray[np.bool_]
+
+Array = TypeVar("Array", bound=NDArray[Any])
+
+
+def frozen(array: Array) -> Array:
+    """The same array, made read-only because it is shared."""
+    array.setflags(write=False)
+    return array
+
+
+# Text for messages, and tables that read well in a terminal and are Markdown too.
+
+brief = reprlib.repr
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(header, *rows)]
+    lines = [header, ["-" * width for width in widths], *rows]
+    return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
+
+
+def abridged(items: Sequence[str], most: int) -> list[str]:
+    """At most `most` items, with dots for those left out of the middle."""
+    if len(items) <= most:
+        return list(items)
+    return [*items[: most // 2], "...", *items[1 + most // 2 - most :]]
+
+
+def listed(sites: Iterable[int]) -> str:
+    return ", ".join(abridged(list(map(str, sites)), 10))
+
+
+def printable(text: str) -> str:
+    """A user's text for one cell of a table: it cannot steer the terminal, or end the cell."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("|", "\\|")
+
+
+def axis_names(dimension: int) -> list[str]:
+    return list("xyz"[:dimension]) if dimension <= 3 else [f"x{k + 1}" for k in range(dimension)]
+
+
+# The public classes are thin faces on plain records, which the rest of the package reads.
+
+_Class = TypeVar("_Class", bound=type)
+_Record = TypeVar("_Record", covariant=True)
+
+
+class Face(Protocol[_Record]):
+    @property
+    def _record(self) -> _Record: ...
+
+
+def record_of(face: Face[_Record]) -> _Record:
+    return face._record  # noqa: SLF001  (the one way in)
+
+
+def public(cls: _Class) -> _Class:
+    """Print and pickle a class under the name that users know it by."""
+    cls.__module__ = "geonest"
+    return cls
+
+
+# Python's garbage collector, paused.
+
+_pausing: set[int] = set()  # the threads that must turn it on again
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """For a job that makes millions of tuples and next to no cycles, where it would be a waste."""
+    if not gc.isenabled():
+        yield
+        return
+    _pausing.add(thread := threading.get_ident())
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+        _pausing.discard(thread)
+
+
+def _after_fork() -> None:
+    """The other threads do not exist in the child."""
+    if _pausing - {threading.get_ident()}:
+        gc.enable()
+        _pausing.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
