@@ -32,7 +32,7 @@ class InputError(GeonestError, ValueError):
         return self
 
 
-class about:
+class error_context:
     """Any InputError in the block is a fault of this argument."""
 
     def __init__(self, argument: str) -> None:

@@ -6,12 +6,12 @@ from ._api.batch import solve_many
 from ._api.certificate import Certificate, certify
 from ._api.check import check
 from ._api.diagram import Diagram, power_diagram
+from ._api.interval import Interval
 from ._api.problems import Congestion, Hedonic, Transport
 from ._api.read.energy import Entropy
 from ._api.read.sampled import Mesh, Pixels
 from ._api.solution import Solution
 from ._api.solve import optimize_sites, set_threads, solve
-from ._certify.interval import Interval
 from ._certify.report import Report
 from ._errors import (
     ConvergenceError,

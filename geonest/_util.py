@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger]
 Mask = NDArray[np.bool_]
+Vector = tuple[float, ...]
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
@@ -58,16 +59,16 @@ def axis_names(dimension: int) -> list[str]:
 # The public classes are thin faces on plain records, which the rest of the package reads.
 
 _Class = TypeVar("_Class", bound=type)
-_Record = TypeVar("_Record", covariant=True)
+_Data = TypeVar("_Data", covariant=True)
 
 
-class Face(Protocol[_Record]):
+class HasData(Protocol[_Data]):
     @property
-    def _record(self) -> _Record: ...
+    def _data(self) -> _Data: ...
 
 
-def record_of(face: Face[_Record]) -> _Record:
-    return face._record  # noqa: SLF001  (the one way in)
+def data_of(owner: HasData[_Data]) -> _Data:
+    return owner._data  # noqa: SLF001  (the one way in)
 
 
 def public(cls: _Class) -> _Class:
@@ -82,7 +83,7 @@ _pausing: set[int] = set()  # the threads that must turn it on again
 
 
 @contextmanager
-def without_collection() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     """For a job that makes millions of tuples and next to no cycles, where it would be a waste."""
     if not gc.isenabled():
         yield

@@ -12,19 +12,19 @@ import numpy as np
 from ._api.problems import Congestion, Problem, Transport, read_problem
 from ._api.read.numbers import read_array, read_count
 from ._api.solution import Solution
-from ._demand.choice import demand_for, elastic_of
-from ._demand.protocol import Demand
 from ._errors import InputError
-from ._geometry.data import Record
+from ._geometry.cost import BILINEAR
 from ._geometry.density import Polynomial
-from ._geometry.marginal import geometries_of
-from ._geometry.nested.model import Chain
+from ._geometry.nested.model import NestedModel
 from ._numerics.exact import MAX_POTENTIAL
+from ._solve.congestion import function_of
+from ._solve.data import ProblemData
+from ._solve.energy import Energy, SeparableEnergy
+from ._solve.nested import require_nested
+from ._solve.problem import marginals_of, problem_of
 from ._solve.sweep import levels_for, sweep
 from ._solve.theory import constant_range, limits_and_masses, potential_bounds, suprema
-from ._solvers.dual import dual_of
-from ._solvers.relaxation import require_relaxation
-from ._util import Floats, brief, record_of
+from ._util import Floats, brief, data_of
 
 __all__ = [
     "constant_bounds",
@@ -49,24 +49,25 @@ def _require(value: Any, kind: type[_Kind], name: str) -> _Kind:
     return value
 
 
-def _chain(problem: Problem, population: int = 0) -> Chain:
-    chains = require_relaxation(dual_of(record_of(read_problem(problem))), "this function").chains
-    return chains[read_count(population, "population", 0, len(chains) - 1)]
+def _model(problem: Problem, population: int = 0) -> NestedModel:
+    models = require_nested(problem_of(data_of(read_problem(problem))), "this function").models
+    return models[read_count(population, "population", 0, len(models) - 1)]
 
 
-def _has_theory(record: Record) -> bool:
-    return bool(record.energy) and record.capacities is None
+def _has_theory(data: ProblemData) -> bool:
+    return bool(data.energy) and data.capacities is None
 
 
-def _demand(congestion: Congestion) -> Demand:
-    record = record_of(_require(congestion, Congestion, "congestion"))
-    if not _has_theory(record):
+def _energy(congestion: Congestion) -> Energy:
+    data = data_of(_require(congestion, Congestion, "congestion"))
+    if not _has_theory(data):
         raise InputError("congestion must have an energy, and no capacities, as in the paper")
-    return demand_for(record)
+    fees = None if data.fees is None else data.fees.floats
+    return SeparableEnergy(function_of(data.energy), fees, None)
 
 
 def _potential_bounds(congestion: Congestion) -> tuple[Floats, Floats]:
-    return potential_bounds(geometries_of(record_of(congestion))[0])
+    return potential_bounds(marginals_of(data_of(congestion))[0])
 
 
 def _read_levels(values: Any, name: str) -> Floats:
@@ -76,12 +77,12 @@ def _read_levels(values: Any, name: str) -> Floats:
 
 
 def _at_level(problem: Problem, i: int, k: Any, population: int) -> list[Any]:
-    chain = _chain(problem, population)
-    if len(chain.sites) < 3:
+    model = _model(problem, population)
+    if len(model.sites) < 3:
         raise InputError("problem needs three sites to have two consecutive lines")
-    index = np.array(read_count(i, "i", 0, len(chain.sites) - 3))
+    index = np.array(read_count(i, "i", 0, len(model.sites) - 3))
     return [
-        x if x.ndim else float(x) for x in limits_and_masses(chain, index, _read_levels(k, "k"))
+        x if x.ndim else float(x) for x in limits_and_masses(model, index, _read_levels(k, "k"))
     ]
 
 
@@ -91,7 +92,7 @@ def levels(transport: Transport) -> Floats:
     If the problem is nested, they are the differences of its potentials.
     """
     masses = _require(transport, Transport, "transport").masses
-    return levels_for(_chain(transport), masses)
+    return levels_for(_model(transport), masses)
 
 
 def k_max(problem: Problem, i: int, k: Any, *, population: int = 0) -> Any:
@@ -109,10 +110,10 @@ def minimal_mass(problem: Problem, i: int, k: Any, *, population: int = 0) -> An
 
 def worst_minimal_mass(problem: Problem, *, population: int = 0) -> Floats:
     """(N - 2,): the supremum of D_min over k, from the critical points of its polynomial pieces."""
-    chain = _chain(problem, population)
-    density = record_of(problem).densities[population]
-    assert isinstance(density, Polynomial)  # or there would be no chain
-    return suprema(chain, density.degree)
+    model = _model(problem, population)
+    density = data_of(problem).densities[population]
+    assert isinstance(density, Polynomial)  # or there would be no nested model
+    return suprema(model, density.degree)
 
 
 def margins(solution: Solution) -> Floats:
@@ -125,9 +126,9 @@ def margins(solution: Solution) -> Floats:
     problem = solution.problem
     lines = np.arange(len(masses) - 2)
     needs = []
-    for population in range(len(record_of(problem).densities)):
-        chain = _chain(problem, population)
-        needs.append(limits_and_masses(chain, lines, levels_for(chain, masses)[:-1])[1])
+    for population in range(len(data_of(problem).densities)):
+        model = _model(problem, population)
+        needs.append(limits_and_masses(model, lines, levels_for(model, masses)[:-1])[1])
     return np.asarray(masses[1:-1] - np.max(needs, axis=0))
 
 
@@ -137,38 +138,38 @@ def constant_bounds(congestion: Congestion) -> tuple[float, float]:
     They are the paper's, with the exact range of ``c(x, y_i) - c(x, y_0)`` over the domain in
     place of the Lipschitz bound ``M_c |y_i - y_0|`` on v_i.
     """
-    return constant_range(_demand(congestion), *_potential_bounds(congestion))
+    return constant_range(_energy(congestion), *_potential_bounds(congestion))
 
 
 def mass_bounds(congestion: Congestion) -> tuple[Floats, Floats]:
     """(N,) lower and upper bounds on ``nu_i = (f')^-1(C - v_i - fee_i)``, without solving."""
     least, most = constant_bounds(congestion)
     low, high = _potential_bounds(congestion)
-    record = record_of(congestion)
-    if record.fees is not None:
-        low, high = low + record.fees.floats, high + record.fees.floats
-    demand = elastic_of(record.energy)
+    data = data_of(congestion)
+    if data.fees is not None:
+        low, high = low + data.fees.floats, high + data.fees.floats
+    f = function_of(data.energy)
     with np.errstate(over="ignore"):
-        return demand.inverse(least - high)[0], np.minimum(demand.inverse(most - low)[0], 1)
+        return f.inverse(least - high)[0], np.minimum(f.inverse(most - low)[0], 1)
 
 
 def _in_line(problem: Problem) -> bool:
     """Whether the sites, exactly as given, go along a straight line in order."""
     steps = np.diff(problem.sites, axis=0)
     turns = steps[1:, :, None] * steps[:-1, None] - steps[1:, None] * steps[:-1, :, None]
-    if record_of(problem).periodic or np.any(
+    if data_of(problem).periodic or np.any(
         np.abs(turns) > 1e-14 * np.abs(problem.sites).max() ** 2
     ):
         return False
-    exact = (np.subtract(b, a) for a, b in pairwise(record_of(problem).sites.exact))
+    exact = (np.subtract(b, a) for a, b in pairwise(data_of(problem).sites.exact))
     return all((along := u @ w) > 0 and along**2 == (u @ u) * (w @ w) for u, w in pairwise(exact))
 
 
 def _safety(problem: Problem) -> float:
     """D_min is rounded more, the further the sites are from the domain."""
-    record = record_of(problem)
-    origin, scales = record.domain.origin, record.domain.scales
-    if record.costs[0] == "bilinear":
+    data = data_of(problem)
+    origin, scales = data.domain.origin, data.domain.scales
+    if data.costs[0] == BILINEAR:
         return _SAFETY * (1 + float(np.abs(origin).max()))
     return _SAFETY * (1 + float(np.abs(problem.sites - origin).max() / scales.min()))
 
@@ -182,7 +183,7 @@ def guaranteed(problem: Problem) -> bool:
     if _in_line(read_problem(problem)):
         return True
     if isinstance(problem, Transport) or (
-        isinstance(problem, Congestion) and _has_theory(record_of(problem))
+        isinstance(problem, Congestion) and _has_theory(data_of(problem))
     ):
         masses = problem.masses if isinstance(problem, Transport) else mass_bounds(problem)[0]
         return bool(np.all(worst_minimal_mass(problem) + _safety(problem) < masses[1:-1]))
@@ -190,15 +191,15 @@ def guaranteed(problem: Problem) -> bool:
 
 
 def error_function(congestion: Congestion, C: Any, *, corrected: bool = False) -> Any:
-    """Error(C): the mass that the forward sweep leaves for the last site, less what it asks for.
+    """Error(C): the mass that the forward sweep leaves for the last site, less its target.
 
     It is ``-inf`` if the mass runs out earlier. With `corrected` it is the appendix's h(C), whose
     sweep lowers each level to k_max where lines would cross. `C` may be an array.
     """
-    demand = _demand(congestion)
-    chain = _chain(congestion)
+    energy = _energy(congestion)
+    model = _model(congestion)
     constants = _read_levels(C, "C")
-    errors = [sweep(chain, demand, float(c), bool(corrected)).error for c in constants.flat]
+    errors = [sweep(model, energy, float(c), bool(corrected)).error for c in constants.flat]
     return np.array(errors) if constants.ndim else errors[0]
 
 

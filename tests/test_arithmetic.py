@@ -1,12 +1,16 @@
 from fractions import Fraction as F
 
 import numba
+import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from geonest._numerics import double_double as pairs
 from geonest._numerics import dyadic
-from geonest._numerics.jit import routine
+from geonest._numerics.graph import Edges, laplacian_matrix
+from geonest._numerics.jit import noinline
+from geonest._numerics.laplacian import LaplacianSolver
 
 any_float = st.floats(-1e100, 1e100)
 tame = st.floats(1e-50, 1e50) | st.floats(-1e50, -1e-50)
@@ -17,7 +21,7 @@ def sum_and_product(a, b):
     return pairs.two_sum(a, b), pairs.scale((a, 0.0), b)
 
 
-@routine
+@noinline
 def cross_sign(a, b, c, d, e):
     arena = dyadic.new_arena()
     x, y = dyadic.difference(arena, a, e), dyadic.difference(arena, c, e)
@@ -44,3 +48,15 @@ def test_dyadic_signs_are_exact_down_to_subnormals(a, b, c, d, e, near_tie):
         c, d = a, b * (1 + 2**-52)
     value = (F(a) - F(e)) * F(b) - (F(c) - F(e)) * F(d)
     assert exact_sign(a, b, c, d, e) == (value > 0) - (value < 0)
+
+
+def test_a_preconditioner_is_not_kept_once_a_pinned_node_is_free():
+    n = 30
+    rng = np.random.default_rng(0)
+    tails, heads = (x.astype(np.int32) for x in np.triu_indices(n, 1))
+    edges = Edges(tails, heads, rng.random(len(tails)))
+    right = rng.normal(size=n)
+    solver = LaplacianSolver()
+    solver.solve(edges, np.append(1e20, np.ones(n - 1)), right, 1e-6)
+    expected = np.linalg.solve(laplacian_matrix(edges, n).toarray() + np.eye(n), right)
+    assert solver.solve(edges, np.ones(n), right, 1e-6) == pytest.approx(expected, abs=1e-5)

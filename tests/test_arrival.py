@@ -10,9 +10,9 @@ from campaign.families import FAMILIES
 from oracles import DATA, transport_residual
 
 import geonest as gn
-from geonest._solvers.dual import dual_of
-from geonest._solvers.verdict import is_solved
-from geonest._util import record_of
+from geonest._solve.problem import problem_of
+from geonest._solve.termination import is_converged
+from geonest._util import data_of
 
 
 @pytest.mark.parametrize("path", sorted((DATA / "creep").iterdir()), ids=lambda path: path.stem)
@@ -36,9 +36,9 @@ def test_a_diverged_iterate_is_refused():
 
 def test_two_close_sites_must_have_enough_between_them():
     sites = [[0.25, 0.5], [0.25, 0.5 + 2.0**-52], [0.75, 0.5], [0.75, 0.5 + 2.0**-52]]
-    dual = dual_of(record_of(gn.Transport(sites, [1, 1, 3, 3])))
-    assert is_solved(dual.at(np.array([0, 0, 0.25, 0.25])))
-    assert not is_solved(dual.at(np.array([0, 0, 0.2, 0.2])))
+    dual = problem_of(data_of(gn.Transport(sites, [1, 1, 3, 3])))
+    assert is_converged(dual.at(np.array([0, 0, 0.25, 0.25])))
+    assert not is_converged(dual.at(np.array([0, 0, 0.2, 0.2])))
 
 
 def test_the_campaign_rejects_wrong_answers():

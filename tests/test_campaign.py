@@ -5,7 +5,7 @@ from campaign.__main__ import CAMPAIGNS
 
 SLICES = {"solves": 150, "families": 9, "chains": 150, "proofs": 120, "diagrams": 300}
 SLICES |= {"box_diagrams": 150, "box_solves": 60, "box_proofs": 25, "slabs": 100, "lifted": 100}
-SLICES |= {"priced": 100, "verge": 4, "priced_proofs": 40, "moves": 20, "smooth": 15}
+SLICES |= {"priced": 100, "near_ties": 4, "priced_proofs": 40, "moves": 20, "smooth": 15}
 SLICES |= {"extremes": 60, "exports": 450}
 SLICES |= dict.fromkeys(["formulas", "tables", "problems", "saved"], 500)
 

@@ -94,7 +94,7 @@ def test_a_broken_proof_by_the_gap_is_rejected(forge, tmp_path):
     def change(document):
         forge(document["witness"])
         if "ties" not in document["witness"]:  # then the signs hold, but not across a gap
-            document["problem"]["density"]["array"] = strait._record.values.floats.tolist()
+            document["problem"]["density"]["array"] = strait._data.values.floats.tolist()
 
     with pytest.raises(gn.ProofError):
         edited(proof, tmp_path / "c.json", change)

@@ -10,7 +10,8 @@ from oracles import HARD_INPUTS, assert_masses, assert_partition
 
 import geonest as gn
 from geonest._api.read.domain import read_domain
-from geonest._geometry.plane.builder import PlaneLayout
+from geonest._geometry.cost import COSTS
+from geonest._geometry.plane.builder import PlaneBuilder
 
 engines = pytest.mark.parametrize("engine", ["compiled", "exact"])
 costs = st.sampled_from(["quadratic", "bilinear"])
@@ -179,8 +180,8 @@ def test_cells_are_kept_only_while_they_are_right(seed, cost):
     rng = np.random.default_rng(seed)
     sites = rng.random((rng.integers(2, 12), 2))
     potentials = -(sites**2).sum(axis=1) / 2 * (cost == "bilinear")
-    layout = PlaneLayout(sites, read_domain(None), cost)
+    builder = PlaneBuilder(sites, read_domain(None), COSTS[cost])
     for size in 10 ** rng.uniform(-4, -0.5, 8):
         potentials = potentials + size * rng.normal(size=len(sites))
         exact = gn.power_diagram(sites, potentials, cost=cost, engine="exact")
-        assert layout.divide(potentials).neighbors().tolist() == exact.neighbors.tolist()
+        assert builder.build(potentials).neighbors().tolist() == exact.neighbors.tolist()

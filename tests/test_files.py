@@ -86,7 +86,7 @@ def test_verifying_runs_no_compiled_code_and_trusts_no_hints(tmp_path, monkeypat
     data = json.loads(path.read_text())
     data["witness"]["hints"] = [[[], [], []], [[2], [], [0]]]
     path.write_text(json.dumps(data))
-    monkeypatch.delattr("geonest._geometry.marginal.PlaneLayout")
+    monkeypatch.delattr("geonest._geometry.marginal.PlaneBuilder")
     assert gn.load(path).digits == 20
 
 

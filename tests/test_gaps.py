@@ -95,7 +95,7 @@ def test_balanced_islands_have_no_unique_potentials(options):
     assert "not unique at sites 2, 3" in repr(proof)
     v = gn.solve(problem).potentials
     assert not gn.check(problem, potentials=v + np.array([0, 0, 1, 1])).ok
-    inside = np.array([int(x.p) / int(x.q) for x in proof._record.centre])
+    inside = np.array([int(x.p) / int(x.q) for x in proof._data.centre])
     assert gn.check(problem, potentials=inside + np.array([0, 0, 0.01, 0.01])).ok
 
 
@@ -125,11 +125,11 @@ def test_a_proof_that_calls_unbalanced_islands_balanced_is_rejected():
     )
     with pytest.raises(gn.ProofError):
         recheck(dataclasses.replace(proof, problem=other))
-    on_the_coast = proof._record._replace(
-        centre=[x + fmpq(i // 2, 2) for i, x in enumerate(proof._record.centre)]
+    on_the_coast = proof._data._replace(
+        centre=[x + fmpq(i // 2, 2) for i, x in enumerate(proof._data.centre)]
     )
     with pytest.raises(gn.ProofError):
-        recheck(dataclasses.replace(proof, _record=on_the_coast))
+        recheck(dataclasses.replace(proof, _data=on_the_coast))
 
 
 @pytest.mark.parametrize("seed", range(4))

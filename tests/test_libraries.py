@@ -18,7 +18,7 @@ import pytest
 import geonest as gn
 
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-STEEP = "-log(1.00000000000000001 - s)"  # its pole is 1 in float64, and not in more bits
+LOW_DENSITY = "-log(1.00000000000000001 - s)"  # its pole is 1 in float64, and not in more bits
 
 
 def run(code, **environment):
@@ -86,7 +86,7 @@ def test_a_child_forked_during_a_proof_has_the_users_precision_and_collector():
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_solution_does_not_depend_on_a_proof_in_another_thread():
-    problem = gn.Congestion([[0.5, 0.5]], energy=STEEP)
+    problem = gn.Congestion([[0.5, 0.5]], energy=LOW_DENSITY)
     alone = gn.solve(problem).value
     other = gn.Transport(np.random.default_rng(0).random((30, 2)))
     thread = threading.Thread(target=gn.certify, args=(other, 500), kwargs={"progress": False})
@@ -100,7 +100,7 @@ def test_a_solution_does_not_depend_on_a_proof_in_another_thread():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_solution_is_finite_at_a_high_precision_of_flint():
     with flint.ctx.workprec(200):
-        solution = gn.solve(gn.Congestion([[0.5, 0.5]], energy=STEEP))
+        solution = gn.solve(gn.Congestion([[0.5, 0.5]], energy=LOW_DENSITY))
     assert math.isfinite(solution.value) and math.isfinite(solution.constant)
 
 

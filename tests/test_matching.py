@@ -8,7 +8,7 @@ from reading import loaded
 
 import geonest as gn
 from geonest._io.cli import main
-from geonest._util import record_of
+from geonest._util import data_of
 
 POINTS = [[0.2, 0.3], [0.7, 0.2], [0.5, 0.8]]
 SITES = "name,x,y\nA,0.2,0.3\nB,0.7,0.2\nC,0.5,0.8\n"
@@ -32,7 +32,7 @@ def amounts(folder, table, key="masses", name="t.csv", sites=SITES):
     keys = f'sites = "s.csv"\n{key} = "{name}"\n' + "densities = [1, 1]" * (key == "fees")
     files = {"s.csv": sites} | ({name: table.replace("KEY", key)} if table else {})
     problem, said = loaded(folder, keys, files, KINDS[key])
-    return getattr(record_of(problem), key).floats.tolist(), said
+    return getattr(data_of(problem), key).floats.tolist(), said
 
 
 @pytest.mark.parametrize("key", KINDS)
@@ -114,7 +114,7 @@ def test_the_advice_for_unread_terms_works(tmp_path):
     assert 'columns = { fee = "Fee" }' in said and "columns = { capacity =" in said
     keys = 'sites = "s.csv"\ncolumns = { fee = "Fee", capacity = "capacity" }'
     problem, said = loaded(tmp_path, keys, files, "congestion")
-    assert record_of(problem).capacities.floats.tolist() == [0.5, 0.75] and not said
+    assert data_of(problem).capacities.floats.tolist() == [0.5, 0.75] and not said
 
 
 def test_a_box_tells_the_dimension_of_a_table(tmp_path):

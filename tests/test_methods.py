@@ -95,5 +95,5 @@ def test_the_slope_of_the_sweep_is_its_derivative(energy):
     problem = gn.Congestion(gn.curves.parabola(9), density="1 + x*y", energy=energy)
     c, h = gn.solve(problem).constant - 0.05, 1e-6
     low, high = gn.nestedness.error_function(problem, [c - h, c + h])
-    slope = sweep(gn.nestedness._chain(problem), gn.nestedness._demand(problem), c).slope
+    slope = sweep(gn.nestedness._model(problem), gn.nestedness._energy(problem), c).slope
     assert slope == pytest.approx((high - low) / (2 * h), rel=1e-7)

@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from .._checker.arithmetic import from_float, ring_of, terms_of, to_float
 from .._errors import InputError
 from .._geometry.density import max_degree
-from .._geometry.domain import MAX_DIMENSION, AnyDomain, Domain
+from .._geometry.domain import MAX_DIMENSION, Domain, Region
 from .._numerics.exact import to_fraction
 from .._util import Floats, Mask
 from .read.density import Approximation
@@ -170,8 +170,8 @@ def _dimension_of(function: Any, domain: Any) -> int:
     return read_count(dimension, "the number of coordinates", 1, MAX_DIMENSION)
 
 
-def _probes_within(series: Series, domain: AnyDomain) -> Mask:
-    if isinstance(domain, Domain) and not domain.is_rectangle:
+def _probes_within(series: Series, domain: Domain) -> Mask:
+    if isinstance(domain, Region) and not domain.is_rectangle:
         import shapely
 
         inside: Mask = shapely.intersects_xy(

@@ -6,7 +6,7 @@ from concurrent.futures import Executor, Future, as_completed
 from typing import Any
 
 from .._errors import InputError
-from .._solvers.run import Run
+from .._solve.options import Run
 from .._util import brief
 from .certificate import certify, require_certifiable
 from .problems import Problem

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from .._certify.interval import Interval
 from .._certify.prove import enclose
 from .._checker.statement import Bounds, Claim, Unproved, Witness
 from .._errors import InputError, ProofError
-from .._geometry.data import require_few_pieces
-from .._numerics.exact import to_fraction
-from .._solvers.run import Run
-from .._util import listed, public, record_of, without_collection
+from .._geometry.density import require_few_elements
+from .._numerics.exact import from_fraction, to_fraction
+from .._solve.options import MAX_ITER, Run
+from .._util import data_of, gc_paused, listed, public
+from .interval import Interval
 from .problems import Problem, read_problem
 from .read.numbers import read_count
 from .solution import Solution, iterate_of
@@ -50,12 +50,12 @@ class Certificate:
     constant: Interval | None
     value: Interval
     nested: bool | None
-    _record: Witness
+    _data: Witness
     undecided: tuple[int, ...] = ()
 
     @property
     def anchor(self) -> int:
-        return self._record.anchor
+        return self._data.anchor
 
     def __repr__(self) -> str:
         shape = {True: "nested", False: "not nested", None: "nestedness undecided"}[self.nested]
@@ -94,7 +94,21 @@ def certificate_of(problem: Problem, digits: int, witness: Witness, claim: Claim
     )
 
 
-# The door to the proofs.
+def _bounds(interval: Interval) -> Bounds:
+    return from_fraction(interval.lower), from_fraction(interval.upper)
+
+
+def proof_of(certificate: Certificate) -> tuple[Witness, Claim]:
+    claim = Claim(
+        [_bounds(interval) if interval else None for interval in certificate.potentials],
+        list(map(_bounds, certificate.masses)),
+        _bounds(certificate.constant) if certificate.constant else None,
+        _bounds(certificate.value),
+        certificate.nested,
+        list(certificate.undecided),
+    )
+    return data_of(certificate), claim
+
 
 MAX_CERTIFIED_SITES = 200_000
 MAX_TOTAL_DIGITS = 10**7  # sites times digits
@@ -115,8 +129,8 @@ def require_certifiable(sites: int, digits: int) -> None:
 def require_provable(problem: Problem, digits: int) -> None:
     """Every limit of a proof, before any work."""
     require_certifiable(len(problem.sites), digits)
-    for density in record_of(problem).densities:
-        require_few_pieces(density)
+    for density in data_of(problem).densities:
+        require_few_elements(density)
 
 
 def certify(
@@ -146,11 +160,11 @@ def certify(
     given = problem_or_solution
     problem = given.problem if isinstance(given, Solution) else read_problem(given)
     require_provable(problem, digits)
-    solution = solution_by(problem, "auto", None, Run(None, 1000, bool(progress)))
+    solution = solution_by(problem, "auto", None, Run(None, MAX_ITER, bool(progress)))
     run = Run(None, 0, progress is not False, quiet_for=0 if progress else _QUIET_SECONDS)
     try:
-        with without_collection():
-            witness, claim = enclose(record_of(problem), iterate_of(solution), int(digits), run)
+        with gc_paused():
+            witness, claim = enclose(data_of(problem), iterate_of(solution), int(digits), run)
     except Unproved as error:
         raise ProofError(f"no proof was found: {error}") from None
     return certificate_of(problem, int(digits), witness, claim)

@@ -7,15 +7,15 @@ import numpy as np
 from flint import fmpq
 
 from .._certify.compare import PER_SITE, Trial, decimals
-from .._certify.interval import Interval
 from .._certify.report import Report
 from .._certify.scales import scales_of
 from .._checker.arithmetic import from_float, to_float
 from .._checker.statement import Unproved
-from .._errors import InputError, ProofError, about
+from .._errors import InputError, ProofError, error_context
 from .._numerics.exact import MAX_POTENTIAL, Numbers
-from .._util import record_of
-from .certificate import certify
+from .._util import data_of
+from .certificate import certify, proof_of
+from .interval import Interval
 from .problems import Congestion, Problem, read_problem
 from .read.numbers import rational, read_array, read_positive
 
@@ -54,7 +54,7 @@ def _read_answer(problem: Problem, **quantities: Any) -> dict[str, Numbers]:
     for name, values in quantities.items():
         if values is None:
             continue
-        with about(name):
+        with error_context(name):
             if name == "constant" and not isinstance(problem, Congestion):
                 kind = type(problem).__name__
                 raise InputError(f"constant is given, but a {kind} problem has none")
@@ -90,14 +90,14 @@ def check(
     answer = _read_answer(
         problem, potentials=potentials, masses=masses, constant=constant, value=value
     )
-    digits = _digits_for(answer, limit * from_float(min(scales_of(record_of(problem), [0]))))
+    digits = _digits_for(answer, limit * from_float(min(scales_of(data_of(problem), [0]))))
     try:
-        proof = certify(problem, digits)
+        proof = proof_of(certify(problem, digits))
     except ProofError:
         if "potentials" not in answer:
             raise
         proof = None
     try:
-        return Trial(record_of(problem), answer, proof, digits, to_float(limit)).report()
+        return Trial(data_of(problem), answer, proof, digits, to_float(limit)).report()
     except Unproved as error:
         raise ProofError(f"the answer cannot be judged: {error}") from None

@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._geometry.data import COSTS, Density
-from .._geometry.engines.base import Engine, Setting
+from .._geometry.density import Density
+from .._geometry.engines.base import DiagramSpec, Engine
 from .._geometry.engines.compiled import CompiledEngine
 from .._geometry.engines.exact import MAX_EXACT_SITES, ExactEngine
 from .._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
 from .._util import Floats, Ints, brief, public
 from .plot.figures import plot_diagram
-from .plot.plane import Paint
+from .plot.plane import ColorSpec
 from .read.density import read_density
 from .read.domain import read_domain
 from .read.numbers import read_array, read_choice, read_sites
-from .read.sites import read_periodic
+from .read.sites import read_cost, read_periodic
 
 # What the colours of a picture are to show.
 
 
-def read_paint(color: Any, cmap: Any, named: Mapping[str, Callable[[], Floats]]) -> Paint:
+def read_color(color: Any, cmap: Any, named: Mapping[str, Callable[[], Floats]]) -> ColorSpec:
     if isinstance(color, str):
         if read_choice(color, "color", ["site", *named]) == "site":
-            return Paint()
-        return Paint(named[color](), color, cmap)
+            return ColorSpec()
+        return ColorSpec(named[color](), color, cmap)
     try:
         values = np.array(color, float)
     except (TypeError, ValueError):
@@ -35,7 +35,7 @@ def read_paint(color: Any, cmap: Any, named: Mapping[str, Callable[[], Floats]])
         raise InputError(
             f"color must be 'site', 'mass', 'potential' or N numbers, not {brief(color)}"
         )
-    return Paint(values, str(getattr(color, "name", None) or ""), cmap)
+    return ColorSpec(values, str(getattr(color, "name", None) or ""), cmap)
 
 
 @public
@@ -49,34 +49,32 @@ class Diagram:
     """
 
     def __init__(self, engine: Engine) -> None:
-        self._record = engine
+        self._data = engine
 
     def _density(self, source: Any) -> Density:
-        return read_density(source, self._record.domain)
+        return read_density(source, self._data.domain)
 
     def __len__(self) -> int:
-        return len(self._record.sites)
+        return len(self._data.sites)
 
     def __repr__(self) -> str:
-        empty = len(self) - np.count_nonzero(self._record.occupied)
+        empty = len(self) - np.count_nonzero(self._data.occupied)
         shape = "nested" if self.nested else "not nested"
-        return (
-            f"<Diagram: {len(self)} sites, {empty} empty cells, {self._record.cost} cost, {shape}>"
-        )
+        return f"<Diagram: {len(self)} sites, {empty} empty cells, {self._data.cost.name} cost, {shape}>"
 
     @property
     def sites(self) -> Floats:
         """(N, d), in float64."""
-        return self._record.sites.floats
+        return self._data.sites.floats
 
     @property
     def potentials(self) -> Floats:
         """(N,), in float64."""
-        return self._record.potentials.floats
+        return self._data.potentials.floats
 
     def masses(self, density: Any = 1) -> Any:
         """(N,): the integral of the density over each cell; 0 for an empty one."""
-        return self._record.masses(self._density(density))
+        return self._data.masses(self._density(density))
 
     def jacobian(self, density: Any = 1) -> Any:
         """``d mass_i / d v_j``, as a `scipy.sparse.csr_array` (exact engine: a dict).
@@ -85,18 +83,18 @@ class Diagram:
         ``|grad_x (c(x, y_i) - c(x, y_j))|``. Rows sum to 0. Where the density jumps across an
         edge, the mean of its two values counts.
         """
-        return self._record.jacobian(self._density(density))
+        return self._data.jacobian(self._density(density))
 
     def centroids(self, density: Any = 1) -> Any:
         """(N, d): each cell's centre of mass; NaN for a cell without mass.
 
         In a periodic box it is the site plus the mean of its people's shortest displacements.
         """
-        return self._record.centroids(self._density(density))
+        return self._data.centroids(self._density(density))
 
     def transport_costs(self, density: Any = 1) -> Any:
         """(N,): the integral of ``c(x, y_i)`` times the density over cell i."""
-        return self._record.transport_costs(self._density(density))
+        return self._data.transport_costs(self._density(density))
 
     @property
     def neighbors(self) -> Ints:
@@ -104,17 +102,17 @@ class Diagram:
 
         It is exact, so a near tie gives borders whose `border_sizes` round to 0.
         """
-        return self._record.neighbors
+        return self._data.neighbors
 
     @property
     def border_sizes(self) -> Floats:
         """(E,): the length or area of all that each pair of `neighbors` shares."""
-        return self._record.border_sizes
+        return self._data.border_sizes
 
     @property
     def nested(self) -> bool:
         """Whether, leaving out empty cells, each cell borders the previous and the next only."""
-        return self._record.nested
+        return self._data.nested
 
     @property
     def polygons(self) -> Any:
@@ -123,7 +121,7 @@ class Diagram:
         They form a coverage: neighbours share their edges exactly. Coordinates closer than 1e-14
         of the domain's width are made equal, so a thinner cell comes out empty.
         """
-        return self._record.polygons
+        return self._data.polygons
 
     @property
     def polyhedra(self) -> list[list[tuple[Floats, list[list[int]]]]]:
@@ -132,7 +130,7 @@ class Diagram:
         A face lists rows of the (V, 3) vertices, counterclockwise as seen from outside. Each piece
         is closed, and its vertices are merged as those of `polygons` are.
         """
-        return self._record.polyhedra
+        return self._data.polyhedra
 
     def locate(self, points: Any) -> Any:
         """The cell that holds each of (M, d) points, or one point; -1 outside the domain.
@@ -144,11 +142,11 @@ class Diagram:
         if hasattr(first, "geom_type"):
             raise InputError("points must be coordinates: use shapely.get_coordinates(points)")
         is_one = np.iterable(points) and first is not None and not np.iterable(first)
-        dimension = self._record.domain.dimension
+        dimension = self._data.domain.dimension
         if is_one and dimension == 1 and len(points := list(points)) > 1:
             raise InputError("points must have shape (M, 1): give each its own row")
         shape = 1 if is_one else None, dimension
-        found = self._record.locate(
+        found = self._data.locate(
             read_array([points] if is_one else points, "points", shape, MAX_COORDINATE)
         )
         return int(found[0]) if is_one else found
@@ -161,10 +159,12 @@ class Diagram:
         `cmap`, and a bar explains them. Above three dimensions, it draws a section.
         """
         named = {"mass": lambda: self.masses().astype(float), "potential": lambda: self.potentials}
-        paint = read_paint(color, cmap, named)
-        if isinstance(color, str) and paint.label == "mass":  # a solution's plot knows its density
-            paint = paint._replace(label="mass, with density 1")
-        return plot_diagram(self._record, None, ax, paint)
+        color_spec = read_color(color, cmap, named)
+        if (
+            isinstance(color, str) and color_spec.label == "mass"
+        ):  # a solution's plot knows its density
+            color_spec = color_spec._replace(label="mass, with density 1")
+        return plot_diagram(self._data, None, ax, color_spec)
 
 
 # The door to the engines.
@@ -172,18 +172,18 @@ class Diagram:
 _ENGINES = "compiled", "exact", "voro"
 
 
-def _engine(name: str, setting: Setting) -> Engine:
+def _engine(name: str, spec: DiagramSpec) -> Engine:
     if name == "compiled":
-        return CompiledEngine(setting)
+        return CompiledEngine(spec)
     if name == "exact":
-        if (count := len(setting.sites)) > MAX_EXACT_SITES:
+        if (count := len(spec.sites)) > MAX_EXACT_SITES:
             raise InputError(f"sites has {count} rows; engine='exact' takes {MAX_EXACT_SITES}")
-        return ExactEngine(setting)
-    if (dimension := setting.domain.dimension) > 3:
+        return ExactEngine(spec)
+    if (dimension := spec.domain.dimension) > 3:
         raise InputError(f"engine='voro' works in up to three dimensions, not {dimension}")
     from .._geometry.engines.voro import VoroEngine
 
-    return VoroEngine(setting)
+    return VoroEngine(spec)
 
 
 def power_diagram(
@@ -228,5 +228,6 @@ def power_diagram(
         else read_array(potentials, "potentials", (len(points),), MAX_POTENTIAL)
     )
     region = read_domain(domain, points.floats.shape[1])
-    axes = read_periodic(periodic, points.floats, region, [read_choice(cost, "cost", COSTS)])
-    return Diagram(_engine(engine, Setting(points, heights, region, cost, axes)))
+    chosen = read_cost(cost)
+    axes = read_periodic(periodic, points.floats, region, [chosen])
+    return Diagram(_engine(engine, DiagramSpec(points, heights, region, chosen, axes)))

@@ -6,22 +6,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._demand.given import shares_of
-from .._errors import InputError, about
-from .._geometry.data import COSTS, Record
+from .._errors import InputError, error_context
+from .._geometry.cost import QUADRATIC
 from .._geometry.density import Polynomial
-from .._geometry.domain import Domain
-from .._geometry.engines.base import Setting
+from .._geometry.domain import Region
+from .._geometry.engines.base import DiagramSpec
 from .._numerics.exact import MAX_COORDINATE
-from .._util import Floats, brief, public, record_of
+from .._solve.data import ProblemData, shares_of
+from .._util import Floats, brief, data_of, public
 from .read.crs import crs_of, one_crs
 from .read.density import default_domain, read_population
 from .read.domain import read_domain
 from .read.energy import Entropy, read_energy
-from .read.numbers import coordinates_of, read_array, read_choice, read_sites
+from .read.numbers import coordinates_of, read_array, read_sites
 from .read.sampled import Mesh, Pixels
 from .read.sites import (
     read_capacities,
+    read_cost,
     read_fees,
     read_masses,
     read_periodic,
@@ -51,7 +52,7 @@ def _read_names(names: Any, n: int) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
-def _read_record(
+def _read_data(
     kind: str,
     sites: Any,
     densities: dict[str, Any],
@@ -59,56 +60,58 @@ def _read_record(
     costs: tuple[Any, ...],
     names: Any,
     periodic: Any,
-) -> Record:
+) -> ProblemData:
     """What all problems have."""
     crs = one_crs(map(crs_of, (domain, sites)))
-    with about("sites"):
+    with error_context("sites"):
         points = read_sites(sites)
     dimension = points.floats.shape[1]
-    with about("domain"):
+    with error_context("domain"):
         region = read_domain(
             default_domain(densities.values(), dimension) if domain is None else domain, dimension
         )
-    with about("cost"):
-        costs = tuple(read_choice(cost, "cost", COSTS) for cost in costs)
-    with about("periodic"):
+    with error_context("cost"):
+        costs = tuple(map(read_cost, costs))
+    with error_context("periodic"):
         axes = read_periodic(periodic, points.floats, region, costs)
-    with about("sites"):
+    with error_context("sites"):
         require_distinct(points, region, axes)
-    with about("density" if "density" in densities else "densities"):
+    with error_context("density" if "density" in densities else "densities"):
         populations = tuple(read_population(d, region, name) for name, d in densities.items())
-    if domain is None and "quadratic" in costs:
+    if domain is None and QUADRATIC in costs:
         warn_if_far(points.floats, region)
-    with about("names"):
+    with error_context("names"):
         labels = None if names is None else _read_names(names, len(points))
-    return Record(kind, points, region, populations, costs, names=labels, crs=crs, periodic=axes)
+    return ProblemData(
+        kind, points, region, populations, costs, names=labels, crs=crs, periodic=axes
+    )
 
 
-def _with_fees(record: Record, fees: Any) -> Record:
-    with about("fees"):
-        return record._replace(fees=read_fees(fees, len(record.sites)))
+def _with_fees(data: ProblemData, fees: Any) -> ProblemData:
+    with error_context("fees"):
+        return data._replace(fees=read_fees(fees, len(data.sites)))
 
 
-def sites_text(setting: Record | Setting) -> str:
-    dimension = setting.domain.dimension
+def sites_text(spec: ProblemData | DiagramSpec) -> str:
+    dimension = spec.domain.dimension
     space = "" if dimension == 2 else f" in {dimension} dimension" + "s" * (dimension > 1)
-    return f"{len(setting.sites)} sites{space}" + ", periodic" * bool(setting.periodic)
+    return f"{len(spec.sites)} sites{space}" + ", periodic" * bool(spec.periodic)
 
 
 class Problem:
     """Sites, and one or two populations on a domain. It keeps its inputs exactly as given."""
 
-    def __init__(self, record: Record, densities: Iterable[Any]) -> None:
-        self._record = record
+    def __init__(self, data: ProblemData, densities: Iterable[Any]) -> None:
+        self._data = data
         self._densities = tuple(
             given if isinstance(given, Pixels | Mesh) else read
-            for given, read in zip(densities, record.densities)
+            for given, read in zip(densities, data.densities)
         )
 
     @property
     def sites(self) -> Floats:
         """(N, d), in float64."""
-        return self._record.sites.floats
+        return self._data.sites.floats
 
     @property
     def densities(self) -> tuple[Any, ...]:
@@ -118,36 +121,36 @@ class Problem:
     @property
     def names(self) -> tuple[str, ...] | None:
         """Of the sites, if they have any."""
-        return self._record.names
+        return self._data.names
 
     @property
     def domain(self) -> Any:
         """In the plane a shapely geometry, and otherwise ``(lows..., highs...)``; in float64."""
-        domain = self._record.domain
-        return domain.shape if isinstance(domain, Domain) else tuple(domain.bounds.ravel().tolist())
+        domain = self._data.domain
+        return domain.shape if isinstance(domain, Region) else tuple(domain.bounds.ravel().tolist())
 
     def with_sites(self, sites: Any) -> Self:
         """The same problem on the same domain, with its N sites moved."""
-        record = self._record
+        data = self._data
         if crs := crs_of(sites):
-            one_crs([record.crs, crs])
-        with about("sites"):
+            one_crs([data.crs, crs])
+        with error_context("sites"):
             points = read_array(
-                coordinates_of(sites), "sites", record.sites.floats.shape, MAX_COORDINATE
+                coordinates_of(sites), "sites", data.sites.floats.shape, MAX_COORDINATE
             )
-            require_near(points.floats, record.domain, record.periodic)
-            require_distinct(points, record.domain, record.periodic)
+            require_near(points.floats, data.domain, data.periodic)
+            require_distinct(points, data.domain, data.periodic)
         moved = copy.copy(self)
-        moved._record = record._replace(sites=points)  # noqa: SLF001
+        moved._data = data._replace(sites=points)  # noqa: SLF001
         return moved
 
     def __repr__(self) -> str:
         densities = " and ".join(
             brief(str(d) if isinstance(d, Polynomial) else d) for d in self._densities
         )
-        costs = " and ".join(dict.fromkeys(self._record.costs))
+        costs = " and ".join(dict.fromkeys(cost.name for cost in self._data.costs))
         kind = type(self).__name__
-        return f"<{kind}: {sites_text(self._record)}, density {densities}, {costs} cost>"
+        return f"<{kind}: {sites_text(self._data)}, density {densities}, {costs} cost>"
 
 
 @public
@@ -179,12 +182,12 @@ class Transport(Problem):
         names: Any = None,
         periodic: Any = False,
     ) -> None:
-        record = _read_record(
+        data = _read_data(
             "transport", sites, {"density": density}, domain, (cost,), names, periodic
         )
-        with about("masses"):
-            self._masses = read_masses(masses, len(record.sites))
-        super().__init__(record._replace(masses=self._masses), [density])
+        with error_context("masses"):
+            self._masses = read_masses(masses, len(data.sites))
+        super().__init__(data._replace(masses=self._masses), [density])
 
     @property
     def masses(self) -> Floats:
@@ -225,16 +228,16 @@ class Congestion(Problem):
         fees: Any = None,
         capacities: Any = None,
     ) -> None:
-        record = _read_record(
+        data = _read_data(
             "congestion", sites, {"density": density}, domain, (cost,), names, periodic
         )
-        with about("energy"):
+        with error_context("energy"):
             f = read_energy(energy)
-        with about("capacities"):
-            record = record._replace(
-                energy=f, capacities=read_capacities(capacities, len(record.sites), f)
+        with error_context("capacities"):
+            data = data._replace(
+                energy=f, capacities=read_capacities(capacities, len(data.sites), f)
             )
-        super().__init__(_with_fees(record, fees), [density])
+        super().__init__(_with_fees(data, fees), [density])
 
 
 @public
@@ -265,16 +268,16 @@ class Hedonic(Problem):
         periodic: Any = False,
         fees: Any = None,
     ) -> None:
-        with about("densities"):
+        with error_context("densities"):
             named = {f"densities[{k}]": d for k, d in enumerate(_pair(densities, "densities"))}
-        with about("cost"):
+        with error_context("cost"):
             costs = _pair(cost, "cost") if isinstance(cost, list | tuple) else (cost, cost)
-        record = _read_record("hedonic", sites, named, domain, costs, names, periodic)
-        super().__init__(_with_fees(record, fees), named.values())
+        data = _read_data("hedonic", sites, named, domain, costs, names, periodic)
+        super().__init__(_with_fees(data, fees), named.values())
 
 
 def set_crs(problem: Problem, crs: Any) -> None:
-    problem._record = record_of(problem)._replace(crs=crs)  # noqa: SLF001  (only a file knows it)
+    problem._data = data_of(problem)._replace(crs=crs)  # noqa: SLF001  (only a file knows it)
 
 
 def read_problem(problem: Any) -> Problem:

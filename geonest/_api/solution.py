@@ -1,20 +1,21 @@
 """What `solve` returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checker.arithmetic import to_float
 from .._geometry.diagram import Moments
-from .._geometry.engines.base import Setting
+from .._geometry.engines.base import DiagramSpec
 from .._geometry.engines.compiled import CompiledEngine
 from .._numerics.exact import Numbers
-from .._solvers.determinacy import undetermined
-from .._solvers.dual import Iterate, dual_of, sellers_fees, value_of
-from .._solvers.run import Step
-from .._util import Floats, Mask, frozen, listed, public, record_of
-from .diagram import Diagram, read_paint
+from .._solve.options import Statistics, Step
+from .._solve.problem import Iterate, problem_of
+from .._solve.uniqueness import undetermined
+from .._util import Floats, Mask, data_of, frozen, listed, public
+from .diagram import Diagram, read_color
 from .plot.figures import plot_solution
 from .problems import Problem, sites_text
 
@@ -30,6 +31,7 @@ class Provenance(NamedTuple):
     converged: bool = True
     value: float | None = None
     iterate: Iterate | None = None
+    statistics: Statistics | None = None
 
 
 @public
@@ -43,7 +45,7 @@ class Solution:
     potentials : (N,) array
         The v_i, with ``v[0] == 0``.
     masses : (N,) array
-        The nu_i: given (Transport), what each site asks for (Congestion), or what is traded.
+        The nu_i: given (Transport), those of the equilibrium (Congestion), or what is traded.
     constant : float or None
         The C of a congestion equilibrium; the least, if every site with mass is full.
     residual : float
@@ -60,12 +62,12 @@ class Solution:
     residual: float
     method: str
     history: tuple[Step, ...]
-    _record: Provenance = field(default_factory=Provenance)
+    _data: Provenance = field(default_factory=Provenance)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the cells, which are quick to rebuild."""
         *shown, _ = (getattr(self, name) for name in self.__dataclass_fields__)
-        return Solution, (*shown, self._record._replace(iterate=None))
+        return Solution, (*shown, self._data._replace(iterate=None))
 
     def __post_init__(self) -> None:
         frozen(self.potentials)
@@ -73,7 +75,13 @@ class Solution:
 
     @property
     def iterations(self) -> int:
+        """The steps on the problem itself. `statistics` also counts those that found a start."""
         return len(self.history)
+
+    @property
+    def statistics(self) -> Statistics | None:
+        """The ``route``, ``diagrams``, ``linear_solves`` and ``newton_steps``; None if loaded."""
+        return self._data.statistics
 
     @cached_property
     def _iterate(self) -> Iterate:
@@ -81,14 +89,14 @@ class Solution:
 
     @cached_property
     def _moments(self) -> list[Moments]:
-        return [partition.moments() for partition in self._iterate.partitions]
+        return [diagram.moments() for diagram in self._iterate.diagrams]
 
     @cached_property
     def value(self) -> float:
         """The minimum. It is read off the dual function, so its error is of second order."""
-        if self._record.value is not None:
-            return self._record.value
-        return value_of(record_of(self.problem), self._iterate, self._moments)
+        if self._data.value is not None:
+            return self._data.value
+        return self._iterate.value(self._moments) + to_float(self._iterate.problem.fee_level)
 
     @cached_property
     def centroids(self) -> Floats:
@@ -129,13 +137,13 @@ class Solution:
     @cached_property
     def diagrams(self) -> tuple[Diagram, ...]:
         """One diagram for each population; a hedonic market's are at v - fees and at -v."""
-        record = record_of(self.problem)
-        fees = sellers_fees(record)
-        seen = self.potentials if fees is None else self.potentials - fees, 0.0 - self.potentials
+        data = data_of(self.problem)
+        v = self.potentials
+        own = [v - data.fees_or_zeros.floats, 0.0 - v] if len(data.costs) > 1 else [v]
         diagrams = []
-        for cost, v, partition in zip(record.costs, seen, self._iterate.partitions):
-            setting = Setting(record.sites, Numbers(v), record.domain, cost, record.periodic)
-            diagrams.append(Diagram(CompiledEngine(setting, partition.cells)))
+        for cost, potentials, diagram in zip(data.costs, own, self._iterate.diagrams):
+            spec = DiagramSpec(data.sites, Numbers(potentials), data.domain, cost, data.periodic)
+            diagrams.append(Diagram(CompiledEngine(spec, diagram.cells)))
         return tuple(diagrams)
 
     @property
@@ -149,10 +157,10 @@ class Solution:
         return all(diagram.nested for diagram in self.diagrams)
 
     def plot(self, ax: Any = None, *, color: Any = "site", cmap: Any = None) -> Any:
-        """As `Diagram.plot`, and paler where fewer people live. A Hedonic takes two axes."""
-        engines = [record_of(diagram) for diagram in self.diagrams]
+        """As `Diagram.plot`, and paler where the density is low. A Hedonic takes two axes."""
+        engines = [data_of(diagram) for diagram in self.diagrams]
         named = {"mass": lambda: self.masses, "potential": lambda: self.potentials}
-        return plot_solution(record_of(self.problem), engines, ax, read_paint(color, cmap, named))
+        return plot_solution(data_of(self.problem), engines, ax, read_color(color, cmap, named))
 
     def __repr__(self) -> str:
         return summary(self, arrays=True)
@@ -167,34 +175,34 @@ def summary(solution: Solution, arrays: bool) -> str:
         "masses": _row(solution.masses) if arrays else None,
         "residual": f"{solution.residual:.1e} ({effort})",
     }
-    if record_of(solution).converged and solution.undetermined.any():
+    if data_of(solution).converged and solution.undetermined.any():
         loose = listed(np.flatnonzero(solution.undetermined))
         rows["note"] = f"the potentials are undetermined at sites {loose}"
-    kind = "solution" if record_of(solution).converged else "iterate (NOT CONVERGED)"
+    kind = "solution" if data_of(solution).converged else "iterate (NOT CONVERGED)"
     shape = "nested" if solution.nested else "not nested"
-    sites = sites_text(record_of(solution.problem))
+    sites = sites_text(data_of(solution.problem))
     title = f"{type(solution.problem).__name__} {kind}: {sites}, {shape}"
     return "\n".join([title, *(f"  {name:11}{text}" for name, text in rows.items() if text)])
 
 
 def iterate_of(solution: Solution) -> Iterate:
-    known = record_of(solution).iterate
+    known = data_of(solution).iterate
     if known is not None and known.potentials is solution.potentials:
         return known
-    return dual_of(record_of(solution.problem)).at(solution.potentials)
+    return problem_of(data_of(solution.problem)).at(solution.potentials)
 
 
 def solution_of(
     problem: Problem, iterate: Iterate, method: str, history: list[Step], converged: bool
 ) -> Solution:
-    iterate.known_couplings = None  # large, and no longer needed
+    iterate.release("laplacians")  # large, and no longer needed
     return Solution(
         problem,
         iterate.potentials,
-        iterate.dual.demand.masses(iterate.supply, iterate.response),
-        iterate.response.constant,
+        iterate.nu,
+        iterate.constant,
         iterate.residual,
         method,
         tuple(history),
-        Provenance(converged, iterate=iterate),
+        Provenance(converged, None, iterate, replace(iterate.problem.statistics)),
     )

@@ -1,21 +1,22 @@
-"""The door to the solvers."""
+"""`solve`, `optimize_sites` and `set_threads`."""
 
 import warnings
 from typing import Any
 
 from .._errors import ConvergenceError, InputError
+from .._geometry.cost import BILINEAR
 from .._numerics.exact import MAX_POTENTIAL
-from .._numerics.threads import MAX_THREADS, resize_team
-from .._solve.quantization import Mover, placement_of
-from .._solvers.dual import dual_of
-from .._solvers.methods import METHODS, run_method
-from .._solvers.run import Run
-from .._util import Floats, record_of
+from .._numerics.threads import MAX_THREADS, resize_pool
+from .._solve.methods import METHODS, run_method
+from .._solve.options import MAX_ITER, Run
+from .._solve.problem import problem_of
+from .._solve.quantization import SiteOptimizer, configuration_of
+from .._util import Floats, data_of
 from .problems import Problem, read_problem
 from .read.numbers import read_array, read_choice, read_count, read_tolerance
 from .solution import Solution, iterate_of, solution_of
 
-_MAX_ITER = {"auto": 1000, "newton": 100, "damped_newton": 100}
+_MAX_ITER = {"auto": MAX_ITER, "newton": 100, "damped_newton": 100}
 _WARN_ABOVE = 1e-8  # the default tolerance of `check`
 
 
@@ -28,7 +29,7 @@ def read_options(method: Any, tol: Any, max_iter: Any) -> Run:
 
 
 def solution_by(problem: Problem, method: str, start: Floats | None, run: Run) -> Solution:
-    iterate, fault = run_method(dual_of(record_of(problem)), method, start, run)
+    iterate, fault = run_method(problem_of(data_of(problem)), method, start, run)
     solution = solution_of(problem, iterate, method, run.history, converged=fault is None)
     if fault is not None:
         message = f"{method} stopped at residual {solution.residual:.2e}: {fault}"
@@ -82,8 +83,7 @@ def solve(
     start = None
     if initial is not None:
         initial = initial.potentials if isinstance(initial, Solution) else initial
-        given = read_array(initial, "initial", (len(problem.sites),), MAX_POTENTIAL).floats
-        start = given - given[0]
+        start = read_array(initial, "initial", (len(problem.sites),), MAX_POTENTIAL).floats.copy()
 
     solution = solution_by(problem, method, start, run)
     if run.tol is None and solution.residual > _WARN_ABOVE:
@@ -94,8 +94,6 @@ def solve(
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return solution
 
-
-# The door to moving the sites.
 
 _MAX_MOVES = 20_000
 _SPARE = 2  # the search aims nearer than asked, since the last solve moves the centroids a little
@@ -135,26 +133,25 @@ def optimize_sites(
     array([[0.25],
            [0.75]])
     """
-    record = record_of(read_problem(problem))
-    if "bilinear" in record.costs:
+    data = data_of(read_problem(problem))
+    if BILINEAR in data.costs:
         raise InputError("optimize_sites needs the quadratic cost: the bilinear one has no minimum")
-    distance = read_tolerance(tol) * record.domain.width
+    distance = read_tolerance(tol) * data.domain.width
     most = _MAX_MOVES if max_iter is None else read_count(max_iter, "max_iter", 0, 10**9)
     run = Run(None, most, bool(progress))
-    mover = Mover(record, distance / _SPARE, run)
-    best = mover.settle(mover.place(problem.sites, None))
+    optimizer = SiteOptimizer(data, distance / _SPARE, run)
+    best = optimizer.minimize(optimizer.evaluate(problem.sites, None))
     moved = problem.with_sites(best.sites)
     iterate = iterate_of(solve(moved, initial=best.potentials))
-    farthest = placement_of(record_of(moved), iterate).farthest
+    farthest = configuration_of(iterate, moved.sites).max_offset
     solution = solution_of(moved, iterate, "auto", run.history, converged=farthest <= distance)
     if farthest > distance:
         cause = f"it reached max_iter = {most}" if run.exhausted else "no step lowers the value"
+        if optimizer.has_lost_nestedness and not run.exhausted:
+            cause += " and keeps the cells nested, as they must be above three dimensions"
         message = f"optimize_sites stopped with a site {farthest:.2e} from its centroid: {cause}"
         raise ConvergenceError(message, solution)
     return solution
-
-
-# How many threads the kernels use.
 
 
 def set_threads(count: int) -> int:
@@ -163,4 +160,4 @@ def set_threads(count: int) -> int:
     The default is the environment variable ``GEONEST_THREADS``, or else one for each core.
     Results are the same to the last bit for any number.
     """
-    return resize_team(read_count(count, "count", 1, MAX_THREADS))
+    return resize_pool(read_count(count, "count", 1, MAX_THREADS))

@@ -1,22 +1,18 @@
 """An answer beside the truth: its errors, the verdict, and the likely cause of a failure."""
 
-from collections.abc import Iterable
 from functools import cached_property
 from statistics import median_low
 
 from flint import fmpq
 
-from .._api.certificate import Certificate
 from .._checker.arithmetic import from_float, to_float
 from .._checker.geometry.polytopes import TooIntricate
-from .._checker.statement import Bounds
+from .._checker.statement import Bounds, Claim, Witness
 from .._errors import not_nested
-from .._geometry.data import Record
-from .._numerics.exact import Numbers, from_fraction
-from .._util import record_of
+from .._numerics.exact import Numbers
+from .._solve.data import ProblemData
 from .constants import Constants
 from .hints import Truth, has_inexact_inputs, other_convention, rounding_of
-from .interval import Interval
 from .report import Report
 from .residuals import Residuals
 from .scales import OWN_SIZE, potential_scales, scales_of
@@ -35,10 +31,6 @@ def decimals(value: fmpq) -> int:
     return len(str(value.q // value.p)) - 1 if 0 < value < 1 else 0
 
 
-def _bounds(intervals: Iterable[Interval | None]) -> list[Bounds | None]:
-    return [(from_fraction(x.lower), from_fraction(x.upper)) if x else None for x in intervals]
-
-
 def _errors(given: list[fmpq], truth: list[Bounds | None], shift: fmpq) -> list[fmpq]:
     """The farthest that each given value, less `shift`, can be from the truth."""
     return [max(abs(x - shift - end) for end in t) if t else fmpq(0) for x, t in zip(given, truth)]
@@ -47,31 +39,32 @@ def _errors(given: list[fmpq], truth: list[Bounds | None], shift: fmpq) -> list[
 class Trial:
     def __init__(
         self,
-        record: Record,
+        data: ProblemData,
         answer: dict[str, Numbers],
-        proof: Certificate | None,
+        proof: tuple[Witness, Claim] | None,
         digits: int,
         tol: float,
     ) -> None:
-        self._record = record
+        self._data = data
         self._answer = answer
         self._exact = {name: numbers.exact for name, numbers in answer.items()}
-        self._proof = proof
+        self._witness = proof[0] if proof else None
+        self._proof = proof[1] if proof else None
         self._digits = digits
         self._tol = tol
         self._residuals = None
         self._crossing = None  # two cells, if those of the given potentials cannot be measured
         try:
             if given := self._exact.get("potentials"):
-                self._residuals = Residuals(record, given, digits)
+                self._residuals = Residuals(data, given, digits)
         except TooIntricate as error:
-            self._crossing = not_nested(*error.sites, record.domain.dimension)
+            self._crossing = not_nested(*error.sites, data.domain.dimension)
             if proof is None:
                 raise self._crossing from None
         self._bounds = self._truth()
         self._masses = list(filter(None, self._bounds["masses"]))
         self._used = [i for i, (least, _) in enumerate(self._masses) if least > 0]
-        self._scales = scales_of(record, self._used)
+        self._scales = scales_of(data, self._used)
         self._middles: Truth = {
             name: [None if t is None else (t[0] + t[1]) / 2 for t in bounds]
             for name, bounds in self._bounds.items()
@@ -81,7 +74,7 @@ class Trial:
         """Without a proof, the masses and C must at least go with the given potentials."""
         if proof := self._proof:
             proved = proof.potentials, proof.masses, [proof.constant], [proof.value]
-            return dict(zip((*PER_SITE, "constant", "value"), map(_bounds, proved)))
+            return dict(zip((*PER_SITE, "constant", "value"), map(list, proved)))
         assert self._residuals is not None
         constant = self._residuals.constant
         return {
@@ -93,7 +86,7 @@ class Trial:
     @cached_property
     def _potential_scales(self) -> list[float]:
         """A site that nobody uses widens no scale but its own, however far off it lies."""
-        return list(potential_scales(self._record, self._used).tolist())
+        return list(potential_scales(self._data, self._used).tolist())
 
     def _scales_of(self, name: str) -> list[float]:
         if name in PER_SITE:
@@ -114,7 +107,7 @@ class Trial:
         for error, gap, exact in zip(residuals.errors, residuals.gaps, map(to_float, to_truth)):
             is_priced_right = gap <= self._tol * self._scales.constant
             failure = exact if error > self._tol and is_priced_right else error
-            if self._record.energy == 0 and self._proof:
+            if self._data.energy == 0 and self._proof:
                 errors.append(exact)
                 failure = max(failure, exact)
             else:
@@ -148,7 +141,7 @@ class Trial:
 
     @cached_property
     def _constants(self) -> Constants:
-        return Constants(self._record, self._masses, self._digits)
+        return Constants(self._data, self._masses, self._digits)
 
     def _error_of_the_constant(self, if_unique: fmpq) -> fmpq:
         """Its distance from the nearest C of any solution."""
@@ -158,8 +151,8 @@ class Trial:
             return if_unique
         if given:
             return min(self._constants.at(given).distance(constant + s) for s in (0, given[0]))
-        assert self._proof is not None
-        witness = record_of(self._proof)
+        witness = self._witness
+        assert witness is not None
         ranges = (self._constants.counted_from(site, witness) for site in {0, witness.anchor})
         return min(allowed.distance(constant) for allowed in ranges)
 
@@ -183,7 +176,7 @@ class Trial:
         if "potentials" not in self._exact and (constant := truth["constant"][0]) is not None:
             truth["constant"] = [constant + self._shifts("constant")[0]]
         answer = {name: values for name, values in self._exact.items() if name != "value"}
-        return other_convention(self._record, answer, truth, self._scales, self._tol, self._digits)
+        return other_convention(self._data, answer, truth, self._scales, self._tol, self._digits)
 
     def _hint(self, off: set[str], holds: bool) -> str | None:
         if cause := self._rounding(off if holds else off | {"potentials"}) or self._convention():
@@ -191,7 +184,7 @@ class Trial:
         if self._crossing:
             return "the cells of these potentials are not nested, so they have no residual here"
         if holds and off == {"potentials"}:
-            return _LOOSE + _INEXACT * has_inexact_inputs(self._record)
+            return _LOOSE + _INEXACT * has_inexact_inputs(self._data)
         if "constant" in off and "potentials" not in self._exact:
             if self._bounds["potentials"][0] is None:
                 state = "has no mass" if self._masses[0][1] == 0 else "has an undecided potential"

@@ -11,7 +11,7 @@ from flint import arb, fmpq
 
 from .._checker.arithmetic import difference, from_float, to_float, value_at
 from .._checker.statement import MASSLESS, Point, Unproved
-from .._geometry.engines.exact_measure import Survey
+from .._geometry.engines.exact_measure import MeasuredCells
 from .._numerics.exact import dyadic, magnitude
 from .._numerics.graph import linked_groups
 from .._util import Floats, Ints, Mask
@@ -29,10 +29,10 @@ _Corner = tuple[int, Point]  # with the copy whose cell it is in
 class Holdings:
     """Where the people of each cell live, and what it takes to win some of them."""
 
-    def __init__(self, survey: Survey, total: fmpq, sliver: fmpq) -> None:
+    def __init__(self, survey: MeasuredCells, total: fmpq, sliver: fmpq) -> None:
         self._survey = survey
         self._least = sliver * total
-        affine = survey.cutter.affine
+        affine = survey.clipper.affine
         first = affine[next(k for k, cell in enumerate(survey.cells) if cell)]
         gaps = (difference(f, first) for f in affine)
         shifted = ((*f[:-1], value_at(f, survey.copies.low)) for f in gaps)
@@ -46,7 +46,7 @@ class Holdings:
         return {(k // copies.per_site, j // copies.per_site) for k, j in seen if (j, k) in seen}
 
     def exact_lead(self, j: int, corner: _Corner) -> fmpq:
-        affine = self._survey.cutter.affine
+        affine = self._survey.clipper.affine
         piece, point = corner
         least = min(value_at(affine[k], point) for k in self._survey.copies.of(j))
         return least - value_at(affine[piece], point)

@@ -24,8 +24,8 @@ from .._checker.energy.convexity import energy_of
 from .._checker.equations import ExactDual
 from .._checker.statement import MASSLESS, UNDECIDED, Bounds, Witness
 from .._checker.verify import working_bits
-from .._geometry.data import Record, statement_of
-from .._geometry.engines.exact_measure import Survey, exact_measure
+from .._geometry.engines.exact_measure import MeasuredCells, exact_measure
+from .._solve.data import ProblemData, statement_of
 from .components import Holdings
 from .prove import bits_of
 
@@ -64,19 +64,19 @@ def _shortest_path(edges: list[_Edge], start: int, goal: int) -> fmpq | None:
 class Constants:
     """Of a congestion problem whose masses lie within these bounds."""
 
-    def __init__(self, record: Record, masses: list[Bounds], digits: int) -> None:
-        self._record = record
-        self._statement = statement_of(record)
+    def __init__(self, data: ProblemData, masses: list[Bounds], digits: int) -> None:
+        self._data = data
+        self._statement = statement_of(data)
         self._digits = digits
         self._bits = working_bits(self._statement, bits_of(digits))
         capacities = self._statement.capacities or [fmpq(1)] * len(masses)
         self.are_all_full = fill_up(c for c, (_, most) in zip(capacities, masses) if most > 0)
-        energy = energy_of(record.energy)
+        energy = energy_of(data.energy)
         # fee + f', at the sites that surely have mass and at those that surely have room.
         self._with_mass: dict[int, fmpq] = {}
         self._with_room: dict[int, fmpq] = {}
         with precision(self._bits):
-            for i, (fee, (least, most)) in enumerate(zip(record.fees_or_zeros.exact, masses)):
+            for i, (fee, (least, most)) in enumerate(zip(data.fees_or_zeros.exact, masses)):
                 if least > 0 and (slope := energy.at(1, arb(least))).is_finite():
                     self._with_mass[i] = fee + midpoint(slope)
                 if most < capacities[i] or capacities[i] == 1:
@@ -93,7 +93,7 @@ class Constants:
 
     def enclosed(self, witness: Witness) -> tuple[list[fmpq], fmpq]:
         """The potentials and the least C of the solution that a proof has enclosed."""
-        v = [w - fee for w, fee in zip(witness.centre, self._record.fees_or_zeros.exact)]
+        v = [w - fee for w, fee in zip(witness.centre, self._data.fees_or_zeros.exact)]
         return v, self.at(v).low if self.are_all_full else fmpq(0)
 
     def _node(self, witness: Witness, i: int, site: int) -> int:
@@ -108,8 +108,8 @@ class Constants:
     def _between_cells(self, witness: Witness, v: list[fmpq], nodes: list[int]) -> Iterator[_Edge]:
         dual = ExactDual(self._statement, witness.hints)
         pieces = dual.at([x + fee for x, fee in zip(v, dual.shifts)])[0].pieces
-        measure = exact_measure(self._record.densities[0], self._record.domain)
-        survey = Survey(measure, pieces.cutter, pieces.cells, dual.copies)
+        measure = exact_measure(self._data.densities[0], self._data.domain)
+        survey = MeasuredCells(measure, pieces.clipper, pieces.cells, dual.copies)
         holdings = Holdings(survey, pieces.flat.total, fmpq(10) ** -self._digits)
         labels = np.array(nodes)
         for i in self._with_mass:

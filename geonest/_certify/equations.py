@@ -10,10 +10,9 @@ from .._checker.arithmetic import from_float
 from .._checker.energy.convexity import Energy, energy_of
 from .._checker.equations import ExactDual
 from .._checker.statement import Hints, Statement
-from .._geometry.data import Record
-from .._geometry.engines.exact_measure import AnyMeasure, Survey, exact_measure
-from .._solvers.auto.starts import spread_out
-from .._solvers.dual import Dual, Iterate
+from .._geometry.engines.exact_measure import AnyMeasure, MeasuredCells, exact_measure
+from .._solve.data import ProblemData
+from .._solve.problem import Iterate
 from .._util import Floats, Mask
 
 # What float64 proposes for a proof: a start, the sites without mass, and likely neighbours.
@@ -38,54 +37,72 @@ class Proposal(NamedTuple):
 
 
 def hints_at(iterate: Iterate) -> Hints:
-    views = iterate.dual.views(iterate.potentials)
-    return [
-        population.rivals(v, cells) for (population, v), cells in zip(views, iterate.partitions)
-    ]
+    problem = iterate.problem
+    sides = zip(problem.marginals, problem.potentials_of(iterate.potentials), iterate.diagrams)
+    return [marginal.candidates(v, diagram) for marginal, v, diagram in sides]
 
 
-def _room_to_hide(dual: Dual, v: Floats, constant: float, doubtful: Mask) -> tuple[Floats, Floats]:
-    """The range of potentials over which each doubtful site has no mass and wants none."""
-    thresholds = [hiding.thresholds for hiding in dual.hidings(v, doubtful)]
-    bottom = constant + dual.demand.idle_above(thresholds, doubtful)
-    return np.maximum(bottom, thresholds[0] - dual.cost_range), thresholds[0]
+def unused_range(
+    solved: Iterate, v: Floats, sites: Mask, shift: float = 0
+) -> tuple[Floats, Floats]:
+    """The potentials at which these sites have no cell and no target, if v is shifted so far."""
+    problem = solved.problem
+    multiplier = (solved.target.multiplier or 0) + shift
+    bottom, top = problem.unused_range(problem.thresholds(v, sites), sites, multiplier)
+    return np.maximum(bottom, top - problem.cost_scale), top
 
 
 def propose(iterate: Iterate, shifts: list[fmpq]) -> Proposal:
     """The checker's potentials exceed the solver's by the `shifts`."""
-    dual = iterate.dual
+    problem = iterate.problem
     v = iterate.potentials.copy()
-    constant = iterate.response.constant or 0.0
-    doubtful = np.minimum(*iterate.sides) < _DOUBTFUL
+    doubtful = iterate.matched < _DOUBTFUL
     massless, borderline = np.zeros((2, len(v)), bool)
     idle_above = np.full(len(v), np.inf)
     if doubtful.any():
-        bottom, top = _room_to_hide(dual, v, constant, doubtful)
+        bottom, top = unused_range(iterate, v, doubtful)
         idle_above[doubtful] = bottom
         massless[doubtful] = bottom < top
-        borderline[doubtful] = np.abs(top - bottom) < _BORDERLINE * dual.cost_range
+        borderline[doubtful] = np.abs(top - bottom) < _BORDERLINE * problem.cost_scale
         v[doubtful] = np.where(bottom < top, (np.minimum(bottom, top) + top) / 2, v[doubtful])
-    offsets = [shift - from_float(constant) for shift in shifts]
+    constant = from_float(iterate.target.multiplier or 0.0)
+    if problem.has_multiplier:
+        constant += problem.fee_level
+    offsets = [shift - constant for shift in shifts]
     return Proposal(
-        v, offsets, doubtful, massless, borderline, idle_above, spread_out(dual), dual.cost_range
+        v,
+        offsets,
+        doubtful,
+        massless,
+        borderline,
+        idle_above,
+        problem.initial_potentials(),
+        problem.cost_scale,
     )
 
+
+_FLATTEST = -600  # binary exponent: f'' may vanish at a point
 
 Coupling = tuple[int, int, arb]
 
 
 class Equations(ExactDual):
-    def __init__(self, record: Record, statement: Statement, near: Iterate) -> None:
+    def __init__(self, data: ProblemData, statement: Statement, near: Iterate) -> None:
         super().__init__(statement, hints_at(near))
-        self._record = record
-        self.has_pieces = near.dual.has_pieces
-        self.has_jumps = self.has_pieces or bool(statement.periodic)  # at the walls
+        self._data = data
+        self.is_piecewise = near.problem.is_piecewise
+        self.has_jumps = self.is_piecewise or bool(statement.periodic)  # at the walls
         self.has_constant = self.demand.has_constant
         self.energy = None if statement.energy is None else energy_of(statement.energy)
         self.capacities = statement.capacities or [fmpq(1)] * len(statement.sites)
         self.has_walls = statement.energy == 0
-        self.cost_range = near.dual.cost_range
-        self.slope = near.dual.demand.precise_slope
+        self.cost_range = near.problem.cost_scale
+
+    def slope(self, mass: arb) -> arb:
+        """Of the target, at this mass: 1 / f''. It is finite unless f = 0."""
+        if self.energy is None or self.has_walls:
+            return arb.pos_inf() if self.has_walls else arb(0)
+        return 1 / (self.energy.at(2, mass).mid() + arb(2) ** _FLATTEST)
 
     def disown(self) -> None:
         """Forget a witness that failed: the sites that it took to be all full may not be."""
@@ -93,14 +110,14 @@ class Equations(ExactDual):
 
     @cached_property
     def _measures(self) -> list[AnyMeasure]:
-        return [exact_measure(density, self._record.domain) for density in self._record.densities]
+        return [exact_measure(density, self._data.domain) for density in self._data.densities]
 
-    def surveys(self, potentials: list[fmpq]) -> list[tuple[Survey, fmpq]]:
+    def surveys(self, potentials: list[fmpq]) -> list[tuple[MeasuredCells, fmpq]]:
         """The cells of each population, with its total."""
         surveys = []
         for measure, tiling in zip(self._measures, self.at(potentials)):
             pieces = tiling.pieces
-            survey = Survey(measure, pieces.cutter, pieces.cells, self.copies)
+            survey = MeasuredCells(measure, pieces.clipper, pieces.cells, self.copies)
             surveys.append((survey, pieces.flat.total))
         return surveys
 

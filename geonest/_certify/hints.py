@@ -13,16 +13,17 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq
 
-from .._api.solve import read_options
 from .._checker.arithmetic import from_float, from_text, midpoint, precision, to_float
 from .._checker.energy.convexity import energy_of
 from .._checker.statement import Ring, Unproved
 from .._errors import GeonestError
-from .._geometry.data import Record
-from .._geometry.density import Polynomial, Raster, Triangulated
+from .._geometry.cost import BILINEAR
+from .._geometry.density import MeshDensity, PixelDensity, Polynomial
 from .._numerics.exact import Numbers, as_text
-from .._solvers.dual import dual_of
-from .._solvers.methods import run_method
+from .._solve.data import ProblemData
+from .._solve.methods import run_method
+from .._solve.options import MAX_ITER, Run
+from .._solve.problem import problem_of
 from .prove import enclose
 from .scales import Scales, energy_scale
 
@@ -40,33 +41,36 @@ def _each(function: Callable[[fmpq], fmpq]) -> Undo:
     return lambda values: list(map(function, values))
 
 
-def _entropy_term(record: Record) -> fmpq:
+def _reversed(values: list[fmpq]) -> list[fmpq]:
+    return values[::-1]
+
+
+def _entropy_term(data: ProblemData) -> fmpq:
     """The weight of s log s in the energy: the limit of s f''(s) at 0."""
-    if not isinstance(record.energy, str):
-        return record.energy or fmpq(0)
+    if not isinstance(data.energy, str):
+        return data.energy or fmpq(0)
     with precision(400):
         s = arb(2) ** -200
-        limit = s * energy_of(record.energy).at(2, s)
-        return midpoint(limit) if limit > 1e-9 * energy_scale(record) else fmpq(0)
+        limit = s * energy_of(data.energy).at(2, s)
+        return midpoint(limit) if limit > 1e-9 * energy_scale(data) else fmpq(0)
 
 
-def _changes(record: Record, sample: list[int], total: fmpq) -> list[Change]:
+def _changes(data: ProblemData, sample: list[int], total: fmpq) -> list[Change]:
     """In the order in which they are undone."""
-    axes = range(record.sites.floats.shape[1])
-    squares = [sum(record.sites.at(i, axis) ** 2 for axis in axes) for i in sample]
+    axes = range(data.sites.floats.shape[1])
+    squares = [sum(data.sites.at(i, axis) ** 2 for axis in axes) for i in sample]
     negated = _each(lambda x: -x)
     other_cost: Change = (
         "these are Brenier (bilinear) potentials, (|y|^2 - v) / 2",
         {"potentials": lambda v: [square - 2 * x for square, x in zip(squares, v)]},
     )
-    if record.costs[0] == "bilinear":
+    if data.costs[0] == BILINEAR:
         other_cost = (
             "these are potentials of the quadratic cost, not the bilinear (Brenier) ones",
             {"potentials": lambda v: [(x - square) / 2 for square, x in zip(squares, v)]},
         )
-    backwards: Undo = lambda values: values[::-1]  # noqa: E731
     changes: list[Change] = [
-        ("the sites are in reversed order", {"potentials": backwards, "masses": backwards}),
+        ("the sites are in reversed order", {"potentials": _reversed, "masses": _reversed}),
         (
             "the potentials are radii, whose squares are the weights",
             {"potentials": _each(lambda x: x * x)},
@@ -80,7 +84,7 @@ def _changes(record: Record, sample: list[int], total: fmpq) -> list[Change]:
         ("the masses are not scaled to total 1", {"masses": _each(lambda x: x / (total or 1))}),
         ("C has the opposite sign", {"constant": negated}),
     ]
-    if weight := _entropy_term(record):
+    if weight := _entropy_term(data):
         text = "C is off by 1 times the entropy's weight, the constant term in its derivative"
         changes.append((text, {"constant": _each(lambda c: c - weight)}))
         changes.append((text, {"constant": _each(lambda c: c + weight)}))
@@ -111,16 +115,16 @@ def _distance(answer: Answer, truth: Truth, scales: Scales) -> float:
     return max(sizes, default=0.0)
 
 
-def _with_half_the_cost(record: Record, digits: int) -> Iterator[Truth]:
+def _with_half_the_cost(data: ProblemData, digits: int) -> Iterator[Truth]:
     """In floats, then proved. Halving the cost acts as doubling the energy and the fees does."""
-    energy: Any = record.energy
-    doubled = record._replace(energy=f"2*({energy})" if isinstance(energy, str) else 2 * energy)
-    if record.fees is not None:
-        doubled = doubled._replace(fees=Numbers(2 * record.fees.floats))
-    run = read_options("auto", None, None)
-    iterate = run_method(dual_of(doubled), "auto", None, run).iterate
-    halved = {"potentials": iterate.potentials / 2, "masses": iterate.response.masses}
-    halved["constant"] = np.array([iterate.response.constant]) / 2
+    energy: Any = data.energy
+    doubled = data._replace(energy=f"2*({energy})" if isinstance(energy, str) else 2 * energy)
+    if data.fees is not None:
+        doubled = doubled._replace(fees=Numbers(2 * data.fees.floats))
+    run = Run(None, MAX_ITER)
+    iterate = run_method(problem_of(doubled), "auto", None, run).iterate
+    halved = {"potentials": iterate.potentials / 2, "masses": iterate.nu}
+    halved["constant"] = np.array([iterate.constant]) / 2
     yield {name: list(map(from_float, values.tolist())) for name, values in halved.items()}
     _, claim = enclose(doubled, iterate, digits, run)
     yield {
@@ -131,10 +135,10 @@ def _with_half_the_cost(record: Record, digits: int) -> Iterator[Truth]:
 
 
 def other_convention(
-    record: Record, answer: Answer, truth: Truth, scales: Scales, tol: float, digits: int
+    data: ProblemData, answer: Answer, truth: Truth, scales: Scales, tol: float, digits: int
 ) -> str | None:
     """The fewest changes of convention that make the answer fit, or fit far better."""
-    n = len(record.sites)
+    n = len(data.sites)
     sample = [i for i in range(n) if min(i, n - 1 - i) < _SAMPLE]
     total = sum(answer.get("masses", []), fmpq(0))
 
@@ -146,16 +150,16 @@ def other_convention(
         return None
     enough = max(tol, _FAR_BETTER * min(error, 1))
     rough = []
-    for texts, reading in _readings(_changes(record, sample, total), answer):
+    for texts, reading in _readings(_changes(data, sample, total), answer):
         if (distance := _distance(reading, truth, scales)) <= tol:
             return "; and ".join(texts)
         if distance <= enough:
             rough.append((len(texts), distance, texts))
     if rough:
         return "; and ".join(min(rough)[2])
-    if record.energy is not None:
+    if data.energy is not None:
         with suppress(GeonestError, Unproved, ValueError):
-            halved = _with_half_the_cost(record, digits)
+            halved = _with_half_the_cost(data, digits)
             if all(_distance(answer, sampled(other), scales) <= enough for other in halved):
                 return "this is the equilibrium of the cost with a factor 1/2"
     return None
@@ -216,15 +220,15 @@ def rounding_of(
     return last[1] if fits else None
 
 
-def has_inexact_inputs(record: Record) -> bool:
+def has_inexact_inputs(data: ProblemData) -> bool:
     """Whether some input is a float such as 0.1, and so not quite what was meant."""
-    arrays = [x for x in (record.sites, record.masses, record.fees, record.capacities) if x]
-    rings: list[Ring] = list(record.domain.rings)
-    for density in record.densities:
-        if isinstance(density, Raster):
+    arrays = [x for x in (data.sites, data.masses, data.fees, data.capacities) if x]
+    rings: list[Ring] = list(data.domain.rings)
+    for density in data.densities:
+        if isinstance(density, PixelDensity):
             arrays.append(density.values)
             rings.append(density.extent.corners)
-        elif isinstance(density, Triangulated):
+        elif isinstance(density, MeshDensity):
             arrays += [density.nodes, density.values]
         elif isinstance(density, Polynomial):
             rings.append((tuple(term[-1] for term in density.terms),))

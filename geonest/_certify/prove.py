@@ -13,14 +13,14 @@ from .._checker.energy.conjugate import fill_up
 from .._checker.equations import ExactDual
 from .._checker.statement import MASSLESS, Bounds, Claim, Unproved, Witness, require
 from .._checker.verify import prove, require_follows, working_bits
-from .._geometry.data import Record, statement_of
 from .._numerics.exact import Numbers, magnitude
-from .._solvers.dual import Iterate, dual_of
-from .._solvers.run import Run
+from .._solve.data import ProblemData, statement_of
+from .._solve.options import Run
+from .._solve.problem import Iterate, problem_of
 from .._util import Floats, Mask
 from .components import arrange
 from .descent import Descent
-from .equations import Equations, Proposal, propose
+from .equations import Equations, Proposal, propose, unused_range
 from .refinement import MAX_CHORD_DIGITS, chord, refine
 from .ties import Tying
 
@@ -29,50 +29,44 @@ from .ties import Tying
 _SOME = 1e-14  # a float mass below this may truly be zero
 
 
-def _served(record: Record, solved: Iterate) -> Mask | None:
+def _served(data: ProblemData, solved: Iterate) -> Mask | None:
     """The sites with mass in float64, if they must all be full."""
-    if record.capacities is None:
+    if data.capacities is None:
         return None
-    capacities = record.capacities.exact
-    is_served = (solved.response.masses > _SOME) | fill_up(capacities)
+    capacities = data.capacities.exact
+    is_served = (solved.target.masses > _SOME) | fill_up(capacities)
     return is_served if fill_up(compress(capacities, is_served)) else None
 
 
-def is_nearly_saturated(record: Record, solved: Iterate) -> bool:
+def is_nearly_saturated(data: ProblemData, solved: Iterate) -> bool:
     """Whether they would be, but for other sites whose masses are too small for float64."""
-    if record.capacities is None or (is_served := _served(record, solved)) is None:
+    if data.capacities is None or (is_served := _served(data, solved)) is None:
         return False
-    is_open = ~is_served & record.capacities.nonzero
-    return bool(is_open.any()) and not solved.dual.demand.may_leave_idle
+    is_open = ~is_served & data.capacities.nonzero
+    return bool(is_open.any()) and not solved.problem.energy.allows_zero
 
 
-def as_transport(record: Record, solved: Iterate) -> Record | None:
-    is_served = _served(record, solved)
-    if record.capacities is None or is_served is None or is_nearly_saturated(record, solved):
+def as_transport(data: ProblemData, solved: Iterate) -> ProblemData | None:
+    is_served = _served(data, solved)
+    if data.capacities is None or is_served is None or is_nearly_saturated(data, solved):
         return None
-    masses = [
-        capacity * int(served) for capacity, served in zip(record.capacities.exact, is_served)
-    ]
-    given = Numbers(record.capacities.floats * is_served, np.array(masses, object))
-    return record._replace(kind="transport", masses=given, energy=None, fees=None, capacities=None)
+    masses = [capacity * int(served) for capacity, served in zip(data.capacities.exact, is_served)]
+    given = Numbers(data.capacities.floats * is_served, np.array(masses, object))
+    return data._replace(kind="transport", masses=given, energy=None, fees=None, capacities=None)
 
 
-def with_fees(witness: Witness, record: Record, solved: Iterate) -> Witness:
+def with_fees(witness: Witness, data: ProblemData, solved: Iterate) -> Witness:
     """The transport's witness for the congestion. Its empty sites must now ask for nothing."""
     centre = list(witness.centre)
     is_empty = np.equal(witness.groups, MASSLESS)
     if is_empty.any():
         anchor = witness.anchor
-        constant = (
-            (solved.response.constant or 0) + to_float(centre[anchor]) - solved.potentials[anchor]
-        )
-        potentials = np.array(list(map(to_float, centre)))
-        top = solved.dual.hidings(potentials, is_empty)[0].thresholds
-        bottom = constant + solved.dual.demand.idle_above([top], is_empty)
-        middles = (np.maximum(bottom, top - solved.dual.cost_range) + top) / 2
+        shift = to_float(centre[anchor]) - solved.potentials[anchor]
+        bottom, top = unused_range(solved, np.array(list(map(to_float, centre))), is_empty, shift)
+        middles = (bottom + top) / 2
         for i, middle in zip(np.flatnonzero(is_empty), middles.tolist()):
             centre[i] = from_float(middle)
-    fees = record.fees_or_zeros.exact
+    fees = data.fees_or_zeros.exact
     return witness._replace(centre=[v + fee for v, fee in zip(centre, fees)])
 
 
@@ -125,12 +119,12 @@ def _leave_out_untraded(dual: Equations, proposal: Proposal, supply: Floats) -> 
 
 
 class _Search:
-    def __init__(self, record: Record, solved: Iterate, digits: int, run: Run) -> None:
-        self._statement = statement_of(record)
-        self._dual = Equations(record, self._statement, solved)
+    def __init__(self, data: ProblemData, solved: Iterate, digits: int, run: Run) -> None:
+        self._statement = statement_of(data)
+        self._dual = Equations(data, self._statement, solved)
         self._proposal = propose(solved, self._dual.shifts)
         self._solved = solved
-        self._record = record
+        self._data = data
         self._digits = digits
         self._bits = bits_of(digits)
         self._run = run
@@ -139,8 +133,8 @@ class _Search:
     def prepare(self) -> None:
         """For all but the quickest proof: deal with gaps, and with sites without mass."""
         if self._proposal.borderline.any():
-            _leave_out_untraded(self._dual, self._proposal, self._solved.supply)
-        if self._dual.has_pieces:
+            _leave_out_untraded(self._dual, self._proposal, self._solved.masses)
+        if self._dual.is_piecewise:
             with suppress(Unproved), precision(working_bits(self._statement, self._bits)):
                 self._proposal = arrange(self._dual, self._proposal)
         self._centre = self._proposal.exact(self._proposal.potentials)
@@ -171,7 +165,7 @@ class _Search:
         unit = fmpz(2) ** (bits + _MARGIN)
         short = [tuple(fmpq((x * unit).round(), unit) for x in site) for site in sites]
         with suppress(Unproved), precision(working_bits(self._statement, bits)):
-            dual = Equations(self._record, self._statement._replace(sites=short), self._solved)
+            dual = Equations(self._data, self._statement._replace(sites=short), self._solved)
             dual.absent = self._dual.absent
             near = self._with_short_sites(bits // 4)
             return refine(dual, self._proposal, bits, self._run, near).centre
@@ -188,7 +182,7 @@ class _Search:
         """It decides the sites whose mass grows as this power of their rise, or faster."""
         n = len(self._centre)
         scale = self._proposal.scale
-        stiffness = sum(float(edges.weights.sum()) for edges in self._solved.couplings)
+        stiffness = sum(float(edges.weights.sum()) for edges in self._solved.laplacians)
         radius_bits = self._bits + max(0, math.frexp(stiffness + 1 / scale)[1]) + 2
         lead_bits = radius_bits + n.bit_length() + 3
         if self._dual.has_constant:  # there a mass must fix its potential, though f' be steep
@@ -213,14 +207,14 @@ class _Search:
             return self._checked(tying.partial())
 
 
-def _enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
+def _enclose(data: ProblemData, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
     """The quick proof first, then ever more patient ones. Raises Unproved if none is found."""
-    search = _Search(record, solved, digits, run)
+    search = _Search(data, solved, digits, run)
     with suppress(*_FAILURES):
         return search.quickly()
     search.prepare()
     attempts = [partial(search.by_signs, spare) for spare in (0, _SECOND_TRY)]
-    if is_nearly_saturated(record, solved):  # a box would have to resolve masses such as e^-1000
+    if is_nearly_saturated(data, solved):  # a box would have to resolve masses such as e^-1000
         attempts = []
     for attempt in (*attempts, partial(search.by_the_gap, _AT_A_CORNER, False)):
         with suppress(*_FAILURES):
@@ -229,24 +223,24 @@ def _enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Wi
 
 
 def _enclose_as(
-    transport: Record, record: Record, solved: Iterate, digits: int, run: Run
+    transport: ProblemData, data: ProblemData, solved: Iterate, digits: int, run: Run
 ) -> tuple[Witness, Claim]:
-    plain = dual_of(transport).at(solved.potentials)
+    plain = problem_of(transport).at(solved.potentials)
     witness, _ = _enclose(transport, plain, digits + 1, run)
-    statement = statement_of(record)
-    witness = with_fees(witness, record, solved)
+    statement = statement_of(data)
+    witness = with_fees(witness, data, solved)
     bits = bits_of(digits) if witness.ties is None else witness.ties.slack.q.bit_length()
     with precision(working_bits(statement, bits + _SECOND_TRY)):
         return witness, _claim(ExactDual(statement, witness.hints), witness, digits)
 
 
-def enclose(record: Record, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
+def enclose(data: ProblemData, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
     """Raises Unproved if no proof is found."""
     with precision(_MARGIN + bits_of(digits)):  # between the attempts, which choose their own
-        if transport := as_transport(record, solved):
+        if transport := as_transport(data, solved):
             with suppress(*_FAILURES):  # an empty site may be on the verge of mass
-                return _enclose_as(transport, record, solved, digits, run)
+                return _enclose_as(transport, data, solved, digits, run)
         try:
-            return _enclose(record, solved, digits, run)
+            return _enclose(data, solved, digits, run)
         except ArithmeticError as error:
             raise Unproved(f"the search left the range of float64: {error}") from None

@@ -13,8 +13,8 @@ from .._geometry.density import MAX_DEGREE
 from .._numerics.exact import dyadic, magnitude
 from .._numerics.graph import components, joined, linked_groups
 from .._numerics.laplacian import LaplacianSolver
-from .._solvers.dual import Iterate
-from .._solvers.run import Run
+from .._solve.options import Run
+from .._solve.problem import Iterate
 from .._util import Floats
 from .components import bridge, serve
 from .equations import Coupling, Equations, Proposal
@@ -152,7 +152,7 @@ class _Refinement:
             moves = blend * (proposal.spread - proposal.potentials)
             pairs = zip(proposal.exact(proposal.potentials), moves.tolist())
             v = [x + from_float(move) for x, move in pairs]
-            if dual.has_pieces and len(dual.populations) == 1:  # there, a cell may have no mass
+            if dual.is_piecewise and len(dual.populations) == 1:  # there, a cell may have no mass
                 v = serve(dual, v, self._active, proposal.scale)
             if dual.all_served(v, self._active):
                 return v
@@ -284,10 +284,10 @@ _FIRM = 1e8  # the pin's tie to the ground, over all other weights together
 def chord(dual: Equations, solved: Iterate, v: list[fmpq], digits: int, bits: int) -> Witness:
     """For a problem in which every site has mass, and all are tied together."""
     n = len(v)
-    edges = joined(solved.couplings)
+    edges = joined(solved.laplacians)
     stiffness = 4 * float(edges.weights.sum())
-    pin = int(solved.supply.argmax())
-    slopes = solved.response.slopes
+    pin = int(solved.masses.argmax())
+    slopes = solved.target.slopes
     is_free = (np.arange(n) != pin) | (slopes is not None)
     require(slopes is not None or not components(edges, n).any(), "the cells fall apart")
     require(slopes is None or slopes.any(), "every site is full")

@@ -14,8 +14,8 @@ from .._checker.equations import ExactDual
 from .._checker.statement import Hints
 from .._checker.verify import working_bits
 from .._errors import NotNestedError
-from .._geometry.data import Record, statement_of
-from .._solvers.dual import dual_of
+from .._solve.data import ProblemData, statement_of
+from .._solve.problem import problem_of
 from .equations import asked, hints_at
 from .prove import bits_of
 
@@ -52,10 +52,10 @@ class Residuals:
     gaps: list[float]  # |v + fee + f'(m) - C|; infinite without a C, or above the capacity
     constant: fmpq | None = None  # the C that makes the masses asked for total 1
 
-    def __init__(self, record: Record, potentials: list[fmpq], digits: int) -> None:
-        self._record = record
-        self._statement = statement_of(record)
-        self._capacities = self._statement.capacities or [fmpq(1)] * len(record.sites)
+    def __init__(self, data: ProblemData, potentials: list[fmpq], digits: int) -> None:
+        self._data = data
+        self._statement = statement_of(data)
+        self._capacities = self._statement.capacities or [fmpq(1)] * len(data.sites)
         self._bits = bits_of(digits)
         top = max(potentials)
         v = [x - top for x in potentials]
@@ -66,11 +66,11 @@ class Residuals:
             self._tilings = dual.at(prices)
             held = self._tilings[0].masses
             self.held = list(map(midpoint, held))
-            if record.energy is None:
+            if data.energy is None:
                 self.errors = [abs(float(excess)) for excess in dual.excess(v)]
                 self.gaps = [math.inf] * len(v)
                 return
-            if record.energy:
+            if data.energy:
                 constant, wanted, gaps = self._congested(prices, held, arb(start))
             else:
                 constant, wanted, gaps = self._uncongested(prices, held)
@@ -92,11 +92,11 @@ class Residuals:
     def _rough(self, v: list[fmpq]) -> tuple[Hints, float]:
         """What floats can tell of the neighbours, and of C."""
         try:
-            rough = dual_of(self._record).at(np.array([to_float(x) for x in v]))
+            rough = problem_of(self._data).at(np.array([to_float(x) for x in v]))
         except NotNestedError:
             chain = [[j for j in (i - 1, i + 1) if 0 <= j < len(v)] for i in range(len(v))]
-            return [chain for _ in self._record.costs], 0.0
-        return hints_at(rough), rough.response.constant or 0.0
+            return [chain for _ in self._data.costs], 0.0
+        return hints_at(rough), rough.constant or 0.0
 
     def _congested(
         self, prices: list[fmpq], held: list[arb], start: arb

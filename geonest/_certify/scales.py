@@ -8,7 +8,7 @@ from flint import arb
 
 from .._checker.arithmetic import precision
 from .._checker.energy.convexity import energy_of
-from .._geometry.data import Record
+from .._solve.data import ProblemData
 from .._util import Floats
 
 OWN_SIZE = 1e-6  # a scale is at least this share of the quantity, so that a float64 can pass
@@ -23,27 +23,27 @@ class Scales(NamedTuple):
     value: float
 
 
-def energy_scale(record: Record) -> float:
+def energy_scale(data: ProblemData) -> float:
     """The rise of f' over the middle masses; for an entropy, its weight; 0 if there is none."""
-    energy = energy_of(record.energy)
+    energy = energy_of(data.energy)
     with precision(_BITS):
         return float(energy.at(1, arb(0.75)) - energy.at(1, arb(0.25))) / _STEP
 
 
-def potential_scales(record: Record, used: list[int]) -> Floats:
+def potential_scales(data: ProblemData, used: list[int]) -> Floats:
     """For each site, the range of the costs among it and the `used` sites."""
-    sites = record.sites.floats
+    sites = data.sites.floats
     spreads = np.maximum(sites, sites[used].max(axis=0)) - np.minimum(
         sites, sites[used].min(axis=0)
     )
-    spreads[:, list(record.periodic)] = 0  # no copy that counts is further off than the box is wide
-    width = record.domain.width
+    spreads[:, list(data.periodic)] = 0  # no copy that counts is further off than the box is wide
+    width = data.domain.width
     spread = np.maximum(width, spreads.max(axis=1))
     scales: Floats = spread * np.maximum(width, OWN_SIZE * spread)
     return scales
 
 
-def scales_of(record: Record, used: list[int]) -> Scales:
-    costs = float(potential_scales(record, used).min())
-    energy = energy_scale(record)
+def scales_of(data: ProblemData, used: list[int]) -> Scales:
+    costs = float(potential_scales(data, used).min())
+    energy = energy_scale(data)
     return Scales(costs, 1.0, min(costs, energy or costs), max(costs, energy))

@@ -16,7 +16,7 @@ from .geometry.marginal import Flat, Geometry, Tiling
 from .geometry.periodic import Torus
 from .geometry.plane import Plane, Region
 from .geometry.polytopes import Cuboid
-from .geometry.tiling import Copies, copies_of
+from .geometry.tiling import Images, images_of
 from .statement import (
     MASSLESS,
     Hints,
@@ -33,7 +33,7 @@ def size_of(statement: Statement) -> fmpq:
     return max(abs(x) for points in (statement.sites, *statement.rings) for p in points for x in p)
 
 
-def _populations(statement: Statement, copies: Copies) -> Sequence[Geometry]:
+def _populations(statement: Statement, copies: Images) -> Sequence[Geometry]:
     sites = copies.points
     require(all(a != b for a, b in pairwise(sorted(sites))), "two sites are the same")
     pairs = zip(statement.costs, statement.densities, strict=True)
@@ -84,7 +84,7 @@ class ExactDual:
 
     def __init__(self, statement: Statement, hints: Hints) -> None:
         require_valid_statement(statement)
-        self.copies = copies_of(statement.sites, statement.rings, statement.periodic)
+        self.copies = images_of(statement.sites, statement.rings, statement.periodic)
         self.populations = _populations(statement, self.copies)
         fees = statement.fees or [fmpq(0)] * len(statement.sites)
         # No two costs differ by more.

@@ -15,7 +15,7 @@ from .._checker.arithmetic import displacements, from_float, polynomial_of
 from .._checker.geometry.box import integral_over, mean_over
 from .._checker.geometry.polytopes import Cuboid
 from .._checker.statement import Point
-from .._numerics.double_double import Pair
+from .._numerics.double_double import DoubleDouble
 from .._util import Floats, Ints
 from .density import Polynomial, as_pair, cancels, one
 from .domain import Box
@@ -31,7 +31,7 @@ class Monomials(NamedTuple):
     coefficients: Floats  # (T, 2), like all numbers here as pairs of floats
     derivatives: Floats  # [axis, power, end, i]
     moments: Floats  # [axis, power, end, i]: the integral of the factor times |t - end|^i / i!
-    total: Pair
+    total: DoubleDouble
     needs_pairs: bool
 
 
@@ -100,8 +100,8 @@ _NOISE = 1e-14  # the error of a mass
 
 
 class BoxMeasure:
-    noise = _NOISE
-    has_pieces = False
+    mass_error = _NOISE
+    is_piecewise = False
 
     def __init__(self, polynomial: fmpq_mpoly, box: Box) -> None:
         self._polynomial = polynomial

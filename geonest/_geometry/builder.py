@@ -1,97 +1,93 @@
-"""Sites on a domain, ready to give their cells for any potentials."""
+"""Sites, a domain and a cost: all of a power diagram that does not depend on the potentials."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 
 from .._util import Floats, Ints, Mask, frozen
-from .data import COSTS
-from .diagram import Division, Hiding, Moments
-from .domain import AnyDomain
-from .insertion import Hall
-from .nested.model import Chain
+from .cost import Cost
+from .diagram import M, Moments, PowerDiagram, Thresholds
+from .domain import Domain
+from .insertion import IncrementalDiagram
+from .nested.model import NestedModel
 from .ordering import bounding_box, hilbert_order
 
-# Potentials with no empty cell.
-#
-# Stretch the sites' bounding box along the axes until it nearly fills the domain. A stretch is the
-# gradient of a convex function, so some potentials put the image of each site in its own cell.
-
-_FLATTEST = 1e-3  # sites along an axis count as this thick, so that the stretch stays finite
+_FLATTEST = 1e-3  # sites along an axis count as this thick, so that a rescaling stays finite
 
 
-class Stretching(NamedTuple):
-    """The image of a site y is ``centre + factors * (y - middle)``."""
+class AffineRescaling(NamedTuple):
+    """The map T(y) = centre + factors * (y - middle), which takes the sites into the domain.
+
+    T is the gradient of a convex function. So some potentials put T(y_i) in cell i for every i,
+    and leave no cell empty (Meyron, 2019).
+    """
 
     centre: Floats
     middle: Floats
     factors: Floats
 
-    def potentials(self, sites: Floats, q: float) -> Floats:
-        """The gradient of v at a site is that of c in y, at the site's image."""
+    def potentials(self, sites: Floats, cost: Cost) -> Floats:
+        """The gradient of v at a site y is that of c(x, y) in y, at x = T(y)."""
         margin = 1 + 0.5 / len(sites)  # the outermost cells need some width too
-        curvatures = q - (1 + q) / 2 * self.factors / margin
-        slopes = (1 + q) * (q * self.middle - self.centre)
+        curvatures = cost.q - cost.slope / 2 * self.factors / margin
+        slopes = cost.slope * (cost.q * self.middle - self.centre)
         potentials = np.zeros(len(sites))
         for y, curvature, slope in zip((sites - self.middle).T, curvatures, slopes):
             potentials += y * (curvature * y + slope)
         return potentials
 
 
-def stretch_onto(sites: Floats, least: Floats, most: Floats) -> Stretching:
+def rescaling_onto(sites: Floats, least: Floats, most: Floats) -> AffineRescaling:
     """Onto the box with these two corners."""
     low, high = np.array(bounding_box(sites))
     thinnest = max(_FLATTEST * max(high - low), 1e-200)
     factors = (most - least) / np.maximum(high - low, thinnest)
-    return Stretching((least + most) / 2, (low + high) / 2, factors)
+    return AffineRescaling((least + most) / 2, (low + high) / 2, factors)
 
 
-_ROUNDING = 2.0**-49  # of a difference of two costs, relative to its terms
+class DiagramBuilder(ABC, Generic[M]):
+    """`Marginal` documents the methods that it passes on."""
 
-
-class Layout(ABC):
-    """Keeps what does not depend on the potentials, so that a solver pays for it once."""
-
-    has_diagram = True
+    is_nested_only = False
 
     def __init__(
-        self, sites: Floats, domain: AnyDomain, cost: str, order: Ints | None = None
+        self, sites: Floats, domain: Domain, cost: Cost, order: Ints | None = None
     ) -> None:
         # Read-only arrays are another type to numba: keep to one, so each kernel compiles once.
         self.sites = frozen(sites.view())
         self.domain = domain
         self.cost = cost
-        self.q = COSTS[cost]
         self._order = order
 
     @abstractmethod
-    def divide(self, potentials: Floats) -> Division: ...
+    def build(self, potentials: Floats) -> PowerDiagram[M]: ...
 
-    def divide_nested(self, potentials: Floats) -> Division | None:
-        """The cells, in linear time, if they are nested and none is empty."""
+    def build_nested(self, potentials: Floats) -> PowerDiagram[M] | None:
         return None
 
     @abstractmethod
-    def hiding(self, potentials: Floats, absent: Mask) -> Hiding:
-        """How the other sites hide the absent ones, which come in site order."""
+    def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds: ...
 
     @abstractmethod
-    def hall(self, measure: Any, potentials: Floats, absent: Mask) -> Hall:
-        """The cells without the absent sites, ready to seat them."""
+    def restrict(self, chosen: Ints) -> "DiagramBuilder[M]": ...
 
-    @abstractmethod
-    def among(self, chosen: Ints) -> "Layout":
-        """With only the chosen sites, in that order."""
+    def incremental(
+        self, measure: M, potentials: Floats, excluded: Mask
+    ) -> IncrementalDiagram | None:
+        return None
 
-    def chain(self, measure: Any) -> Chain | None:
+    def nested_model(self, measure: M) -> NestedModel | None:
         return None
 
     def line_order(self) -> Ints | None:
         return None
 
-    def spread_out(self, measure: Any) -> Floats:
-        return stretch_onto(self.sites, *self.domain.bounds).potentials(self.sites, self.q)
+    def initial_potentials(self, measure: M) -> Floats:
+        return rescaling_onto(self.sites, *self.domain.bounds).potentials(self.sites, self.cost)
+
+    def cost_difference_range(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
+        return self.cost.difference_range(y, z, self.domain.vertices)
 
     @property
     def positions(self) -> Floats:
@@ -100,12 +96,13 @@ class Layout(ABC):
 
     @property
     def order(self) -> Ints:
+        """The sites along a Hilbert curve."""
         if self._order is None:
             self._order = hilbert_order(frozen(self.positions.view())).astype(np.int32)
         return self._order
 
     def order_among(self, chosen: Ints) -> Ints | None:
-        """The same curve still keeps them near."""
+        """That of a subset, which needs no new sorting."""
         if self._order is None:
             return None
         places = np.full(len(self.sites), -1, np.int32)
@@ -114,51 +111,26 @@ class Layout(ABC):
         return np.compress(order >= 0, order)
 
     def between(self, tails: Ints, heads: Ints) -> Floats:
-        """From some sites to others."""
-        apart: Floats = self.sites.take(heads, axis=0) - self.sites.take(tails, axis=0)
-        return apart
+        """The vectors from some sites to others."""
+        return np.asarray(self.sites.take(heads, axis=0) - self.sites.take(tails, axis=0))
 
     def pivots(self) -> Floats:
         """q y_i, from the origin of the domain's frame."""
-        pivots: Floats = self.q * self.sites - self.domain.origin
-        return pivots
+        return np.asarray(self.cost.q * self.sites - self.domain.origin)
 
     def moments(self, masses: Floats, first: Floats, second: Floats, anchors: Floats) -> Moments:
         """With as many axes as `first` has."""
         axes = slice(first.shape[1])
-        origin, pivots, sites = (
-            self.domain.origin[axes],
-            self.pivots()[:, axes],
-            self.sites[:, axes],
-        )
-        return Moments(masses, first, second, anchors, origin, pivots, sites, self.q)
+        points = self.domain.origin[axes], self.pivots()[:, axes], self.sites[:, axes]
+        return Moments(masses, first, second, anchors, *points, self.cost)
 
-    def rivals(self, potentials: Floats, division: Division) -> list[list[int]]:
-        """For each site, those that cut out its cell, or hide it."""
-        rivals: list[list[int]] = [[] for _ in potentials]
-        for i, j in division.neighbors().tolist():
-            rivals[i].append(j)
-            rivals[j].append(i)
-        if (absent := ~division.occupied()).any():
-            for i, hiders in zip(
-                np.flatnonzero(absent), self.hiding(potentials, absent).rivals.tolist()
-            ):
-                rivals[i] = hiders
-        return rivals
-
-    def cost_gap_range(self, sites: Floats, others: Floats) -> tuple[Floats, Floats]:
-        apart = sites - others
-        low, high = np.full(len(sites), np.inf), np.full(len(sites), -np.inf)
-        for corner in self.domain.vertices:
-            first = self.q * sites - corner
-            second = self.q * (others - corner)
-            gaps = (apart * (first + second)).sum(axis=1)
-            slack = _ROUNDING * (np.abs(apart) * (np.abs(first) + np.abs(second))).sum(axis=1)
-            low, high = np.minimum(low, gaps - slack), np.maximum(high, gaps + slack)
-        return low, high
-
-    def cost_gap_bound(self) -> float:
-        least, most = self.domain.bounds
-        low, high = np.array(bounding_box(self.sites))
-        farthest = np.maximum(most - self.q * low, self.q * high - least)
-        return (1 + self.q) * float((farthest * (high - low)).sum())
+    def candidates(self, potentials: Floats, diagram: PowerDiagram[M]) -> list[list[int]]:
+        candidates: list[list[int]] = [[] for _ in potentials]
+        for i, j in diagram.neighbors().tolist():
+            candidates[i].append(j)
+            candidates[j].append(i)
+        if (empty := ~diagram.occupied()).any():
+            enclosing = self.thresholds(potentials, empty).neighbors.tolist()
+            for i, neighbors in zip(np.flatnonzero(empty), enclosing):
+                candidates[i] = neighbors
+        return candidates

@@ -17,7 +17,7 @@ from .._checker.statement import Picture, Point, Triangles
 from .._errors import InputError
 from .._numerics.exact import Numbers
 from .._util import Floats, Ints
-from .domain import Domain, Frame
+from .domain import Frame, Region
 from .polygons import as_floats
 
 MAX_DEGREE = 32
@@ -66,12 +66,12 @@ ONE = one(2)
 # Measured densities: constant on each pixel, or linear on each triangle.
 
 
-class Sampled(ABC):
+class PiecewiseDensity(ABC):
     """A density that is linear on each of many convex *patches*, and zero elsewhere."""
 
     @property
     @abstractmethod
-    def hull(self) -> Domain:
+    def hull(self) -> Region:
         """The domain of a problem that names none."""
 
     @abstractmethod
@@ -92,18 +92,18 @@ class Sampled(ABC):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Raster(Sampled):
+class PixelDensity(PiecewiseDensity):
     values: Numbers  # row 0 is on top
-    extent: Domain
+    extent: Region
 
     def __repr__(self) -> str:
         return "<Pixels: {} x {}>".format(*self.values.floats.shape)
 
     @property
-    def hull(self) -> Domain:
+    def hull(self) -> Region:
         return self.extent
 
-    def _lines(self, box: Domain) -> tuple[list[fmpq], list[fmpq]]:
+    def _lines(self, box: Region) -> tuple[list[fmpq], list[fmpq]]:
         """The borders of the columns from the left, and of the rows from the top."""
         (left, bottom), _, (right, top), _ = box.corners
         rows, columns = self.values.floats.shape
@@ -148,7 +148,7 @@ class Raster(Sampled):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Triangulated(Sampled):
+class MeshDensity(PiecewiseDensity):
     nodes: Numbers
     triangles: Ints
     values: Numbers  # at the nodes
@@ -160,7 +160,7 @@ class Triangulated(Sampled):
         return self.nodes.at(k, 0), self.nodes.at(k, 1)
 
     @cached_property
-    def hull(self) -> Domain:
+    def hull(self) -> Region:
         import shapely
 
         used = np.unique(self.triangles)
@@ -169,7 +169,7 @@ class Triangulated(Sampled):
         hull = shapely.convex_hull(shapely.linestrings(np.vstack([points, points[:1]])))
         shapely.prepare(core := hull.buffer(-1e-9 * np.abs(points).max()))
         corners = convex_hull(map(self._node, used[~shapely.contains_xy(core, points)]))
-        return Domain(corners)
+        return Region(corners)
 
     def points(self, frame: Frame | None = None) -> Floats:
         return self.nodes.floats if frame is None else frame.floats_to_local(self.nodes.floats)
@@ -188,7 +188,7 @@ class Triangulated(Sampled):
 
 # How many digits a polynomial needs, once it is in local coordinates.
 
-CONSTANT, QUADRATIC, GENERAL, CANCELLING = range(4)  # how it is evaluated
+CONSTANT, LOW_DEGREE, GENERAL, CANCELLING = range(4)  # how it is evaluated
 _HOPELESS = 2**60  # how far its terms may exceed their sum, in pairs of floats
 
 
@@ -212,3 +212,13 @@ def as_pair(value: fmpq) -> tuple[float, float]:
     if not abs(high) < 1e290:
         raise InputError("density is too large for float64 on this domain: scale it down")
     return high, to_float(value - from_float(high))
+
+
+Density = Polynomial | PiecewiseDensity
+MAX_EXACT_ELEMENTS = 2**20  # of a density in rationals: each takes about a kilobyte
+
+
+def require_few_elements(density: Density) -> None:
+    count = len(density.patches()[0]) if isinstance(density, PiecewiseDensity) else 0
+    if count > MAX_EXACT_ELEMENTS:
+        raise InputError(f"density has {count} pieces; exact arithmetic takes {MAX_EXACT_ELEMENTS}")

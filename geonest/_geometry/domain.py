@@ -124,7 +124,7 @@ class Frame(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Domain:
+class Region:
     """Cells are built on the convex hull, `corners`. Only integrals see the `polygons` in it."""
 
     corners: Ring  # strictly convex, counterclockwise
@@ -133,7 +133,7 @@ class Domain:
     dimension = 2
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Domain, (self.corners, self.polygons)
+        return Region, (self.corners, self.polygons)
 
     def __hash__(self) -> int:
         return hash(self.ring.tobytes())  # far quicker than a hash of rationals
@@ -143,8 +143,8 @@ class Domain:
         return not self.polygons
 
     @cached_property
-    def hull(self) -> "Domain":
-        return self if self.is_convex else Domain(self.corners)
+    def hull(self) -> "Region":
+        return self if self.is_convex else Region(self.corners)
 
     @property
     def rings(self) -> list[Ring]:
@@ -173,11 +173,11 @@ class Domain:
         return shape
 
     @cached_property
-    def rounded(self) -> "Domain":
+    def rounded(self) -> "Region":
         """The domain that the compiled engine sees."""
         polygons = tuple(tuple(map(rounded_ring, polygon)) for polygon in self.polygons)
         corners = [point for polygon in polygons for point in polygon[0]]
-        twin = Domain(convex_hull(corners or rounded_ring(self.corners)), polygons)
+        twin = Region(convex_hull(corners or rounded_ring(self.corners)), polygons)
         return self if twin == self else twin
 
     @cached_property
@@ -231,8 +231,8 @@ class Domain:
         return as_floats(self.frame.to_local(corners + corners[:1]))
 
 
-AnyDomain = Domain | Box
+Domain = Region | Box
 
 
-def rectangle(xmin: fmpq, ymin: fmpq, xmax: fmpq, ymax: fmpq) -> Domain:
-    return Domain(((xmin, ymin), (xmax, ymin), (xmax, ymax), (xmin, ymax)))
+def rectangle(xmin: fmpq, ymin: fmpq, xmax: fmpq, ymax: fmpq) -> Region:
+    return Region(((xmin, ymin), (xmax, ymin), (xmax, ymax), (xmin, ymax)))

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics import dyadic
-from .._numerics.double_double import Pair, add_closely, scale, two_sum
+from .._numerics.double_double import DoubleDouble, add_closely, scale, two_sum
 from .._numerics.dyadic import Arena
-from .._numerics.jit import inline, keep_small, kernel, routine
+from .._numerics.jit import inline, keep_small, kernel, noinline
 from .._numerics.threads import over_blocks
 from .._util import Floats, Ints
 
@@ -31,8 +31,8 @@ def _turns(lattice: Lattice, a: int, p: int, axis: int) -> float:
     return float(ahead - lattice.turns[p, axis])
 
 
-@routine
-def _exactly_shifted(arena: Arena, x: float, y: float, turns: float, period: Pair) -> int:
+@noinline
+def _exactly_shifted(arena: Arena, x: float, y: float, turns: float, period: DoubleDouble) -> int:
     keep_small()
     near = dyadic.difference(arena, x, y)
     if turns == 0:
@@ -41,8 +41,8 @@ def _exactly_shifted(arena: Arena, x: float, y: float, turns: float, period: Pai
     return dyadic.combine(arena, near, 1, dyadic.multiply(arena, dyadic.load(arena, turns), length))
 
 
-@routine
-def shifted(x: float, y: float, turns: float, period: Pair) -> Pair:
+@noinline
+def shifted(x: float, y: float, turns: float, period: DoubleDouble) -> DoubleDouble:
     """``x - y + turns * period``, to a relative 2**-104."""
     keep_small()
     if period[1] == 0 or abs(turns) in (0.0, 0.5, 1.0, 2.0):  # the product is an exact pair
@@ -52,7 +52,7 @@ def shifted(x: float, y: float, turns: float, period: Pair) -> Pair:
 
 
 @inline
-def offset(x: float, y: float, lattice: Lattice | None, a: int, p: int, axis: int) -> Pair:
+def offset(x: float, y: float, lattice: Lattice | None, a: int, p: int, axis: int) -> DoubleDouble:
     """x - y, where x is stored for site a and y for site p. If a is negative, x is no site's."""
     if lattice is not None:  # noqa: SIM102  (numba drops this branch if there is none)
         if _turns(lattice, a, p, axis) != 0:
@@ -71,7 +71,7 @@ def exact_offset(
     return dyadic.difference(arena, x, y)
 
 
-@routine
+@noinline
 def coincide(points: Floats, lattice: Lattice | None, a: int, p: int) -> bool:
     """Whether two sites, each stored beside its potential, are the same point."""
     for axis in range(points.shape[1] - 1):

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._numerics import dyadic
 from .._numerics.graph import Edges, laplacian_matrix
-from .._numerics.jit import inline, keep_small, kernel, routine
+from .._numerics.jit import inline, keep_small, kernel, noinline
 from .._numerics.threads import over_blocks
 from .._util import Floats, Ints
-from .diagram import Division
+from .diagram import PowerDiagram
 from .lattice import Lattice, exact_offset, offset
 
 _THINNING = 16  # a walk from the coarser diagram then takes about four steps
@@ -17,7 +17,7 @@ _ROUNDING = 2.0**-48  # in six dimensions, a term passes through 12 roundings of
 _UNDERFLOW = 1e-200
 
 
-@routine
+@noinline
 def _exact_advantage(
     points: Floats, lattice: Lattice | None, q: float, p: int, a: int, x: Floats
 ) -> int:
@@ -65,23 +65,23 @@ def _walk(
                         break
 
 
-def walk(division: Division, potentials: Floats, points: Floats, near: Ints) -> Ints:
+def walk(division: PowerDiagram[Any], potentials: Floats, points: Floats, near: Ints) -> Ints:
     """The site whose cell holds each point of the domain, by a walk from the cell of a near one."""
-    layout = division.layout
+    builder = division.builder
     tails, heads = division.pairs()
     graph = laplacian_matrix(Edges(tails, heads, np.ones(len(tails))), len(potentials))
-    sites = np.column_stack([layout.sites, potentials]), layout.lattice, layout.q
+    sites = np.column_stack([builder.sites, potentials]), builder.lattice, builder.cost.q
     at = near.astype(np.int64)
     over_blocks(_walk, len(points), sites, (graph.indptr, graph.indices), points, at)
     return at
 
 
-def near_cells(division: Division, potentials: Floats, points: Floats) -> Ints:
+def near_cells(division: PowerDiagram[Any], potentials: Floats, points: Floats) -> Ints:
     """For each point, a site with a cell that is not far from it."""
-    layout = division.layout
-    occupied: Ints = layout.order[division.occupied()[layout.order]]
+    builder = division.builder
+    occupied: Ints = builder.order[division.occupied()[builder.order]]
     if len(occupied) <= 4 * _THINNING:
         return np.full(len(points), occupied[0])
     sample = occupied[::_THINNING]
-    coarse = layout.among(sample).divide(potentials[sample])
+    coarse = builder.restrict(sample).build(potentials[sample])
     return np.asarray(sample[coarse.locate(potentials[sample], points)])

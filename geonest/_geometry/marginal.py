@@ -1,145 +1,218 @@
-"""A layout and a measure, as a `Geometry`."""
+"""A marginal: a source measure mu of total 1, with a cost and the sites.
+
+It turns potentials v into a Laguerre diagram. The masses m(v) of the cells are minus the gradient
+of the concave Kantorovich functional
+
+    K(v) = integral of min_i (c(x, y_i) - v_i) dmu(x).
+
+`Marginal` and `LaguerreDiagram` are all that a solver knows of geometry.
+"""
 
 from __future__ import annotations
 
 import math
 from functools import lru_cache
 from operator import sub
-from typing import Any
+from typing import Any, Generic, Protocol
 
 import numpy as np
 from flint import fmpq
 
-from .._demand.wants import Wants
 from .._numerics.graph import Edges
 from .._util import Floats, Ints, Mask
-from .builder import Layout
-from .data import SIGNS, Density, Record
-from .density import Polynomial
-from .diagram import Cliffs, Division, Geometry, Hiding, Moments, Partition, Seats
-from .domain import AnyDomain, Box, Domain, rectangle
-from .insertion import Hall, seat_in
-from .nested.model import Chain
+from .builder import DiagramBuilder
+from .cost import Cost
+from .density import Density, Polynomial
+from .diagram import AnyMeasure, M, Moments, PowerDiagram, StepLimits, Thresholds
+from .domain import Box, Domain, Region, rectangle
+from .insertion import IncrementalDiagram
+from .nested.model import NestedModel
 from .ordering import bounding_box
-from .plane.builder import LineLayout, PlaneLayout
+from .plane.builder import LineBuilder, PlaneBuilder
 from .plane.measure import measure_of
-from .regular import TriangulatedLayout
+from .regular import TriangulationBuilder
 
 
-class Population:
-    def __init__(self, layout: Layout, measure: Any, fees: Floats | None = None) -> None:
-        self.fees = fees
-        self.layout = layout
-        self.measure = measure
-        self.sites = layout.sites
-        low, high = bounding_box(self.sites)
-        self.spread: float = max(map(sub, high, low))
-        self.slope = 1 + layout.q
-        self.noise: float = measure.noise
-        self.is_convex = layout.domain.is_convex
-        self.has_pieces: bool = measure.has_pieces
-        self.has_diagram = layout.has_diagram
+class LaguerreDiagram(Protocol):
+    """The cells of one marginal at some potentials. Results come in site order."""
+
+    masses: Floats
 
     @property
-    def width(self) -> float:
-        return self.layout.domain.width
+    def cells(self) -> PowerDiagram[Any]:
+        """Their shapes and neighbours, whatever the measure."""
 
-    @property
-    def order(self) -> Ints:
-        return self.layout.order
+    def laplacian(self) -> Edges:
+        """The graph whose Laplacian is the Jacobian of the masses."""
+
+    def moments(self) -> Moments: ...
+
+    def step_limits(self) -> StepLimits: ...
+
+    def relabelled(self, marginal: Marginal, labels: Ints) -> LaguerreDiagram:
+        """The same cells, for a marginal in which site k is called ``labels[k]``."""
+
+
+class Marginal(Protocol):
+    sites: Floats
+    mass_error: float  # about how far rounding moves a mass
+    cost_scale: float  # about how much c(x, y_i) - c(x, y_j) can vary with x
+    is_convex: bool  # whether the domain is
+    is_piecewise: bool  # whether the density may jump, or vanish on some volume
+    is_nested_only: bool  # if so, cells that are not nested raise NotNestedError
+
+    def diagram(self, potentials: Floats) -> LaguerreDiagram: ...
+
+    def restrict(self, chosen: Ints) -> Marginal:
+        """With only the chosen sites, in that order."""
+
+    def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
+        """Where each excluded site would get a cell among the others."""
+
+    def initial_potentials(self) -> Floats:
+        """Potentials with no empty cell."""
+
+    def interpolate(
+        self, potentials: Floats, excluded: Mask, coarse: LaguerreDiagram, chosen: Ints
+    ) -> Floats:
+        """Potentials at which the excluded sites get cells about as large as their neighbours'.
+
+        `coarse` is the diagram of the `chosen` sites alone.
+        """
+
+    def cost_difference_range(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """The least and greatest c(x, y_i) - c(x, z_i) on the domain, rounded outwards."""
+
+    def cost_oscillation(self) -> float:
+        """A bound on |c(x, y_i) - c(x, y_j)|."""
+
+    def spatial_order(self) -> Ints:
+        """A permutation of the sites that keeps near ones near."""
+
+    def candidates(self, potentials: Floats, diagram: LaguerreDiagram) -> list[list[int]]:
+        """For the checker: the sites, or periodic images, that bound each cell or hide it."""
+
+    # A marginal may lack these, and then returns None.
 
     def line_order(self) -> Ints | None:
-        return self.layout.line_order()
+        """The order along a line of sites, if they are not in it already."""
 
-    def _net(self, potentials: Floats) -> Floats:
-        return potentials if self.fees is None else potentials - self.fees
+    def nested_diagram(self, potentials: Floats) -> LaguerreDiagram | None:
+        """The diagram in linear time, if its cells are nested and none is empty."""
 
-    def _shares(self, cells: Division) -> Shares:
-        masses = cells.masses(self.measure)
-        np.maximum(masses, 0.0, out=masses)  # rounding can leave a sliver below zero
-        return Shares(cells, self.measure, masses)
+    def nested_model(self) -> NestedModel | None: ...
 
-    def partition(self, potentials: Floats) -> Shares:
-        return self._shares(self.layout.divide(self._net(potentials)))
-
-    def nested_partition(self, potentials: Floats) -> Shares | None:
-        cells = self.layout.divide_nested(self._net(potentials))
-        return None if cells is None else self._shares(cells)
-
-    def hiding(self, potentials: Floats, absent: Mask) -> Hiding:
-        hiding = self.layout.hiding(self._net(potentials), absent)
-        if self.fees is None:
-            return hiding
-        return hiding._replace(thresholds=hiding.thresholds + self.fees[absent])
-
-    def rivals(self, potentials: Floats, partition: Partition) -> list[list[int]]:
-        return self.layout.rivals(self._net(potentials), partition.cells)
-
-    def seat(self, others: list[Any], seats: Seats, queue: Ints, wants: Wants) -> None:
-        absent = seats.idle.copy()
-        absent[queue] = True
-        halls = [p.hall(sign * seats.potentials, absent) for p, sign in zip((self, *others), SIGNS)]
-        seat_in(halls, seats, queue, wants)
-
-    def hall(self, potentials: Floats, absent: Mask) -> Hall:
-        hall = self.layout.hall(self.measure, self._net(potentials), absent)
-        return hall if self.fees is None else hall._replace(fees=self.fees.copy())
-
-    def spread_out(self) -> Floats:
-        potentials = self.layout.spread_out(self.measure)
-        return potentials if self.fees is None else potentials + self.fees
-
-    def cost_gap_range(self, sites: Floats, others: Floats) -> tuple[Floats, Floats]:
-        return self.layout.cost_gap_range(sites, others)
-
-    def cost_gap_bound(self) -> float:
-        return self.layout.cost_gap_bound() + (0 if self.fees is None else float(np.ptp(self.fees)))
-
-    def among(self, chosen: Ints) -> Population:
-        fees = None if self.fees is None else self.fees[chosen]
-        return Population(self.layout.among(chosen), self.measure, fees)
-
-    def chain(self) -> Chain | None:
-        return self.layout.chain(self.measure)
+    def incremental(self, potentials: Floats, excluded: Mask) -> IncrementalDiagram | None:
+        """The diagram without the excluded sites, open to their insertion."""
 
 
-class Shares:
-    """A division and a measure, as a `Partition`."""
-
-    def __init__(self, cells: Division, measure: Any, masses: Floats) -> None:
+class _MeasuredDiagram(Generic[M]):
+    def __init__(self, cells: PowerDiagram[M], measure: M, masses: Floats) -> None:
         self.cells = cells
         self.masses = masses
         self._measure = measure
 
-    def couplings(self) -> Edges:
-        return self.cells.couplings(self._measure)
+    def laplacian(self) -> Edges:
+        return self.cells.laplacian(self._measure)
 
     def moments(self) -> Moments:
         return self.cells.moments(self._measure)
 
-    def cliffs(self) -> Cliffs:
-        return self.cells.cliffs(self._measure, self.masses)
+    def step_limits(self) -> StepLimits:
+        return self.cells.step_limits(self._measure, self.masses)
 
-    def occupied(self) -> Mask:
-        return self.cells.occupied()
-
-    def neighbors(self) -> Ints:
-        return self.cells.neighbors()
-
-    def is_nested(self) -> bool:
-        return self.cells.is_nested()
-
-    def under(self, geometry: Population, labels: Ints) -> Shares:
+    def relabelled(self, marginal: Marginal, labels: Ints) -> LaguerreDiagram:
+        assert isinstance(marginal, PowerMarginal)
         masses = np.empty_like(self.masses)
         masses[labels] = self.masses
-        return Shares(self.cells.relabelled(geometry.layout, labels), self._measure, masses)
+        cells = self.cells.relabelled(marginal.builder, labels)
+        return _MeasuredDiagram(cells, self._measure, masses)
 
 
-# Which layout and measure serve a problem. Importing takes time, so the plane imports no other.
+class PowerMarginal(Generic[M]):
+    """The `Marginal` of a cost whose cells form a power diagram."""
+
+    def __init__(self, builder: DiagramBuilder[M], measure: M) -> None:
+        self.builder = builder
+        self.measure = measure
+        self.sites = builder.sites
+        self._box = low, high = bounding_box(self.sites)
+        self.cost_scale: float = max(builder.domain.width * max(map(sub, high, low)), 1e-200)
+        self.mass_error = measure.mass_error
+        self.is_convex = builder.domain.is_convex
+        self.is_piecewise = measure.is_piecewise
+        self.is_nested_only = builder.is_nested_only
+
+    def _measured(self, cells: PowerDiagram[M]) -> LaguerreDiagram:
+        masses = cells.masses(self.measure)
+        np.maximum(masses, 0.0, out=masses)  # rounding can leave a sliver below zero
+        return _MeasuredDiagram(cells, self.measure, masses)
+
+    def diagram(self, potentials: Floats) -> LaguerreDiagram:
+        return self._measured(self.builder.build(potentials))
+
+    def restrict(self, chosen: Ints) -> Marginal:
+        return PowerMarginal(self.builder.restrict(chosen), self.measure)
+
+    def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
+        return self.builder.thresholds(potentials, excluded)
+
+    def initial_potentials(self) -> Floats:
+        return self.builder.initial_potentials(self.measure)
+
+    def interpolate(
+        self, potentials: Floats, excluded: Mask, coarse: LaguerreDiagram, chosen: Ints
+    ) -> Floats:
+        """Second-order interpolation, after Levy (2015).
+
+        The thresholds interpolate a convex function linearly. Where it is smooth, its gradients
+        are the centroids of the cells, and give the quadratic term. Between two components of the
+        support it has a crease instead, and the site must rise until it reaches the nearer one.
+        """
+        values, neighbors, weights, apart, points = self.thresholds(potentials, excluded)
+        rows = np.zeros(len(potentials), int)
+        rows[chosen] = np.arange(len(chosen))
+        neighbors = rows[neighbors]
+        moments, slope = coarse.moments(), self.builder.cost.slope
+        inwards = moments.local_centroids()[neighbors] - points
+        rises = slope * np.maximum((inwards * apart).sum(axis=2), 0)  # that reach each centroid
+        smooth = (weights * rises).sum(axis=1) / 2
+        nearest = np.arange(len(rises)), rises.argmin(axis=1)
+        radii = moments.gyration_radii()[neighbors[nearest]]
+        depths = slope * radii * np.linalg.norm(apart[nearest], axis=1)
+        return np.asarray(values + np.clip(smooth, rises[nearest] - depths / 2, rises[nearest]))
+
+    def cost_difference_range(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
+        return self.builder.cost_difference_range(y, z)
+
+    def cost_oscillation(self) -> float:
+        return self.builder.cost.oscillation(np.array(self._box), self.builder.domain.bounds)
+
+    def spatial_order(self) -> Ints:
+        return self.builder.order
+
+    def candidates(self, potentials: Floats, diagram: LaguerreDiagram) -> list[list[int]]:
+        return self.builder.candidates(potentials, diagram.cells)
+
+    def line_order(self) -> Ints | None:
+        return self.builder.line_order()
+
+    def nested_diagram(self, potentials: Floats) -> LaguerreDiagram | None:
+        cells = self.builder.build_nested(potentials)
+        return None if cells is None else self._measured(cells)
+
+    def nested_model(self) -> NestedModel | None:
+        return self.builder.nested_model(self.measure)
+
+    def incremental(self, potentials: Floats, excluded: Mask) -> IncrementalDiagram | None:
+        return self.builder.incremental(self.measure, potentials, excluded)
+
+
+# The builder and the measure of each dimension. Importing takes time, so the plane loads no other.
 
 
 @lru_cache(maxsize=16)
-def _strip(line: Box) -> Domain:
+def _strip(line: Box) -> Region:
     """A line is solved as the axis of a strip, whose height is a power of two below its length."""
     half = fmpq(2) ** (math.frexp(line.width)[1] - 2)
     return rectangle(line.low[0], -half, line.high[0], half)
@@ -149,37 +222,38 @@ def in_a_strip(points: Floats) -> Floats:
     return np.column_stack([points, np.zeros(len(points))]) if points.shape[1] == 1 else points
 
 
-def flat_kind(dimension: int) -> type[TriangulatedLayout]:
+def _triangulating(dimension: int) -> type[TriangulationBuilder[Any]]:
     if dimension == 3:
-        from .space.diagram import SpaceLayout
+        from .space.diagram import SpaceBuilder
 
-        return SpaceLayout
-    return PlaneLayout if dimension == 2 else LineLayout
+        return SpaceBuilder
+    return PlaneBuilder if dimension == 2 else LineBuilder
 
 
-def layout_for(
+def builder_for(
     sites: Floats,
-    domain: AnyDomain,
-    cost: str,
+    domain: Domain,
+    cost: Cost,
     periodic: tuple[int, ...] = (),
-    kind: type[TriangulatedLayout] | None = None,
-) -> Layout:
+    kind: type[TriangulationBuilder[Any]] | None = None,
+) -> DiagramBuilder[Any]:
+    """It goes with the measures of `measure_for`."""
     if domain.dimension > 3:
-        from .nested.builder import ChainLayout
+        from .nested.builder import NestedBuilder
 
-        return ChainLayout(sites, domain, cost)
-    kind = kind or flat_kind(domain.dimension)
+        return NestedBuilder(sites, domain, cost)
+    kind = kind or _triangulating(domain.dimension)
     if isinstance(domain, Box) and domain.dimension == 1:
         sites, domain = in_a_strip(sites), _strip(domain)
     if not periodic:
         return kind(sites, domain, cost)
-    from .periodic import TorusLayout, copies_round
+    from .periodic import PeriodicBuilder, images_around
 
-    return TorusLayout(sites, kind, domain, copies_round(sites, domain.bounds, periodic))
+    return PeriodicBuilder(sites, kind, domain, images_around(sites, domain.bounds, periodic))
 
 
-def measure_for(density: Density, domain: AnyDomain, normalized: bool) -> Any:
-    if isinstance(domain, Domain):
+def measure_for(density: Density, domain: Domain, normalized: bool) -> AnyMeasure:
+    if isinstance(domain, Region):
         return measure_of(density, domain, normalized)
     assert isinstance(density, Polynomial)
     if domain.dimension > 1:
@@ -190,29 +264,3 @@ def measure_for(density: Density, domain: AnyDomain, normalized: bool) -> Any:
     height = 2 * strip.corners[2][1]
     spread = Polynomial(tuple((power, 0, c / height) for power, c in density.terms))
     return measure_of(spread, strip, normalized)
-
-
-def _bearable(fees: Floats, layouts: list[Layout]) -> Floats:
-    """Fees with the same solutions, but no larger than the costs, so that potentials keep digits.
-
-    A good whose fee exceeds the least by more than the costs can differ is not traded anyway.
-    """
-    most = 2 * sum(layout.cost_gap_bound() for layout in layouts)
-    least = fees.min()
-    bearable: Floats = (
-        np.minimum(fees - least, most) if abs(least) > most else np.minimum(fees, least + most)
-    )
-    return bearable
-
-
-def geometries_of(record: Record) -> list[Geometry]:
-    """One for each population. The sellers of a hedonic market bear its fees."""
-    domain = record.domain
-    layouts = [layout_for(record.sites.floats, domain, c, record.periodic) for c in record.costs]
-    fees = None
-    if record.fees is not None and len(layouts) > 1:
-        fees = _bearable(record.fees.floats, layouts)
-    return [
-        Population(layout, measure_for(density, domain, True), own)
-        for layout, density, own in zip(layouts, record.densities, (fees, None))
-    ]

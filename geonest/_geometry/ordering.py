@@ -140,6 +140,6 @@ def _draw_rounds(n: int) -> list[Ints]:
 _known_rounds = lru_cache(maxsize=64)(_draw_rounds)
 
 
-def insertion_rounds(n: int) -> list[Ints]:
+def brio_rounds(n: int) -> list[Ints]:
     """For a small problem, drawing them would take as long as the insertions."""
     return _known_rounds(n) if n < _SMALL_ROUND else _draw_rounds(n)

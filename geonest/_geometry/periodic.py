@@ -11,20 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checker.arithmetic import from_float, to_float
-from .._numerics.exact import EPS
+from .._numerics.double_double import EPS
 from .._numerics.jit import kernel
 from .._util import Floats, Ints, Mask
-from .builder import Layout, Stretching, stretch_onto
-from .diagram import Cliffs, Division, Hiding, Moments, Solid, WallFacets
-from .domain import AnyDomain
-from .insertion import Hall, hall_of
+from .builder import AffineRescaling, DiagramBuilder, rescaling_onto
+from .cost import QUADRATIC
+from .diagram import ExplicitDiagram, M, Moments, PowerDiagram, StepLimits, Thresholds, WallFacets
+from .domain import Domain
+from .insertion import IncrementalDiagram, incremental_diagram
 from .lattice import Lattice, offsets
-from .regular import TriangulatedLayout
+from .regular import TriangulationBuilder
 
 _FAR = 2.0**20  # periods
 
 
-class TorusCopies(NamedTuple):
+class PeriodicImages(NamedTuple):
     originals: Floats  # the sites; or for a far one, a copy that is a float too
     lowest: Floats  # (N, d): the turns of the lower copies
     periods: Floats  # (d, 2): each as a pair of floats
@@ -34,12 +35,12 @@ class TorusCopies(NamedTuple):
     def per_site(self) -> int:
         return 1 << len(self.axes)
 
-    def among(self, chosen: Ints) -> "TorusCopies":
+    def restrict(self, chosen: Ints) -> "PeriodicImages":
         originals, lowest = (x.take(chosen, axis=0) for x in (self.originals, self.lowest))
         return self._replace(originals=originals, lowest=lowest)
 
     def stored(self, numbers: Ints) -> tuple[Floats, Lattice]:
-        """Some copies, as a layout takes them."""
+        """Some copies, as a builder takes them."""
         sites = numbers >> len(self.axes)
         turns = self.lowest.take(sites, axis=0)
         for bit, axis in enumerate(self.axes):
@@ -60,7 +61,7 @@ class TorusCopies(NamedTuple):
         return bits + self.per_site * np.arange(len(bits))
 
 
-def copies_round(sites: Floats, bounds: Floats, axes: tuple[int, ...]) -> TorusCopies:
+def images_around(sites: Floats, bounds: Floats, axes: tuple[int, ...]) -> PeriodicImages:
     low, high = bounds
     lengths = high - low
     errors = [
@@ -70,7 +71,7 @@ def copies_round(sites: Floats, bounds: Floats, axes: tuple[int, ...]) -> TorusC
     is_far = wraps & (np.array(errors) == 0) & (np.abs(sites - low) > _FAR * lengths)
     originals = np.where(is_far, np.fmod(sites, lengths), sites) if is_far.any() else sites  # exact
     lowest = np.where(wraps, np.round((low - originals) / lengths), 0.0)
-    copies = TorusCopies(originals, lowest, np.column_stack([lengths, errors]), axes)
+    copies = PeriodicImages(originals, lowest, np.column_stack([lengths, errors]), axes)
     while True:  # rounding may have left some a turn off
         turns = wraps * (
             (copies.from_corner(low, 0.5) < 0) * 1.0 - (copies.from_corner(low, -0.5) >= 0)
@@ -82,12 +83,12 @@ def copies_round(sites: Floats, bounds: Floats, axes: tuple[int, ...]) -> TorusC
 
 def wrapped(sites: Floats, bounds: Floats, axes: tuple[int, ...]) -> Floats:
     """Each site's copy in the box, rounded."""
-    copies = copies_round(sites, bounds, axes)
+    copies = images_around(sites, bounds, axes)
     originals, lattice = copies.stored(copies.inside(bounds[0]))
     return np.asarray(offsets(originals, np.zeros(sites.shape[1]), lattice)[0])
 
 
-# The pieces of the copies, as a `Division` among the sites.
+# The pieces of the copies, as a `PowerDiagram` among the sites.
 
 
 class Seams(NamedTuple):
@@ -98,25 +99,27 @@ class Seams(NamedTuple):
     gaps: Floats  # between the two copies that meet there
 
 
-class TorusDivision(Division):
-    def __init__(self, layout: Any, pieces: Solid, owners: Ints, walls: WallFacets) -> None:
-        self.layout = layout
+class PeriodicDiagram(PowerDiagram[M]):
+    def __init__(
+        self, builder: Any, pieces: ExplicitDiagram[M], owners: Ints, walls: WallFacets
+    ) -> None:
+        self.builder = builder
         self.pieces = pieces
         self.owners = owners  # of the pieces
         self._walls = walls
 
     def _summed(self, values: Any) -> Floats:
-        return np.bincount(self.owners, values, len(self.layout.sites)).astype(float, copy=False)
+        return np.bincount(self.owners, values, len(self.builder.sites)).astype(float, copy=False)
 
-    def masses(self, measure: Any) -> Floats:
+    def masses(self, measure: M) -> Floats:
         return self._summed(self.pieces.masses(measure))
 
     @cached_property
     def _seams(self) -> Seams:
         """A piece goes on beyond a wall, as its own copy; or else meets a copy in line with it."""
-        flat = self.pieces.layout
+        flat = self.pieces.builder
         cells, walls, _ = self._walls
-        wraps = np.flatnonzero(np.isin(walls // 2, self.layout.axes))
+        wraps = np.flatnonzero(np.isin(walls // 2, self.builder.axes))
         axes = walls[wraps] // 2
         places = offsets(
             flat.sites[cells[wraps]], flat.domain.origin, Lattice(*self._turns(cells[wraps]))
@@ -137,7 +140,7 @@ class TorusDivision(Division):
         return Seams(below, above, gaps[across])
 
     def _turns(self, pieces: Ints) -> tuple[Floats, Floats]:
-        turns, periods = self.pieces.layout.lattice
+        turns, periods = self.pieces.builder.lattice
         return turns[pieces], periods
 
     @cached_property
@@ -158,40 +161,42 @@ class TorusDivision(Division):
             heads, self.owners[high.cells]
         )
 
-    def _on_seams(self, measure: Any) -> Floats:
+    def _on_seams(self, measure: M) -> Floats:
         """The density may jump there, and then the mean of its two values counts."""
         low, high, gaps = self._seams
         if not len(gaps):
             return gaps
         return (self.pieces.on_walls(measure, low) + self.pieces.on_walls(measure, high)) / 2
 
-    def weights(self, measure: Any) -> Floats:
+    def weights(self, measure: M) -> Floats:
         with np.errstate(over="ignore"):
             on_seams = self._on_seams(measure) / (2 * self._seams.gaps)
         return np.asarray(self._with_seams(self.pieces.weights(measure), on_seams))
 
-    def sizes(self, uniform: Any) -> Floats:
+    def sizes(self, uniform: M) -> Floats:
         return np.asarray(self._with_seams(self.pieces.sizes(uniform), self._on_seams(uniform)))
 
-    def moments(self, measure: Any) -> Moments:
+    def moments(self, measure: M) -> Moments:
         """About each site, of its people's shortest displacements."""
         pieces = self.pieces.moments(measure)
         first = np.column_stack(list(map(self._summed, pieces.displacements().T)))
-        sites = self.layout.given[:, : first.shape[1]]
+        sites = self.builder.given[:, : first.shape[1]]
         zeros = np.zeros_like(first)
         masses, second = self._summed(pieces.masses), self._summed(pieces.costs())
-        return Moments(masses, first, second, zeros, sites, zeros, sites, 1.0)
+        return Moments(masses, first, second, zeros, sites, zeros, sites, QUADRATIC)
 
-    def cliffs(self, measure: Any, masses: Floats) -> Cliffs:
-        takers, holders, leads = self.pieces.cliffs(measure, self.pieces.masses(measure))
+    def step_limits(self, measure: M, masses: Floats) -> StepLimits:
+        takers, holders, leads = self.pieces.step_limits(measure, self.pieces.masses(measure))
         takers, holders = self.owners[takers], self.owners[holders]
-        return Cliffs(*(x[takers != holders] for x in (takers, holders, leads)))
+        return StepLimits(*(x[takers != holders] for x in (takers, holders, leads)))
 
     def occupied(self) -> Mask:
         return self._summed(self.pieces.occupied()) > 0
 
-    def relabelled(self, layout: Any, labels: Ints) -> "TorusDivision":
-        return TorusDivision(layout, self.pieces, labels[self.owners].astype(np.int32), self._walls)
+    def relabelled(self, builder: Any, labels: Ints) -> "PeriodicDiagram[M]":
+        return PeriodicDiagram(
+            builder, self.pieces, labels[self.owners].astype(np.int32), self._walls
+        )
 
     def locate(self, potentials: Floats, points: Floats) -> Ints:
         return self.owners[self.pieces.locate(potentials[self.owners], points)].astype(np.int64)
@@ -216,27 +221,27 @@ def _spread(tails: Ints, heads: Ints, bits: Ints, out: Ints) -> None:
         out[heads[k]] |= bits[tails[k]]
 
 
-class TorusLayout(Layout):
+class PeriodicBuilder(DiagramBuilder[M]):
     def __init__(
         self,
         given: Floats,
-        flat: type[TriangulatedLayout],
-        domain: AnyDomain,
-        copies: TorusCopies,
+        flat: type[TriangulationBuilder[M]],
+        domain: Domain,
+        copies: PeriodicImages,
         order: Ints | None = None,
         guess: Mask | None = None,
     ) -> None:
         self._inside = copies.inside(domain.bounds[0])
         originals, lattice = copies.stored(self._inside)
         super().__init__(
-            offsets(originals, 0 * domain.origin, lattice)[0], domain, "quadratic", order
+            offsets(originals, 0 * domain.origin, lattice)[0], domain, QUADRATIC, order
         )
         self.given = given
         self.axes = copies.axes
         self._flat = flat
         self._copies = copies
         self._guess = self._near_the_box() if guess is None else guess  # for each copy
-        self._last: tuple[Ints, TriangulatedLayout] | None = None
+        self._last: tuple[Ints, TriangulationBuilder[M]] | None = None
 
     def _near_the_box(self) -> Mask:
         low, high = self.domain.bounds
@@ -248,7 +253,7 @@ class TorusLayout(Layout):
             is_near = np.hstack([is_near & (lower > -margin), is_near & (lower < margin)])
         return is_near.ravel()
 
-    def _layout_of(self, chosen: Mask) -> tuple[Ints, TriangulatedLayout]:
+    def _builder_of(self, chosen: Mask) -> tuple[Ints, TriangulationBuilder[M]]:
         numbers = np.flatnonzero(chosen).astype(np.int32)
         if (last := self._last) is None or not np.array_equal(last[0], numbers):
             originals, lattice = self._copies.stored(numbers)
@@ -275,18 +280,20 @@ class TorusLayout(Layout):
         wanted.reshape(len(has_piece), -1)[~has_piece] = True
         return wanted
 
-    def _likely(self, numbers: Ints, bits: Ints, occupied: Mask, pieces: Solid) -> Mask:
+    def _likely(
+        self, numbers: Ints, bits: Ints, occupied: Mask, pieces: ExplicitDiagram[M]
+    ) -> Mask:
         tails, heads = pieces.pairs()
         for _ in range(_RINGS):
             _spread(tails, heads, bits.copy(), bits)
         return self._with_twins(numbers, bits, occupied, range(self._copies.per_site))
 
-    def divide(self, potentials: Floats) -> TorusDivision:
+    def build(self, potentials: Floats) -> PeriodicDiagram[M]:
         chosen = self._guess
         while True:
-            numbers, flat = self._layout_of(chosen)
+            numbers, flat = self._builder_of(chosen)
             owners = numbers >> len(self.axes)
-            pieces = flat.divide_solid(potentials[owners])
+            pieces = flat.build_explicit(potentials[owners])
             walls = pieces.wall_facets()
             bits, occupied = self._touching(walls, len(numbers)), pieces.occupied()
             needed = self._with_twins(
@@ -297,63 +304,69 @@ class TorusLayout(Layout):
             chosen = chosen | self._likely(numbers, bits, occupied, pieces)
         is_wasteful = len(numbers) > _WASTE * np.count_nonzero(occupied) + _FEW
         self._guess = self._likely(numbers, bits, occupied, pieces) if is_wasteful else chosen
-        return TorusDivision(self, pieces, owners, walls)
+        return PeriodicDiagram(self, pieces, owners, walls)
 
-    def _without(self, potentials: Floats, absent: Mask) -> tuple[Ints, TriangulatedLayout, Mask]:
+    def _without(
+        self, potentials: Floats, excluded: Mask
+    ) -> tuple[Ints, TriangulationBuilder[M], Mask]:
         """Enough copies of the sites that are present, and all copies of the others; and which."""
-        present = np.flatnonzero(~absent)
-        smaller = self.among(present)
-        smaller.divide(potentials[present])
-        chosen = np.ones((len(absent), self._copies.per_site), bool)
+        present = np.flatnonzero(~excluded)
+        smaller = self.restrict(present)
+        smaller.build(potentials[present])
+        chosen = np.ones((len(excluded), self._copies.per_site), bool)
         chosen[present] = smaller._guess.reshape(len(present), -1)  # noqa: SLF001
-        numbers, flat = self._layout_of(chosen.ravel())
+        numbers, flat = self._builder_of(chosen.ravel())
         owners = numbers >> len(self.axes)
-        return owners, flat, absent[owners]
+        return owners, flat, excluded[owners]
 
-    def hiding(self, potentials: Floats, absent: Mask) -> Hiding:
-        owners, flat, is_out = self._without(potentials, absent)
-        hiding = flat.hiding(potentials[owners], is_out)
-        first = hiding.thresholds.reshape(-1, self._copies.per_site).argmin(axis=1)
+    def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
+        owners, flat, is_out = self._without(potentials, excluded)
+        thresholds_ = flat.thresholds(potentials[owners], is_out)
+        first = thresholds_.values.reshape(-1, self._copies.per_site).argmin(axis=1)
         rows = first + self._copies.per_site * np.arange(len(first))
-        thresholds, rivals, shares, apart, points = (x[rows] for x in hiding)
+        thresholds, rivals, shares, apart, points = (x[rows] for x in thresholds_)
         from_rivals = points - flat.pivots()[rivals, : points.shape[2]]
-        return Hiding(thresholds, owners[rivals], shares, apart, from_rivals)
+        return Thresholds(thresholds, owners[rivals], shares, apart, from_rivals)
 
-    def hall(self, measure: Any, potentials: Floats, absent: Mask) -> Hall:
-        owners, flat, is_out = self._without(potentials, absent)
+    def incremental(self, measure: M, potentials: Floats, excluded: Mask) -> IncrementalDiagram:
+        owners, flat, is_out = self._without(potentials, excluded)
         count = self._copies.per_site
-        places = np.zeros((len(absent), count), np.int32)
-        places[absent] = flat.places[is_out].reshape(-1, count)
-        return hall_of(flat.room(measure, potentials[owners], is_out[flat.order], count), places)
+        places = np.zeros((len(excluded), count), np.int32)
+        places[excluded] = flat.places[is_out].reshape(-1, count)
+        return incremental_diagram(
+            flat.insertion(measure, potentials[owners], is_out[flat.order], count), places
+        )
 
-    def among(self, chosen: Ints) -> "TorusLayout":
+    def restrict(self, chosen: Ints) -> "PeriodicBuilder[M]":
         guess: Mask | None = self._guess.reshape(len(self.sites), -1)[chosen].ravel()
         if 4 * len(chosen) < 3 * len(self.sites):  # the cells are larger, and reach further
             guess = None
         given = self.given.take(chosen, axis=0)
-        copies = self._copies.among(chosen)
-        return TorusLayout(given, self._flat, self.domain, copies, self.order_among(chosen), guess)
-
-    def spread_out(self, measure: Any) -> Floats:
-        """Along a periodic axis the sites stay where they are."""
-        centre, middle, factors = stretch_onto(self.sites, *self.domain.bounds)
-        flat = [axis for axis in range(len(centre)) if axis not in self.axes]
-        return Stretching(centre[flat], middle[flat], factors[flat]).potentials(
-            self.sites[:, flat], 1.0
+        copies = self._copies.restrict(chosen)
+        return PeriodicBuilder(
+            given, self._flat, self.domain, copies, self.order_among(chosen), guess
         )
 
-    def rivals(self, potentials: Floats, division: Division) -> list[list[int]]:
-        numbers, flat = self._layout_of(np.ones(len(self._guess), bool))
-        repeated = potentials[numbers >> len(self.axes)]
-        return flat.rivals(repeated, flat.divide_solid(repeated))
+    def initial_potentials(self, measure: M) -> Floats:
+        """Along a periodic axis the sites stay where they are."""
+        centre, middle, factors = rescaling_onto(self.sites, *self.domain.bounds)
+        flat = [axis for axis in range(len(centre)) if axis not in self.axes]
+        return AffineRescaling(centre[flat], middle[flat], factors[flat]).potentials(
+            self.sites[:, flat], self.cost
+        )
 
-    def cost_gap_range(self, sites: Floats, others: Floats) -> tuple[Floats, Floats]:
+    def candidates(self, potentials: Floats, division: PowerDiagram[M]) -> list[list[int]]:
+        numbers, flat = self._builder_of(np.ones(len(self._guess), bool))
+        repeated = potentials[numbers >> len(self.axes)]
+        return flat.candidates(repeated, flat.build_explicit(repeated))
+
+    def cost_difference_range(self, sites: Floats, others: Floats) -> tuple[Floats, Floats]:
         """Along a periodic axis, two sites d apart differ by at most d (period - d)."""
         axes = list(self.axes)
         aligned = np.broadcast_to(others, sites.shape).copy()
         apart = np.abs(sites - aligned)[:, axes]
         aligned[:, axes] = sites[:, axes]
-        low, high = super().cost_gap_range(sites, aligned)
+        low, high = super().cost_difference_range(sites, aligned)
         periods = np.ptp(self.domain.bounds, axis=0)[axes]
         rounding = 8 * EPS * np.abs(self.domain.bounds).max(axis=0)[axes] * periods
         most = (apart * (periods - apart) + rounding).sum(axis=1)

@@ -2,22 +2,23 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._numerics.jit import kernel
 from .._numerics.threads import over_blocks
 from .._util import Floats, Ints, Mask, frozen
-from .builder import Layout
-from .diagram import Division, Hiding, Solid
-from .domain import AnyDomain
-from .insertion import Hall, hall_of
+from .builder import DiagramBuilder
+from .cost import Cost
+from .diagram import ExplicitDiagram, M, PowerDiagram, Thresholds
+from .domain import Domain
+from .insertion import IncrementalDiagram, Insertion, incremental_diagram
 from .lattice import Lattice, chosen_from, offsets
-from .ordering import follows_a_curve, insertion_rounds
+from .ordering import brio_rounds, follows_a_curve
 
 
-class Hiders(NamedTuple):
+class EnclosingSimplices(NamedTuple):
     """For each hidden site, the simplex that holds it."""
 
     corners: Ints  # (H, d + 1): sites, by their places in the order; or walls
@@ -43,7 +44,7 @@ def _volumes(edges: Floats) -> Floats:
     return np.asarray(np.einsum("hkd,hkd->hk", a, np.cross(b, c)))
 
 
-class TriangulatedLayout(Layout):
+class TriangulationBuilder(DiagramBuilder[M]):
     """With a `lattice`, the sites are copies that lie whole periods from where they are stored."""
 
     dimension: int  # that users see
@@ -51,8 +52,8 @@ class TriangulatedLayout(Layout):
     def __init__(
         self,
         sites: Floats,
-        domain: AnyDomain,
-        cost: str,
+        domain: Domain,
+        cost: Cost,
         order: Ints | None = None,
         lattice: Lattice | None = None,
     ) -> None:
@@ -60,28 +61,28 @@ class TriangulatedLayout(Layout):
         self.lattice = lattice
 
     @abstractmethod
-    def divide_solid(self, potentials: Floats) -> Solid:
+    def build_explicit(self, potentials: Floats) -> ExplicitDiagram[M]:
         """By triangulation."""
 
-    def divide(self, potentials: Floats) -> Division:
+    def build(self, potentials: Floats) -> PowerDiagram[M]:
         may_be_nested = self.lattice is None and follows_a_curve(self.sites)
-        if may_be_nested and (nested := self.divide_nested(potentials)) is not None:
+        if may_be_nested and (nested := self.build_nested(potentials)) is not None:
             return nested
-        return self.divide_solid(potentials)
+        return self.build_explicit(potentials)
 
     @abstractmethod
-    def _hiders(self, potentials: Floats, absent: Mask) -> Hiders:
-        """`absent` and the result go by the order."""
+    def _enclosing(self, potentials: Floats, excluded: Mask) -> EnclosingSimplices:
+        """`excluded` and the result go by the order."""
 
     @abstractmethod
     def _normals(self) -> Floats:
         """Of the walls, outwards."""
 
     @abstractmethod
-    def room(self, measure: Any, potentials: Floats, absent: Mask, copies: int) -> Any:
-        """For a `Hall`. `absent` goes by the order."""
+    def insertion(self, measure: M, potentials: Floats, excluded: Mask, copies: int) -> Insertion:
+        """For a `IncrementalDiagram`. `excluded` goes by the order."""
 
-    def among(self, chosen: Ints) -> Self:
+    def restrict(self, chosen: Ints) -> Self:
         sites = self.sites.take(chosen, axis=0)
         lattice = chosen_from(self.lattice, chosen)
         return type(self)(sites, self.domain, self.cost, self.order_among(chosen), lattice)
@@ -111,10 +112,10 @@ class TriangulatedLayout(Layout):
 
     @cached_property
     def _rounds(self) -> list[Ints]:
-        return insertion_rounds(len(self.sites))
+        return brio_rounds(len(self.sites))
 
-    def rounds(self, absent: Mask | None) -> list[Ints]:
-        return self._rounds if absent is None else [r[~absent[r]] for r in self._rounds]
+    def rounds(self, excluded: Mask | None) -> list[Ints]:
+        return self._rounds if excluded is None else [r[~excluded[r]] for r in self._rounds]
 
     @cached_property
     def places(self) -> Ints:
@@ -123,14 +124,16 @@ class TriangulatedLayout(Layout):
         places[self.order] = np.arange(len(places))
         return places
 
-    def hall(self, measure: Any, potentials: Floats, absent: Mask) -> Hall:
-        return hall_of(self.room(measure, potentials, absent[self.order], 1), self.places[:, None])
+    def incremental(self, measure: M, potentials: Floats, excluded: Mask) -> IncrementalDiagram:
+        return incremental_diagram(
+            self.insertion(measure, potentials, excluded[self.order], 1), self.places[:, None]
+        )
 
-    def hiding(self, potentials: Floats, absent: Mask) -> Hiding:
+    def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
         """A site appears first at the vertex that is dual to the simplex which holds it."""
-        hidden = np.flatnonzero(absent)
-        by_site = np.argsort(self.order[absent[self.order]])
-        hiders = self._hiders(potentials, absent[self.order])
+        hidden = np.flatnonzero(excluded)
+        by_site = np.argsort(self.order[excluded[self.order]])
+        hiders = self._enclosing(potentials, excluded[self.order])
         corners, points = hiders.corners[by_site], hiders.points[by_site]
         is_site = corners >= 0
         rivals = self.order[np.where(is_site, corners, corners.max(axis=1, keepdims=True))]
@@ -142,7 +145,7 @@ class TriangulatedLayout(Layout):
         shares = weights / weights.sum(axis=1, keepdims=True)
         nearest = np.arange(len(hidden)), shares.argmax(axis=1)
         pivots = self.pivots()
-        middles = pivots[hidden] + self.q * pivots[rivals[nearest]] - (1 + self.q) * points
+        middles = pivots[hidden] + self.cost.q * pivots[rivals[nearest]] - self.cost.slope * points
         thresholds = potentials[rivals[nearest]] - (apart[nearest] * middles).sum(axis=1)
         axes = slice(self.dimension)
-        return Hiding(thresholds, rivals, shares, apart[..., axes], points[:, None, axes])
+        return Thresholds(thresholds, rivals, shares, apart[..., axes], points[:, None, axes])

@@ -22,11 +22,11 @@ from .._api.read.numbers import read_positive
 from .._api.solution import Solution, summary
 from .._api.solve import solve
 from .._errors import GeonestError, InputError, InputWarning, ProofError
-from .._solvers.methods import METHODS
-from .._util import axis_names, printable, record_of, table
+from .._solve.methods import METHODS
+from .._util import axis_names, data_of, printable, table
 from .._version import __version__
 from .export import WRITERS, json_text, require_format, save
-from .files import blaming, replacing, require_unprotected, write_text
+from .files import replacing, require_unprotected, with_location, write_text
 from .json_format import describe_problem
 from .matching import read_answer
 from .problem_file import load_file
@@ -186,9 +186,9 @@ _CURVE_DIGITS = 100  # far beyond any answer that is judged
 def _check(options: Namespace) -> int:
     read_positive(options.tol, "--tol")
     problem = load_file(options.file, True, _CURVE_DIGITS)
-    columns, lines = read_answer(options.answer, record_of(problem))
+    columns, lines = read_answer(options.answer, data_of(problem))
     answer = {name: columns.get(name) for name in ("potentials", "masses", "constant", "value")}
-    with blaming(dict.fromkeys(answer, (str(options.answer), lines)), str(options.answer)):
+    with with_location(dict.fromkeys(answer, (str(options.answer), lines)), str(options.answer)):
         report = check(problem, **answer, tol=options.tol)
     report = replace(report, unjudged=(*report.unjudged, *columns.get("unread", ())))
     print(json.dumps(asdict(report)) if options.json else report)
@@ -200,14 +200,12 @@ _LONGEST = 200  # characters: the rest of a long input is told by the digest
 
 def _outline(problem: Problem) -> dict[str, str]:
     """Each input as it was proved, and a digest of them all."""
-    record = record_of(problem)
-    data = describe_problem(record)
-    digest = hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
-    texts = {key: json.dumps(value).replace('"', "") for key, value in data.items()}
-    texts["sites"] = f"{len(record.sites)}: {texts['sites']}"
-    texts["density" if "density" in data else "densities"] = " and ".join(
-        map(str, record.densities)
-    )
+    data = data_of(problem)
+    keys = describe_problem(data)
+    digest = hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()
+    texts = {key: json.dumps(value).replace('"', "") for key, value in keys.items()}
+    texts["sites"] = f"{len(data.sites)}: {texts['sites']}"
+    texts["density" if "density" in keys else "densities"] = " and ".join(map(str, data.densities))
     cut = {
         k: text if len(text) <= _LONGEST else f"{text[:_LONGEST]}..." for k, text in texts.items()
     }

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from .._api.certificate import Certificate
+from .._api.interval import Interval
 from .._api.problems import Problem
 from .._api.solution import Solution
-from .._certify.interval import Interval
 from .._errors import InputError, optional
 from .._geometry.engines.base import require_dimension
-from .._util import axis_names, brief, record_of
+from .._util import axis_names, brief, data_of
 from .files import replacing
 from .json_format import Saved, describe
 from .problem_file import read_path
@@ -32,7 +32,7 @@ def vtu(solution: Solution) -> Iterator[bytes]:
     pieces = [
         (vertices, faces, site, population)
         for population, diagram in enumerate(solution.diagrams)
-        for site, (vertices, faces) in record_of(diagram).solids()
+        for site, (vertices, faces) in data_of(diagram).solids()
     ]
     pieces.sort(key=lambda piece: (len(piece[0]), piece[3], piece[2]))  # as meshio reads them back
     starts = accumulate((len(vertices) for vertices, *_ in pieces), initial=0)
@@ -123,7 +123,7 @@ def _features(solution: Solution) -> Iterator[str]:
 
 
 def _geojson(solution: Solution) -> Iterator[bytes]:
-    crs = record_of(solution.problem).crs
+    crs = data_of(solution.problem).crs
     head = {"type": "FeatureCollection"} | ({"crs": crs} if crs else {})
     yield f'{json.dumps(head)[:-1]}, "features": ['.encode()
     for k, feature in enumerate(_features(solution)):
@@ -145,7 +145,7 @@ def require_format(path: Path, problem: Problem) -> None:
     """Cells have one format in the plane, and one in space."""
     suffix = path.suffix.lower()
     if suffix in _DIMENSIONS:
-        require_dimension(record_of(problem).domain, _DIMENSIONS[suffix], f"{path}: {suffix}")
+        require_dimension(data_of(problem).domain, _DIMENSIONS[suffix], f"{path}: {suffix}")
     if suffix == ".vtu":
         optional("meshio", "files", "a .vtu file")
 

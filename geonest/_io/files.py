@@ -156,7 +156,7 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def blaming(places: dict[str, tuple[str, list[int]]], otherwise: str) -> Iterator[None]:
+def with_location(places: dict[str, tuple[str, list[int]]], otherwise: str) -> Iterator[None]:
     """Put file and line before the message of an error.
 
     `places` gives each argument's file, or file and line, and the lines of its rows if known.

@@ -9,23 +9,23 @@ import numpy as np
 from flint import fmpq
 
 from .._api.certificate import Certificate, certificate_of, require_provable
+from .._api.interval import Interval
 from .._api.problems import Congestion, Hedonic, Problem, Transport
 from .._api.read.energy import Entropy
 from .._api.read.numbers import rational, read_array, read_choice
 from .._api.read.sampled import Mesh, Pixels, saved_mesh
 from .._api.solution import Provenance, Solution
-from .._certify.interval import Interval
 from .._checker.read import read_claim, read_statement, read_witness
 from .._checker.statement import UNDECIDED, Claim, Statement, Unproved, Witness, first_in_a_group
 from .._checker.verify import reprove, require_follows
-from .._errors import InputError, ProofError, about
-from .._geometry.data import Record
-from .._geometry.density import Raster, Triangulated
-from .._geometry.domain import AnyDomain, Box, Domain
+from .._errors import InputError, ProofError, error_context
+from .._geometry.density import MeshDensity, PixelDensity
+from .._geometry.domain import Box, Domain, Region
 from .._numerics.exact import MAX_POTENTIAL, Numbers, as_text
-from .._solvers.methods import METHODS
-from .._solvers.run import Step
-from .._util import brief, record_of
+from .._solve.data import ProblemData
+from .._solve.methods import METHODS
+from .._solve.options import Step
+from .._util import brief, data_of
 
 FORMAT, VERSION = "geonest", 4
 
@@ -45,13 +45,13 @@ def _numbers(values: Numbers) -> Any:
     return np.frompyfunc(as_text, 1, 1)(np.array(values.exact, dtype=object)).tolist()
 
 
-def _domain(domain: AnyDomain, crs: Any) -> Any:
+def _domain(domain: Domain, crs: Any) -> Any:
     if isinstance(domain, Box):
         return list(map(as_text, domain.low + domain.high))
     return _region(domain) | ({"crs": crs} if crs else {})
 
 
-def _region(domain: Domain) -> dict[str, Any]:
+def _region(domain: Region) -> dict[str, Any]:
     parts = [
         [[[as_text(x), as_text(y)] for x, y in (*ring, ring[0])] for ring in polygon]
         for polygon in domain.polygons or [(domain.corners,)]
@@ -62,10 +62,10 @@ def _region(domain: Domain) -> dict[str, Any]:
 
 
 def _density(density: Any) -> Any:
-    if isinstance(density, Raster):
+    if isinstance(density, PixelDensity):
         low, _, high, _ = density.extent.corners
         return {"array": _numbers(density.values), "extent": list(map(as_text, low + high))}
-    if isinstance(density, Triangulated):
+    if isinstance(density, MeshDensity):
         points, values = _numbers(density.nodes), _numbers(density.values)
         return {"points": points, "triangles": density.triangles.tolist(), "values": values}
     return {"terms": [[*powers, as_text(c)] for *powers, c in density.terms]}
@@ -77,22 +77,22 @@ def _energy(energy: fmpq | str) -> Any:
     return {"entropy": as_text(energy)} if energy else None
 
 
-def describe_problem(record: Record) -> dict[str, Any]:
-    data = {"problem": record.kind, "sites": _numbers(record.sites)}
-    data["domain"] = _domain(record.domain, record.crs)
-    if record.periodic:
-        data["periodic"] = [axis in record.periodic for axis in range(record.domain.dimension)]
-    if record.names is not None:
-        data["names"] = record.names
+def describe_problem(data: ProblemData) -> dict[str, Any]:
+    keys = {"problem": data.kind, "sites": _numbers(data.sites)}
+    keys["domain"] = _domain(data.domain, data.crs)
+    if data.periodic:
+        keys["periodic"] = [axis in data.periodic for axis in range(data.domain.dimension)]
+    if data.names is not None:
+        keys["names"] = data.names
     for key in ("masses", "fees", "capacities"):
-        if (amounts := getattr(record, key)) is not None:
-            data[key] = _numbers(amounts)
-    if (energy := record.energy) is not None:
-        data["energy"] = _energy(energy)
-    densities = [_density(density) for density in record.densities]
+        if (amounts := getattr(data, key)) is not None:
+            keys[key] = _numbers(amounts)
+    if (energy := data.energy) is not None:
+        keys["energy"] = _energy(energy)
+    densities = [_density(density) for density in data.densities]
     if len(densities) > 1:
-        return data | {"densities": densities, "cost": list(record.costs)}
-    return data | {"density": densities[0], "cost": record.costs[0]}
+        return keys | {"densities": densities, "cost": [cost.name for cost in data.costs]}
+    return keys | {"density": densities[0], "cost": data.costs[0].name}
 
 
 def _build_density(description: Any, name: str, is_saved: bool) -> Any:
@@ -136,7 +136,7 @@ def _build_energy(description: Any) -> Any:
 def _require_keys(kind: str, arguments: dict[str, Any]) -> None:
     parameters = inspect.signature(_KINDS[kind]).parameters
     for key in arguments.keys() - parameters.keys():
-        with about(key):
+        with error_context(key):
             raise InputError(
                 f"{brief(key)[1:-1]} is not a key of a {kind} problem: use {', '.join(parameters)}"
             )
@@ -146,7 +146,7 @@ def _require_keys(kind: str, arguments: dict[str, Any]) -> None:
 
 
 def _build_argument(key: str, description: Any, is_saved: bool) -> Any:
-    with about(key):
+    with error_context(key):
         if key == "energy":
             return _build_energy(description)
         if key == "densities" and isinstance(description, list):
@@ -159,7 +159,7 @@ def build_problem(description: dict[str, Any], is_saved: bool = True) -> Problem
     for key in ("problem", "cost"):
         if isinstance(arguments.get(key), str):
             arguments[key] = arguments[key].strip().lower()
-    with about("problem"):
+    with error_context("problem"):
         kind = read_choice(arguments.pop("problem", None), "problem", _KINDS)
     _require_keys(kind, arguments)
     problem: Problem = _KINDS[kind](
@@ -205,14 +205,14 @@ def _describe_certificate(certificate: Certificate) -> dict[str, Any]:
         "constant": _ends(certificate.constant),
         "potentials": list(map(_ends, certificate.potentials)),
         "masses": list(map(_ends, certificate.masses)),
-        "witness": _describe_witness(record_of(certificate)),
+        "witness": _describe_witness(data_of(certificate)),
     }
 
 
 def _describe_solution(solution: Solution) -> dict[str, Any]:
     names = "nested", "value", "constant", "residual", "method", "iterations"
     return {name: getattr(solution, name) for name in names} | {
-        "converged": record_of(solution).converged,
+        "converged": data_of(solution).converged,
         "potentials": solution.potentials.tolist(),
         "masses": solution.masses.tolist(),
         "history": [
@@ -222,14 +222,14 @@ def _describe_solution(solution: Solution) -> dict[str, Any]:
     }
 
 
-def _version(record: Record, body: dict[str, Any]) -> int:
+def _version(data: ProblemData, body: dict[str, Any]) -> int:
     """A file that an earlier release can read says so."""
     if "witness" in body and len(body["undecided"]) > body["witness"]["groups"].count(UNDECIDED):
         return 4
-    is_priced = record.fees is not None or record.capacities is not None or record.energy == 0
-    if is_priced or record.periodic or record.domain.dimension != 2:
+    is_priced = data.fees is not None or data.capacities is not None or data.energy == 0
+    if is_priced or data.periodic or data.domain.dimension != 2:
         return 3
-    return 2 if "anchor" in body.get("witness", ()) or record.names is not None else 1
+    return 2 if "anchor" in body.get("witness", ()) or data.names is not None else 1
 
 
 def describe(result: Saved) -> dict[str, Any]:
@@ -245,8 +245,8 @@ def describe(result: Saved) -> dict[str, Any]:
         kind = "problem"
         problem = result
         body = {}
-    head = {"format": FORMAT, "version": _version(record_of(problem), body), "kind": kind}
-    return head | body | {"problem": describe_problem(record_of(problem))}
+    head = {"format": FORMAT, "version": _version(data_of(problem), body), "kind": kind}
+    return head | body | {"problem": describe_problem(data_of(problem))}
 
 
 def _verified(data: Any, statement: Statement, witness: Witness, claim: Claim) -> Claim:
@@ -269,7 +269,7 @@ def _build_certificate(data: Any, problem: Problem) -> Certificate:
     try:
         claim = _verified(data, statement, witness, claim)
         # Two readers may take one text in two ways, and the claim must hold of the problem shown.
-        if (shown := read_statement(describe_problem(record_of(problem)))) != statement:
+        if (shown := read_statement(describe_problem(data_of(problem)))) != statement:
             _verified(data, shown, witness, claim)
     except Unproved as error:
         raise ProofError(str(error)) from None

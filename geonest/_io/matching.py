@@ -10,20 +10,20 @@ import numpy as np
 from .._api.read.numbers import read_array
 from .._certify.hints import last_places
 from .._checker.arithmetic import to_float
-from .._errors import InputError, about, warn
-from .._geometry.data import Record
+from .._errors import InputError, error_context, warn
 from .._numerics.exact import MAX_COORDINATE, Numbers
+from .._solve.data import ProblemData
 from .._util import Floats, Ints, brief
 from .columns import Table, counts_up, is_shuffled
 from .delimited import tidy
-from .files import blaming
+from .files import with_location
 from .tables import read_table
 
 _NUMERAL = re.compile(r"^0*(\d+)(?:\.0*)?$")
 _SLACK = 1e-6  # of the width and the coordinates: single precision may have moved a site
 
 
-class Roll(NamedTuple):
+class SiteKeys(NamedTuple):
     """What tells the sites apart."""
 
     sites: Floats
@@ -32,7 +32,7 @@ class Roll(NamedTuple):
     keys: Any = None  # as in a `Table`
 
 
-class _Clue(NamedTuple):
+class _JoinKey(NamedTuple):
     key: str  # as a message calls it
     sites: Ints  # for each row; -1 where it names none
     is_firm: bool = True  # not if one table may only be numbering its rows
@@ -103,10 +103,10 @@ def _labels(given: dict[str, Any], n: int) -> dict[str, list[str]]:
     return {key: x for key, x in labels.items() if len(x) == n}
 
 
-def _clues(table: Table, roll: Roll) -> Iterator[_Clue]:
+def _clues(table: Table, roll: SiteKeys) -> Iterator[_JoinKey]:
     n = len(roll.sites)
     if "sites" in table.columns:
-        yield _Clue("coordinates", _by_coordinates(table.columns["sites"], roll.sites))
+        yield _JoinKey("coordinates", _by_coordinates(table.columns["sites"], roll.sites))
     ours = _labels({"name": roll.names, "index": roll.index}, n)
     theirs = _labels({"name": table.columns.get("names"), "index": table.columns.get("index")}, n)
     pairs = [(key, a, b, key == ours_) for key, b in theirs.items() for ours_, a in ours.items()]
@@ -118,12 +118,12 @@ def _clues(table: Table, roll: Roll) -> Iterator[_Clue]:
             pairs = [pair for pair in pairs if pair[2] != b] + [(brief(name), a, b, True)]
     for key, a, b, are_alike in pairs:
         are_counting = counts_up(a), counts_up(b)
-        clue = _Clue(key, _by_label(a, b), not any(are_counting))
+        clue = _JoinKey(key, _by_label(a, b), not any(are_counting))
         if not all(are_counting) and (clue.is_whole or are_alike):
             yield clue
 
 
-def _require_file_order(table: Table, roll: Roll, clues: list[_Clue], path: Path) -> None:
+def _require_file_order(table: Table, roll: SiteKeys, clues: list[_JoinKey], path: Path) -> None:
     if (index := table.columns.get("index")) is not None and is_shuffled(index):
         raise InputError(f"{path}: the rows are not in the order of their index")
     for clue in clues:
@@ -143,7 +143,7 @@ def _require_file_order(table: Table, roll: Roll, clues: list[_Clue], path: Path
         warn(f"{path}: its rows go with the sites in file order, not by id: give it ids too")
 
 
-def rows_for(table: Table, roll: Roll, path: Path) -> Ints | None:
+def rows_for(table: Table, roll: SiteKeys, path: Path) -> Ints | None:
     """For each site, its row; None if they are in order. The table has as many rows as sites."""
     clues = list(_clues(table, roll))
     if not clues and (unnamed := table.columns.get("keys", {}).get("")) is not None:
@@ -166,12 +166,12 @@ def rows_for(table: Table, roll: Roll, path: Path) -> Ints | None:
 # Another program's answer, in the order of the problem's sites.
 
 
-def _answer_rows(table: Table, record: Record, path: Path) -> Ints | None:
+def _answer_rows(table: Table, data: ProblemData, path: Path) -> Ints | None:
     """Here they must match: the answer may be to another problem."""
-    sites = record.sites.floats
-    with blaming({"sites": (str(path), table.lines)}, str(path)), about("sites"):
+    sites = data.sites.floats
+    with with_location({"sites": (str(path), table.lines)}, str(path)), error_context("sites"):
         given = read_array(table.columns["sites"], "x and y", sites.shape, MAX_COORDINATE)
-        found = sites_at(given, sites, record.domain.width)
+        found = sites_at(given, sites, data.domain.width)
         for k in np.flatnonzero(found < 0)[:1]:
             point = given.floats[k].tolist()
             raise InputError(f"its x and y, {point}, are no site of the problem").in_row(k)
@@ -182,14 +182,14 @@ def _answer_rows(table: Table, record: Record, path: Path) -> Ints | None:
     return np.argsort(found) if (np.diff(found) < 0).any() else None
 
 
-def read_answer(path: Path, record: Record) -> Table:
-    n = len(record.sites)
-    table = read_table(path, "potentials", sites=n, dimension=record.domain.dimension)
+def read_answer(path: Path, data: ProblemData) -> Table:
+    n = len(data.sites)
+    table = read_table(path, "potentials", sites=n, dimension=data.domain.dimension)
     columns, lines = table
     if "sites" in columns:
-        key, rows = "x and y", _answer_rows(table, record, path)
+        key, rows = "x and y", _answer_rows(table, data, path)
     else:
-        key, rows = "name", rows_for(table, Roll(record.sites.floats, record.names), path)
+        key, rows = "name", rows_for(table, SiteKeys(data.sites.floats, data.names), path)
     if rows is None:
         return table
     warn(f"{path}: its rows are matched to the sites by {key}, since their order differs")

@@ -12,14 +12,14 @@ from .._api.problems import Problem, set_crs
 from .._api.read.crs import crs_of, one_crs
 from .._api.read.domain import read_domain
 from .._api.read.numbers import coordinates_of, read_choice, read_count, read_sites
-from .._errors import InputError, about, warn
+from .._errors import InputError, error_context, warn
 from .._geometry.domain import MAX_DIMENSION
 from .._numerics.exact import MAX_SITES
-from .._util import brief, record_of
+from .._util import brief, data_of
 from .columns import TERMS, counts_up, read_columns_key
-from .files import blaming, decode, parse_json, parse_toml, read_bytes, read_text
+from .files import decode, parse_json, parse_toml, read_bytes, read_text, with_location
 from .json_format import build, build_problem, is_document
-from .matching import Roll, rows_for
+from .matching import SiteKeys, rows_for
 from .rasters import inverted, read_raster
 from .tables import is_layer, read_layer, read_table
 
@@ -49,7 +49,7 @@ def _require_extents(arguments: dict[str, Any]) -> None:
     key = "density" if "density" in arguments else "densities"
     for density in [arguments[key]] if key == "density" else arguments.get(key, []):
         if isinstance(density, dict) and set(density) == {"array"}:
-            with about(key):
+            with error_context(key):
                 raise InputError(
                     f"{key} needs an extent, since the domain reaches beyond the unit square: "
                     "write { array = ..., extent = [xmin, ymin, xmax, ymax] }"
@@ -94,16 +94,16 @@ class _Reader:
         self._has_inverted = False
         self._index: Any = None  # of the sites, if their table has one
         self._keys: Any = None
-        with self.blaming(), about("dimension"):
+        with self.with_location(), error_context("dimension"):
             self._dimension = _dimension_of(arguments)
-        with self.blaming(), about("columns"):
+        with self.with_location(), error_context("columns"):
             self._chosen = read_columns_key(arguments.pop("columns", {}), self._dimension)
             is_used = any(isinstance(arguments.get(key), str) for key in ("sites", *_AMOUNTS))
             if self._chosen and not is_used:
                 raise InputError("columns is given, but no table is read")
 
-    def blaming(self) -> Any:
-        return blaming(self.places, f"{self._path}:1")
+    def with_location(self) -> Any:
+        return with_location(self.places, f"{self._path}:1")
 
     def _file(self, key: str, name: str) -> Path:
         return _beside(self._path, name, self.places[key][0])
@@ -154,7 +154,7 @@ class _Reader:
             self._site_table(name)
         if (sites := self.arguments.get("sites")) is not None:
             self.systems.append(crs_of(sites))
-            with self.blaming(), about("sites"):
+            with self.with_location(), error_context("sites"):
                 is_curve = isinstance(sites, dict) and "type" not in sites
                 rows = (
                     _curve(sites, curve_digits)
@@ -178,7 +178,7 @@ class _Reader:
         values: Any = table.columns.get(key)
         lines = table.lines
         if sites and getattr(values, "shape", None) == (len(sites),):
-            roll = Roll(sites.floats, self.arguments.get("names"), self._index, self._keys)
+            roll = SiteKeys(sites.floats, self.arguments.get("names"), self._index, self._keys)
             if (rows := rows_for(table, roll, source)) is not None:
                 values, lines = np.ravel(values)[rows], [lines[k] for k in rows if lines]
         self._take(key, values, source, lines)
@@ -193,7 +193,7 @@ class _Reader:
             self._take("domain", shape, source, [])
         if (domain := self.arguments.get("domain")) is not None:
             self.systems.insert(0, crs_of(domain))
-            with self.blaming(), about("domain"):
+            with self.with_location(), error_context("domain"):
                 self.arguments["domain"] = read_domain(domain, self._dimension)
 
     def _is_beyond_unit_square(self) -> bool:
@@ -214,7 +214,7 @@ class _Reader:
             return contents | table
         if invert and isinstance(description, dict):
             self._has_inverted = True
-            with self.blaming(), about(key):
+            with self.with_location(), error_context(key):
                 return inverted(table)
         return table if isinstance(description, dict) else description
 
@@ -244,10 +244,10 @@ def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None
         reader.amounts(key)
     reader.domain()
     reader.densities()
-    with reader.blaming():
+    with reader.with_location():
         crs = one_crs(reader.systems)
         problem = build_problem(arguments, is_saved=False)
-        if np.abs(record_of(problem).domain.bounds - 0.5).max() > 0.5:
+        if np.abs(data_of(problem).domain.bounds - 0.5).max() > 0.5:
             _require_extents(arguments)
     set_crs(problem, crs)
     return problem
@@ -267,7 +267,7 @@ def load_file(path: Path, problem_only: bool = False, curve_digits: int | None =
     if not is_document(data := parse_data(text, path)):
         return read_problem_file(data, text, path, curve_digits)
     data = parse_json(text, path, float)
-    with blaming({}, str(path)):
+    with with_location({}, str(path)):
         return build(data, problem_only)
 
 

@@ -17,7 +17,7 @@ from .._api.read.pictures import (
     ORIENTATION,
     PHOTOMETRIC,
     WHITE_IS_ZERO,
-    Shades,
+    GreyLevels,
     is_deep_colour,
     read_shades,
     shades_of,
@@ -28,7 +28,15 @@ from .._numerics.exact import MAX_POTENTIAL
 from .._util import brief
 from .columns import counts_up, text_array
 from .delimited import is_workbook, plain_numbers, read_sheet, split_text
-from .files import LAYER_AS_DENSITY, blaming, decode, parse_json, read_bytes, read_text, reading
+from .files import (
+    LAYER_AS_DENSITY,
+    decode,
+    parse_json,
+    read_bytes,
+    read_text,
+    reading,
+    with_location,
+)
 from .meshes import FORMATS, mesh_of, read_mesh
 from .tables import binary_arrays
 
@@ -123,7 +131,7 @@ def _opacity(raster: Any, bands: Any) -> Any:
     return opacity
 
 
-def read_shades_by_rasterio(data: bytes, path: Path) -> Shades:
+def read_shades_by_rasterio(data: bytes, path: Path) -> GreyLevels:
     tags = tiff_tags(data)
     with _open_raster(data, path) as raster:
         require_few(raster.width * raster.height, "it")
@@ -168,7 +176,7 @@ def _floats(text: str) -> Any:
     return np.array(text.lower().replace("d", "e").replace(",", ".").split(), float)
 
 
-def read_esri_grid(data: bytes, path: Path) -> tuple[Shades, list[float], Any]:
+def read_esri_grid(data: bytes, path: Path) -> tuple[GreyLevels, list[float], Any]:
     """The values, the extent and the CRS."""
     text = decode(data, path)
     header, start = {"nodata_value": _NO_DATA}, 0
@@ -193,7 +201,7 @@ def read_esri_grid(data: bytes, path: Path) -> tuple[Shades, list[float], Any]:
     is_data = ~np.isnan(values) if np.isnan(missing) else values != missing
     projection = path.with_suffix(".prj")
     crs = named_crs(read_text(projection).strip()) if projection.is_file() else None
-    return Shades(values, None, is_data), lows + highs, crs
+    return GreyLevels(values, None, is_data), lows + highs, crs
 
 
 _PICTURES = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "PPM", "WEBP")
@@ -213,7 +221,7 @@ def _opened(data: bytes) -> Any:
     return image
 
 
-def _shades(data: bytes, path: Path, wants_position: bool) -> tuple[Shades, Any, Any] | None:
+def _shades(data: bytes, path: Path, wants_position: bool) -> tuple[GreyLevels, Any, Any] | None:
     """With the extent and the CRS, if it has them. None if the file is no picture."""
     from PIL import Image
 
@@ -325,5 +333,5 @@ def read_raster(path: Path, invert: bool = False, placed: bool | None = None) ->
         )
     else:
         description = {"array": _grid(data, path)}
-    with blaming({}, str(path)):
+    with with_location({}, str(path)):
         return inverted(description) if invert else description

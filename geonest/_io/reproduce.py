@@ -9,7 +9,6 @@ from importlib import resources
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpq
 
 from .. import curves
 from .._api.diagram import power_diagram
@@ -17,15 +16,14 @@ from .._api.plot.figures import new_figure
 from .._api.problems import Congestion, Hedonic, Problem
 from .._api.solution import Solution
 from .._api.solve import solve
-from .._demand.choice import elastic_of
 from .._errors import GeonestError
+from .._solve.nested import require_nested
+from .._solve.problem import problem_of
 from .._solve.sweep import sweep
-from .._solvers.dual import dual_of
-from .._solvers.relaxation import require_relaxation
-from .._util import record_of, table
+from .._util import data_of, table
 from ..nestedness import error_function
 
-METHODS = ("newton", "damped_newton", "nested_bisection", "nested_newton")
+_PAPER_METHODS = ("newton", "damped_newton", "nested_bisection", "nested_newton")
 TITLES = {
     1: "Table 1: congestion, density 1, tol 1e-5",
     2: "Table 2: congestion, density 4*x1*x2, tol 1e-5",
@@ -101,7 +99,7 @@ def run_tables() -> list[Entry]:
     for paper in published():
         problem = paper.problem()
         # Each is run twice, so that no time includes loading a kernel.
-        attempts = [[_attempt(problem, method) for _ in range(2)][-1] for method in METHODS]
+        attempts = [[_attempt(problem, method) for _ in range(2)][-1] for method in _PAPER_METHODS]
         entries.append(Entry(paper, solve(problem), attempts))
     return entries
 
@@ -133,7 +131,10 @@ def markdown(number: int, entries: list[Entry]) -> str:
         )
         failures += [f"- {paper.curve}, N = {paper.n}: {a.failure}" for a in attempts if a.failure]
     constants = ["C", "paper's C"] if entries[0].solution.constant else []
-    sections = [f"## {TITLES[number]}", table(["curve", "N", *constants, "nested", *METHODS], rows)]
+    sections = [
+        f"## {TITLES[number]}",
+        table(["curve", "N", *constants, "nested", *_PAPER_METHODS], rows),
+    ]
     if failures:
         sections += ["Failures:", "\n".join(failures)]
     if disagreements := [f"- {text}" for entry in entries for text in entry.disagreements()]:
@@ -160,7 +161,7 @@ def comma_separated(entries: list[Entry]) -> str:
             "failure": attempt.failure,
         }
         for paper, _, attempts in entries
-        for method, attempt, printed in zip(METHODS, attempts, paper.counts)
+        for method, attempt, printed in zip(_PAPER_METHODS, attempts, paper.counts)
     ]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
@@ -186,12 +187,11 @@ def _error_figure() -> Any:
     errors.legend()
 
     problem = Congestion(curves.quarter_circle(6))
-    chain = require_relaxation(dual_of(record_of(problem)), "the sweep").chains[0]
-    entropy = elastic_of(fmpq(1))
-    sweeps = {c: sweep(chain, entropy, c) for c in (*constants, _SMALL_CONSTANT)}
+    nested = require_nested(problem_of(data_of(problem)), "the sweep")
+    sweeps = {c: sweep(nested.models[0], nested.energy, c) for c in (*constants, _SMALL_CONSTANT)}
     feasible = [c for c in constants if np.isfinite(sweeps[c].error)]
-    supplies = [power_diagram(problem.sites, sweeps[c].potentials).masses() for c in feasible]
-    masses.plot(feasible, supplies, label=[f"cell {i}" for i in range(6)])
+    cell_masses = [power_diagram(problem.sites, sweeps[c].potentials).masses() for c in feasible]
+    masses.plot(feasible, cell_masses, label=[f"cell {i}" for i in range(6)])
     masses.set(xlabel="C", ylabel="mass", title="Masses of the cells, N = 6")
     masses.legend()
 

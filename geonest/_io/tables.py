@@ -15,10 +15,10 @@ import numpy as np
 from .._api.read.crs import crs_of
 from .._api.read.numbers import coordinates_of
 from .._errors import InputError, optional, warn
-from .._util import brief, without_collection
+from .._util import brief, gc_paused
 from .columns import Request, Table, counts_up, is_shuffled
 from .delimited import HEAD, is_number, is_workbook, read_sheet, split_by_header, split_text
-from .files import MAX_FILE_BYTES, blaming, decode, parse_json, read_bytes, reading
+from .files import MAX_FILE_BYTES, decode, parse_json, read_bytes, reading, with_location
 from .headers import by_header, read_columns
 from .json_format import is_document
 
@@ -260,12 +260,12 @@ def _from_pandas(data: Any) -> Any:
 
 
 def _from_records(records: list[dict[str, Any]]) -> dict[str, Any]:
-    keys = dict.fromkeys(key for record in records for key in record)
-    return {key: [record.get(key) for record in records] for key in keys}
+    keys = dict.fromkeys(key for data in records for key in data)
+    return {key: [data.get(key) for data in records] for key in keys}
 
 
 def _from_features(data: dict[str, Any], request: Request, path: Path) -> Table:
-    with blaming({}, str(path)):
+    with with_location({}, str(path)):
         points = coordinates_of(data, request.dimension) if request.wanted == "sites" else None
     features = data.get("features")
     records = (
@@ -306,7 +306,7 @@ def _from_json(text: str, request: Request, path: Path) -> Table:
         data = {key: facts[key] for key in keys if key in facts}
     elif isinstance(data, dict) and isinstance(data.get("type"), str):
         return _from_features(data, request, path)
-    elif isinstance(data, list) and data and all(isinstance(record, dict) for record in data):
+    elif isinstance(data, list) and data and all(isinstance(row, dict) for row in data):
         data = _from_records(data)
     else:
         data = _from_pandas(data)
@@ -336,7 +336,7 @@ def _read(path: Path, request: Request) -> Table:
 def read_table(path: Path, wanted: str, *details: Any, **more: Any) -> Table:
     """The arguments are those of a `Request`."""
     request = Request(wanted, *details, **more)
-    with without_collection():
+    with gc_paused():
         table = _read(path, request)
     if request.dimension == 1 and isinstance(sites := table.columns.get("sites"), np.ndarray):
         table.columns["sites"] = sites[:, None] if sites.ndim == 1 else sites

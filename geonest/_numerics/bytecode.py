@@ -8,7 +8,7 @@ import numpy as np
 from .._checker.arithmetic import to_float
 from .._checker.energy.syntax import Step
 from .._util import Floats, Ints
-from .jit import routine
+from .jit import noinline
 from .runtime import stack_buffer
 
 _OPERATIONS = ("number", "s", "+", "*", "^", "log", "exp", "sin", "cos")
@@ -37,7 +37,7 @@ def assemble(steps: list[Step]) -> Program:
     return Program(operations, numbers)
 
 
-@routine
+@noinline
 def evaluate(program: Program, s: float) -> float:
     stack = _new_stack()
     depth = 0

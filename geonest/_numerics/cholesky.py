@@ -11,18 +11,18 @@ import numpy as np
 
 from .._util import Floats, Ints
 from .graph import Edges
-from .jit import inline, kernel, routine
+from .jit import inline, kernel, noinline
 
 _FILL = 4  # entries for each edge: a planar graph needs under 3, and what is not used costs nothing
 
 
 class Factor(NamedTuple):
-    """Step k eliminates ``nodes[k]`` and hands ``shares`` of its load to ``heirs``."""
+    """Step k eliminates ``nodes[k]`` and hands ``shares`` of its load to ``rows``."""
 
     nodes: Ints
     inverse_pivots: Floats
     offsets: Ints
-    heirs: Ints
+    rows: Ints
     shares: Floats
 
 
@@ -53,7 +53,7 @@ def _attach(graph: _Graph, half: int, node: int) -> None:
     graph.degrees[node] += 1
 
 
-@routine
+@noinline
 def _link(edges: Edges, diagonal: Floats, graph: _Graph) -> None:
     for node in range(len(diagonal)):
         graph.first[node] = -1
@@ -115,7 +115,7 @@ def _eliminate(graph: _Graph, node: int, star: _Star, factor: Factor, step: int)
         half = star.halves[k]
         heir = graph.targets[half]
         share = graph.weights[half >> 1] * inverse
-        factor.heirs[out + k], factor.shares[out + k] = heir, share
+        factor.rows[out + k], factor.shares[out + k] = heir, share
         graph.ground[heir] += share * graph.ground[node]
         # The edge is reused, to join this heir to a heavier one drawn in proportion to weight.
         weight = share * star.sums[k - 1] if k else 0.0
@@ -125,8 +125,8 @@ def _eliminate(graph: _Graph, node: int, star: _Star, factor: Factor, step: int)
             partner = 0
             while partner < k - 1 and star.sums[partner] < draw:
                 partner += 1
-            graph.targets[half ^ 1] = factor.heirs[out + partner]
-            _attach(graph, half, factor.heirs[out + partner])
+            graph.targets[half ^ 1] = factor.rows[out + partner]
+            _attach(graph, half, factor.rows[out + partner])
         else:
             graph.degrees[heir] -= 1
     factor.nodes[step], factor.inverse_pivots[step] = node, inverse
@@ -150,7 +150,7 @@ def _factorize(edges: Edges, diagonal: Floats, graph: _Graph, star: _Star, facto
             if graph.degrees[node] > limit:
                 graph.waiting[kept] = node
                 kept += 1
-            elif factor.offsets[step] + limit > len(factor.heirs):
+            elif factor.offsets[step] + limit > len(factor.rows):
                 return False
             else:
                 _eliminate(graph, node, star, factor, step)
@@ -174,16 +174,16 @@ def factorize(edges: Edges, diagonal: Floats) -> Factor:
         room *= 2
 
 
-@routine
+@noinline
 def back_substitute(factor: Factor, x: Floats) -> None:
     """Replace a right-hand side with the approximate solution."""
-    nodes, inverse_pivots, offsets, heirs, shares = factor
+    nodes, inverse_pivots, offsets, rows, shares = factor
     for step in range(len(nodes)):
         load = x[nodes[step]]
         for k in range(offsets[step], offsets[step + 1]):
-            x[heirs[k]] += shares[k] * load
+            x[rows[k]] += shares[k] * load
     for step in range(len(nodes) - 1, -1, -1):
         value = x[nodes[step]] * inverse_pivots[step]
         for k in range(offsets[step], offsets[step + 1]):
-            value += shares[k] * x[heirs[k]]
+            value += shares[k] * x[rows[k]]
         x[nodes[step]] = value

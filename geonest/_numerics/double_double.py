@@ -13,7 +13,10 @@ from numba.extending import intrinsic
 from . import double_double as pairs
 from .jit import case, generic, inline
 
-Pair = tuple[float, float]
+EPS = 2.0**-52  # an ulp of 1
+NEGLIGIBLE_MASS = 1e-16  # a smaller one is lost in the rounding of a total of 1
+
+DoubleDouble = tuple[float, float]
 
 
 def _fused_multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
@@ -27,7 +30,7 @@ fma = intrinsic(_fused_multiply_add)
 
 
 @inline
-def two_sum(a: float, b: float) -> Pair:
+def two_sum(a: float, b: float) -> DoubleDouble:
     """a + b without error."""
     high = a + b
     b_kept = high - a
@@ -35,30 +38,30 @@ def two_sum(a: float, b: float) -> Pair:
 
 
 @inline
-def add(a: Pair, b: Pair) -> Pair:
+def add(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     high, low = two_sum(a[0], b[0])
     return high, low + (a[1] + b[1])
 
 
 @inline
-def subtract(a: Pair, b: Pair) -> Pair:
+def subtract(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     return add(a, (-b[0], -b[1]))
 
 
 @inline
-def scale(a: Pair, factor: float) -> Pair:
+def scale(a: DoubleDouble, factor: float) -> DoubleDouble:
     high = a[0] * factor
     return high, fma(a[1], factor, fma(a[0], factor, -high))
 
 
 @inline
-def multiply(a: Pair, b: Pair) -> Pair:
+def multiply(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     high, low = scale(a, b[0])
     return high, fma(a[0], b[1], low)
 
 
 @inline
-def quotient(a: Pair, b: Pair) -> float:
+def quotient(a: DoubleDouble, b: DoubleDouble) -> float:
     """a / b, rounded to within little more than half an ulp."""
     a, b = two_sum(a[0], a[1]), two_sum(b[0], b[1])
     reciprocal = 1.0 / b[0]
@@ -68,7 +71,7 @@ def quotient(a: Pair, b: Pair) -> float:
 
 
 @inline
-def add_closely(a: Pair, b: Pair) -> Pair:
+def add_closely(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     """a + b to a relative 2**-104, however much cancels (Joldes, Muller and Popescu, 2017)."""
     high, carry = two_sum(a[0], b[0])
     middle, low = two_sum(a[1], b[1])

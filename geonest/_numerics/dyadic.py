@@ -9,9 +9,9 @@ A number is an index `a` into an arena of integers: ``arena[a]`` is an exponent 
 import math
 from typing import Any
 
-from .double_double import Pair, two_sum
+from .double_double import DoubleDouble, two_sum
 from .double_double import quotient as pair_quotient
-from .jit import keep_small, routine
+from .jit import keep_small, noinline
 from .runtime import stack_buffer
 
 Arena = Any
@@ -22,7 +22,7 @@ _HALF = 1 << (BITS - 1)
 new_arena = stack_buffer("int64", 40_000)
 
 
-@routine
+@noinline
 def _finish(arena: Arena, exponent: int, length: int) -> int:
     """Turn the raw digits at the free index into a number: carry, and strip zeros."""
     keep_small()
@@ -45,7 +45,7 @@ def _finish(arena: Arena, exponent: int, length: int) -> int:
     return a
 
 
-@routine
+@noinline
 def load(arena: Arena, x: float) -> int:
     keep_small()
     fraction, power = math.frexp(x)
@@ -59,7 +59,7 @@ def load(arena: Arena, x: float) -> int:
     return _finish(arena, exponent, 4)
 
 
-@routine
+@noinline
 def combine(arena: Arena, a: int, factor: int, b: int) -> int:
     """a + factor * b, for a small integer factor."""
     keep_small()
@@ -74,7 +74,7 @@ def combine(arena: Arena, a: int, factor: int, b: int) -> int:
     return _finish(arena, low, length)
 
 
-@routine
+@noinline
 def multiply(arena: Arena, a: int, b: int) -> int:
     keep_small()
     m, n = arena[a + 1], arena[b + 1]
@@ -89,28 +89,28 @@ def multiply(arena: Arena, a: int, b: int) -> int:
     return _finish(arena, arena[a] + arena[b], m + n + 1)
 
 
-@routine
+@noinline
 def difference(arena: Arena, x: float, y: float) -> int:
     keep_small()
     return combine(arena, load(arena, x), -1, load(arena, y))
 
 
-@routine
+@noinline
 def products(arena: Arena, a: int, b: int, factor: int, c: int, d: int) -> int:
     """a * b + factor * c * d."""
     keep_small()
     return combine(arena, multiply(arena, a, b), factor, multiply(arena, c, d))
 
 
-@routine
+@noinline
 def sign(arena: Arena, a: int) -> int:
     if arena[a + 1] == 0:
         return 0
     return 1 if arena[a + 1 + arena[a + 1]] > 0 else -1
 
 
-@routine
-def _leading(arena: Arena, a: int) -> Pair:
+@noinline
+def _leading(arena: Arena, a: int) -> DoubleDouble:
     """The first five digits, with the point after the first."""
     keep_small()
     high, low, unit = 0.0, 0.0, 1.0
@@ -121,7 +121,7 @@ def _leading(arena: Arena, a: int) -> Pair:
     return high, low
 
 
-@routine
+@noinline
 def quotient(arena: Arena, a: int, b: int) -> float:
     """a / b as a float."""
     keep_small()
@@ -129,8 +129,8 @@ def quotient(arena: Arena, a: int, b: int) -> float:
     return math.ldexp(pair_quotient(_leading(arena, a), _leading(arena, b)), BITS * shift)
 
 
-@routine
-def to_pair(arena: Arena, a: int) -> Pair:
+@noinline
+def to_pair(arena: Arena, a: int) -> DoubleDouble:
     keep_small()
     high, low = _leading(arena, a)
     high, low = two_sum(high, low)

@@ -14,7 +14,6 @@ MAX_SITES = 5 * 10**7  # half-edges are numbered in 32 bits
 MAX_SITES_IN_SPACE = 10**7
 MAX_COORDINATE = 1e30  # these two keep the predicates' filters clear of overflow
 MAX_POTENTIAL = 1e100
-EPS = 2.0**-52  # an ulp of 1
 
 
 def decimal_text(units: fmpz, places: int) -> str:

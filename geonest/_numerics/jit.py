@@ -1,6 +1,6 @@
 """How functions are compiled.
 
-A `kernel` is called from Python; `inline` and `routine` functions are called from kernels.
+A `kernel` is called from Python; `inline` and `noinline` functions are called from kernels.
 None of them allocates, so all run without the GIL and without reference counting.
 """
 
@@ -67,7 +67,7 @@ def inline(function: Function) -> Function:
     return _helper(function, forceinline=True)
 
 
-def routine(function: Function) -> Function:
+def noinline(function: Function) -> Function:
     """A large or rarely called helper of kernels."""
     return _helper(function, forceinline=False)
 

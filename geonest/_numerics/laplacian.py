@@ -5,7 +5,7 @@ import numpy as np
 from .._util import Floats
 from .cholesky import Factor, back_substitute, factorize
 from .graph import Edges
-from .jit import kernel, routine
+from .jit import kernel, noinline
 
 _LOOSENED = 100  # a fall of a diagonal entry that an old preconditioner cannot follow
 _MAX_STEPS = 300  # ten times what the preconditioner needs for full accuracy
@@ -42,7 +42,7 @@ def _solve_path(edges: Edges, weights: Floats, diagonal: Floats, b: Floats, x: F
         x[i] += weights[i] * x[i + 1]
 
 
-@routine
+@noinline
 def _apply(edges: Edges, diagonal: Floats, x: Floats, out: Floats) -> float:
     """out = (L + D) x. Returns x . out, as a sum of terms that are all positive."""
     energy = 0.0

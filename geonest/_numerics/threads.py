@@ -28,7 +28,7 @@ def _default_size() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class _Team:
+class _ThreadPool:
     def __init__(self, size: int) -> None:
         self.resize(size)
 
@@ -37,12 +37,12 @@ class _Team:
         self.pool = ThreadPoolExecutor(max(size - 1, 1), "geonest")  # threads start on demand
 
 
-_team = _Team(_default_size())
+_team = _ThreadPool(_default_size())
 if hasattr(os, "register_at_fork"):  # a child inherits the pool but not its threads
     os.register_at_fork(after_in_child=lambda: _team.resize(_team.size))
 
 
-def resize_team(count: int) -> int:
+def resize_pool(count: int) -> int:
     """Returns the previous number of threads."""
     previous = _team.size
     _team.resize(count)

@@ -1,0 +1,1 @@
+"""The float64 solvers. Read `problem`, `energy`, `newton` and `methods` first."""

@@ -1,48 +1,51 @@
-"""Move the sites to a local minimum of the value, by L-BFGS.
+"""Optimal quantisation: move the sites y to a local minimum of the value, by L-BFGS.
 
-The gradient at a site is twice its mass times its offset from its centroid. So with the masses as
-the first guess of the Hessian, a plain step is Lloyd's, and the memory of past steps adds the rest.
+    d value / d y_i = 2 m_i (y_i - centroid_i).
+
+With diag(2 m) as the initial Hessian, a plain step is Lloyd's, and the past steps add the rest
+(Liu et al., "On centroidal Voronoi tessellation", 2009). That diagonal changes with each step,
+which SciPy's L-BFGS does not allow.
 """
 
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import NotNestedError
-from .._geometry.data import Record
 from .._numerics.exact import MAX_COORDINATE, Numbers
 from .._numerics.laplacian import dot
-from .._solvers.dual import Iterate, dual_of, value_of
-from .._solvers.methods import run_method
-from .._solvers.run import Run
 from .._util import Floats
+from .data import ProblemData
+from .methods import run_method
+from .options import Run
+from .problem import Iterate, problem_of
 
 _MEMORY = 12  # past steps
-_DECREASE = 1e-4  # of what the slope promises
+_ARMIJO = 1e-4  # the part of the decrease that the slope promises, which a step must give
+_CURVATURE = 0.9  # of the strong Wolfe condition
 _NOISE = 1e-13  # of the value: below that, only slopes can tell a good step from a bad one
 _MAX_HALVINGS = 12
-_SUSPECT = 5  # halvings
-_SLIGHT = 1e-12  # a cell with less mass has no centroid that float64 could find
-_INNER = 0.01  # of a mean mass, times the offsets over the spacing: how well each solve must hold
+_MANY_HALVINGS = 5  # more suggest that the solves are too rough
+_MIN_MASS = 1e-12  # a cell with less has no centroid that float64 could find
+_FORCING = 0.01  # a solve's tolerance, in mean masses, when sites are a spacing from centroids
 _SOLVE_ITERATIONS = 200
-_JOLT = 1e-3  # of the spacing: a push off a saddle, which a symmetric start may lead to
-_PROBE = 60  # steps in which such a push must pay
-_GAIN = 1e-9  # of the value, for it to count as paying
+_PERTURBATION = 1e-3  # of the spacing, to leave a saddle, which a symmetric start may lead to
+_PERTURBED_STEPS = 60  # within which that must lower the value
+_MIN_GAIN = 1e-9  # of the transport cost, for a value to count as lower
 
 
-class Placement(NamedTuple):
+class Configuration(NamedTuple):
     """Sites, with the solution there."""
 
     sites: Floats
     potentials: Floats
     value: float
     gradient: Floats
-    masses: Floats  # of all populations together; infinite where there is next to none
-    costs: Floats  # of the first population's cells
+    masses: Floats  # summed over the marginals; infinite where there is next to none
+    costs: Floats  # of the first marginal's cells
 
     @property
     def offsets(self) -> Floats:
@@ -51,37 +54,38 @@ class Placement(NamedTuple):
         return offsets
 
     @property
-    def farthest(self) -> float:
+    def max_offset(self) -> float:
         return float(np.sqrt(np.square(self.offsets).sum(axis=1).max()))
 
+    def is_better_than(self, other: "Configuration") -> bool:
+        return self.value < other.value - _MIN_GAIN * float(other.costs.sum())
 
-def placement_of(record: Record, iterate: Iterate) -> Placement:
-    moments = [partition.moments() for partition in iterate.partitions]
+
+def configuration_of(iterate: Iterate, sites: Floats) -> Configuration:
+    moments = [diagram.moments() for diagram in iterate.diagrams]
     masses = np.sum([cells.masses for cells in moments], axis=0)
-    return Placement(
-        record.sites.floats,
+    return Configuration(
+        sites,
         iterate.potentials,
-        value_of(record, iterate, moments),
+        iterate.value(moments),
         np.sum([cells.site_gradient() for cells in moments], axis=0),
-        np.where(masses > _SLIGHT, masses, np.inf),
+        np.where(masses > _MIN_MASS, masses, np.inf),
         moments[0].costs(),
     )
 
 
-class _Memory:
+class _InverseHessian:
     def __init__(self) -> None:
         self.pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
 
-    def learn(self, before: Placement, after: Placement) -> None:
-        step, change = (
-            (after.sites - before.sites).ravel(),
-            (after.gradient - before.gradient).ravel(),
-        )
+    def update(self, before: Configuration, after: Configuration) -> None:
+        step = (after.sites - before.sites).ravel()
+        change = (after.gradient - before.gradient).ravel()
         if (curvature := dot(step, change)) > 0:
             self.pairs.append((step, change, curvature))
 
-    def direction(self, here: Placement) -> Floats:
-        """The two-loop recursion."""
+    def direction(self, here: Configuration) -> Floats:
+        """The two-loop recursion (Nocedal, 1980)."""
         direction = -here.gradient.ravel()
         weights = []
         for step, change, curvature in reversed(self.pairs):
@@ -97,97 +101,96 @@ class _Memory:
         return direction.reshape(here.sites.shape) * np.isfinite(here.masses)[:, None]
 
 
-class Mover:
-    def __init__(self, record: Record, tol: float, run: Run) -> None:
+class SiteOptimizer:
+    def __init__(self, data: ProblemData, tol: float, run: Run) -> None:
         """`tol` is a distance. Each step is recorded in `run`, with its largest offset."""
-        self._record = record
+        self._data = data
         self._tol = tol
         self._run = run
-        n, dimension = record.sites.floats.shape
-        self._spacing = record.domain.width / n ** (1 / dimension)
-        self._inner = _INNER
+        n, dimension = data.sites.floats.shape
+        self._spacing = data.domain.width / n ** (1 / dimension)
+        self._forcing = _FORCING
         self._random = np.random.default_rng(0)
+        self.has_lost_nestedness = False  # in some trial, where only nested cells are supported
 
-    def place(self, sites: Floats, near: Placement | None) -> Placement:
+    def evaluate(self, sites: Floats, near: Configuration | None) -> Configuration:
         """Solved only as well as the next step needs."""
-        record = self._record._replace(sites=Numbers(sites))
-        accuracy = self._inner * min(near.farthest / self._spacing if near else 1, 1) / len(sites)
-        run = Run(accuracy if accuracy > _SLIGHT / 10 else None, _SOLVE_ITERATIONS)
-        iterate, _ = run_method(dual_of(record), "auto", near and near.potentials, run)
-        return placement_of(record, iterate)
+        data = self._data._replace(sites=Numbers(sites))
+        distance = min(near.max_offset / self._spacing, 1) if near else 1
+        tol = self._forcing * distance / len(sites)
+        run = Run(tol if tol > _MIN_MASS / 10 else None, _SOLVE_ITERATIONS)
+        iterate, _ = run_method(problem_of(data), "auto", near and near.potentials, run)
+        return configuration_of(iterate, sites)
 
-    def _tried(self, sites: Floats, near: Placement) -> Placement | None:
-        with suppress(NotNestedError):
-            if np.abs(sites).max() <= MAX_COORDINATE:
-                return self.place(sites, near)
-        return None
+    def _trial(self, sites: Floats, near: Configuration) -> Configuration | None:
+        try:
+            return self.evaluate(sites, near) if np.abs(sites).max() <= MAX_COORDINATE else None
+        except NotNestedError:
+            self.has_lost_nestedness = True
+            return None
 
-    def _along(self, here: Placement, direction: Floats) -> tuple[Placement, int] | None:
+    def _line_search(self, here: Configuration, step: Floats) -> tuple[Configuration, int] | None:
         """A point at which the value is lower, and how often the step was halved."""
-        slope = dot(here.gradient.ravel(), direction.ravel())
+        slope = dot(here.gradient.ravel(), step.ravel())
         noise = _NOISE * (abs(here.value) + float(here.costs.sum()))
-        for halvings in range(_MAX_HALVINGS * (slope < 0)):
+        for halvings in range(_MAX_HALVINGS if slope < 0 else 0):
             length = 0.5**halvings
-            if trial := self._tried(here.sites + length * direction, here):
+            if trial := self._trial(here.sites + length * step, here):
                 gain = here.value - trial.value
-                falls = dot(trial.gradient.ravel(), direction.ravel()) < -0.9 * slope
-                if gain > -_DECREASE * length * slope + noise or (gain >= -noise and falls):
+                is_flatter = dot(trial.gradient.ravel(), step.ravel()) < -_CURVATURE * slope
+                if gain > -_ARMIJO * length * slope + noise or (gain >= -noise and is_flatter):
                     return trial, halvings
         return None
 
-    def _descents(self, here: Placement) -> Iterator[tuple[Placement, int]]:
+    def _steps(self, here: Configuration) -> Iterator[tuple[Configuration, int]]:
         """Until the sites are at their centroids, or no step gains."""
-        memory = _Memory()
-        while here.farthest > self._tol:
-            found = self._along(here, memory.direction(here))
-            if self._inner and (not found or found[1] > _SUSPECT):
-                self._inner = 0  # at the kink of a capacity, a rough solve misjudges the value
-                here = self.place(here.sites, here)
+        hessian = _InverseHessian()
+        while here.max_offset > self._tol:
+            found = self._line_search(here, hessian.direction(here))
+            if self._forcing and (not found or found[1] > _MANY_HALVINGS):
+                self._forcing = 0  # where a capacity begins to bind, a rough value misleads
+                here = self.evaluate(here.sites, here)
             elif found:
-                memory.learn(here, found[0])
+                hessian.update(here, found[0])
                 here = found[0]
                 yield found
-            elif memory.pairs:
-                memory.pairs.clear()
+            elif hessian.pairs:
+                hessian.pairs.clear()
             else:
                 return
 
-    def _reseated(self, here: Placement) -> Placement | None:
-        """With each site that has no mass moved into one of the costliest cells, if that pays."""
-        idle = np.flatnonzero(np.isinf(here.masses))
-        if not len(idle) or self._record.kind == "transport":
+    def _relocate_unused(self, here: Configuration) -> Configuration | None:
+        """Move each site without mass into one of the costliest cells, if that is better."""
+        unused = np.flatnonzero(np.isinf(here.masses))
+        if not len(unused) or self._data.kind == "transport":
             return None
-        hosts = np.argsort(-here.costs)[: len(here.sites) - len(idle)]
-        hosts = hosts[np.arange(len(idle)) % len(hosts)]
-        radii = np.sqrt(here.costs[hosts] / here.masses[hosts]).clip(max=self._spacing)
-        nudges = radii[:, None] / 4 * self._random.normal(size=(len(idle), here.sites.shape[1]))
+        cells = np.argsort(-here.costs)[: len(here.sites) - len(unused)]
+        cells = cells[np.arange(len(unused)) % len(cells)]
+        radii = np.sqrt(here.costs[cells] / here.masses[cells]).clip(max=self._spacing)
+        noise = radii[:, None] / 4 * self._random.normal(size=(len(unused), here.sites.shape[1]))
         sites = here.sites.copy()
-        sites[idle] = (here.sites - here.offsets)[hosts] + nudges
-        return self._if_better(self._tried(sites, here), here)
+        sites[unused] = (here.sites - here.offsets)[cells] + noise
+        trial = self._trial(sites, here)
+        return trial if trial and trial.is_better_than(here) else None
 
-    def _if_better(self, trial: Placement | None, here: Placement) -> Placement | None:
-        return (
-            trial if trial and trial.value < here.value - _GAIN * float(here.costs.sum()) else None
-        )
-
-    def _off_a_saddle(self, here: Placement) -> Placement | None:
-        jolt = _JOLT * self._spacing * self._random.normal(size=here.sites.shape)
-        if (start := self._tried(here.sites + jolt, here)) is None:
+    def _leave_saddle(self, here: Configuration) -> Configuration | None:
+        noise = _PERTURBATION * self._spacing * self._random.normal(size=here.sites.shape)
+        if (start := self._trial(here.sites + noise, here)) is None:
             return None
-        trials = (trial for trial, _ in islice(self._descents(start), _PROBE))
-        return next((trial for trial in trials if self._if_better(trial, here)), None)
+        trials = (trial for trial, _ in islice(self._steps(start), _PERTURBED_STEPS))
+        return next((trial for trial in trials if trial.is_better_than(here)), None)
 
-    def settle(self, here: Placement) -> Placement:
-        """The best placement that was found within the limit of the run."""
+    def minimize(self, here: Configuration) -> Configuration:
+        """The best configuration that was found within the limit of the run."""
         run = self._run
-        start: Placement | None = (not run.exhausted and self._reseated(here)) or here
+        start: Configuration | None = (not run.exhausted and self._relocate_unused(here)) or here
         while start and not run.exhausted:
             here = start
-            for here, halvings in self._descents(start):
-                run.record(here.farthest, halvings, None)
+            for here, halvings in self._steps(start):
+                run.record(here.max_offset, halvings, None)
                 if run.exhausted:
                     return here
-            if here.farthest > self._tol:
+            if here.max_offset > self._tol:
                 break
-            start = self._reseated(here) or self._off_a_saddle(here)
+            start = self._relocate_unused(here) or self._leave_saddle(here)
         return here

@@ -1,44 +1,41 @@
-"""Splitting levels: each line of a chain placed by one scalar equation."""
+"""Place the facets of nested cells one at a time (Abdul Halim, Omarov and Pass).
+
+Line i at level k bounds X(i, k) = {x : c(x, y_{i+1}) - c(x, y_i) >= k}. Its *splitting level* gives
+X(i, k) the mass of sites 0 to i, and is then v_{i+1} - v_i. With an energy those masses depend on
+C, and the *forward sweep* finds them one after another, for a given C.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._demand.given import FixedMasses
-from .._demand.inverse import Marginal, demand
-from .._demand.protocol import Demand
-from .._demand.wants import NONE, entry_or
-from .._geometry.nested.model import Chain, k_max, level_range, line, mass_above
-from .._numerics.double_double import two_sum
-from .._numerics.exact import EPS
-from .._numerics.jit import inline, kernel, routine
+from .._geometry.nested.model import NestedModel, k_max, level_range, line, mass_above
+from .._numerics.double_double import EPS, two_sum
+from .._numerics.jit import inline, kernel, noinline
 from .._numerics.threads import over_blocks
-from .._util import Floats
+from .._util import Floats, frozen
+from .congestion import Derivative, inverse_derivative
+from .energy import Energy, entry_or
 
 _MAX_STEPS = 200  # bisection alone needs at most 60
 
+Models = tuple[NestedModel, ...]  # one for each marginal
+
 
 @inline
-def _balance(
-    chains: tuple[Chain, Chain], both: bool, i: int, k: float, fee: float
-) -> tuple[float, float]:
-    """The first population's mass above level k - fee, less the second's above -k; and its fall."""
-    mass, slope = mass_above(chains[0], line(chains[0], i), k - fee)
-    if not both:
+def _balance(models: Models, i: int, k: float, fee: float) -> tuple[float, float]:
+    """The first marginal's mass above level k - fee, less the second's above -k; and its fall."""
+    mass, slope = mass_above(models[0], line(models[0], i), k - fee)
+    if len(models) == 1:
         return mass, slope
-    other, other_slope = mass_above(chains[1], line(chains[1], i), -k)
+    other, other_slope = mass_above(models[-1], line(models[-1], i), -k)
     return mass - other, slope + other_slope
 
 
-@routine
+@noinline
 def find_level(
-    chains: tuple[Chain, Chain],
-    both: bool,
-    i: int,
-    goal: tuple[float, float],
-    share: float,
-    bisect: bool,
+    models: Models, i: int, goal: tuple[float, float], share: float, bisect: bool
 ) -> tuple[float, float]:
     """The level of line i at which the balance meets its target, and its share of the range.
 
@@ -46,19 +43,19 @@ def find_level(
     of the range. It takes Newton steps inside a bracket, or with `bisect` only halves the bracket.
     """
     target, fee = goal
-    bottom, top = level_range(chains[0], line(chains[0], i))
+    bottom, top = level_range(models[0], line(models[0], i))
     bottom, top = bottom + fee, top + fee
-    if both:
-        other_bottom, other_top = level_range(chains[1], line(chains[1], i))
+    if len(models) > 1:
+        other_bottom, other_top = level_range(models[-1], line(models[-1], i))
         bottom, top = max(bottom, -other_top), min(top, -other_bottom)
-        if bottom >= top:  # both populations agree on which of the two sites they prefer
+        if bottom >= top:  # both marginals agree on which of the two sites they prefer
             return (bottom + top) / 2, 0.5
     low = bottom
     high = top
     span = top - bottom
     k = bottom + span * (share if 0 < share < 1 else 0.5)
     for _ in range(_MAX_STEPS):
-        balance, slope = _balance(chains, both, i, k, fee)
+        balance, slope = _balance(models, i, k, fee)
         if balance == target:
             break
         low, high = (k, high) if balance > target else (low, k)
@@ -77,34 +74,43 @@ def find_level(
 
 @kernel
 def _split(
-    start: int,
-    stop: int,
-    chains: tuple[Chain, Chain],
-    both: bool,
-    bisect: bool,
-    targets: Floats,
-    levels: Floats,
+    start: int, stop: int, models: Models, bisect: bool, targets: Floats, levels: Floats
 ) -> None:
     """`levels` comes with the rises of the fees."""
     last = before = 0.5
     for i in range(start, stop):
         guess = 2 * last - before if i > start + 1 else last
         before = last
-        levels[i], last = find_level(chains, both, i, (targets[i], levels[i]), guess, bisect)
+        levels[i], last = find_level(models, i, (targets[i], levels[i]), guess, bisect)
+
+
+@kernel
+def _cumulative_sums(values: Floats, sums: Floats) -> None:
+    total = lost = 0.0
+    for i in range(len(values)):
+        total, error = two_sum(total, values[i])
+        lost += error  # or the sums would drift
+        sums[i] = total + lost
 
 
 def splitting_levels(
-    chains: list[Chain], targets: Floats, bisect: bool = False, fees: Floats | None = None
+    models: list[NestedModel],
+    masses: Floats | None,
+    fees: Floats | None = None,
+    bisect: bool = False,
 ) -> Floats:
-    """The levels that leave these masses before each line, beyond any second population's."""
-    levels = np.zeros(len(chains[0].sites) - 1) if fees is None else np.diff(fees)
-    ends = chains[0], chains[-1]
-    over_blocks(_split, len(levels), ends, len(chains) > 1, bisect, targets, levels)
+    """For one model and the given masses; or those at which two models have the same masses."""
+    n = len(models[0].sites)
+    targets = np.zeros(n)
+    if masses is not None:
+        _cumulative_sums(frozen(masses.view()), targets)
+    levels = np.zeros(n - 1) if fees is None else np.diff(fees)
+    over_blocks(_split, n - 1, tuple(models), bisect, targets, levels)
     return levels
 
 
-def levels_for(chain: Chain, masses: Floats) -> Floats:
-    return splitting_levels([chain], FixedMasses(masses).before_lines(len(masses)))
+def levels_for(model: NestedModel, masses: Floats) -> Floats:
+    return splitting_levels([model], masses)
 
 
 def potentials_of(levels: Floats) -> Floats:
@@ -114,23 +120,20 @@ def potentials_of(levels: Floats) -> Floats:
     return potentials if math.isfinite(potentials[-1]) else np.nan_to_num(potentials)
 
 
-# The paper's forward sweep: given C, place the lines one after another.
-
-
 class Sweep(NamedTuple):
-    error: float  # the mass left for the last site, less what it asks for; -inf if none is left
+    error: float  # the mass left for the last site, less its target; -inf if none is left
     slope: float  # d error / dC, for the sweep without the correction
     potentials: Floats
 
 
 @kernel
 def _sweep(
-    chain: Chain, f: Marginal, c: float, corrected: bool, fees: Floats, v: Floats
+    model: NestedModel, f: Derivative, c: float, corrected: bool, fees: Floats, v: Floats
 ) -> tuple[float, float]:
     placed = lost = mass = level = d_placed = d_v = 0.0  # d_ marks a derivative in C
     last = before = 0.5
     for i in range(len(v)):
-        mass, slope = demand(f, c - v[i] - entry_or(fees, i, 0.0), mass)
+        mass, slope = inverse_derivative(f, c - v[i] - entry_or(fees, i, 0.0), mass)
         placed, error = two_sum(placed, mass)
         lost += error
         d_placed += slope * (1 - d_v)
@@ -140,11 +143,11 @@ def _sweep(
             for j in range(i + 1, len(v)):
                 v[j] = v[i]
             return -math.inf, math.nan
-        limit = k_max(chain, i - 1, level) if corrected and i > 0 else math.inf
+        limit = k_max(model, i - 1, level) if corrected and i > 0 else math.inf
         guess = 2 * last - before if i > 1 else last
         before = last
-        level, last = find_level((chain, chain), False, i, (placed + lost, 0.0), guess, False)
-        above, fall = mass_above(chain, line(chain, i), min(level, limit))
+        level, last = find_level((model,), i, (placed + lost, 0.0), guess, False)
+        above, fall = mass_above(model, line(model, i), min(level, limit))
         if level > limit:
             level = limit
             placed = above
@@ -155,9 +158,7 @@ def _sweep(
     return (1 - placed) - lost, -d_placed
 
 
-def sweep(chain: Chain, asking: Demand, constant: float, corrected: bool = False) -> Sweep:
-    marginal = asking.compiled()
-    assert marginal is not None
-    fees = NONE if asking.fees is None else asking.fees.copy()
-    potentials = np.zeros(len(chain.sites))
-    return Sweep(*_sweep(chain, marginal, constant, corrected, fees, potentials), potentials)
+def sweep(model: NestedModel, energy: Energy, constant: float, corrected: bool = False) -> Sweep:
+    f, _, fees, _, _ = energy.compiled(constant)
+    potentials = np.zeros(len(model.sites))
+    return Sweep(*_sweep(model, f, constant, corrected, fees, potentials), potentials)

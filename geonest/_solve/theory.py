@@ -1,42 +1,55 @@
-"""D_min, the least mass that cell i + 1 needs to keep its two borders apart; and its supremum."""
+"""Conditions for nestedness, and bounds on an equilibrium (Abdul Halim, Omarov and Pass).
+
+With X(i, k) as in `sweep`, k_max is the highest level of line i + 1 whose side holds X(i, k), and
+
+    D_min(i, k) = mu(X(i + 1, k_max)) - mu(X(i, k))
+
+is the least mass that cell i + 1 needs to keep its two facets from crossing.
+"""
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._demand.protocol import Demand
-from .._geometry.diagram import Geometry
-from .._geometry.nested.model import Chain, find_breaks, k_max, line, mass_above
+from .._geometry.marginal import Marginal
+from .._geometry.nested.model import NestedModel, find_breaks, k_max, line, mass_above
 from .._numerics.jit import kernel
 from .._numerics.threads import over_blocks
 from .._util import Floats, Ints
+from .energy import Energy
 
 _BATCH = 1 << 20  # values of D_min held at once
 
 
 @kernel
 def _evaluate(
-    start: int, stop: int, chain: Chain, lines: Ints, levels: Floats, limits: Floats, out: Floats
+    start: int,
+    stop: int,
+    model: NestedModel,
+    lines: Ints,
+    levels: Floats,
+    limits: Floats,
+    out: Floats,
 ) -> None:
     for k in range(start, stop):
         i = lines[k]
-        limits[k] = k_max(chain, i, levels[k])
-        outer = mass_above(chain, line(chain, i + 1), limits[k])[0]
-        out[k] = max(0.0, outer - mass_above(chain, line(chain, i), levels[k])[0])
+        limits[k] = k_max(model, i, levels[k])
+        outer = mass_above(model, line(model, i + 1), limits[k])[0]
+        out[k] = max(0.0, outer - mass_above(model, line(model, i), levels[k])[0])
 
 
-def limits_and_masses(chain: Chain, lines: Ints, levels: Floats) -> tuple[Floats, Floats]:
+def limits_and_masses(model: NestedModel, lines: Ints, levels: Floats) -> tuple[Floats, Floats]:
     """k_max and D_min for lines at levels, which broadcast together."""
     shape = np.broadcast_shapes(lines.shape, levels.shape)
     flat = [np.broadcast_to(array, shape).flatten() for array in (lines, levels)]
     limits, masses = np.empty((2, flat[0].size))
-    over_blocks(_evaluate, len(masses), chain, *flat, limits, masses)
+    over_blocks(_evaluate, len(masses), model, *flat, limits, masses)
     return limits.reshape(shape), masses.reshape(shape)
 
 
 @kernel
-def _find_breaks(chain: Chain, lines: Ints, breaks: Floats) -> None:
+def _find_breaks(model: NestedModel, lines: Ints, breaks: Floats) -> None:
     for row in range(len(lines)):
-        find_breaks(chain, lines[row], breaks[row])
+        find_breaks(model, lines[row], breaks[row])
 
 
 def _critical_points(series: Floats) -> Floats:
@@ -52,18 +65,18 @@ def _critical_points(series: Floats) -> Floats:
     return np.clip(np.linalg.eigvals(colleague).real, -1, 1)
 
 
-def _suprema(chain: Chain, degree: int, lines: Ints) -> Floats:
+def _suprema(model: NestedModel, degree: int, lines: Ints) -> Floats:
     """Between breaks D_min is a polynomial of known degree, which that many values determine."""
-    breaks = np.empty((len(lines), 2 * chain.corners))
-    _find_breaks(chain, lines, breaks)
+    breaks = np.empty((len(lines), 2 * model.corners))
+    _find_breaks(model, lines, breaks)
     breaks.sort(axis=1)
-    best = limits_and_masses(chain, lines[:, None], breaks)[1].max(axis=1)
+    best = limits_and_masses(model, lines[:, None], breaks)[1].max(axis=1)
     rows, pieces = np.nonzero(np.diff(breaks) > 0)
     low, high = breaks[rows, pieces, None], breaks[rows, pieces + 1, None]
 
     def minimal_mass(chosen: Ints, x: Floats) -> Floats:
         levels = low[chosen] + (high - low)[chosen] * (1 + x) / 2
-        return limits_and_masses(chain, lines[rows[chosen], None], levels)[1]
+        return limits_and_masses(model, lines[rows[chosen], None], levels)[1]
 
     nodes = chebyshev.chebpts1(degree + 1)
     series = chebyshev.chebfit(nodes, minimal_mass(np.arange(len(rows)), nodes).T, degree).T
@@ -74,12 +87,12 @@ def _suprema(chain: Chain, degree: int, lines: Ints) -> Floats:
     return np.asarray(best)
 
 
-def suprema(chain: Chain, density_degree: int) -> Floats:
+def suprema(model: NestedModel, density_degree: int) -> Floats:
     """The supremum over k of D_min, for each pair of consecutive lines."""
-    degree = density_degree + chain.sites.shape[1]
-    lines = np.arange(len(chain.sites) - 2)
-    size = max(1, _BATCH // (2 * chain.corners * degree**2))
-    parts = [_suprema(chain, degree, lines[k : k + size]) for k in range(0, len(lines), size)]
+    degree = density_degree + model.sites.shape[1]
+    lines = np.arange(len(model.sites) - 2)
+    size = max(1, _BATCH // (2 * model.corners * degree**2))
+    parts = [_suprema(model, degree, lines[k : k + size]) for k in range(0, len(lines), size)]
     return np.concatenate([np.empty(0), *parts])
 
 
@@ -88,22 +101,22 @@ def suprema(chain: Chain, density_degree: int) -> Floats:
 _ROUNDING = 2.0**-49  # of C, relative to its terms
 
 
-def potential_bounds(geometry: Geometry) -> tuple[Floats, Floats]:
-    """Cell i and cell 0 each hold a point, so v_i - v_0 is within the range of their cost gap."""
-    return geometry.cost_gap_range(geometry.sites, geometry.sites[:1])
+def potential_bounds(marginal: Marginal) -> tuple[Floats, Floats]:
+    """Cells i and 0 each hold a point, so v_i - v_0 is in the range of c(x, y_i) - c(x, y_0)."""
+    return marginal.cost_difference_range(marginal.sites, marginal.sites[:1])
 
 
-def constant_range(demand: Demand, low: Floats, high: Floats) -> tuple[float, float]:
+def constant_range(energy: Energy, low: Floats, high: Floats) -> tuple[float, float]:
     """The paper's J_v(1), the C that goes with potentials v, increases with v."""
     ends = []
     for potentials, outwards in ((low, -1), (high, 1)):
-        _, slopes, constant = demand.respond(potentials, [])
+        _, slopes, constant = energy.target(potentials)
         assert slopes is not None and constant is not None
         ends.append(constant + outwards * _ROUNDING * (abs(constant) + 1 / float(slopes.sum())))
     return ends[0], ends[1]
 
 
-def constant_bracket(geometry: Geometry, demand: Demand) -> tuple[float, float]:
+def constant_bracket(marginal: Marginal, energy: Energy) -> tuple[float, float]:
     """A bracket for the root of Error(C), nested or not: each line of a sweep meets the domain."""
-    steps = geometry.cost_gap_range(geometry.sites[1:], geometry.sites[:-1])
-    return constant_range(demand, *(np.append(0, step.cumsum()) for step in steps))
+    steps = marginal.cost_difference_range(marginal.sites[1:], marginal.sites[:-1])
+    return constant_range(energy, *(np.append(0, step.cumsum()) for step in steps))

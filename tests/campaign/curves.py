@@ -1,12 +1,14 @@
 """Sites along curves in up to six dimensions."""
 
+import warnings
+
 import numpy as np
 from oracles import assert_same_cells
 
 import geonest as gn
-from geonest._util import record_of
+from geonest._util import data_of
 
-from . import chains
+from . import chains, priced
 from .ingredients import pick
 
 
@@ -48,13 +50,15 @@ def slabs(seed):
 
 def _lifted(problem, rng):
     """The same problem, with more axes along which nothing changes."""
-    record = record_of(problem)
+    record = data_of(problem)
     more = np.tile(rng.random(rng.integers(2, 5)), (len(problem.sites), 1))
     sites = np.hstack([problem.sites, more])
     densities = list(map(str, problem.densities))
     if isinstance(problem, gn.Hedonic):
-        return gn.Hedonic(sites, densities, cost=record.costs)
-    return gn.Congestion(sites, density=densities[0], energy=record.energy, cost=record.costs[0])
+        return gn.Hedonic(sites, densities, cost=[c.name for c in record.costs])
+    return gn.Congestion(
+        sites, density=densities[0], energy=record.energy, cost=record.costs[0].name
+    )
 
 
 def lifted(seed):
@@ -69,4 +73,30 @@ def lifted(seed):
         return {"nested": False}
     assert np.abs(solution.masses - truth.masses).max() < 1e-9
     assert len(solution.undetermined) == len(truth.masses)
+    return {"nested": True, "has an empty cell": solution.masses.min() == 0}
+
+
+def lifted_priced(seed):
+    """The same with capacities and dear sites, on a line or a gentle curve."""
+    rng = np.random.default_rng(seed)
+    n = pick(rng, [2, 3, 4, 6, 10, 30, 100])
+    t = pick(rng, [np.linspace(0, 1, n), np.sort(rng.random(n))])
+    sites = np.column_stack([t, 0.5 + pick(rng, [0, 0, 0.02]) * t**2])
+    fees = pick(rng, [0.01, 1, 1000]) * (rng.random(n) < 0.25) + pick(rng, [0, 150])
+    options = {
+        "density": pick(rng, ["1", "1 + x1", "4*x1*x2"]),
+        "energy": pick(rng, priced.ENERGIES)[0],
+        "fees": fees,
+        "capacities": priced.capacities_for(rng, n),
+    }
+    warnings.filterwarnings("ignore", "capacities are shares")
+    truth = gn.solve(gn.Congestion(sites, **options))
+    more = np.full((n, rng.integers(2, 5)), 0.5)
+    try:
+        solution = gn.solve(gn.Congestion(np.hstack([sites, more]), **options))
+    except gn.NotNestedError:
+        if truth.nested:
+            raise
+        return {"nested": False}
+    assert np.abs(solution.masses - truth.masses).max() < 1e-9
     return {"nested": True, "has an empty cell": solution.masses.min() == 0}

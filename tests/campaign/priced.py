@@ -22,7 +22,7 @@ ENERGIES = [
 ]
 
 
-def _capacities(rng, n):
+def capacities_for(rng, n):
     kinds = [
         np.full(n, pick(rng, [1, 1.01, 1.3, 3]) / n),
         rng.random(n) * 3 / n,
@@ -90,7 +90,7 @@ def solve(seed, sizes=SIZES):
         bought = shares(sites, -solution.potentials, densities[1], **options)
         assert np.abs(sold - bought).max() <= 2 * solution.residual + 1e-9
     else:
-        capacities = _capacities(rng, len(sites))
+        capacities = capacities_for(rng, len(sites))
         energy, marginal = pick(rng, ENERGIES)
         terms = {"energy": energy, "fees": fees, "capacities": capacities}
         solution = gn.solve(gn.Congestion(sites, density=densities[0], **terms, **options))
@@ -101,7 +101,7 @@ def solve(seed, sizes=SIZES):
     return {"iterations": solution.iterations, "residual": solution.residual}
 
 
-def on_the_verge(seed, n=3000):
+def near_ties(seed, n=3000):
     """Close sites on a curve, with rough fees and little congestion: many are nearly in use."""
     rng = np.random.default_rng(seed)
     curve = pick(rng, [gn.curves.line, gn.curves.scaled_parabola, gn.curves.quarter_circle])
@@ -111,9 +111,14 @@ def on_the_verge(seed, n=3000):
     capacities = pick(rng, [np.ones(n), 0.1 + 1.8 * rng.random(n)]) * pick(rng, [1.2, 3, 20]) / n
     energy, marginal = pick(rng, ENERGIES[:2] + ENERGIES[4:])
     terms = {"energy": energy, "fees": fees, "capacities": capacities}
-    solution = gn.solve(gn.Congestion(sites, density=density, **terms))
-    held = shares(sites, solution.potentials, density)
-    require_equilibrium(solution, held, marginal, fees, capacities)
+    return gn.Congestion(sites, density=density, **terms), marginal, fees, capacities
+
+
+def solve_near_ties(seed):
+    problem, *terms = near_ties(seed)
+    solution = gn.solve(problem)
+    held = shares(problem.sites, solution.potentials, problem.densities[0])
+    require_equilibrium(solution, held, *terms)
     return {"iterations": solution.iterations, "residual": solution.residual}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 import geonest as gn
-from geonest._util import record_of
+from geonest._util import data_of
 
 from . import ingredients
 from .ingredients import MARGINALS, POLYNOMIALS, WEIGHTS, pick
@@ -98,7 +98,7 @@ def _shares(case, potentials, k):
 def _require_equilibrium(case, solution):
     """f' at the reported masses brackets C - v, up to the rounding of both."""
     v, masses = solution.potentials, solution.masses
-    costs = record_of(case.problem).domain.width * np.ptp(case.problem.sites, axis=0).max()
+    costs = data_of(case.problem).domain.width * np.ptp(case.problem.sites, axis=0).max()
     slack = 64 * EPS * (np.abs(v).max() + abs(solution.constant) + costs)
     with np.errstate(all="ignore"):
         below = case.marginal(np.maximum(masses - 1e-13, 0))

@@ -9,14 +9,15 @@ from ..._checker.arithmetic import from_float, to_float
 from ..._checker.geometry.box import mean_over
 from ..._checker.geometry.polytopes import Cuboid
 from ..._errors import InputError, optional
-from ..._geometry.data import Density, Record
-from ..._geometry.density import Polynomial
+from ..._geometry.cost import QUADRATIC
+from ..._geometry.density import Density, Polynomial
 from ..._geometry.domain import rectangle
-from ..._geometry.engines.base import Engine, Setting
+from ..._geometry.engines.base import DiagramSpec, Engine
 from ..._geometry.engines.compiled import CompiledEngine
 from ..._numerics.exact import Numbers
+from ..._solve.data import ProblemData
 from ..._util import Floats
-from .plane import Paint, colours_of, draw_plane
+from .plane import ColorSpec, colours_of, draw_plane
 
 # Cells on a line, in space, and beyond.
 
@@ -26,7 +27,9 @@ _MOST_SEEN_THROUGH = 24  # polyhedra: with more, only the walls of the box are d
 _MOST_EDGED = 2500  # faces on the walls
 
 
-def draw_line(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
+def draw_line(
+    diagram: CompiledEngine, density: Density | None, ax: Any, color_spec: ColorSpec
+) -> None:
     """The density over each cell, and the sites beneath."""
     low, high = diagram.domain.bounds[:, 0]
     x = np.linspace(low, high, _SAMPLES)
@@ -39,7 +42,7 @@ def draw_line(diagram: CompiledEngine, density: Density | None, ax: Any, paint: 
         heights = np.array([to_float(polynomial(from_float(t))) for t in x.tolist()])
     sites = diagram.wrapped(diagram.sites.floats)
     are_fine = len(sites) > _MOST_INTERVALS
-    colours = colours_of(paint, sites, are_fine)
+    colours = colours_of(color_spec, sites, are_fine)
     owners = diagram.locate(Numbers(x[:, None].copy()))
     top = heights.max()
     picture = ax.imshow(colours.cells[None, owners], extent=(low, high, 0, top), aspect="auto")
@@ -79,15 +82,15 @@ def _add_wall(ax: Any, wall: int, faces: list[Floats], **style: Any) -> None:
     ax.add_collection3d(Wall(_closed(faces), **style))
 
 
-def _draw_walls(diagram: CompiledEngine, ax: Any, paint: Paint) -> None:
+def _draw_walls(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> None:
     walls, owners, faces = zip(*diagram.wall_faces())
     are_fine = len(faces) > _MOST_EDGED or (
         diagram.nested and len(diagram.sites) > _MOST_INTERVALS / 2
     )
-    colours = colours_of(paint, diagram.wrapped(diagram.sites.floats), are_fine).cells
+    colours = colours_of(color_spec, diagram.wrapped(diagram.sites.floats), are_fine).cells
     for wall in range(6):
         chosen = np.flatnonzero(np.equal(walls, wall))
-        light = (0.82, 0.92, 1.0)[wall // 2] if paint.values is None else 1.0
+        light = (0.82, 0.92, 1.0)[wall // 2] if color_spec.values is None else 1.0
         shades = light * colours[np.take(owners, chosen)]
         edges = {
             "edgecolors": shades if are_fine else "0.2",
@@ -97,11 +100,11 @@ def _draw_walls(diagram: CompiledEngine, ax: Any, paint: Paint) -> None:
         _add_wall(ax, wall, [faces[k] for k in chosen], facecolors=shades, **edges)
 
 
-def _draw_through(diagram: CompiledEngine, ax: Any, paint: Paint) -> None:
+def _draw_through(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> None:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     sites = diagram.wrapped(diagram.sites.floats)
-    colours = colours_of(paint, sites, False)
+    colours = colours_of(color_spec, sites, False)
     owners, faces = zip(
         *((i, points[ring]) for i, (points, rings) in diagram.solids() for ring in rings)
     )
@@ -114,11 +117,15 @@ def _draw_through(diagram: CompiledEngine, ax: Any, paint: Paint) -> None:
     )
 
 
-def draw_space(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
+def draw_space(
+    diagram: CompiledEngine, density: Density | None, ax: Any, color_spec: ColorSpec
+) -> None:
     is_few = (
-        len(diagram.sites) <= _MOST_SEEN_THROUGH and not diagram.periodic and paint.values is None
+        len(diagram.sites) <= _MOST_SEEN_THROUGH
+        and not diagram.periodic
+        and color_spec.values is None
     )
-    (_draw_through if is_few else _draw_walls)(diagram, ax, paint)
+    (_draw_through if is_few else _draw_walls)(diagram, ax, color_spec)
     (left, front, bottom), (right, back, top) = diagram.domain.bounds
     ax.computed_zorder = False
     ax.set(xlim=(left, right), ylim=(front, back), zlim=(bottom, top), proj_type="ortho")
@@ -135,17 +142,21 @@ def _section(diagram: Engine) -> CompiledEngine:
     sites = diagram.sites.floats
     low, high = diagram.domain.bounds
     centre = (low + high)[2:] / 2
-    if diagram.cost == "quadratic":
+    if diagram.cost == QUADRATIC:
         costs = np.square(sites[:, 2:] - centre).sum(axis=1)
     else:
         costs = -(sites[:, 2:] * centre).sum(axis=1)
     square = rectangle(*map(from_float, (*low[:2].tolist(), *high[:2].tolist())))
     potentials = Numbers(diagram.potentials.floats - costs)
-    return CompiledEngine(Setting(Numbers(sites[:, :2].copy()), potentials, square, diagram.cost))
+    return CompiledEngine(
+        DiagramSpec(Numbers(sites[:, :2].copy()), potentials, square, diagram.cost)
+    )
 
 
-def draw_section(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
-    draw_plane(_section(diagram), None, ax, paint)
+def draw_section(
+    diagram: CompiledEngine, density: Density | None, ax: Any, color_spec: ColorSpec
+) -> None:
+    draw_plane(_section(diagram), None, ax, color_spec)
     ax.set_xlabel("$x_1$, with $x_3, \\ldots$ at the centre of the box")
 
 
@@ -163,30 +174,32 @@ def new_figure(rows: int, columns: int, dimension: int = 2) -> tuple[Any, Any]:
     return figure, figure.subplots(rows, columns, **_axes_options(dimension))
 
 
-def plot_diagram(diagram: Engine, density: Density | None, ax: Any, paint: Paint) -> Any:
+def plot_diagram(diagram: Engine, density: Density | None, ax: Any, color_spec: ColorSpec) -> Any:
     dimension = diagram.domain.dimension
     if ax is None:
         ax = pyplot().subplots(layout="constrained", **_axes_options(dimension))[1]
     if (getattr(ax, "name", None) == "3d") != (dimension == 3):
         raise InputError("ax must have projection='3d' for cells in space, and only for those")
     draw = {1: draw_line, 2: draw_plane, 3: draw_space}.get(dimension, draw_section)
-    compiled = diagram if isinstance(diagram, CompiledEngine) else CompiledEngine(diagram.setting)
-    draw(compiled, density, ax, paint)
-    if paint.values is not None:
+    compiled = diagram if isinstance(diagram, CompiledEngine) else CompiledEngine(diagram.spec)
+    draw(compiled, density, ax, color_spec)
+    if color_spec.values is not None:
         bar = ax.inset_axes([1.04 + 0.1 * (dimension == 3), 0.1, 0.04, 0.8])
-        ax.figure.colorbar(paint.scale(), cax=bar).set_label(paint.label, parse_math=False)
+        ax.figure.colorbar(color_spec.scale(), cax=bar).set_label(
+            color_spec.label, parse_math=False
+        )
     return ax
 
 
-def plot_solution(record: Record, diagrams: list[Engine], ax: Any, paint: Paint) -> Any:
+def plot_solution(data: ProblemData, diagrams: list[Engine], ax: Any, color_spec: ColorSpec) -> Any:
     count = len(diagrams)
     if ax is None:
-        options = _axes_options(record.domain.dimension)
+        options = _axes_options(data.domain.dimension)
         ax = pyplot().subplots(1, count, figsize=(5 * count, 5), layout="compressed", **options)[1]
     if np.size(ax) != count:
         raise InputError(f"ax must be {count} axes, one for each population, not {np.size(ax)}")
     for k, (axes, diagram) in enumerate(zip(np.ravel(ax), diagrams)):
-        plot_diagram(diagram, record.densities[k], axes, paint)
+        plot_diagram(diagram, data.densities[k], axes, color_spec)
         who = f", population {k + 1}" if count > 1 else ""
-        axes.set_title(f"{record.kind.title()}{who}: N = {len(record.sites)}")
+        axes.set_title(f"{data.kind.title()}{who}: N = {len(data.sites)}")
     return ax

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import InputError
-from ..._geometry.data import Density
-from ..._geometry.domain import Domain
+from ..._geometry.density import Density
+from ..._geometry.domain import Region
 from ..._geometry.engines.base import Engine
 from ..._geometry.engines.compiled import CompiledEngine
 from ..._geometry.marginal import in_a_strip
@@ -80,7 +80,7 @@ _CORNERS = np.array(
 )
 
 
-class Paint(NamedTuple):
+class ColorSpec(NamedTuple):
     values: Floats | None = None  # None to colour by site
     label: str = ""
     cmap: Any = None
@@ -137,16 +137,16 @@ def _by_site(sites: Floats, are_fine: bool) -> Floats:
     )
 
 
-def colours_of(paint: Paint, sites: Floats, are_fine: bool) -> Colours:
-    if paint.values is None:
+def colours_of(color_spec: ColorSpec, sites: Floats, are_fine: bool) -> Colours:
+    if color_spec.values is None:
         dots = _by_site(sites, are_fine)
         return Colours(0.42 + 0.58 * dots, dots)
-    if len(paint.values) != len(sites):
+    if len(color_spec.values) != len(sites):
         raise InputError(
-            f"color must have {len(sites)} numbers, one for each site, not {len(paint.values)}"
+            f"color must have {len(sites)} numbers, one for each site, not {len(color_spec.values)}"
         )
-    shades = paint.scale().to_rgba(paint.values)[:, :3]
-    shades[~np.isfinite(paint.values)] = 1
+    shades = color_spec.scale().to_rgba(color_spec.values)[:, :3]
+    shades[~np.isfinite(color_spec.values)] = 1
     return Colours(shades, shades)
 
 
@@ -159,7 +159,7 @@ _VEIL = 0.72  # how much of a colour is gone where nobody lives
 _NOTE = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "size": 6}
 
 
-def _draw_outline(ax: Any, domain: Domain) -> Any:
+def _draw_outline(ax: Any, domain: Region) -> Any:
     """Returns the patch, to clip the rest with."""
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
@@ -169,7 +169,7 @@ def _draw_outline(ax: Any, domain: Domain) -> Any:
     return ax.add_patch(PathPatch(outline, fill=False, edgecolor="0.2", linewidth=0.8, zorder=3))
 
 
-def _draw_density(ax: Any, measure: Measure, domain: Domain) -> Any:
+def _draw_density(ax: Any, measure: Measure, domain: Region) -> Any:
     """A white veil. Each pixel has the mean of the density over it, so every kind will do."""
     from matplotlib.colors import LinearSegmentedColormap
 
@@ -200,14 +200,14 @@ def _draw_fill(ax: Any, diagram: Engine, shapes: Shapes, colours: Floats) -> Any
         )
         cells.set_linewidth(0.2)  # covers the seams that antialiasing leaves
         return ax.add_collection(cells)
-    assert isinstance(diagram.domain, Domain)
+    assert isinstance(diagram.domain, Region)
     low, high = diagram.domain.bounds
     sizes = np.ceil(_SAMPLES * (high - low) / diagram.domain.width).astype(int)
     x, y = np.meshgrid(
         *(a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, sizes))
     )
     if not diagram.domain.is_convex:  # the outline clips the picture more finely than pixels would
-        diagram = CompiledEngine(diagram.setting._replace(domain=diagram.domain.hull))
+        diagram = CompiledEngine(diagram.spec._replace(domain=diagram.domain.hull))
     owners = diagram.locate(Numbers(np.column_stack([x.ravel(), y.ravel()])))
     picture = np.vstack([colours, np.ones(3)])[owners].reshape(*x.shape, 3)
     return ax.imshow(picture, extent=(low[0], high[0], low[1], high[1]), origin="lower", zorder=1)
@@ -226,7 +226,7 @@ def _draw_ties(ax: Any, diagram: Engine, shapes: Shapes, chosen: Mask) -> Ints:
     import shapely
     from matplotlib.collections import LineCollection
 
-    assert isinstance(diagram.domain, Domain)
+    assert isinstance(diagram.domain, Region)
     pieces = np.flatnonzero(chosen)
     pieces = pieces[: 0 if diagram.periodic or len(pieces) > _MOST_TIES else None]
     hulls = [shapely.convex_hull(shapely.multipoints(shapes.corners(k))) for k in pieces.tolist()]
@@ -255,7 +255,7 @@ def _draw_sites(ax: Any, sites: Floats, colours: Floats, marked: Ints, are_fine:
     ax.scatter(*sites.T, s=size**2, c=colours, zorder=4, **rim)
 
 
-def _frame(ax: Any, domain: Domain, sites: Floats) -> None:
+def _frame(ax: Any, domain: Region, sites: Floats) -> None:
     """With a margin, so that a site on the boundary is whole."""
     low, high = domain.bounds
     reach = _NEAR * domain.width
@@ -268,14 +268,16 @@ def _frame(ax: Any, domain: Domain, sites: Floats) -> None:
         ax.locator_params(axis="x", nbins=3)
 
 
-def draw_plane(diagram: CompiledEngine, density: Density | None, ax: Any, paint: Paint) -> None:
+def draw_plane(
+    diagram: CompiledEngine, density: Density | None, ax: Any, color_spec: ColorSpec
+) -> None:
     domain = diagram.domain
-    assert isinstance(domain, Domain)
+    assert isinstance(domain, Region)
     shapes = Shapes(diagram)
     sites = diagram.wrapped(diagram.sites.floats)
-    colours = colours_of(paint, sites, shapes.are_fine)
+    colours = colours_of(color_spec, sites, shapes.are_fine)
     outline = _draw_outline(ax, domain)
-    if density is not None and paint.values is None:  # a veil would falsify a colour bar
+    if density is not None and color_spec.values is None:  # a veil would falsify a colour bar
         _draw_density(ax, measure_of(density, domain, True), domain).set_clip_path(outline)
     _draw_fill(ax, diagram, shapes, colours.cells).set_clip_path(outline)
     outlined = shapes.outlined()

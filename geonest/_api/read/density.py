@@ -13,10 +13,9 @@ from ..._checker.geometry.polytopes import Cuboid
 from ..._checker.geometry.positivity import negative_point_in, negative_point_in_box
 from ..._checker.statement import Point, Unproved
 from ..._errors import InputError
-from ..._geometry.data import Density
-from ..._geometry.density import Polynomial, Sampled, one
-from ..._geometry.domain import AnyDomain, Domain, unit_box
-from ..._util import Face, record_of
+from ..._geometry.density import Density, PiecewiseDensity, Polynomial, one
+from ..._geometry.domain import Domain, Region, unit_box
+from ..._util import HasData, data_of
 from .domain import UNIT_SQUARE, require_width
 from .formulas import read_polynomial
 from .sampled import Mesh, Pixels
@@ -27,7 +26,7 @@ _SLACK = 1e-9  # of the width: a domain may have been rounded
 
 
 class Approximation(dict[tuple[int, ...], Fraction]):
-    def __init__(self, terms: Mapping[tuple[int, ...], Fraction], domain: AnyDomain) -> None:
+    def __init__(self, terms: Mapping[tuple[int, ...], Fraction], domain: Domain) -> None:
         super().__init__(terms)
         self._domain = domain
 
@@ -40,11 +39,11 @@ class Approximation(dict[tuple[int, ...], Fraction]):
         return Approximation(self, self._domain)
 
 
-def home_of(approximation: Approximation) -> AnyDomain:
+def home_of(approximation: Approximation) -> Domain:
     return approximation._domain  # noqa: SLF001
 
 
-def require_covered(approximation: Approximation, domain: AnyDomain, name: str) -> None:
+def require_covered(approximation: Approximation, domain: Domain, name: str) -> None:
     home = home_of(approximation)
     if home.dimension != domain.dimension:
         raise InputError(f"{name} has {home.dimension} variables, not {domain.dimension}")
@@ -60,7 +59,7 @@ def require_covered(approximation: Approximation, domain: AnyDomain, name: str) 
 _BATCH = 1024  # patches tried at once; the first batch nearly always settles it
 
 
-def read_density(source: Any, domain: AnyDomain, name: str = "density") -> Density:
+def read_density(source: Any, domain: Domain, name: str = "density") -> Density:
     dimension = domain.dimension
     if isinstance(source, Approximation):
         require_covered(source, domain, name)
@@ -79,27 +78,27 @@ def read_density(source: Any, domain: AnyDomain, name: str = "density") -> Densi
     if is_array:
         raise InputError(f"{name} is an array: say where it lies with Pixels(array, extent)")
     if isinstance(source, Pixels | Mesh):
-        sampled: Face[Sampled] = source
-        return record_of(sampled)
+        sampled: HasData[PiecewiseDensity] = source
+        return data_of(sampled)
     return read_polynomial(source, name, dimension)
 
 
-def _hull(density: Face[Sampled]) -> Domain:
-    return require_width(record_of(density).hull, "points")
+def _hull(density: HasData[PiecewiseDensity]) -> Region:
+    return require_width(data_of(density).hull, "points")
 
 
-def default_domain(densities: Collection[Any], dimension: int) -> AnyDomain:
+def default_domain(densities: Collection[Any], dimension: int) -> Domain:
     """The hull of the pictures and meshes; else an approximation's domain; else the unit box."""
     pictures = [density for density in densities if isinstance(density, Pixels | Mesh)]
     if pictures and dimension == 2:
-        return Domain(convex_hull([x for picture in pictures for x in _hull(picture).corners]))
+        return Region(convex_hull([x for picture in pictures for x in _hull(picture).corners]))
     homes = (home_of(density) for density in densities if isinstance(density, Approximation))
     unit = UNIT_SQUARE if dimension == 2 else unit_box(dimension)
     return next((home for home in homes if home.dimension == dimension), unit)
 
 
-def _negative_point(polynomial: fmpq_mpoly, domain: AnyDomain, name: str) -> Point | None:
-    if isinstance(domain, Domain):
+def _negative_point(polynomial: fmpq_mpoly, domain: Domain, name: str) -> Point | None:
+    if isinstance(domain, Region):
         return negative_point_in(polynomial, domain.corners, domain.pieces())
     try:
         return negative_point_in_box(polynomial, Cuboid(domain.low, domain.high))
@@ -111,7 +110,7 @@ def _negative_point(polynomial: fmpq_mpoly, domain: AnyDomain, name: str) -> Poi
 
 
 @lru_cache(maxsize=64)
-def _require_population(density: Polynomial, domain: AnyDomain, name: str) -> None:
+def _require_population(density: Polynomial, domain: Domain, name: str) -> None:
     if not density.terms:
         raise InputError(f"{name} is zero")
     polynomial = density.element
@@ -124,7 +123,7 @@ def _require_population(density: Polynomial, domain: AnyDomain, name: str) -> No
         )
 
 
-def _meets(density: Sampled, domain: Domain) -> bool:
+def _meets(density: PiecewiseDensity, domain: Region) -> bool:
     """Whether some patch that is not zero has area in the domain."""
     import shapely
 
@@ -141,12 +140,12 @@ def _meets(density: Sampled, domain: Domain) -> bool:
     return False
 
 
-def read_population(source: Any, domain: AnyDomain, name: str) -> Density:
+def read_population(source: Any, domain: Domain, name: str) -> Density:
     density = read_density(source, domain, name)
     if density is one(domain.dimension):
         return density
     if isinstance(density, Polynomial):
         _require_population(density, domain, name)
-    elif isinstance(domain, Domain) and not _meets(density, domain):
+    elif isinstance(domain, Region) and not _meets(density, domain):
         raise InputError(f"{name} is zero all over the domain")
     return density

@@ -11,7 +11,7 @@ from ..._checker.arithmetic import to_float
 from ..._checker.geometry.polygons import convex_hull, sides
 from ..._checker.statement import Ring
 from ..._errors import InputError, warn
-from ..._geometry.domain import AnyDomain, Box, Domain, rectangle, unit_box
+from ..._geometry.domain import Box, Domain, Region, rectangle, unit_box
 from ..._geometry.polygons import Polygon, shape_of, winds_once
 from ..._numerics.exact import MAX_COORDINATE
 from ..._util import brief
@@ -151,7 +151,7 @@ def _is_geometric(source: Any) -> bool:
     return hasattr(source, "__geo_interface__") or isinstance(source, dict | str)
 
 
-def read_box(source: Any, name: str) -> Domain:
+def read_box(source: Any, name: str) -> Region:
     box = read_array(source, name, (4,), MAX_COORDINATE)
     width, height = box.floats[2:] - box.floats[:2]
     if not min(width, height) >= MIN_WIDTH:
@@ -162,13 +162,13 @@ def read_box(source: Any, name: str) -> Domain:
     return rectangle(*box.exact)
 
 
-def require_width(domain: Domain, name: str) -> Domain:
+def require_width(domain: Region, name: str) -> Region:
     if not domain.rounded.corners or np.ptp(domain.ring, axis=0).min() < MIN_WIDTH:
         raise InputError(f"{name} is flat: it has no area, or is narrower than {MIN_WIDTH:g}")
     return domain
 
 
-def _read_region(source: Any) -> Domain:
+def _read_region(source: Any) -> Region:
     """None for the unit square; ``(xmin, ymin, xmax, ymax)``; or shapely, GeoJSON or WKT."""
     if source is None:
         return UNIT_SQUARE
@@ -182,10 +182,10 @@ def _read_region(source: Any) -> Domain:
         return read_box(source, "domain")
     polygons = read_outlines(source)
     hull = convex_hull(point for polygon in polygons for ring in polygon for point in ring)
-    convex = require_width(Domain(hull), "domain")
+    convex = require_width(Region(hull), "domain")
     if len(polygons) == len(polygons[0]) == 1 and winds_once(polygons[0][0], hull):
         return convex
-    domain = Domain(hull, polygons)
+    domain = Region(hull, polygons)
     _ = domain.triangles  # this is what refuses an invalid polygon
     return domain
 
@@ -211,8 +211,8 @@ def _read_solid(source: Any, dimension: int) -> Box:
     return Box(tuple(ends.exact[:dimension]), tuple(ends.exact[dimension:]))
 
 
-def read_domain(source: Any, dimension: int = 2) -> AnyDomain:
-    if isinstance(source, Domain | Box):
+def read_domain(source: Any, dimension: int = 2) -> Domain:
+    if isinstance(source, Region | Box):
         return source
     if dimension == 2:
         return _read_region(source)

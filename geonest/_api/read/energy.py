@@ -14,7 +14,7 @@ from ..._checker.energy.syntax import Step
 from ..._checker.statement import Unproved
 from ..._errors import InputError
 from ..._numerics.exact import MAX_POTENTIAL
-from ..._util import brief, public, record_of
+from ..._util import brief, data_of, public
 from .formulas import MAX_BITS, is_expression, parse
 from .numbers import read_positive
 
@@ -30,11 +30,11 @@ class Entropy:
     """
 
     def __init__(self, weight: Any = 1) -> None:
-        self._record = read_positive(weight, "weight")
+        self._data = read_positive(weight, "weight")
 
     @property
     def weight(self) -> float:
-        return to_float(self._record)
+        return to_float(self._data)
 
     def __repr__(self) -> str:
         return f"Entropy(weight={self.weight:g})"
@@ -91,7 +91,7 @@ def read_energy(source: Any) -> fmpq | str:
     if source is None:
         return fmpq(0)
     if isinstance(source, Entropy):
-        return record_of(source)
+        return data_of(source)
     is_a_name = isinstance(source, str) and source.strip().lower().startswith(("none", "entropy"))
     if is_a_name or not is_expression(source) or not isinstance(source, Hashable):
         raise InputError(

@@ -16,7 +16,7 @@ _GDAL_METADATA = 42112
 WHITE_IS_ZERO = 0
 
 
-class Shades(NamedTuple):
+class GreyLevels(NamedTuple):
     brightness: Any
     white: Any = None  # the largest brightness that the format has, if it has one
     opacity: Any = True  # 0 where there is no data
@@ -32,11 +32,11 @@ class Shades(NamedTuple):
         return values if self.opacity is True else values * self.opacity
 
 
-def shades_of(bands: Any, white: int | None, opacity: Any = True) -> Shades:
+def shades_of(bands: Any, white: int | None, opacity: Any = True) -> GreyLevels:
     """From (rows, columns) greys or (rows, columns, 3) colours."""
     if bands.ndim == 2:
-        return Shades(bands, white, opacity)
-    return Shades(bands @ _LUMA, white and white * int(_LUMA.sum()), opacity)
+        return GreyLevels(bands, white, opacity)
+    return GreyLevels(bands @ _LUMA, white and white * int(_LUMA.sum()), opacity)
 
 
 def _afresh(image: Any) -> Any:
@@ -67,7 +67,7 @@ def is_deep_colour(image: Any) -> bool:
     return is_deep and image.mode in ("RGB", "RGBA", "LA") and image.format != "BMP"
 
 
-def _tiff_greys(values: Any, tags: Any) -> Shades:
+def _tiff_greys(values: Any, tags: Any) -> GreyLevels:
     bits = int(np.ravel(tags.get(BITS, 1))[0])
     kind = " uif"[int(np.ravel(tags.get(_SAMPLE_FORMAT, 1))[0]) % 4]
     if bits in (8, 32) and kind in "ui":  # Pillow takes the first as unsigned, the second as signed
@@ -85,13 +85,13 @@ def _tiff_greys(values: Any, tags: Any) -> Shades:
         stored = 255 - values if bits == 8 and tags.get(PHOTOMETRIC) == WHITE_IS_ZERO else values
         with np.errstate(over="ignore"):
             opacity = ~np.isnan(stored) if math.isnan(missing) else stored != missing
-    shades = Shades(values, white, opacity)
+    shades = GreyLevels(values, white, opacity)
     if bits > 8 and tags.get(PHOTOMETRIC) == WHITE_IS_ZERO:  # Pillow has turned shallower ones
         return shades._replace(brightness=shades.density(invert=True))
     return shades
 
 
-def read_shades(image: Any) -> Shades:
+def read_shades(image: Any) -> GreyLevels:
     """`numpy.asarray` would give the indices into a palette, and ignore a photo's rotation."""
     from PIL import ImageOps
 
@@ -109,12 +109,12 @@ def read_shades(image: Any) -> Shades:
             return _tiff_greys(values, tags)
         white = {"1": 1, "L": 255, "F": None}.get(image.mode, 65535)
         if levels and white:  # Pillow has stretched them, and rounded
-            return Shades(np.rint(values * (levels / white)), levels)
+            return GreyLevels(np.rint(values * (levels / white)), levels)
         if (clear := image.info.get("transparency")) is None:
-            return Shades(values, white)
+            return GreyLevels(values, white)
         if (top := {"1": 1, "L;2": 3, "L;4": 15}.get(stored)) and white:
             clear = min(clear * (white // top), white) if clear <= top else min(clear, white)
-        return Shades(values, white, values != clear)
+        return GreyLevels(values, white, values != clear)
     colours = np.asarray(image.convert("RGBA"))
     if levels and levels < 255:
         return shades_of(np.rint(colours[..., :3] * (levels / 255)), levels)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..._errors import InputError, warn
-from ..._geometry.density import Raster, Triangulated
+from ..._geometry.density import MeshDensity, PixelDensity
 from ..._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
 from ..._util import Floats, Ints, brief, public
 from .domain import read_box
@@ -78,7 +78,7 @@ def overlapping(points: Floats, triangles: Ints) -> list[int]:
     return list(map(int, solid[_doubly_covered(points[turned], probes)]))
 
 
-MAX_PATCHES = 2**24
+MAX_ELEMENTS = 2**24
 
 
 def _read_values(values: Any, name: str, shape: tuple[int | None, ...]) -> Numbers:
@@ -94,8 +94,8 @@ def _read_values(values: Any, name: str, shape: tuple[int | None, ...]) -> Numbe
 
 
 def require_few(count: int, name: str, kind: str = "pixels") -> None:
-    if count > MAX_PATCHES:
-        raise InputError(f"{name} has more {kind} than the limit of {MAX_PATCHES}")
+    if count > MAX_ELEMENTS:
+        raise InputError(f"{name} has more {kind} than the limit of {MAX_ELEMENTS}")
 
 
 @public
@@ -130,7 +130,7 @@ class Pixels:
         require_few(array.size if isinstance(array, np.ndarray) else 0, "array")
         values = _read_values(array, "array", (None, None))
         require_few(values.floats.size, "array")
-        self._record = Raster(values, read_box(extent, "extent"))
+        self._data = PixelDensity(values, read_box(extent, "extent"))
 
     @classmethod
     def from_function(cls, function: Any, shape: Any, extent: Any = (0, 0, 1, 1)) -> Self:
@@ -146,7 +146,7 @@ class Pixels:
         require_function(function)
         if not np.iterable(shape) or len(sizes := list(shape)) != 2:
             raise InputError(f"shape must be (rows, columns), not {brief(shape)}")
-        rows, columns = (read_count(size, "shape", 1, MAX_PATCHES) for size in sizes)
+        rows, columns = (read_count(size, "shape", 1, MAX_ELEMENTS) for size in sizes)
         require_few(rows * columns, "shape")
         (left, bottom), (right, top) = read_box(extent, "extent").bounds
         x = left + (right - left) * (np.arange(columns) + 0.5) / columns
@@ -154,7 +154,7 @@ class Pixels:
         return cls(sampled(function, np.meshgrid(x, y)), extent)
 
     def __repr__(self) -> str:
-        return repr(self._record)
+        return repr(self._data)
 
 
 def _read_nodes(points: Any) -> Numbers:
@@ -181,7 +181,7 @@ def _read_triangles(triangles: Any, count: int) -> Ints:
     return indices.astype(np.int32)
 
 
-def _read_mesh(nodes: Numbers, corners: Ints, values: Any, at: str | None) -> Triangulated:
+def _read_mesh(nodes: Numbers, corners: Ints, values: Any, at: str | None) -> MeshDensity:
     heights = _read_values(values, "values", (None,))
     counts = {"points": len(nodes), "triangles": len(corners)}
     if at is not None:
@@ -195,9 +195,9 @@ def _read_mesh(nodes: Numbers, corners: Ints, values: Any, at: str | None) -> Tr
             "the points. Which is meant? Say at='points' or at='triangles'"
         )
     if fits[0] == "points":
-        return Triangulated(nodes, corners, heights)
+        return MeshDensity(nodes, corners, heights)
     own = np.arange(corners.size, dtype=np.int32)  # each triangle gets points of its own
-    return Triangulated(nodes[corners.ravel()], own.reshape(-1, 3), heights[own // 3])
+    return MeshDensity(nodes[corners.ravel()], own.reshape(-1, 3), heights[own // 3])
 
 
 @public
@@ -226,12 +226,12 @@ class Mesh:
     def __init__(self, points: Any, triangles: Any, values: Any, *, at: str | None = None) -> None:
         nodes = _read_nodes(points)
         corners = _read_triangles(triangles, len(nodes))
-        self._record = _read_mesh(nodes, corners, values, at)
+        self._data = _read_mesh(nodes, corners, values, at)
         if pair := overlapping(nodes.floats, corners):
             raise InputError(f"triangles[{min(pair)}] and triangles[{max(pair)}] overlap")
 
     def __repr__(self) -> str:
-        return repr(self._record)
+        return repr(self._data)
 
 
 def saved_mesh(points: Any, triangles: Any, values: Any) -> Mesh:
@@ -239,5 +239,5 @@ def saved_mesh(points: Any, triangles: Any, values: Any) -> Mesh:
     nodes = _read_nodes(points)
     at = "points" if np.size(values) == len(nodes) else "triangles"
     mesh = Mesh.__new__(Mesh)
-    mesh._record = _read_mesh(nodes, _read_triangles(triangles, len(nodes)), values, at)  # noqa: SLF001
+    mesh._data = _read_mesh(nodes, _read_triangles(triangles, len(nodes)), values, at)  # noqa: SLF001
     return mesh

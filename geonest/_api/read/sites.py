@@ -9,13 +9,14 @@ import numpy as np
 from flint import fmpq
 
 from ..._checker.arithmetic import from_float, to_float
-from ..._checker.geometry.tiling import copies_of
-from ..._demand.formula import ends_of
+from ..._checker.geometry.tiling import images_of
 from ..._errors import InputError, warn
-from ..._geometry.domain import AnyDomain, Domain
+from ..._geometry.cost import BILINEAR, COSTS, Cost
+from ..._geometry.domain import Domain, Region
 from ..._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
+from ..._solve.congestion import ends_of
 from ..._util import Floats, brief
-from .numbers import read_array
+from .numbers import read_array, read_choice
 
 _FAR = 3  # widths from the centre of the domain
 
@@ -32,7 +33,7 @@ def _require_unlike(sites: Floats, reason: str) -> None:
         ).in_row(j)
 
 
-def require_distinct(sites: Numbers, domain: AnyDomain, periodic: tuple[int, ...]) -> None:
+def require_distinct(sites: Numbers, domain: Domain, periodic: tuple[int, ...]) -> None:
     """On a torus, neither as they are written nor as they are rounded may two be periods apart."""
     _require_unlike(sites.floats, "in float64")
     if not periodic:
@@ -42,7 +43,7 @@ def require_distinct(sites: Numbers, domain: AnyDomain, periodic: tuple[int, ...
     reason = "wrapped into the periodic box, in float64"
     inside = wrapped(sites.floats, domain.bounds, periodic)
     _require_unlike(inside, reason)
-    copies = copies_of([], domain.rings, periodic)
+    copies = images_of([], domain.rings, periodic)
     low, high = domain.bounds
     inside = sites.floats.copy()
     if not sites.are_floats or any(from_float(to_float(x)) != x for x in copies.low + copies.high):
@@ -51,7 +52,7 @@ def require_distinct(sites: Numbers, domain: AnyDomain, periodic: tuple[int, ...
         _require_unlike(inside, reason)
 
 
-def warn_if_far(sites: Floats, domain: AnyDomain) -> None:
+def warn_if_far(sites: Floats, domain: Domain) -> None:
     """Sites in degrees or metres, beside a unit square that nobody asked for."""
     reach = _FAR * domain.width
     if max(abs(x - o) for x, o in zip(sites[0].tolist(), domain.origin.tolist())) <= reach:
@@ -79,7 +80,7 @@ def _read_flags(periodic: Any, dimension: int) -> list[Any]:
     return flags
 
 
-def require_near(sites: Floats, domain: AnyDomain, axes: tuple[int, ...]) -> None:
+def require_near(sites: Floats, domain: Domain, axes: tuple[int, ...]) -> None:
     for axis in axes:
         low, high = domain.bounds[:, axis].tolist()
         is_far = np.abs(sites[:, axis] - low) > _MOST_PERIODS * (high - low)
@@ -91,18 +92,22 @@ def require_near(sites: Floats, domain: AnyDomain, axes: tuple[int, ...]) -> Non
             ).in_row(i)
 
 
+def read_cost(name: Any) -> Cost:
+    return COSTS[read_choice(name, "cost", COSTS)]
+
+
 def read_periodic(
-    periodic: Any, sites: Floats, domain: AnyDomain, costs: Iterable[str]
+    periodic: Any, sites: Floats, domain: Domain, costs: Iterable[Cost]
 ) -> tuple[int, ...]:
     """The axes that wrap round."""
     if periodic is False:
         return ()
     axes = tuple(k for k, flag in enumerate(_read_flags(periodic, domain.dimension)) if flag)
-    if axes and "bilinear" in costs:
+    if axes and BILINEAR in costs:
         raise InputError("periodic needs the quadratic cost: the bilinear one has no least copy")
     if axes and domain.dimension > _MOST_DIMENSIONS:
         raise InputError(f"periodic works in up to three dimensions, not {domain.dimension}")
-    if axes and isinstance(domain, Domain) and not domain.is_rectangle:
+    if axes and isinstance(domain, Region) and not domain.is_rectangle:
         raise InputError("periodic needs a domain that is a rectangle along the axes")
     require_near(sites, domain, axes)
     return axes

@@ -20,9 +20,9 @@ from ..arithmetic import (
 from ..statement import Picture, Point, Triangles, require
 from .marginal import Flat, FlatTiling
 from .nestedness import TRIALS, Skips
-from .polytopes import BoxCutter, Cuboid, Part, Polytope
+from .polytopes import BoxClipper, Cuboid, Part, Polytope
 from .positivity import negative_point_in_box
-from .tiling import Copies, Facet
+from .tiling import Facet, Images
 
 # Integrals of a polynomial over the cells of a box: rationals, or balls if that is quicker.
 
@@ -134,14 +134,14 @@ def _across(facet: Facet, slack: fmpq) -> tuple[Point, Point]:
     return tuple(x - length * n for x, n in pairs), tuple(x + length * n for x, n in pairs)
 
 
-def _costs(affine: list[Affine], copies: Copies, point: Point) -> list[tuple[fmpq, int]]:
+def _costs(affine: list[Affine], copies: Images, point: Point) -> list[tuple[fmpq, int]]:
     """Of each site, less a term that all share; and which copy has it."""
     inside = copies.wrapped(point)
     sites = range(len(affine) // copies.per_site)
     return [min((value_at(affine[k], inside), k) for k in copies.of(i)) for i in sites]
 
 
-def _lasts(affine: list[Affine], copies: Copies, facet: Facet, skips: Skips, slack: fmpq) -> bool:
+def _lasts(affine: list[Affine], copies: Images, facet: Facet, skips: Skips, slack: fmpq) -> bool:
     start, stop = _across(facet, slack)
     for point in map(copies.wrapped, (start, stop)):
         if not all(low < x < high for low, x, high in zip(copies.low, point, copies.high)):
@@ -162,8 +162,8 @@ def _lasts(affine: list[Affine], copies: Copies, facet: Facet, skips: Skips, sla
     )
 
 
-def has_lasting_facet(tiling: FlatTiling[Any], copies: Copies, skips: Skips, slack: fmpq) -> bool:
-    cutter = tiling.cutter
+def has_lasting_facet(tiling: FlatTiling[Any], copies: Images, skips: Skips, slack: fmpq) -> bool:
+    clipper = tiling.clipper
     count = copies.per_site
 
     def is_hopeful(k: int, facet: Facet) -> bool:
@@ -176,8 +176,8 @@ def has_lasting_facet(tiling: FlatTiling[Any], copies: Copies, skips: Skips, sla
 
     present = [k for k, cell in enumerate(tiling.cells) if cell]
     pieces = [*filter(skips_any, present), *(present if copies.axes else ())]
-    facets = (f for k in pieces for f in cutter.facets(tiling.cells[k]) if is_hopeful(k, f))
-    return any(_lasts(cutter.affine, copies, f, skips, slack) for f in islice(facets, TRIALS))
+    facets = (f for k in pieces for f in clipper.facets(tiling.cells[k]) if is_hopeful(k, f))
+    return any(_lasts(clipper.affine, copies, f, skips, slack) for f in islice(facets, TRIALS))
 
 
 class BoxPopulation(Flat[Part | None]):
@@ -187,11 +187,11 @@ class BoxPopulation(Flat[Part | None]):
         polynomial = polynomial_of(terms, len(box.low))
         require(negative_point_in_box(polynomial, box) is None, "a density is negative")
         self._box = box
-        self._copies = Copies(sites, (), *box)
+        self._copies = Images(sites, (), *box)
         super().__init__(sites, cost, BoxDensity(polynomial), Part(box, {}))
 
-    def cutter(self, affine: list[Affine]) -> BoxCutter:
-        return BoxCutter(self._box, affine)
+    def clipper(self, affine: list[Affine]) -> BoxClipper:
+        return BoxClipper(self._box, affine)
 
     def has_volume(self, cell: Part | None) -> bool:
         return cell is not None

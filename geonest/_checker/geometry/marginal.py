@@ -10,7 +10,7 @@ from flint import arb, ctx, fmpq
 from ..arithmetic import Affine, difference, lowered, price_of, ring_of
 from ..statement import Point, require
 from .nestedness import Borders, Skips
-from .tiling import Cutter, Shape, tile
+from .tiling import Clipper, Shape, tile
 
 
 class Tiling(Borders, Protocol):
@@ -70,7 +70,7 @@ class Flat(ABC, Generic[Shape]):
         require(self.total > 0, "a density is zero")
 
     @abstractmethod
-    def cutter(self, affine: list[Affine]) -> Cutter[Shape]: ...
+    def clipper(self, affine: list[Affine]) -> Clipper[Shape]: ...
 
     @abstractmethod
     def has_volume(self, cell: Shape) -> bool:
@@ -93,22 +93,22 @@ class Flat(ABC, Generic[Shape]):
     def tiling(
         self, potentials: Sequence[fmpq], hints: Sequence[Iterable[int]]
     ) -> "FlatTiling[Shape]":
-        return FlatTiling(self, self.cutter(list(map(lowered, self.prices, potentials))), hints)
+        return FlatTiling(self, self.clipper(list(map(lowered, self.prices, potentials))), hints)
 
     def dominated(
         self, other: Self, goods: Iterable[int], rivals: list[int], lead: fmpq | int
     ) -> list[int]:
-        joint = self.cutter([tuple(map(add, f, g)) for f, g in zip(self.prices, other.prices)])
+        joint = self.clipper([tuple(map(add, f, g)) for f, g in zip(self.prices, other.prices)])
         return [i for i in goods if not joint.cell(i, rivals, lead)]
 
 
 class FlatTiling(Generic[Shape]):
     def __init__(
-        self, flat: Flat[Shape], cutter: Cutter[Shape], hints: Sequence[Iterable[int]]
+        self, flat: Flat[Shape], clipper: Clipper[Shape], hints: Sequence[Iterable[int]]
     ) -> None:
         self.flat = flat
-        self.cutter = cutter
-        self.cells, self.rivals = tile(cutter, hints)
+        self.clipper = clipper
+        self.cells, self.rivals = tile(clipper, hints)
         self.hints = self.rivals
         self.masses = [flat.share(cell) if cell else arb(0) for cell in self.cells]
 
@@ -125,20 +125,20 @@ class FlatTiling(Generic[Shape]):
         variables = ring_of(len(flat.prices[0]) - 1).gens()
         total = arb(0)
         if flat.cost == "quadratic":
-            total += flat.share(self.cutter.domain, sum(x * x for x in variables))
+            total += flat.share(self.clipper.domain, sum(x * x for x in variables))
         for cell, mass, price in zip(self.cells, self.masses, flat.prices):
             if cell:
                 total += flat.share(cell, sum(map(mul, price, variables))) + price[-1] * mass
         return total
 
     def _outer(self, i: int, lead: fmpq, rivals: Iterable[int] | None = None) -> Shape:
-        return self.cutter.cell(i, self.rivals[i] if rivals is None else rivals, lead)
+        return self.clipper.cell(i, self.rivals[i] if rivals is None else rivals, lead)
 
     def _close_behind(self, cell: Shape, i: int, close: Iterable[int], lead: fmpq) -> Shape:
         """The part of a cell in which each of the `close` sites is within `lead` of site i."""
-        affine = self.cutter.affine
+        affine = self.clipper.affine
         sides = (lowered(difference(affine[j], affine[i]), lead) for j in close)
-        return self.cutter.within(cell, sides)
+        return self.clipper.within(cell, sides)
 
     def outer_mass(self, i: int, lead: fmpq, rivals: Iterable[int] | None = None) -> arb:
         return self.flat.share(self._outer(i, lead, rivals))

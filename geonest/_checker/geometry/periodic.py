@@ -15,11 +15,11 @@ from ..statement import Point, require
 from .box import has_lasting_facet
 from .marginal import Flat, FlatTiling
 from .nestedness import Skips
-from .tiling import Copies
+from .tiling import Images
 
 
 class Torus:
-    def __init__(self, flat: Flat[Any], copies: Copies) -> None:
+    def __init__(self, flat: Flat[Any], copies: Images) -> None:
         require(flat.cost == "quadratic", "a periodic cost is not quadratic")
         self._flat = flat
         self._copies = copies
@@ -36,7 +36,7 @@ class Torus:
 
 
 class TorusTiling:
-    def __init__(self, pieces: FlatTiling[Any], copies: Copies) -> None:
+    def __init__(self, pieces: FlatTiling[Any], copies: Images) -> None:
         self.pieces = pieces
         self.copies = copies
         self.hints = pieces.rivals

@@ -28,7 +28,7 @@ from .plane_integrals import (
 )
 from .polygons import (
     Cell,
-    PlaneCutter,
+    PlaneClipper,
     Scene,
     cell_of,
     convex_hull,
@@ -205,12 +205,12 @@ class Plane(Flat[Cell]):
         self._region = region
         super().__init__(sites, cost, region.confine(density_of(data)), cell_of(region.hull))
 
-    def cutter(self, affine: list[Affine]) -> PlaneCutter:
-        return PlaneCutter(Scene(affine, cell_of(self._region.hull)))
+    def clipper(self, affine: list[Affine]) -> PlaneClipper:
+        return PlaneClipper(Scene(affine, cell_of(self._region.hull)))
 
     def has_volume(self, cell: Cell) -> bool:
         return bool(cell and self._region.area(cell))
 
     def has_shortcut(self, tiling: FlatTiling[Cell], skips: Skips, slack: fmpq) -> bool:
-        scene = Scene(tiling.cutter.affine, tiling.cutter.domain)
+        scene = Scene(tiling.clipper.affine, tiling.clipper.domain)
         return has_lasting_edge(scene, tiling.cells, self._region, skips, slack)

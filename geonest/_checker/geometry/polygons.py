@@ -144,7 +144,7 @@ def _clip(polygon: _Polygon, line: Triple, label: int) -> _Polygon:
     return kept
 
 
-class PlaneCutter:
+class PlaneClipper:
     """`cell_against` for distinct sites, many times faster."""
 
     def __init__(self, scene: Scene) -> None:

@@ -206,7 +206,7 @@ def _needed(box: Cuboid, cuts: Iterable[tuple[int, Affine]]) -> dict[int, Affine
     return kept
 
 
-class BoxCutter:
+class BoxClipper:
     def __init__(self, box: Cuboid, affine: list[Affine]) -> None:
         self.affine = affine
         self.domain: Part | None = Part(box, {})

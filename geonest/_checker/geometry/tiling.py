@@ -24,7 +24,7 @@ class Facet(NamedTuple):
     normal: Point  # outwards
 
 
-class Cutter(Protocol[Shape]):
+class Clipper(Protocol[Shape]):
     """Cuts cells out of a convex domain. A site wins where its affine function is the least."""
 
     affine: list[Affine]
@@ -59,20 +59,20 @@ def _living(sites: Iterable[int], cells: list[Shape], rivals: list[set[int]]) ->
 
 
 def tile(
-    cutter: Cutter[Shape], hints: Sequence[Iterable[int]]
+    clipper: Clipper[Shape], hints: Sequence[Iterable[int]]
 ) -> tuple[list[Shape], list[list[int]]]:
     """The cells of distinct sites, and for each the rivals that suffice to cut it out."""
-    n = len(cutter.affine)
+    n = len(clipper.affine)
     rivals = [set(hint) - {i} for i, hint in enumerate(hints)]
-    cells = [cutter.cell(i, sorted(rivals[i])) for i in range(n)]
+    cells = [clipper.cell(i, sorted(rivals[i])) for i in range(n)]
     while True:
-        firsts = (i for i, cell in enumerate(cells) if cutter.is_first(cell))
-        faults = cutter.mismatches(cells) or list(pairwise(firsts))
+        firsts = (i for i, cell in enumerate(cells) if clipper.is_first(cell))
+        faults = clipper.mismatches(cells) or list(pairwise(firsts))
         if not faults:
             break
         changed = set()
         for pair in faults:
-            around = {j for k in pair for j in cutter.around(cells[k])}
+            around = {j for k in pair for j in clipper.around(cells[k])}
             for k in filter(cells.__getitem__, pair):
                 more = _living(rivals[k] | around | set(pair), cells, rivals) - {k}
                 if more != rivals[k]:
@@ -80,13 +80,13 @@ def tile(
                     changed.add(k)
         if not changed:
             near = {k for pair in faults for k in pair}
-            near |= {j for k in near for j in cutter.around(cells[k])}
+            near |= {j for k in near for j in clipper.around(cells[k])}
             changed = {k for k in near if cells[k]}
             for k in changed:
                 rivals[k] = {j for j in range(n) if cells[j] and j != k}
         for k in changed:
-            cells[k] = cutter.cell(k, sorted(rivals[k]))
-    needed = [cutter.around(cell) if cell else own for cell, own in zip(cells, rivals)]
+            cells[k] = clipper.cell(k, sorted(rivals[k]))
+    needed = [clipper.around(cell) if cell else own for cell, own in zip(cells, rivals)]
     return cells, [sorted(sites) for sites in needed]
 
 
@@ -97,7 +97,7 @@ def tile(
 _HALF = fmpq(1, 2)
 
 
-class Copies(NamedTuple):
+class Images(NamedTuple):
     points: list[
         Point
     ]  # `per_site` in a row for each site; bit k tells the two along axes[k] apart
@@ -121,7 +121,7 @@ class Copies(NamedTuple):
         return tuple(moved)
 
 
-def copies_of(sites: list[Point], rings: list[Ring], axes: tuple[int, ...]) -> Copies:
+def images_of(sites: list[Point], rings: list[Ring], axes: tuple[int, ...]) -> Images:
     """The lower of two copies is within half a period of the lower wall."""
     coordinates = list(zip(*(corner for ring in rings for corner in ring)))
     low, high = tuple(map(min, coordinates)), tuple(map(max, coordinates))
@@ -136,4 +136,4 @@ def copies_of(sites: list[Point], rings: list[Ring], axes: tuple[int, ...]) -> C
                 (*y[:axis], x, *y[axis + 1 :]) for x in (lower, lower + period) for y in copies
             ]
         points += copies
-    return Copies(points, axes, low, high)
+    return Images(points, axes, low, high)

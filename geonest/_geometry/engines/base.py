@@ -10,18 +10,19 @@ from ..._errors import InputError
 from ..._numerics.exact import Numbers
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask, frozen
-from ..data import Density
+from ..cost import Cost
+from ..density import Density
 from ..diagram import is_path
-from ..domain import AnyDomain, Domain
+from ..domain import Domain, Region
 from ..polygons import as_floats
 from .export import TOLERANCE, Piece, Polyhedron, closed_solids, on_the_boundary
 
 
-class Setting(NamedTuple):
+class DiagramSpec(NamedTuple):
     sites: Numbers
     potentials: Numbers
-    domain: AnyDomain
-    cost: str
+    domain: Domain
+    cost: Cost
     periodic: tuple[int, ...] = ()
 
 
@@ -33,7 +34,7 @@ class Outlines(NamedTuple):
     labels: Ints
 
 
-def require_dimension(domain: AnyDomain, dimension: int, user: str) -> None:
+def require_dimension(domain: Domain, dimension: int, user: str) -> None:
     if (own := domain.dimension) != dimension:
         hint = {2: ": use polygons, or .geojson", 3: ": use polyhedra, or .vtu"}.get(own, "")
         raise InputError(f"{user} needs {dimension} dimensions, but the sites have {own}{hint}")
@@ -44,12 +45,12 @@ class Engine(ABC):
 
     _tolerance = TOLERANCE  # of the domain's width: coordinates so close are made equal
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
-        self.sites, self.potentials, self.domain, self.cost, self.periodic = setting
+    def __init__(self, spec: DiagramSpec) -> None:
+        self.spec = spec
+        self.sites, self.potentials, self.domain, self.cost, self.periodic = spec
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.setting,)
+        return type(self), (self.spec,)
 
     @abstractmethod
     def masses(self, density: Density) -> Any: ...
@@ -117,7 +118,7 @@ class Engine(ABC):
         from .coverage import clipped, coverage_of, united
 
         require_dimension(domain := self.domain, 2, "polygons")
-        assert isinstance(domain, Domain)
+        assert isinstance(domain, Region)
         points, offsets, labels = self.outlines()
         corners = as_floats(corner for ring in domain.rings for corner in ring)
         points = on_the_boundary(points, corners, self._tolerance)

@@ -11,20 +11,19 @@ from ..._checker.geometry.polygons import WALL, Cell, cell_against, scene_of
 from ..._numerics.exact import Numbers
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask
-from ..builder import Layout
-from ..data import Density
-from ..density import ONE, one
-from ..diagram import Division, Solid, is_path
+from ..builder import DiagramBuilder
+from ..density import ONE, Density, one
+from ..diagram import ExplicitDiagram, PowerDiagram, is_path
 from ..domain import Box
-from ..marginal import in_a_strip, layout_for, measure_for
-from ..plane.builder import PlaneLayout
+from ..marginal import builder_for, in_a_strip, measure_for
+from ..plane.builder import PlaneBuilder
 from ..plane.cells import Cells
-from ..plane.diagram import PlaneDivision
+from ..plane.diagram import PlaneDiagram
 from ..plane.elements import MARGIN
 from ..plane.measure import measure_of
-from ..plane.piecewise import Piecewise
+from ..plane.piecewise import PiecewiseMeasure
 from ..polygons import as_points
-from .base import Engine, Outlines, Setting
+from .base import DiagramSpec, Engine, Outlines
 from .exact_measure import ExactRegion
 from .export import Piece, faces_by_cell, snapped
 
@@ -36,15 +35,15 @@ from .export import Piece, faces_by_cell, snapped
 _GRAZING = 1e-11  # of the width: a border that only crosses the coast loses less to a margin
 
 
-class Within:
-    def __init__(self, layout: PlaneLayout, potentials: Floats, cells: Cells) -> None:
-        self._layout = layout
+class RestrictedDiagram:
+    def __init__(self, builder: PlaneBuilder, potentials: Floats, cells: Cells) -> None:
+        self._builder = builder
         self._potentials = potentials
         self._cells = cells
         polygons = cells.polygons
         labels = cells.labels()
-        uniform = measure_of(ONE, layout.domain, False)
-        assert isinstance(uniform, Piecewise)
+        uniform = measure_of(ONE, builder.domain, False)
+        assert isinstance(uniform, PiecewiseMeasure)
         self._grown = uniform._replace(growth=MARGIN)
         self._surely = uniform._replace(growth=-MARGIN).edge_means(polygons) > 0
         self._maybe = self._grown.edge_means(polygons) > 0
@@ -57,17 +56,19 @@ class Within:
 
     @cached_property
     def _region(self) -> ExactRegion:
-        return ExactRegion(self._layout.domain.rounded)
+        return ExactRegion(self._builder.domain.rounded)
 
     def _cut_exactly(self, i: int) -> Cell:
         offsets = self._cells.polygons.offsets
         k = self._places[i]
         sites = [i, *(j for j in self._beyond[offsets[k] : offsets[k + 1]].tolist() if j != WALL)]
-        points = as_points(self._layout.sites[sites])
+        points = as_points(self._builder.sites[sites])
         potentials = self._potentials[sites].tolist()
-        corners = self._layout.domain.rounded.corners
-        scene = scene_of(points, list(map(from_float, potentials)), corners, self._layout.cost)
-        cell = cell_against(scene, 0, range(1, len(sites)))
+        corners = self._builder.domain.rounded.corners
+        weighted = scene_of(
+            points, list(map(from_float, potentials)), corners, self._builder.cost.name
+        )
+        cell = cell_against(weighted, 0, range(1, len(sites)))
         return [(point, WALL if k == WALL else sites[k]) for point, k in cell]
 
     @cached_property
@@ -89,7 +90,7 @@ class Within:
         `inland` has the length of each border in a slightly smaller domain.
         """
         tails, heads, lengths = borders
-        for k in np.flatnonzero(lengths - inland > _GRAZING * self._layout.domain.width):
+        for k in np.flatnonzero(lengths - inland > _GRAZING * self._builder.domain.width):
             i, j = int(tails[k]), int(heads[k])
             lengths[k] = self._region.shared_length(i, self._exact_cell(i), j, self._exact_cell(j))
         return borders
@@ -108,16 +109,16 @@ _SLIVER = 1e-13  # of the total mass: far above its rounding error
 
 
 class CompiledEngine(Engine):
-    def __init__(self, setting: Setting, cells: Division | None = None) -> None:
-        super().__init__(setting)
+    def __init__(self, spec: DiagramSpec, cells: PowerDiagram[Any] | None = None) -> None:
+        super().__init__(spec)
         self._known_cells = cells
 
-    def _new_layout(self) -> Layout:
-        return layout_for(self.sites.floats, self.domain, self.cost, self.periodic)
+    def _new_builder(self) -> DiagramBuilder[Any]:
+        return builder_for(self.sites.floats, self.domain, self.cost, self.periodic)
 
     @cached_property
-    def _cells(self) -> Division:
-        return self._known_cells or self._new_layout().divide(self.potentials.floats)
+    def _cells(self) -> PowerDiagram[Any]:
+        return self._known_cells or self._new_builder().build(self.potentials.floats)
 
     def _measure(self, density: Density) -> Any:
         return measure_for(density, self.domain, False)
@@ -143,9 +144,9 @@ class CompiledEngine(Engine):
         return self._cells.moments(self._measure(density)).costs()
 
     @cached_property
-    def _within(self) -> Division | Within:
-        if isinstance(cells := self._cells, PlaneDivision) and not self.domain.is_convex:
-            return Within(cells.layout, self.potentials.floats, cells.cells)
+    def _within(self) -> PowerDiagram[Any] | RestrictedDiagram:
+        if isinstance(cells := self._cells, PlaneDiagram) and not self.domain.is_convex:
+            return RestrictedDiagram(cells.builder, self.potentials.floats, cells.cells)
         return cells
 
     @cached_property
@@ -163,7 +164,7 @@ class CompiledEngine(Engine):
     def _borders(self) -> Edges:
         uniform = self._measure(one(self.domain.dimension))
         borders = Edges(*self._cells.pairs(), self._cells.sizes(uniform))
-        if isinstance(within := self._within, Within):
+        if isinstance(within := self._within, RestrictedDiagram):
             return within.mended(borders, self._cells.sizes(uniform._replace(growth=-MARGIN)))
         return borders
 
@@ -173,21 +174,21 @@ class CompiledEngine(Engine):
         cells: Any = self._cells
         if self.periodic:
             return cells.pieces, cells.owners
-        if not isinstance(cells, Solid):
-            cells = cells.layout.divide_solid(self.potentials.floats)
+        if not isinstance(cells, ExplicitDiagram):
+            cells = cells.builder.build_explicit(self.potentials.floats)
         return cells, np.arange(len(self.sites))
 
     def outlines(self) -> Outlines:
         pieces, owners = self._pieces
         vertices, offsets, starts, _ = pieces.cells.polygons
-        points = pieces.layout.domain.frame.to_global(
+        points = pieces.builder.domain.frame.to_global(
             snapped(vertices[starts], 2 * self._tolerance)
         )
         return Outlines(points, offsets, owners[pieces.cells.labels()])
 
     def _surfaces(self) -> tuple[Floats, list[Piece]]:
         pieces, owners = self._pieces
-        box = pieces.layout.domain
+        box = pieces.builder.domain
         points = box.origin + box.scales * snapped(pieces.cells.vertices, 2 * self._tolerance)
         return points, list(zip(owners[pieces.labels].tolist(), faces_by_cell(pieces.cells)))
 
@@ -214,7 +215,7 @@ class CompiledEngine(Engine):
     def wall_faces(self) -> Iterator[tuple[int, int, Floats]]:
         """In space: the wall, the site and the corners of each face on the boundary."""
         pieces, owners = self._pieces
-        box = pieces.layout.domain
+        box = pieces.builder.domain
         offsets, corners, _, _ = pieces.cells.faces
         for piece, wall, face in zip(*pieces.wall_facets()):
             local = pieces.cells.vertices[corners[offsets[face] : offsets[face + 1]]]
@@ -229,7 +230,7 @@ class CompiledEngine(Engine):
         if not (self.domain.is_convex or self.occupied[holders].all()):
             # A cell of the hull may touch the coast from the sea. Without it, the land is the same.
             chosen = np.flatnonzero(self.occupied)
-            cells = self._cells.layout.among(chosen).divide(potentials[chosen])
+            cells = self._cells.builder.restrict(chosen).build(potentials[chosen])
             holders = chosen[cells.locate(potentials[chosen], moved[inside])]
         found = np.full(len(points), -1)
         found[inside] = holders

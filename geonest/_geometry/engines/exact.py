@@ -13,19 +13,18 @@ from flint import fmpq
 from ..._checker.arithmetic import displacements, lowered, price_of, to_float, value_at
 from ..._checker.geometry.polygons import sides, turn, vertices
 from ..._checker.geometry.polytopes import TooIntricate
-from ..._checker.geometry.tiling import Copies, copies_of
+from ..._checker.geometry.tiling import Images, images_of
 from ..._checker.statement import Point
 from ..._errors import not_nested
 from ..._numerics.exact import Numbers, to_fraction
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask
-from ..data import Density
-from ..density import one
+from ..density import Density, one
 from ..diagram import sorted_pairs
 from ..domain import Box
 from ..polygons import as_floats
 from .base import Engine, Outlines
-from .exact_measure import ExactRegion, Survey, cost_polynomial, exact_cells, exact_measure
+from .exact_measure import ExactRegion, MeasuredCells, cost_polynomial, exact_cells, exact_measure
 from .export import Piece, exact_faces, snapped
 
 MAX_EXACT_SITES = 10_000  # the time is quadratic
@@ -39,23 +38,25 @@ class ExactEngine(Engine):
     """Its cells are those of the sites' copies, one each unless the box is periodic."""
 
     @cached_property
-    def _copies(self) -> Copies:
-        return copies_of(list(map(tuple, self.sites.exact)), self.domain.rings, self.periodic)
+    def _copies(self) -> Images:
+        return images_of(list(map(tuple, self.sites.exact)), self.domain.rings, self.periodic)
 
     @cached_property
-    def _plain(self) -> Survey:
+    def _plain(self) -> MeasuredCells:
         copies = self._copies
         heights = (v for v in self.potentials.exact for _ in range(copies.per_site))
         affine = [
-            lowered(price_of(point, self.cost), v) for point, v in zip(copies.points, heights)
+            lowered(price_of(point, self.cost.name), v) for point, v in zip(copies.points, heights)
         ]
         try:
-            cutter, cells = exact_cells(affine, self.domain)
+            clipper, cells = exact_cells(affine, self.domain)
         except TooIntricate as error:
             raise not_nested(*error.sites, self.domain.dimension) from None
-        return Survey(exact_measure(one(self.domain.dimension), self.domain), cutter, cells, copies)
+        return MeasuredCells(
+            exact_measure(one(self.domain.dimension), self.domain), clipper, cells, copies
+        )
 
-    def _survey(self, density: Density) -> Survey:
+    def _survey(self, density: Density) -> MeasuredCells:
         return self._plain._replace(measure=exact_measure(density, self.domain))
 
     def _integrals(self, density: Density, factor: Callable[[Point], Any]) -> list[fmpq]:
@@ -140,12 +141,12 @@ class ExactEngine(Engine):
         return Outlines(self._snapped(points), np.cumsum([0, *map(len, cells)]), labels)
 
     def _surfaces(self) -> tuple[Floats, list[Piece]]:
-        _, cutter, cells, copies = self._plain
+        _, clipper, cells, copies = self._plain
         points: list[list[float]] = []
         pieces = []
         for k, cell in enumerate(cells):
             if cell:
-                faces = [[len(points) + i for i in face] for face in exact_faces(cutter, cell)]
+                faces = [[len(points) + i for i in face] for face in exact_faces(clipper, cell)]
                 pieces.append((k // copies.per_site, faces))
                 points += (list(map(to_float, point)) for point in cell.polytope.points)
         return self._snapped(np.array(points)), pieces
@@ -157,7 +158,7 @@ class ExactEngine(Engine):
         return any(all(turn(a, b, point) >= 0 for a, b in sides(ring)) for ring in rings)
 
     def locate(self, points: Numbers) -> Ints:
-        copies, affine = self._copies, self._plain.cutter.affine
+        copies, affine = self._copies, self._plain.clipper.affine
         rivals = [k for i in np.flatnonzero(self.occupied).tolist() for k in copies.of(i)]
 
         def holder(point: Point) -> int:

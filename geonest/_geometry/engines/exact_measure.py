@@ -23,7 +23,7 @@ from ..._checker.geometry.plane_integrals import (
 from ..._checker.geometry.polygons import (
     WALL,
     Cell,
-    PlaneCutter,
+    PlaneClipper,
     Scene,
     cell_against,
     cell_of,
@@ -34,12 +34,12 @@ from ..._checker.geometry.polygons import (
     vertices,
     walls,
 )
-from ..._checker.geometry.polytopes import BoxCutter, Cuboid, Part
-from ..._checker.geometry.tiling import Copies, Cutter, Facet, tile
+from ..._checker.geometry.polytopes import BoxClipper, Cuboid, Part
+from ..._checker.geometry.tiling import Clipper, Facet, Images, tile
 from ..._checker.statement import Point
-from ..data import Density, require_few_pieces
-from ..density import ONE, Polynomial, Sampled
-from ..domain import AnyDomain, Domain
+from ..cost import QUADRATIC, Cost
+from ..density import ONE, Density, PiecewiseDensity, Polynomial, require_few_elements
+from ..domain import Domain, Region
 
 
 def _cut(pieces: Pieces, cell: Cell, rim: bool) -> Iterator[tuple[Cell, Any]]:
@@ -57,7 +57,7 @@ def _cut(pieces: Pieces, cell: Cell, rim: bool) -> Iterator[tuple[Cell, Any]]:
                 yield part, density
 
 
-def _triangles_of(domain: Domain, density: PolynomialDensity) -> Pieces:
+def _triangles_of(domain: Region, density: PolynomialDensity) -> Pieces:
     points, triangles = domain.triangles
 
     def triangle(indices: list[int]) -> Piece:
@@ -67,8 +67,8 @@ def _triangles_of(domain: Domain, density: PolynomialDensity) -> Pieces:
     return on_triangles(points, triangles, triangle)
 
 
-def _patches_of(density: Sampled) -> Pieces:
-    require_few_pieces(density)
+def _patches_of(density: PiecewiseDensity) -> Pieces:
+    require_few_elements(density)
     corners = density.patches()[0]
     return Pieces(density.points()[corners], lambda k: density.exact_patch(corners[k].tolist()))
 
@@ -76,14 +76,14 @@ def _patches_of(density: Sampled) -> Pieces:
 class ExactMeasure:
     """A density that is a polynomial on each piece of a layer; with no layer, on the whole hull."""
 
-    def __init__(self, density: Density, domain: Domain) -> None:
+    def __init__(self, density: Density, domain: Region) -> None:
         self._polynomial = PolynomialDensity(
-            UNIFORM if isinstance(density, Sampled) else density.terms
+            UNIFORM if isinstance(density, PiecewiseDensity) else density.terms
         )
         self._layers: list[Pieces] = []  # a cell is cut by each in turn; the last has the density
         if not domain.is_convex:
             self._layers.append(_triangles_of(domain, self._polynomial))
-        if isinstance(density, Sampled):
+        if isinstance(density, PiecewiseDensity):
             self._layers.append(_patches_of(density))
 
     def _parts(self, cell: Cell) -> list[Cell]:
@@ -158,7 +158,7 @@ class ExactMeasure:
 class ExactRegion(ExactMeasure):
     """The domain itself: which cells have area in it, and which meet in it."""
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Region) -> None:
         super().__init__(ONE, domain)
 
     def holds_some(self, polygon: Cell) -> bool:
@@ -217,42 +217,44 @@ class ExactBoxMeasure:
 # Cells in rational arithmetic, straight from the definition.
 
 
-def all_cells(scene: Scene) -> list[Cell]:
+def all_cells(weighted: Scene) -> list[Cell]:
     """Every site against every other: quadratic time."""
-    everyone = range(len(scene.affine))
-    cells = [cell_against(scene, i, sorted(everyone, key=lambda j: abs(j - i))) for i in everyone]
+    everyone = range(len(weighted.affine))
+    cells = [
+        cell_against(weighted, i, sorted(everyone, key=lambda j: abs(j - i))) for i in everyone
+    ]
     # An edge may have been cut by a site whose own cell is a mere segment: name the true owner.
     owners = {(a, b): i for i in everyone for a, b, _ in edges(cells[i])}
     return [[(a, owners.get((b, a), WALL)) for a, b, _ in edges(cell)] for cell in cells]
 
 
-def _in_a_box(cutter: BoxCutter) -> list[Part | None]:
+def _in_a_box(clipper: BoxClipper) -> list[Part | None]:
     """Nested cells take linear time. Otherwise every site is cut by every other, nearest first."""
-    n = len(cutter.affine)
-    cells = [cutter.cell(i, [j for j in (i - 1, i + 1) if 0 <= j < n]) for i in range(n)]
-    if not cutter.mismatches(cells) and sum(map(cutter.is_first, cells)) == 1:
+    n = len(clipper.affine)
+    cells = [clipper.cell(i, [j for j in (i - 1, i + 1) if 0 <= j < n]) for i in range(n)]
+    if not clipper.mismatches(cells) and sum(map(clipper.is_first, cells)) == 1:
         return cells
-    slopes = np.array([list(map(to_float, f[:-1])) for f in cutter.affine])
+    slopes = np.array([list(map(to_float, f[:-1])) for f in clipper.affine])
     nearest = (np.argsort(np.square(slopes - own).sum(axis=1)).tolist() for own in slopes)
-    cells = [cutter.cell(i, rivals) for i, rivals in enumerate(nearest)]
+    cells = [clipper.cell(i, rivals) for i, rivals in enumerate(nearest)]
     # A facet may have been cut by a site whose own cell is flat: `tile` names the true owner.
     present = [i for i, cell in enumerate(cells) if cell]
-    return tile(cutter, [cutter.around(cell) if cell else present for cell in cells])[0]
+    return tile(clipper, [clipper.around(cell) if cell else present for cell in cells])[0]
 
 
-def exact_cells(affine: list[Affine], domain: AnyDomain) -> tuple[Cutter[Any], list[Any]]:
-    if isinstance(domain, Domain):
-        scene = Scene(affine, cell_of(domain.corners))
-        return PlaneCutter(scene), all_cells(scene)
+def exact_cells(affine: list[Affine], domain: Domain) -> tuple[Clipper[Any], list[Any]]:
+    if isinstance(domain, Region):
+        weighted = Scene(affine, cell_of(domain.corners))
+        return PlaneClipper(weighted), all_cells(weighted)
     firsts = {f: i for i, f in reversed(list(enumerate(affine)))}
     # Of two copies the lower index wins, so the other is put out of the running.
     affine = [lowered(f, -int(firsts[f] != i)) for i, f in enumerate(affine)]
-    cutter = BoxCutter(Cuboid(domain.low, domain.high), affine)
-    return cutter, _in_a_box(cutter)
+    clipper = BoxClipper(Cuboid(domain.low, domain.high), affine)
+    return clipper, _in_a_box(clipper)
 
 
-def cost_polynomial(site: Point, cost: str) -> fmpq_mpoly:
-    if cost == "quadratic":
+def cost_polynomial(site: Point, cost: Cost) -> fmpq_mpoly:
+    if cost == QUADRATIC:
         return sum(step**2 for step in displacements(site))
     return -sum(x * y for x, y in zip(ring_of(len(site)).gens(), site))
 
@@ -262,8 +264,8 @@ def cost_polynomial(site: Point, cost: str) -> fmpq_mpoly:
 AnyMeasure = ExactMeasure | ExactBoxMeasure
 
 
-def exact_measure(density: Density, domain: AnyDomain) -> AnyMeasure:
-    if isinstance(domain, Domain):
+def exact_measure(density: Density, domain: Domain) -> AnyMeasure:
+    if isinstance(domain, Region):
         return ExactMeasure(density, domain)
     assert isinstance(density, Polynomial)
     return ExactBoxMeasure(density)
@@ -276,18 +278,18 @@ class Border(NamedTuple):
     normal: Point  # the gradient of the difference of their costs
 
 
-class Survey(NamedTuple):
+class MeasuredCells(NamedTuple):
     measure: Any  # an `AnyMeasure` that goes with the cells
-    cutter: Cutter[Any]
+    clipper: Clipper[Any]
     cells: list[Any]  # one for each copy
-    copies: Copies
+    copies: Images
 
     def _seams(self) -> Iterator[Border]:
         """Borders that lie on a periodic wall. The copies that meet there are in line across it."""
         copies = self.copies
         facing = defaultdict(list)
         for k, cell in enumerate(self.cells):
-            for facet in self.cutter.facets(cell) if cell else ():
+            for facet in self.clipper.facets(cell) if cell else ():
                 for axis in (
                     axis for axis in copies.axes if facet.beyond < 0 and facet.normal[axis]
                 ):
@@ -295,8 +297,8 @@ class Survey(NamedTuple):
                     facing[axis, point[:axis] + point[axis + 1 :]].append(
                         (facet.middle[axis], k, facet)
                     )
-        for (axis, _), walls in facing.items():
-            (low, k, near), (high, other, far) = sorted(walls)
+        for (axis, _), facets in facing.items():
+            (low, k, near), (high, other, far) = sorted(facets)
             if k // copies.per_site != other // copies.per_site:
                 gap = 2 * (copies.points[k][axis] + (high - low) - copies.points[other][axis])
                 sides = (
@@ -309,7 +311,7 @@ class Survey(NamedTuple):
 
     def borders(self, exactly: bool = True) -> Iterator[Border]:
         """Between different sites. On a torus, a pair may have several."""
-        affine = self.cutter.affine
+        affine = self.clipper.affine
         count = self.copies.per_site
         for (k, other), weight in self.measure.couplings(affine, self.cells, exactly).items():
             if k // count != other // count:

@@ -14,7 +14,7 @@ import numpy as np
 from flint import fmpq_mat
 
 from ..._checker.geometry.polytopes import Part, Polytope, members
-from ..._checker.geometry.tiling import Cutter
+from ..._checker.geometry.tiling import Clipper
 from ..._checker.statement import Point
 from ..._util import Floats
 
@@ -134,6 +134,6 @@ def _ring(polytope: Polytope, face: int, normal: Point) -> list[int]:
     return ring if fmpq_mat([list(b - a), list(c - a), list(normal)]).det() > 0 else ring[::-1]
 
 
-def exact_faces(cutter: Cutter[Any], cell: Part) -> list[Face]:
+def exact_faces(clipper: Clipper[Any], cell: Part) -> list[Face]:
     polytope = cell.polytope
-    return [_ring(polytope, polytope.facets[f.beyond], f.normal) for f in cutter.facets(cell)]
+    return [_ring(polytope, polytope.facets[f.beyond], f.normal) for f in clipper.facets(cell)]

@@ -8,17 +8,18 @@ import shapely
 
 from ..._errors import GeonestError, InputError
 from ..._util import Floats, Ints
-from ..builder import Layout
+from ..builder import DiagramBuilder
+from ..cost import BILINEAR
 from ..density import one
-from ..diagram import Solid, is_path
-from ..domain import AnyDomain, Box, Domain
-from ..marginal import layout_for, measure_for
-from ..plane.builder import PlaneLayout
+from ..diagram import ExplicitDiagram, is_path
+from ..domain import Box, Domain, Region
+from ..marginal import builder_for, measure_for
+from ..plane.builder import PlaneBuilder
 from ..plane.cells import Cells, Polygons
-from ..plane.diagram import PlaneDivision
-from ..regular import TriangulatedLayout
+from ..plane.diagram import PlaneDiagram
+from ..regular import TriangulationBuilder
 from ..space.cells import Faces, Polyhedra
-from ..space.diagram import SpaceDivision, SpaceLayout
+from ..space.diagram import SpaceBuilder, SpaceDiagram
 from .compiled import CompiledEngine
 
 # The cells of Voro++, clipped to the domain. They come in units of its width, from its origin.
@@ -45,7 +46,7 @@ def _polygon(cell: Any, domain: Any, walls: Any) -> tuple[Floats, Ints]:
     return ring, np.where(to_walls.min(axis=1) > TOLERANCE, sites, ~to_walls.argmin(axis=1))
 
 
-def voro_polygons(cells: list[Any], domain: Domain) -> Polygons:
+def voro_polygons(cells: list[Any], domain: Region) -> Polygons:
     ring = (domain.ring - domain.origin) / domain.width
     walls = shapely.linestrings(np.stack([ring[:-1], ring[1:]], axis=1))
     hull = shapely.Polygon(ring)
@@ -145,14 +146,14 @@ def _radical_cells(points: Floats, weights: Floats, padding: float) -> list[Any]
         return None
 
 
-def _voro_cells(layout: TriangulatedLayout, potentials: Floats) -> list[Any]:
+def _voro_cells(builder: TriangulationBuilder[Any], potentials: Floats) -> list[Any]:
     """From the origin of the domain's frame, in units of its width."""
-    origin, size = layout.domain.origin, layout.domain.width
-    points = layout.pivots() / size
+    origin, size = builder.domain.origin, builder.domain.width
+    points = builder.pivots() / size
     weights = (potentials - potentials.max()) / size**2
-    if layout.cost == "bilinear":  # -x.y - v is half of |x - y|^2 - (|y|^2 + 2 v), less |x|^2
-        spread = np.ptp(layout.sites, axis=0).max() or 1.0
-        apart = layout.sites - layout.sites.mean(axis=0)
+    if builder.cost == BILINEAR:  # -x.y - v is half of |x - y|^2 - (|y|^2 + 2 v), less |x|^2
+        spread = np.ptp(builder.sites, axis=0).max() or 1.0
+        apart = builder.sites - builder.sites.mean(axis=0)
         points = apart / spread
         weights = (points**2).sum(axis=1) + 2 * (size**2 * weights + apart @ origin) / (
             spread * size
@@ -168,19 +169,19 @@ def _voro_cells(layout: TriangulatedLayout, potentials: Floats) -> list[Any]:
     )
 
 
-def _require_tiling(cells: Solid, domain: AnyDomain, volume: float) -> None:
+def _require_tiling(cells: ExplicitDiagram[Any], domain: Domain, volume: float) -> None:
     total = cells.masses(measure_for(one(domain.dimension), domain, False)).sum()
     if abs(total - volume) > 10 * TOLERANCE * volume:
         raise GeonestError("Voro++ cannot answer: its cells do not tile the domain")
 
 
-class _VoroPlane(PlaneLayout):
-    def divide_nested(self, potentials: Floats) -> None:
+class _VoroPlane(PlaneBuilder):
+    def build_nested(self, potentials: Floats) -> None:
         return None
 
-    def divide_solid(self, potentials: Floats) -> PlaneDivision:
+    def build_explicit(self, potentials: Floats) -> PlaneDiagram:
         polygons = voro_polygons(_voro_cells(self, potentials), self.domain)
-        cells = PlaneDivision(self, Cells(polygons, np.arange(len(potentials), dtype=np.int32)))
+        cells = PlaneDiagram(self, Cells(polygons, np.arange(len(potentials), dtype=np.int32)))
         _require_tiling(cells, self.domain.hull, self.domain.hull.shape.area)
         return cells
 
@@ -189,14 +190,14 @@ class _VoroLine(_VoroPlane):
     dimension = 1
 
 
-class _VoroSpace(SpaceLayout):
-    def divide_nested(self, potentials: Floats) -> None:
+class _VoroSpace(SpaceBuilder):
+    def build_nested(self, potentials: Floats) -> None:
         return None
 
-    def divide_solid(self, potentials: Floats) -> SpaceDivision:
+    def build_explicit(self, potentials: Floats) -> SpaceDiagram:
         polyhedra = voro_polyhedra(_voro_cells(self, potentials), self.domain)
         labels = np.arange(len(potentials), dtype=np.int32)
-        cells = SpaceDivision(self, polyhedra, self.scene(potentials, labels), labels)
+        cells = SpaceDiagram(self, polyhedra, self.weighted(potentials, labels), labels)
         _require_tiling(cells, self.domain, float(np.ptp(self.domain.bounds, axis=0).prod()))
         return cells
 
@@ -204,9 +205,9 @@ class _VoroSpace(SpaceLayout):
 class VoroEngine(CompiledEngine):
     _tolerance = TOLERANCE
 
-    def _new_layout(self) -> Layout:
+    def _new_builder(self) -> DiagramBuilder[Any]:
         kind = (_VoroLine, _VoroPlane, _VoroSpace)[self.domain.dimension - 1]
-        return layout_for(self.sites.floats, self.domain, self.cost, self.periodic, kind)
+        return builder_for(self.sites.floats, self.domain, self.cost, self.periodic, kind)
 
     @cached_property
     def nested(self) -> bool:

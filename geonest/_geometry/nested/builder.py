@@ -12,16 +12,16 @@ import numpy as np
 
 from ..._errors import NotNestedError, not_nested
 from ..._numerics.double_double import two_sum
-from ..._numerics.jit import kernel, routine
+from ..._numerics.jit import kernel, noinline
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints, Mask, frozen
 from ..box_measure import BoxMeasure
-from ..builder import Layout
-from ..diagram import Hiding
+from ..builder import DiagramBuilder
+from ..diagram import Thresholds
 from ..domain import unit_box
-from ..insertion import Hall
+from ..insertion import IncrementalDiagram
 from ..ordering import order_along
-from .diagram import BoxChain, Slabs, exact_cell, faults, slabs_if_nested
+from .diagram import BoxModel, NestedDiagram, diagram_if_nested, exact_cell, faults
 from .hyperplanes import Planes, extremes, highest_blend, hyperplane, planes_of
 from .integrals import new_vector
 
@@ -65,7 +65,7 @@ def _lower_envelope(starts: Floats, falls: Floats, queue: Ints) -> int:
     return count
 
 
-@routine
+@noinline
 def _best_blend(a: Any, r: float, b: Any, s: float, dimension: int) -> tuple[float, float]:
     """The most that a site gains on the better of two rivals, and the first one's share in it."""
     best, share = r - extremes(a, dimension)[0], 1.0
@@ -80,13 +80,13 @@ def _best_blend(a: Any, r: float, b: Any, s: float, dimension: int) -> tuple[flo
 
 @kernel
 def _hide(
-    start: int, stop: int, planes: Planes, v: Floats, members: Ints, hidden: Ints, out: Hiding
+    start: int, stop: int, planes: Planes, v: Floats, members: Ints, hidden: Ints, out: Thresholds
 ) -> None:
     """A site's gain on the winner is concave, so bisection finds the border where it peaks."""
     a, b = new_vector(), new_vector()
     dimension = len(planes.low)
     for row in range(start, stop):
-        out.thresholds[row] = -math.inf
+        out.values[row] = -math.inf
         low, high = 0, max(len(members) - 2, 0)
         while low <= high:
             k = (low + high) // 2
@@ -101,15 +101,15 @@ def _hide(
                 + highest_blend(a, -1, b, 0, dimension)
             )
             threshold = v[i] - gain - _ROUNDING * (size + abs(v[i]))
-            if threshold > out.thresholds[row]:
-                out.thresholds[row] = threshold
-                out.rivals[row, 0], out.rivals[row, 1] = i, j
-                out.shares[row, 0], out.shares[row, 1] = share, 1 - share
+            if threshold > out.values[row]:
+                out.values[row] = threshold
+                out.neighbors[row, 0], out.neighbors[row, 1] = i, j
+                out.weights[row, 0], out.weights[row, 1] = share, 1 - share
             low, high = (low, k - 1) if share == 1 else (k + 1, high if share == 0 else k)
 
 
-class ChainLayout(Layout):
-    has_diagram = False
+class NestedBuilder(DiagramBuilder[BoxMeasure]):
+    is_nested_only = True
 
     def _not_nested(self, i: int, j: int) -> NotNestedError:
         return not_nested(int(min(i, j)), int(max(i, j)), self.sites.shape[1])
@@ -135,11 +135,11 @@ class ChainLayout(Layout):
         queue = np.lexsort((starts, falls)).astype(np.int32)
         return queue[: _lower_envelope(starts, falls, queue)]
 
-    def _hiding(self, v: Floats, members: Ints, hidden: Ints) -> Hiding:
+    def _hiding(self, v: Floats, members: Ints, hidden: Ints) -> Thresholds:
         """Each threshold errs on the low side. No solver asks where a site would appear."""
         unknown = np.empty((len(hidden), 0, self.sites.shape[1]))
         rivals = np.empty((len(hidden), 2), np.int32)
-        out = Hiding(np.empty(len(hidden)), rivals, np.empty(rivals.shape), unknown, unknown)
+        out = Thresholds(np.empty(len(hidden)), rivals, np.empty(rivals.shape), unknown, unknown)
         over_blocks(_hide, len(hidden), planes_of(self), v, members, hidden, out)
         return out
 
@@ -162,12 +162,12 @@ class ChainLayout(Layout):
     def _missed(self, v: Floats, members: Ints) -> Iterator[tuple[int, int]]:
         """The sites that have a cell beside this chain, each after the place where it belongs."""
         hidden = np.setdiff1d(np.arange(len(v)), members)
-        hiding = self._hiding(v, members, hidden)
+        thresholds_ = self._hiding(v, members, hidden)
         places = np.zeros(len(v), int)
         places[members] = np.arange(len(members))
-        is_doubtful = v[hidden] > hiding.thresholds
+        is_doubtful = v[hidden] > thresholds_.values
         for site, k in zip(
-            hidden[is_doubtful].tolist(), places[hiding.rivals[is_doubtful, 0]].tolist()
+            hidden[is_doubtful].tolist(), places[thresholds_.neighbors[is_doubtful, 0]].tolist()
         ):
             rivals = members[max(k - 1, 0) : k + 3]
             is_copy = (self.sites[rivals] == self.sites[site]).all(axis=1) & (v[rivals] == v[site])
@@ -188,25 +188,29 @@ class ChainLayout(Layout):
             members = np.insert(members, list(missed), list(missed.values()))
         raise self._not_nested(members[0], next(iter(missed.values())))
 
-    def divide_nested(self, potentials: Floats) -> Slabs | None:
-        return slabs_if_nested(self, potentials)
+    def build_nested(self, potentials: Floats) -> NestedDiagram | None:
+        return diagram_if_nested(self, potentials)
 
-    def divide(self, potentials: Floats) -> Slabs:
-        return self.divide_nested(potentials) or Slabs(self, potentials, self._members(potentials))
+    def build(self, potentials: Floats) -> NestedDiagram:
+        return self.build_nested(potentials) or NestedDiagram(
+            self, potentials, self._members(potentials)
+        )
 
-    def hiding(self, potentials: Floats, absent: Mask) -> Hiding:
-        present = np.flatnonzero(~absent).astype(np.int32)
+    def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
+        present = np.flatnonzero(~excluded).astype(np.int32)
         try:
-            members = present[self.among(present).divide(potentials[present]).members]
+            members = present[self.restrict(present).build(potentials[present]).members]
         except NotNestedError as error:
             raise self._not_nested(*present[list(error.cells)]) from None
-        return self._hiding(frozen(potentials.view()), members, np.flatnonzero(absent))
+        return self._hiding(frozen(potentials.view()), members, np.flatnonzero(excluded))
 
-    def hall(self, measure: Any, potentials: Floats, absent: Mask) -> Hall:
-        raise self._not_nested(0, int(absent.argmax()))
+    def incremental(
+        self, measure: BoxMeasure, potentials: Floats, excluded: Mask
+    ) -> IncrementalDiagram:
+        raise self._not_nested(0, int(excluded.argmax()))
 
-    def among(self, chosen: Ints) -> "ChainLayout":
-        return ChainLayout(self.sites.take(chosen, axis=0), self.domain, self.cost)
+    def restrict(self, chosen: Ints) -> "NestedBuilder":
+        return NestedBuilder(self.sites.take(chosen, axis=0), self.domain, self.cost)
 
-    def chain(self, measure: BoxMeasure) -> BoxChain:
-        return BoxChain(planes_of(self), measure.monomials)
+    def nested_model(self, measure: BoxMeasure) -> BoxModel:
+        return BoxModel(planes_of(self), measure.monomials)

@@ -1,4 +1,4 @@
-"""Nested cells in a box, as a `Division`. Each is the difference of two half-spaces."""
+"""Nested cells in a box, as a `PowerDiagram`. Each is the difference of two half-spaces."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checker.arithmetic import from_float, lowered, price_of
-from ..._checker.geometry.polytopes import BoxCutter, Part
-from ..._numerics.jit import case, inline, kernel, routine
+from ..._checker.geometry.polytopes import BoxClipper, Part
+from ..._numerics.jit import case, inline, kernel, noinline
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints, Mask, frozen
 from ..box_measure import BoxMeasure, Monomials
-from ..diagram import Division, Moments
+from ..diagram import Moments, PowerDiagram
 from ..locate import advantage
 from .hyperplanes import Planes, border, extremes, highest_blend, hyperplane, planes_of
 from .integrals import integral_below, new_vector
@@ -35,7 +35,7 @@ def _verdict(margin: float, size: float) -> int:
     return HOLDS if margin > error else FAILS if margin < -error else UNSURE
 
 
-@routine
+@noinline
 def _stay_apart(a: Any, r: float, b: Any, s: float, dimension: int) -> int:
     """Whether ``a . t <= r`` implies ``b . t < s``: so if some blend of the two shows it."""
     a_low, a_high = extremes(a, dimension)
@@ -68,39 +68,39 @@ def _judge(start: int, stop: int, planes: Planes, v: Floats, members: Ints, out:
             r = s
 
 
-def exact_cell(layout: Any, potentials: Floats, site: int, rivals: Iterable[int]) -> Part | None:
+def exact_cell(builder: Any, potentials: Floats, site: int, rivals: Iterable[int]) -> Part | None:
     """Its cuts are labelled from 1, in the order of the rivals."""
     sites = [site, *rivals]
-    points = (tuple(map(from_float, point)) for point in layout.sites[sites].tolist())
+    points = (tuple(map(from_float, point)) for point in builder.sites[sites].tolist())
     heights = map(from_float, potentials[sites].tolist())
-    affine = [lowered(price_of(point, layout.cost), v) for point, v in zip(points, heights)]
-    return BoxCutter(layout.domain.rounded, affine).cell(0, range(1, len(sites)))
+    affine = [lowered(price_of(point, builder.cost.name), v) for point, v in zip(points, heights)]
+    return BoxClipper(builder.domain.rounded, affine).cell(0, range(1, len(sites)))
 
 
-def _is_a_slab(layout: Any, potentials: Floats, members: Ints, k: int) -> bool:
+def _is_a_slab(builder: Any, potentials: Floats, members: Ints, k: int) -> bool:
     rivals = [members[j] for j in (k - 1, k + 1) if 0 <= j < len(members)]
-    cell = exact_cell(layout, potentials, members[k], rivals)
+    cell = exact_cell(builder, potentials, members[k], rivals)
     return cell is not None and cell.is_slab and len(cell.cuts) == len(rivals)
 
 
-def faults(layout: Any, potentials: Floats, members: Ints) -> Iterator[int]:
+def faults(builder: Any, potentials: Floats, members: Ints) -> Iterator[int]:
     """The places of members at which the chain fails; if it fails at all, at least one."""
     verdicts = np.empty(len(members), np.int8)
-    arguments = planes_of(layout), frozen(potentials.view()), members, verdicts
+    arguments = planes_of(builder), frozen(potentials.view()), members, verdicts
     _judge(0, min(_BATCH, len(members)), *arguments)
     if len(members) > _BATCH:
         yield from np.flatnonzero(verdicts[:_BATCH] == FAILS).tolist()
         over_blocks(_judge, len(members), *arguments)
     yield from np.flatnonzero(verdicts == FAILS).tolist()
     for k in np.flatnonzero(verdicts == UNSURE).tolist():
-        if not _is_a_slab(layout, potentials, members, k):
+        if not _is_a_slab(builder, potentials, members, k):
             yield k
 
 
 # A chain in a box. Its lines are hyperplanes, and k_max is a continuous knapsack problem.
 
 
-class BoxChain(NamedTuple):
+class BoxModel(NamedTuple):
     planes: Planes
     monomials: Monomials
 
@@ -113,30 +113,30 @@ class BoxChain(NamedTuple):
         return 1 << len(self.planes.low)
 
 
-@case(line, BoxChain)
-def _line(chain: BoxChain, i: int) -> int:
+@case(line, BoxModel)
+def _line(model: BoxModel, i: int) -> int:
     return i
 
 
-@case(level_range, BoxChain)
-def _level_range(chain: BoxChain, i: int) -> tuple[float, float]:
+@case(level_range, BoxModel)
+def _level_range(model: BoxModel, i: int) -> tuple[float, float]:
     a = new_vector()
-    r = hyperplane(chain.planes, i, i + 1, (0.0, 0.0), a)
-    lowest, highest = extremes(a, len(chain.planes.low))
+    r = hyperplane(model.planes, i, i + 1, (0.0, 0.0), a)
+    lowest, highest = extremes(a, len(model.planes.low))
     return r - highest, r - lowest
 
 
-@case(mass_above, BoxChain)
-def _mass_above(chain: BoxChain, i: int, level: float) -> tuple[float, float]:
+@case(mass_above, BoxModel)
+def _mass_above(model: BoxModel, i: int, level: float) -> tuple[float, float]:
     if math.isinf(level):
         return 1.0 if level < 0 else 0.0, 0.0
     a = new_vector()
-    r = hyperplane(chain.planes, i, i + 1, (level, 0.0), a)
-    mass, slope = integral_below(chain.monomials, a, r)
+    r = hyperplane(model.planes, i, i + 1, (level, 0.0), a)
+    mass, slope = integral_below(model.monomials, a, r)
     return mass[0] + mass[1], max(slope, 0.0)
 
 
-@routine
+@noinline
 def _knapsack(gains: Any, costs: Any, budget: float, dimension: int) -> float:
     """The most ``gains . t`` on the unit box with ``costs . t <= budget``, if some t has that.
 
@@ -158,23 +158,23 @@ def _knapsack(gains: Any, costs: Any, budget: float, dimension: int) -> float:
     return best
 
 
-@case(k_max, BoxChain)
-def _k_max(chain: BoxChain, i: int, level: float) -> float:
+@case(k_max, BoxModel)
+def _k_max(model: BoxModel, i: int, level: float) -> float:
     a, b = new_vector(), new_vector()
-    dimension = len(chain.planes.low)
-    r = hyperplane(chain.planes, i, i + 1, (level, 0.0), a)
-    following = hyperplane(chain.planes, i + 1, i + 2, (0.0, 0.0), b)
+    dimension = len(model.planes.low)
+    r = hyperplane(model.planes, i, i + 1, (level, 0.0), a)
+    following = hyperplane(model.planes, i + 1, i + 2, (0.0, 0.0), b)
     if r < extremes(a, dimension)[0]:
         return math.inf
     return following - _knapsack(b, a, r, dimension)
 
 
-@case(find_breaks, BoxChain)
-def _find_breaks(chain: BoxChain, i: int, out: Floats) -> None:
+@case(find_breaks, BoxModel)
+def _find_breaks(model: BoxModel, i: int, out: Floats) -> None:
     a, b = new_vector(), new_vector()
-    dimension = len(chain.planes.low)
-    r = hyperplane(chain.planes, i, i + 1, (0.0, 0.0), a)
-    hyperplane(chain.planes, i + 1, i + 2, (0.0, 0.0), b)
+    dimension = len(model.planes.low)
+    r = hyperplane(model.planes, i, i + 1, (0.0, 0.0), a)
+    hyperplane(model.planes, i + 1, i + 2, (0.0, 0.0), b)
     for axis in range(dimension):
         a[axis], b[axis] = -a[axis], -b[axis]
     for corner in range(1 << dimension):
@@ -193,12 +193,12 @@ _BLOCK = 256  # borders
 
 
 @kernel
-def _sides(start: int, stop: int, chain: BoxChain, v: Floats, members: Ints, out: Floats) -> None:
+def _sides(start: int, stop: int, model: BoxModel, v: Floats, members: Ints, out: Floats) -> None:
     """For each border the integral before it, as a pair of floats; its slope; and its zoom."""
     a = new_vector()
     for k in range(start, stop):
-        r, out[k + 1, 3] = border(chain.planes, v, members[k], members[k + 1], a)
-        (out[k + 1, 0], out[k + 1, 1]), out[k + 1, 2] = integral_below(chain.monomials, a, r)
+        r, out[k + 1, 3] = border(model.planes, v, members[k], members[k + 1], a)
+        (out[k + 1, 0], out[k + 1, 1]), out[k + 1, 2] = integral_below(model.monomials, a, r)
 
 
 @kernel
@@ -218,10 +218,10 @@ def _bisect(
         at[k] = members[low]
 
 
-class Slabs(Division):
-    def __init__(self, layout: Any, potentials: Floats, members: Ints) -> None:
+class NestedDiagram(PowerDiagram[BoxMeasure]):
+    def __init__(self, builder: Any, potentials: Floats, members: Ints) -> None:
         """`members` are the sites that have a cell, in the order in which these lie."""
-        self.layout = layout
+        self.builder = builder
         self.members = members
         self._potentials = frozen(potentials.view())
         self._last: tuple[Monomials, Floats] | None = None
@@ -230,15 +230,15 @@ class Slabs(Division):
         if (known := self._last) is None or known[0] is not f:
             out = np.zeros((len(self.members) + 1, 4))
             out[-1, :2] = f.total
-            chain = BoxChain(planes_of(self.layout), f)
+            model = BoxModel(planes_of(self.builder), f)
             over_blocks(
-                _sides, len(out) - 2, chain, self._potentials, self.members, out, block=_BLOCK
+                _sides, len(out) - 2, model, self._potentials, self.members, out, block=_BLOCK
             )
             known = self._last = f, out
         return known[1]
 
     def _integrals(self, f: Monomials) -> Floats:
-        integrals = np.zeros(len(self.layout.sites))
+        integrals = np.zeros(len(self.builder.sites))
         integrals[self.members] = np.diff(self._sides(f)[:, :2], axis=0).sum(axis=1)
         return integrals
 
@@ -255,34 +255,34 @@ class Slabs(Division):
 
     def sizes(self, uniform: BoxMeasure) -> Floats:
         _, _, slopes, zooms = self._sides(uniform.monomials)[1:-1].T
-        normals = self.layout.between(*self.pairs()) * zooms[:, None]
-        return np.asarray(slopes * (1 + self.layout.q) * np.hypot.reduce(normals, axis=1))
+        normals = self.builder.between(*self.pairs()) * zooms[:, None]
+        return np.asarray(slopes * self.builder.cost.slope * np.hypot.reduce(normals, axis=1))
 
     def moments(self, measure: BoxMeasure) -> Moments:
         masses = self.masses(measure)
         *first, second = map(self._integrals, measure.moment_monomials)
-        anchors = np.zeros_like(self.layout.sites)
-        moments: Moments = self.layout.moments(masses, np.column_stack(first), second, anchors)
+        anchors = np.zeros_like(self.builder.sites)
+        moments: Moments = self.builder.moments(masses, np.column_stack(first), second, anchors)
         return moments
 
     def occupied(self) -> Mask:
-        return np.bincount(self.members, minlength=len(self.layout.sites)) > 0
+        return np.bincount(self.members, minlength=len(self.builder.sites)) > 0
 
-    def relabelled(self, layout: Any, labels: Ints) -> "Slabs":
+    def relabelled(self, builder: Any, labels: Ints) -> "NestedDiagram":
         potentials = np.empty(len(labels))
         potentials[labels] = self._potentials
-        return Slabs(layout, potentials, labels[self.members].astype(np.int32))
+        return NestedDiagram(builder, potentials, labels[self.members].astype(np.int32))
 
     def locate(self, potentials: Floats, points: Floats) -> Ints:
-        stored = np.column_stack([self.layout.sites, potentials])
+        stored = np.column_stack([self.builder.sites, potentials])
         at = np.empty(len(points), np.int64)
-        over_blocks(_bisect, len(points), stored, self.layout.q, points, self.members, at)
+        over_blocks(_bisect, len(points), stored, self.builder.cost.q, points, self.members, at)
         return at
 
 
-def slabs_if_nested(layout: Any, potentials: Floats) -> Slabs | None:
+def diagram_if_nested(builder: Any, potentials: Floats) -> NestedDiagram | None:
     """None unless every site has a cell, and they lie in site order."""
     members = np.arange(len(potentials), dtype=np.int32)
-    if next(faults(layout, potentials, members), None) is None:
-        return Slabs(layout, potentials, members)
+    if next(faults(builder, potentials, members), None) is None:
+        return NestedDiagram(builder, potentials, members)
     return None

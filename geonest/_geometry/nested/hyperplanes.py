@@ -6,8 +6,8 @@ Site i beats site j where ``a . t <= r``. Here ``r - a . t`` is their cost gap, 
 from typing import Any, NamedTuple
 
 from ..._numerics import dyadic
-from ..._numerics.double_double import Pair, add, multiply, scale, two_sum
-from ..._numerics.jit import inline, keep_small, routine
+from ..._numerics.double_double import DoubleDouble, add, multiply, scale, two_sum
+from ..._numerics.jit import inline, keep_small, noinline
 from ..._util import Floats
 
 _TINY = 2.0**-500  # sites that are closer have their border scaled up, clear of underflow
@@ -21,13 +21,13 @@ class Planes(NamedTuple):
     widths: Floats
 
 
-def planes_of(layout: Any) -> Planes:
-    low, high = layout.domain.bounds
-    return Planes(layout.sites, layout.q, low.copy(), high - low)
+def planes_of(builder: Any) -> Planes:
+    low, high = builder.domain.bounds
+    return Planes(builder.sites, builder.cost.q, low.copy(), high - low)
 
 
-@routine
-def _exact_reach(planes: Planes, i: int, j: int, level: Pair, zoom: float) -> float:
+@noinline
+def _exact_reach(planes: Planes, i: int, j: int, level: DoubleDouble, zoom: float) -> float:
     keep_small()
     sites, q, low, _ = planes
     arena = dyadic.new_arena()
@@ -42,8 +42,8 @@ def _exact_reach(planes: Planes, i: int, j: int, level: Pair, zoom: float) -> fl
     return dyadic.to_pair(arena, r)[0]
 
 
-@routine
-def _zoomed(planes: Planes, i: int, j: int, level: Pair, zoom: float, a: Any) -> float:
+@noinline
+def _zoomed(planes: Planes, i: int, j: int, level: DoubleDouble, zoom: float, a: Any) -> float:
     sites, q, low, widths = planes
     r = -level[0], -level[1]
     size = abs(level[0])
@@ -60,12 +60,12 @@ def _zoomed(planes: Planes, i: int, j: int, level: Pair, zoom: float, a: Any) ->
 
 
 @inline
-def hyperplane(planes: Planes, i: int, j: int, level: Pair, a: Any) -> float:
+def hyperplane(planes: Planes, i: int, j: int, level: DoubleDouble, a: Any) -> float:
     """Writes a and returns r, each to within an ulp or two of the whole."""
     return _zoomed(planes, i, j, level, 1.0, a)
 
 
-@routine
+@noinline
 def border(planes: Planes, potentials: Floats, i: int, j: int, a: Any) -> tuple[float, float]:
     """The same for the border at these potentials; and a factor by which a and r are too large."""
     apart = 0.0

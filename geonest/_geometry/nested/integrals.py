@@ -9,8 +9,8 @@ again: its integral is a sum of moments. An entry then divides only a depth of i
 from typing import Any, NamedTuple
 
 from ..._numerics.double_double import (
+    DoubleDouble,
     Number,
-    Pair,
     like,
     over,
     plus,
@@ -19,7 +19,7 @@ from ..._numerics.double_double import (
     times,
     two_sum,
 )
-from ..._numerics.jit import inline, routine
+from ..._numerics.jit import inline, noinline
 from ..._numerics.runtime import stack_buffer, stack_buffer_like
 from ..._util import Floats
 from ..box_measure import ORDERS, Monomials
@@ -107,8 +107,8 @@ def _by_parts(
         shrinking = scaled(shrinking, tree.ratios[k])
 
 
-@routine
-def _integrate(f: Monomials, tree: _Tree, zero: Number) -> tuple[Pair, float]:
+@noinline
+def _integrate(f: Monomials, tree: _Tree, zero: Number) -> tuple[DoubleDouble, float]:
     """The integral, and its derivative in the depth. The faces are visited depth first."""
     series, tails = _new_table(zero), _new_table(zero)
     heights, depths = _new_numbers(zero), _new_numbers(zero)
@@ -147,8 +147,8 @@ def _integrate(f: Monomials, tree: _Tree, zero: Number) -> tuple[Pair, float]:
     return (total.real, total.imag), rate.real + rate.imag
 
 
-@routine
-def integral_below(f: Monomials, a: Any, r: float) -> tuple[Pair, float]:
+@noinline
+def integral_below(f: Monomials, a: Any, r: float) -> tuple[DoubleDouble, float]:
     """With its derivative in r. The lesser side is integrated, so a tiny part keeps its digits."""
     steps = f.powers.shape[1]
     axes, mirrored, ratios = _new_indices(), _new_indices(), new_vector()

@@ -12,10 +12,9 @@ from ..._numerics.graph import Edges
 from ..._numerics.jit import generic, kernel
 from ..._numerics.threads import over_blocks
 from ..._util import Floats
-from ..data import SIGNS
 
 
-class Chain(Protocol):
+class NestedModel(Protocol):
     """A NamedTuple, with what its own cases need."""
 
     @property
@@ -47,25 +46,22 @@ find_breaks = generic("find_breaks")
 
 @kernel
 def _sides(
-    start: int, stop: int, chain: Chain, v: Floats, sign: float, above: Floats, slopes: Floats
+    start: int, stop: int, model: NestedModel, v: Floats, above: Floats, weights: Floats
 ) -> None:
     for i in range(start, stop):
-        above[i + 1], slope = mass_above(chain, line(chain, i), sign * (v[i + 1] - v[i]))
-        slopes[i] += slope
+        above[i + 1], weight = mass_above(model, line(model, i), v[i + 1] - v[i])
+        weights[i] += weight
 
 
-def chain_masses(
-    chains: list[Chain], potentials: Floats, fees: Floats | None
-) -> tuple[list[Floats], Edges]:
-    """Each population's masses, and the sum of their couplings. The first pays the fees."""
-    n = len(potentials)
+def model_masses(models: list[NestedModel], potentials: list[Floats]) -> tuple[list[Floats], Edges]:
+    """The masses under each model at its own potentials, and the sum of their Laplacians."""
+    n = len(potentials[0])
     above = np.empty(n + 1)
     above[0], above[n] = 0, 1
-    slopes = np.zeros(n - 1)
+    weights = np.zeros(n - 1)
     masses = []
-    seen = potentials if fees is None else potentials - fees, potentials
-    for chain, v, sign in zip(chains, seen, SIGNS):
-        over_blocks(_sides, n - 1, chain, v, sign, above, slopes)
+    for model, v in zip(models, potentials):
+        over_blocks(_sides, n - 1, model, v, above, weights)
         masses.append(above[1:] - above[:-1])
     indices = np.arange(n, dtype=np.int32)
-    return masses, Edges(indices[:-1], indices[1:], slopes)
+    return masses, Edges(indices[:-1], indices[1:], weights)

@@ -4,29 +4,30 @@ import numpy as np
 
 from ..._numerics.jit import kernel
 from ..._util import Floats, Ints, Mask
-from ..builder import Stretching, stretch_onto
-from ..diagram import Division
-from ..domain import Domain
+from ..builder import AffineRescaling, rescaling_onto
+from ..cost import Cost
+from ..diagram import PowerDiagram
+from ..domain import Region
 from ..lattice import chosen_from
 from ..ordering import bounding_box, order_along
-from ..regular import Hiders, TriangulatedLayout
+from ..regular import EnclosingSimplices, TriangulationBuilder
 from .cells import Cells, Polygons, dual_polygons, find_point_edges, place_vertices, still_holds
-from .diagram import PlaneDivision
-from .insertion import PlaneRoom, plane_room
-from .integrals import Point, Smooth
+from .diagram import PlaneDiagram
+from .insertion import PlaneInsertion, plane_insertion
+from .integrals import Point, PolynomialMeasure
 from .measure import Measure
-from .nested import PolygonChain, chain_polygons
-from .piecewise import Piecewise
-from .predicates import Scene
-from .triangulation import Triangulation, hiding_triangles, triangulate
+from .nested import PolygonModel, nested_polygons
+from .piecewise import PiecewiseMeasure
+from .predicates import WeightedPoints
+from .triangulation import Triangulation, enclosing_triangles, triangulate
 
 # Potentials with no empty cell, on a polygon.
 
 _SMALL_SUPPORT = 1 / 4  # of the domain's box: aim at the people instead if they take up less
 
 
-def _ring_to_fill(domain: Domain, measure: Measure) -> Floats:
-    if isinstance(measure, Piecewise):
+def _ring_to_fill(domain: Region, measure: Measure) -> Floats:
+    if isinstance(measure, PiecewiseMeasure):
         left, bottom, right, top = np.clip(measure.patches.boxes[-1], -1, 1)
         share = (right - left) * (top - bottom) / np.ptp(domain.local_ring, axis=0).prod()
         if share < _SMALL_SUPPORT:
@@ -48,12 +49,12 @@ def _overshoot(ring: Floats, centre: Point, sites: Floats, middle: Point, stretc
     return factor
 
 
-def spreading_potentials(sites: Floats, q: float, domain: Domain, measure: Measure) -> Floats:
+def rescaling_potentials(sites: Floats, cost: Cost, domain: Region, measure: Measure) -> Floats:
     ring = _ring_to_fill(domain, measure)
     centre = ring[0] + (ring[:-1] - ring[0]).sum(axis=0) / (len(ring) - 1)
-    _, middle, factors = stretch_onto(sites, *np.array(bounding_box(ring)))
+    _, middle, factors = rescaling_onto(sites, *np.array(bounding_box(ring)))
     factors /= _overshoot(ring, tuple(centre), sites, tuple(middle), tuple(factors))
-    return Stretching(centre, middle, factors).potentials(sites, q)
+    return AffineRescaling(centre, middle, factors).potentials(sites, cost)
 
 
 # On a long list of sites, the first few tell most diagrams from a chain at little cost.
@@ -62,52 +63,58 @@ _HEAD = 64
 _FEW = 10_000  # sites: among so few, the last steps of a solve seldom change a neighbour
 
 
-class PlaneLayout(TriangulatedLayout):
+class PlaneBuilder(TriangulationBuilder[Measure]):
     dimension = 2
-    domain: Domain
+    domain: Region
     _last: tuple[Triangulation, Polygons] | None = None  # with every site, and no ties
 
-    def scene(self, potentials: Floats, chosen: Ints) -> Scene:
+    def weighted(self, potentials: Floats, chosen: Ints) -> WeightedPoints:
         lattice = chosen_from(self.lattice, chosen)
-        return Scene(self.points(potentials, chosen), self.domain.ring, self.q, lattice)
+        return WeightedPoints(
+            self.points(potentials, chosen), self.domain.ring, self.cost.q, lattice
+        )
 
-    def _triangulate(self, scene: Scene, absent: Mask | None) -> tuple[Triangulation, Floats]:
-        state = triangulate(scene, self.rounds(absent))
-        return state, place_vertices(scene, self.domain.frame, state)
+    def _triangulate(
+        self, weighted: WeightedPoints, excluded: Mask | None
+    ) -> tuple[Triangulation, Floats]:
+        state = triangulate(weighted, self.rounds(excluded))
+        return state, place_vertices(weighted, self.domain.frame, state)
 
     def _strips(self, potentials: Floats, count: int) -> Polygons | None:
-        return chain_polygons(self.scene(potentials, np.arange(count, dtype=np.int32)), self.domain)
+        return nested_polygons(
+            self.weighted(potentials, np.arange(count, dtype=np.int32)), self.domain
+        )
 
-    def divide_nested(self, potentials: Floats) -> PlaneDivision | None:
+    def build_nested(self, potentials: Floats) -> PlaneDiagram | None:
         if len(potentials) > _LONG and self._strips(potentials, _HEAD) is None:
             return None
         polygons = self._strips(potentials, len(potentials))
-        return None if polygons is None else PlaneDivision(self, Cells(polygons, None))
+        return None if polygons is None else PlaneDiagram(self, Cells(polygons, None))
 
-    def _polygons(self, potentials: Floats, absent: Mask | None) -> tuple[Polygons, bool]:
-        scene = self.scene(potentials, self.order)
-        if absent is None and (last := self._last) and still_holds(scene, last[0].mesh):
-            vertices = place_vertices(scene, self.domain.frame, last[0])
+    def _polygons(self, potentials: Floats, excluded: Mask | None) -> tuple[Polygons, bool]:
+        weighted = self.weighted(potentials, self.order)
+        if excluded is None and (last := self._last) and still_holds(weighted, last[0].mesh):
+            vertices = place_vertices(weighted, self.domain.frame, last[0])
             return Polygons(vertices, *last[1][1:]), False
-        state, vertices = self._triangulate(scene, absent)
-        is_point = find_point_edges(scene, state, vertices)
-        del scene  # memory peaks in the next step
+        state, vertices = self._triangulate(weighted, excluded)
+        is_point = find_point_edges(weighted, state, vertices)
+        del weighted  # memory peaks in the next step
         polygons, has_segments = dual_polygons(state, vertices, is_point)
         if len(potentials) <= _FEW and not np.count_nonzero(is_point) and state.leaving.min() >= 0:
             self._last = state, polygons
         return polygons, has_segments
 
-    def divide_solid(self, potentials: Floats) -> PlaneDivision:
+    def build_explicit(self, potentials: Floats) -> PlaneDiagram:
         polygons, has_segments = self._polygons(potentials, None)
         if has_segments:  # a cell that is a segment stands between two true neighbours
             polygons, _ = self._polygons(potentials, np.diff(polygons.offsets) <= 2)
-        return PlaneDivision(self, Cells(polygons, self.order))
+        return PlaneDiagram(self, Cells(polygons, self.order))
 
-    def _hiders(self, potentials: Floats, absent: Mask) -> Hiders:
-        scene = self.scene(potentials, self.order)
-        state, vertices = self._triangulate(scene, absent)
-        rows = hiding_triangles(scene, state, np.flatnonzero(absent))
-        return Hiders(
+    def _enclosing(self, potentials: Floats, excluded: Mask) -> EnclosingSimplices:
+        weighted = self.weighted(potentials, self.order)
+        state, vertices = self._triangulate(weighted, excluded)
+        rows = enclosing_triangles(weighted, state, np.flatnonzero(excluded))
+        return EnclosingSimplices(
             state.mesh.reshape(-1, 8)[rows, :3], self.domain.frame.stretched(vertices[rows])
         )
 
@@ -115,22 +122,26 @@ class PlaneLayout(TriangulatedLayout):
         x, y = np.diff(self.domain.ring, axis=0).T
         return np.column_stack([y, -x])
 
-    def room(self, measure: Measure, potentials: Floats, absent: Mask, copies: int) -> PlaneRoom:
-        scene = self.scene(potentials, self.order)
-        state = triangulate(scene, self.rounds(absent))
-        return plane_room(scene, state, self.domain.frame, measure, copies)
+    def insertion(
+        self, measure: Measure, potentials: Floats, excluded: Mask, copies: int
+    ) -> PlaneInsertion:
+        weighted = self.weighted(potentials, self.order)
+        state = triangulate(weighted, self.rounds(excluded))
+        return plane_insertion(weighted, state, self.domain.frame, measure, copies)
 
-    def spread_out(self, measure: Measure) -> Floats:
-        return spreading_potentials(self.sites, self.q, self.domain, measure)
+    def initial_potentials(self, measure: Measure) -> Floats:
+        return rescaling_potentials(self.sites, self.cost, self.domain, measure)
 
-    def chain(self, measure: Measure) -> PolygonChain | None:
-        if not isinstance(measure, Smooth):
+    def nested_model(self, measure: Measure) -> PolygonModel | None:
+        if not isinstance(measure, PolynomialMeasure):
             return None
         domain = self.domain
-        return PolygonChain(self.sites, self.q, domain.frame, domain.local_ring, measure.integrand)
+        return PolygonModel(
+            self.sites, self.cost.q, domain.frame, domain.local_ring, measure.integrand
+        )
 
 
-class LineLayout(PlaneLayout):
+class LineBuilder(PlaneBuilder):
     """The sites are on the axis of a strip."""
 
     dimension = 1
@@ -138,8 +149,10 @@ class LineLayout(PlaneLayout):
     def line_order(self) -> Ints | None:
         return order_along(self.sites[:, 0])
 
-    def divide(self, potentials: Floats) -> Division:
+    def build(self, potentials: Floats) -> PowerDiagram[Measure]:
         if self.lattice is None and (order := self.line_order()) is not None:
-            cells = self.among(order).divide_nested(potentials[order])
-            return self.divide_solid(potentials) if cells is None else cells.relabelled(self, order)
-        return super().divide(potentials)
+            cells = self.restrict(order).build_nested(potentials[order])
+            return (
+                self.build_explicit(potentials) if cells is None else cells.relabelled(self, order)
+            )
+        return super().build(potentials)

@@ -10,7 +10,7 @@ from ..._util import Floats, Ints, Mask
 from ..diagram import is_path
 from ..domain import Frame
 from ..locate import advantage
-from .predicates import Scene, power_test, vertex
+from .predicates import WeightedPoints, power_test, vertex
 from .triangulation import LIVE, STATE, TWIN, Triangulation, following, preceding
 
 
@@ -107,18 +107,20 @@ _APART = 2.0**-48  # vertices that were computed this far apart are distinct
 
 
 @kernel
-def _place(start: int, stop: int, scene: Scene, frame: Frame, mesh: Ints, vertices: Floats) -> None:
+def _place(
+    start: int, stop: int, weighted: WeightedPoints, frame: Frame, mesh: Ints, vertices: Floats
+) -> None:
     for index in range(start, stop):
         e = 8 * index
         if mesh[e + STATE] == LIVE:
             while mesh[e] < 0:
                 e += 1
-            u, w = vertex(scene, frame, mesh[e], mesh[following(e)], mesh[preceding(e)])
+            u, w = vertex(weighted, frame, mesh[e], mesh[following(e)], mesh[preceding(e)])
             vertices[index, 0], vertices[index, 1] = u, w
 
 
 @inline
-def _has_length(scene: Scene, mesh: Ints, vertices: Floats, e: int, twin: int) -> bool:
+def _has_length(weighted: WeightedPoints, mesh: Ints, vertices: Floats, e: int, twin: int) -> bool:
     """Whether the triangles on both sides of an edge stand for different points."""
     here, there = e >> 3, twin >> 3
     du, dw = vertices[here, 0] - vertices[there, 0], vertices[here, 1] - vertices[there, 1]
@@ -129,18 +131,18 @@ def _has_length(scene: Scene, mesh: Ints, vertices: Floats, e: int, twin: int) -
     a = mesh[twin]
     b = mesh[preceding(e)]
     c = mesh[preceding(twin)]
-    return power_test(scene, max(p, a), min(p, a), b, c) != 0
+    return power_test(weighted, max(p, a), min(p, a), b, c) != 0
 
 
 @kernel
 def _mark_points(
-    start: int, stop: int, scene: Scene, mesh: Ints, vertices: Floats, is_point: Mask
+    start: int, stop: int, weighted: WeightedPoints, mesh: Ints, vertices: Floats, is_point: Mask
 ) -> None:
     for t in range(8 * start, 8 * stop, 8):
         if mesh[t + STATE] == LIVE:
             for e in range(t, t + 3):
                 twin = mesh[e + TWIN]
-                if twin > e and not _has_length(scene, mesh, vertices, e, twin):
+                if twin > e and not _has_length(weighted, mesh, vertices, e, twin):
                     is_point[e >> 3, e & 3] = is_point[twin >> 3, twin & 3] = True
 
 
@@ -176,17 +178,17 @@ def _trace(start: int, stop: int, state: Triangulation, is_point: Mask, out: Pol
             e = mesh[back + TWIN]
 
 
-def place_vertices(scene: Scene, frame: Frame, state: Triangulation) -> Floats:
+def place_vertices(weighted: WeightedPoints, frame: Frame, state: Triangulation) -> Floats:
     """The point of each triangle, in local coordinates."""
     vertices = np.zeros((len(state.mesh) // 8, 2))
-    over_blocks(_place, len(vertices), scene, frame, state.mesh, vertices)
+    over_blocks(_place, len(vertices), weighted, frame, state.mesh, vertices)
     return vertices
 
 
-def find_point_edges(scene: Scene, state: Triangulation, vertices: Floats) -> Mask:
+def find_point_edges(weighted: WeightedPoints, state: Triangulation, vertices: Floats) -> Mask:
     """For each side of each triangle, whether its dual edge has length zero."""
     is_point = np.zeros((len(vertices), 3), bool)
-    over_blocks(_mark_points, len(vertices), scene, state.mesh, vertices, is_point)
+    over_blocks(_mark_points, len(vertices), weighted, state.mesh, vertices, is_point)
     return is_point
 
 
@@ -200,7 +202,7 @@ def dual_polygons(state: Triangulation, vertices: Floats, is_point: Mask) -> tup
 
 
 @kernel
-def still_holds(scene: Scene, mesh: Ints) -> bool:
+def still_holds(weighted: WeightedPoints, mesh: Ints) -> bool:
     """Whether a triangulation of all the sites is regular at new potentials, and without ties."""
     for t in range(0, len(mesh), 8):
         for e in range(t, t + 3 * (mesh[t + STATE] == LIVE)):
@@ -213,7 +215,7 @@ def still_holds(scene: Scene, mesh: Ints) -> bool:
             if p < 0 and min(mesh[e], mesh[twin]) < 0:  # a whole wall of one cell
                 continue
             a, b, c = mesh[near], mesh[following(near)], mesh[preceding(near)]
-            if p < 0 or power_test(scene, p, a, b, c) >= 0:
+            if p < 0 or power_test(weighted, p, a, b, c) >= 0:
                 return False
     return True
 
@@ -261,7 +263,7 @@ def _facing(cells: Polygons, p: int, point: tuple[float, float], margin: float) 
 
 @kernel
 def _walk(
-    start: int, stop: int, scene: Scene, cells: Polygons, labels: Ints, seek: _Seekers
+    start: int, stop: int, weighted: WeightedPoints, cells: Polygons, labels: Ints, seek: _Seekers
 ) -> None:
     for k in range(start, stop):
         p = -1
@@ -273,7 +275,7 @@ def _walk(
                     edge = cells.offsets[p] if edge == high else cells.offsets[p + 1] - 1
                 a = cells.across[edge]
                 sign = (
-                    advantage(scene.points, scene.lattice, scene.q, p, a, seek.points[k])
+                    advantage(weighted.points, weighted.lattice, weighted.q, p, a, seek.points[k])
                     if a >= 0
                     else 1
                 )
@@ -283,15 +285,15 @@ def _walk(
 
 
 def locate_in_polygons(
-    layout: Any, potentials: Floats, cells: Cells, points: Floats, near: Ints
+    builder: Any, potentials: Floats, cells: Cells, points: Floats, near: Ints
 ) -> Ints:
     """The site whose cell holds each point of the domain, by a walk from the cell of a near one."""
     labels = cells.labels()
-    frame = layout.domain.frame
+    frame = builder.domain.frame
     margin = _MARGIN * (1 + abs(frame.shear) * frame.width / frame.height)
     at = np.argsort(labels)[near]
     seekers = _Seekers(points, frame.floats_to_local(points), margin, at)
     over_blocks(
-        _walk, len(points), layout.scene(potentials, labels), cells.polygons, labels, seekers
+        _walk, len(points), builder.weighted(potentials, labels), cells.polygons, labels, seekers
     )
     return labels.take(at)

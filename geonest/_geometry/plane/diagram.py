@@ -1,21 +1,21 @@
-"""Polygons, as a `Division`."""
+"""Polygons, as a `PowerDiagram`."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._demand.protocol import FAINT
+from ..._numerics.double_double import NEGLIGIBLE_MASS
 from ..._numerics.graph import Edges, joined
 from ..._numerics.jit import kernel
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints, Mask
-from ..diagram import STEEP, Cliffs, Moments, Solid, WallFacets
+from ..diagram import LOW_DENSITY, ExplicitDiagram, Moments, StepLimits, WallFacets
 from ..domain import Frame
 from ..lattice import Lattice, offset
 from ..locate import near_cells
 from .cells import Cells, Polygons, blank_polygons, corner, locate_in_polygons
-from .integrals import UNIT_INTEGRAND, Smooth
+from .integrals import UNIT_INTEGRAND, PolynomialMeasure
 from .measure import Measure
 
 # d m_i / d v_j = -(integral of the density along the shared edge) / |grad (c_i - c_j)|.
@@ -52,7 +52,7 @@ def _weigh(first: int, cells: Polygons, labels: Ints, seen: _Seen, means: Floats
 
 def _over_weighted_blocks(
     function: Callable[..., Any],
-    layout: Any,
+    builder: Any,
     cells: Cells,
     measure: Measure,
     means: Floats | None,
@@ -61,7 +61,7 @@ def _over_weighted_blocks(
     """``function(first, polygons, labels, weights, *more)``: a block's weights stay in cache."""
     labels = cells.labels()
     offsets = cells.polygons.offsets
-    seen = _Seen(layout.sites, layout.lattice, layout.domain.frame, layout.q)
+    seen = _Seen(builder.sites, builder.lattice, builder.domain.frame, builder.cost.q)
 
     def on_block(start: int, stop: int) -> Any:
         block = cells.polygons.between(start, stop)
@@ -98,9 +98,9 @@ def _edges_of(first: int, cells: Polygons, labels: Ints, weights: Floats) -> Edg
     return Edges(tails.copy(), heads.copy(), weights.copy())  # many blocks, each half unused
 
 
-def coupling(layout: Any, cells: Cells, measure: Measure, means: Floats | None) -> Edges:
+def laplacian(builder: Any, cells: Cells, measure: Measure, means: Floats | None) -> Edges:
     """The Jacobian of a density that is nowhere negative, as a graph on the sites."""
-    return joined(_over_weighted_blocks(_edges_of, layout, cells, measure, means))
+    return joined(_over_weighted_blocks(_edges_of, builder, cells, measure, means))
 
 
 @kernel
@@ -131,7 +131,7 @@ def _write_rows(
             columns[entry], values[entry] = i, diagonal
 
 
-def jacobian(layout: Any, cells: Cells, measure: Measure) -> Any:
+def jacobian(builder: Any, cells: Cells, measure: Measure) -> Any:
     from scipy.sparse import csr_array
 
     n = cells.polygons.size
@@ -139,33 +139,33 @@ def jacobian(layout: Any, cells: Cells, measure: Measure) -> Any:
     over_blocks(_count_entries, n, cells.polygons, cells.labels(), rows[1:])
     np.cumsum(rows, out=rows)
     csr = np.empty(rows[-1]), np.empty(rows[-1], np.int32), rows
-    _over_weighted_blocks(_write_rows, layout, cells, measure, None, csr)
+    _over_weighted_blocks(_write_rows, builder, cells, measure, None, csr)
     matrix = csr_array(csr, shape=(n, n))
-    if not layout.domain.is_convex:  # cells may meet outside the domain
+    if not builder.domain.is_convex:  # cells may meet outside the domain
         matrix.eliminate_zeros()
     return matrix
 
 
-def edge_weights(layout: Any, cells: Cells, measure: Measure) -> Floats:
+def edge_weights(builder: Any, cells: Cells, measure: Measure) -> Floats:
     """For every edge of every cell."""
-    blocks = _over_weighted_blocks(lambda *given: given[-1], layout, cells, measure, None)
+    blocks = _over_weighted_blocks(lambda *given: given[-1], builder, cells, measure, None)
     return np.concatenate(blocks)
 
 
 # Borders in a gap or a deep valley of the density, and how far they are from people.
 
 
-def find_cliffs(
-    layout: Any, cells: Cells, measure: Measure, masses: Floats, edge_means: Floats
-) -> Cliffs:
+def find_step_limits(
+    builder: Any, cells: Cells, measure: Measure, masses: Floats, edge_means: Floats
+) -> StepLimits:
     polygons = cells.polygons
     labels = cells.labels()
     counts = np.diff(polygons.offsets)
     held = masses[labels]
-    areas = Smooth(UNIT_INTEGRAND).masses(polygons)
+    areas = PolynomialMeasure(UNIT_INTEGRAND).masses(polygons)
     owners = np.repeat(np.arange(polygons.size), counts)
-    is_cliff = (polygons.across >= 0) & (STEEP * edge_means * areas[owners] < held[owners])
-    edges = np.flatnonzero(is_cliff & (held[owners] > FAINT))
+    is_cliff = (polygons.across >= 0) & (LOW_DENSITY * edge_means * areas[owners] < held[owners])
+    edges = np.flatnonzero(is_cliff & (held[owners] > NEGLIGIBLE_MASS))
     owners = owners[edges]
 
     # Moments are costly, so only these cells get them.
@@ -176,22 +176,22 @@ def find_cliffs(
     moments = measure.moments(wanted)[owners]
     first_corners = polygons.vertices[polygons.starts[polygons.offsets[owners]]]
     inwards = first_corners - polygons.vertices[polygons.starts[edges]]
-    inwards += moments[:, 1:3] / np.maximum(moments[:, :1], FAINT)
+    inwards += moments[:, 1:3] / np.maximum(moments[:, :1], NEGLIGIBLE_MASS)
 
     takers = labels[polygons.across[edges]]
     holders = labels[owners]
-    apart = layout.between(takers, holders)
-    leads = (1 + layout.q) * (layout.domain.frame.stretched(inwards) * apart).sum(axis=1)
-    return Cliffs(takers, holders, leads)
+    apart = builder.between(takers, holders)
+    leads = builder.cost.slope * (builder.domain.frame.stretched(inwards) * apart).sum(axis=1)
+    return StepLimits(takers, holders, leads)
 
 
 _WALLS = np.array([2, 1, 3, 0])  # a rectangle's ring goes along the bottom first
 _INSIDE = 1 - 2.0**-45  # takes an edge off the wall, where a picture may end or jump
 
 
-class PlaneDivision(Solid):
-    def __init__(self, layout: Any, cells: Cells) -> None:
-        self.layout = layout
+class PlaneDiagram(ExplicitDiagram[Measure]):
+    def __init__(self, builder: Any, cells: Cells) -> None:
+        self.builder = builder
         self.cells = cells
         self._means: tuple[Measure, Floats] | None = None
 
@@ -216,7 +216,7 @@ class PlaneDivision(Solid):
         return labels[owners], labels[self.cells.polygons.across[edges]]
 
     def weights(self, measure: Measure) -> Floats:
-        return edge_weights(self.layout, self.cells, measure)[self._edges()[0]]
+        return edge_weights(self.builder, self.cells, measure)[self._edges()[0]]
 
     def _ends(self, edges: Ints) -> Floats:
         """(E, 2, 2), in local coordinates."""
@@ -226,28 +226,28 @@ class PlaneDivision(Solid):
         return np.asarray(vertices[starts[np.column_stack([edges, following])]])
 
     def sizes(self, uniform: Measure) -> Floats:
-        frame = self.layout.domain.frame
+        frame = self.builder.domain.frame
         edges, _ = self._edges()
         lengths = np.hypot(*frame.stretched(np.diff(self._ends(edges), axis=1)[:, 0]).T)
         sizes: Floats = lengths * uniform.edge_means(self.cells.polygons)[edges]
         sizes /= frame.width * frame.height
         return sizes
 
-    def couplings(self, measure: Measure) -> Edges:
+    def laplacian(self, measure: Measure) -> Edges:
         means = (
-            self._edge_means(measure) if measure.has_pieces else None
+            self._edge_means(measure) if measure.is_piecewise else None
         )  # the cliffs need them too
-        return coupling(self.layout, self.cells, measure, means)
+        return laplacian(self.builder, self.cells, measure, means)
 
     def jacobian(self, measure: Measure) -> Any:
-        return jacobian(self.layout, self.cells, measure)
+        return jacobian(self.builder, self.cells, measure)
 
     def moments(self, measure: Measure) -> Moments:
-        frame = self.layout.domain.frame
+        frame = self.builder.domain.frame
         polygons = self.cells.polygons
         local = self.cells.by_site(measure.moments(polygons))
         corners = polygons.vertices[polygons.starts.take(polygons.offsets[:-1], mode="clip")]
-        axes = slice(self.layout.dimension)
+        axes = slice(self.builder.dimension)
         slant = frame.shear * frame.width
         squares = [frame.width**2 + slant**2, 2 * slant * frame.height, frame.height**2]
         second = (
@@ -255,11 +255,13 @@ class PlaneDivision(Solid):
         )
         first = frame.stretched(local[:, 1:3])[:, axes]
         anchors = frame.stretched(self.cells.by_site(corners))[:, axes]
-        moments: Moments = self.layout.moments(local[:, 0], first, second, anchors)
+        moments: Moments = self.builder.moments(local[:, 0], first, second, anchors)
         return moments
 
-    def cliffs(self, measure: Measure, masses: Floats) -> Cliffs:
-        return find_cliffs(self.layout, self.cells, measure, masses, self._edge_means(measure))
+    def step_limits(self, measure: Measure, masses: Floats) -> StepLimits:
+        return find_step_limits(
+            self.builder, self.cells, measure, masses, self._edge_means(measure)
+        )
 
     def occupied(self) -> Mask:
         return self.cells.occupied()
@@ -270,12 +272,12 @@ class PlaneDivision(Solid):
     def is_nested(self) -> bool:
         return self.cells.is_nested()
 
-    def relabelled(self, layout: Any, labels: Ints) -> "PlaneDivision":
-        return PlaneDivision(layout, self.cells.renumbered(labels))
+    def relabelled(self, builder: Any, labels: Ints) -> "PlaneDiagram":
+        return PlaneDiagram(builder, self.cells.renumbered(labels))
 
     def locate(self, potentials: Floats, points: Floats) -> Ints:
         near = near_cells(self, potentials, points)
-        return locate_in_polygons(self.layout, potentials, self.cells, points, near)
+        return locate_in_polygons(self.builder, potentials, self.cells, points, near)
 
     def wall_facets(self) -> WallFacets:
         polygons = self.cells.polygons
@@ -287,12 +289,12 @@ class PlaneDivision(Solid):
         edges = facets.numbers
         ends = self._ends(edges)
         rows, across = np.arange(len(edges)), facets.walls // 2
-        if measure.has_pieces:
+        if measure.is_piecewise:
             ends[rows, :, across] *= _INSIDE
         numbers = np.arange(2 * len(edges) + 1, dtype=np.int32)
         segments = Polygons(ends.reshape(-1, 2), numbers[::2].copy(), numbers[:-1], numbers[:-1])
         lengths = np.abs(ends[:, 1] - ends[:, 0])[rows, 1 - across]
         integrals: Floats = (
-            measure.edge_means(segments)[::2] * lengths / self.layout.domain.scales[across]
+            measure.edge_means(segments)[::2] * lengths / self.builder.domain.scales[across]
         )
         return integrals

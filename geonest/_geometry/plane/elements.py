@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.jit import inline, routine
+from ..._numerics.jit import inline, noinline
 from ..._numerics.runtime import stack_buffer
 from ..._util import Floats, Ints, frozen
 from ..ordering import hilbert_order
@@ -122,7 +122,7 @@ def _push_children(pieces: Pieces, node: int, box: Quadruple, search: Ints, top:
     return top
 
 
-@routine
+@noinline
 def advance(
     pieces: Pieces, search: Ints, shape: Floats, count: int, box: Quadruple, wholes: bool
 ) -> bool:
@@ -161,15 +161,15 @@ def _depth(side: Quadruple, x: float, y: float, growth: float) -> float:
     return side[2] * (y - side[1]) - side[3] * (x - side[0]) + growth
 
 
-@routine
+@noinline
 def clip_shape(
     pieces: Pieces, piece: int, growth: float, shape: Floats, count: int, out: Floats
 ) -> int:
     """Write the part of a polygon that is in a piece to `out`. Returns its number of corners."""
-    spare = new_shape()
+    unmark = new_shape()
     sides = pieces.corners.shape[1]
     source = shape
-    target = out if sides % 2 else spare
+    target = out if sides % 2 else unmark
     for k in range(sides):
         side = _side(pieces, piece, k)
         kept = 0
@@ -189,7 +189,7 @@ def clip_shape(
         if kept < 3:
             return 0
         source = target
-        target = spare if (sides - k) % 2 else out
+        target = unmark if (sides - k) % 2 else out
         count = kept
     if sides == 0:
         for m in range(2 * count):

@@ -1,39 +1,39 @@
 """A room in which sites are seated, in the plane."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._numerics.jit import case, inline, routine
+from ..._numerics.jit import case, inline, noinline
 from ..._util import Floats, Ints
 from ..domain import Frame
-from ..insertion import NEARBY, approach, has_space, take_seat, threshold_at, trial_mass
+from ..insertion import NEARBY, has_memory, insert_site, locate_site, threshold_at, trial_mass
 from .cells import Polygons
 from .elements import PLANE
-from .integrals import Smooth
+from .integrals import PolynomialMeasure
 from .measure import Measure
-from .piecewise import Piecewise, add_integrals
-from .predicates import Scene, vertex
+from .piecewise import PiecewiseMeasure, add_integrals
+from .predicates import WeightedPoints, vertex
 from .triangulation import (
     Scratch,
     Triangulation,
     any_triangle,
-    dig,
-    fill,
+    find_conflicts,
     following,
+    in_conflict,
     locate,
     new_scratch,
     preceding,
-    spare,
-    wins,
+    retriangulate,
+    unmark,
 )
 
 
-class PlaneRoom(NamedTuple):
-    scene: Scene
+class PlaneInsertion(NamedTuple):
+    weighted: WeightedPoints
     state: Triangulation
     frame: Frame
-    measure: Piecewise
+    measure: PiecewiseMeasure
     found: Ints  # the triangle that hides each copy of the site in hand; then the last one found
     scratch: Scratch
     polygon: Polygons  # the trial cell
@@ -41,75 +41,86 @@ class PlaneRoom(NamedTuple):
     volume: float
     dimension: int = 2
 
+    def enlarged(self) -> Self:
+        return self  # each site brings its own memory
 
-def plane_room(
-    scene: Scene, state: Triangulation, frame: Frame, measure: Measure, copies: int
-) -> PlaneRoom:
-    if isinstance(measure, Smooth):  # as one piece, so that the kernel compiles only once
-        measure = Piecewise(PLANE, PLANE, measure.integrand, np.zeros((0, 3)), np.zeros(1))
-    assert isinstance(measure, Piecewise)
-    most_edges = 2 * len(scene.points) + len(scene.ring) + 4
+
+def plane_insertion(
+    weighted: WeightedPoints, state: Triangulation, frame: Frame, measure: Measure, copies: int
+) -> PlaneInsertion:
+    if isinstance(
+        measure, PolynomialMeasure
+    ):  # as one piece, so that the kernel compiles only once
+        measure = PiecewiseMeasure(PLANE, PLANE, measure.integrand, np.zeros((0, 3)), np.zeros(1))
+    assert isinstance(measure, PiecewiseMeasure)
+    most_edges = 2 * len(weighted.points) + len(weighted.ring) + 4
     edges = np.arange(most_edges, dtype=np.int32)
     polygon = Polygons(np.empty((most_edges, 2)), np.zeros(2, np.int32), edges, edges)
     found = np.full(copies + 1, any_triangle(state))
     sketch = new_scratch(most_edges), polygon, np.zeros((1, 1))
-    return PlaneRoom(scene, state, frame, measure, found, *sketch, frame.width * frame.height)
+    return PlaneInsertion(
+        weighted, state, frame, measure, found, *sketch, frame.width * frame.height
+    )
 
 
 @inline
-def _near(room: PlaneRoom, p: int) -> int:
-    leaving = room.state.leaving
+def _near(insertion: PlaneInsertion, p: int) -> int:
+    leaving = insertion.state.leaving
     for k in range(max(p - NEARBY, 0), min(p + NEARBY, len(leaving))):
         if leaving[k] >= 0:
             return int(leaving[k]) & ~7
-    return int(room.found[-1])
+    return int(insertion.found[-1])
 
 
-@case(approach, PlaneRoom)
-def _approach(room: PlaneRoom, p: int, copy: int) -> tuple[float, float]:
-    scene, frame, mesh = room.scene, room.frame, room.state.mesh
-    points, _, q, lattice = scene
-    e = room.found[copy] = room.found[-1] = locate(scene, mesh, p, _near(room, p), 0, len(points))
+@case(locate_site, PlaneInsertion)
+def _locate_site(insertion: PlaneInsertion, p: int, copy: int) -> tuple[float, float]:
+    weighted, frame, mesh = insertion.weighted, insertion.frame, insertion.state.mesh
+    points, _, q, lattice = weighted
+    e = insertion.found[copy] = insertion.found[-1] = locate(
+        weighted, mesh, p, _near(insertion, p), 0, len(points)
+    )
     while mesh[e] < 0:
         e += 1
     rival = mesh[e]
-    u, w = vertex(scene, frame, rival, mesh[following(e)], mesh[preceding(e)])
+    u, w = vertex(weighted, frame, rival, mesh[following(e)], mesh[preceding(e)])
     x = frame.width * u
     y = frame.shear * x + frame.height * w
     return threshold_at(points, lattice, q, p, rival, (frame.x, frame.y), (x, y))
 
 
-@routine
-def _cavity(room: PlaneRoom, p: int, copy: int, potential: float) -> tuple[int, int]:
-    scene, mesh = room.scene, room.state.mesh
-    t = room.found[copy]
-    scene.points[p, 2] = potential
-    if not wins(scene, mesh, p, t):
+@noinline
+def _cavity(insertion: PlaneInsertion, p: int, copy: int, potential: float) -> tuple[int, int]:
+    weighted, mesh = insertion.weighted, insertion.state.mesh
+    t = insertion.found[copy]
+    weighted.points[p, 2] = potential
+    if not in_conflict(weighted, mesh, p, t):
         return 0, 0
-    return dig(scene, mesh, p, t, 0, len(scene.points), room.scratch)
+    return find_conflicts(weighted, mesh, p, t, 0, len(weighted.points), insertion.scratch)
 
 
-@case(trial_mass, PlaneRoom)
-def _trial_mass(room: PlaneRoom, p: int, copy: int, potential: float) -> float:
-    scratch, polygon, mass = room.scratch, room.polygon, room.mass
-    size, edges = _cavity(room, p, copy, potential)
-    spare(room.state.mesh, size, scratch)
+@case(trial_mass, PlaneInsertion)
+def _trial_mass(insertion: PlaneInsertion, p: int, copy: int, potential: float) -> float:
+    scratch, polygon, mass = insertion.scratch, insertion.polygon, insertion.mass
+    size, edges = _cavity(insertion, p, copy, potential)
+    unmark(insertion.state.mesh, size, scratch)
     for k in range(edges):
-        a, b = scratch.rim[2 * k], scratch.rim[2 * ((k + 1) % edges)]
-        polygon.vertices[k, 0], polygon.vertices[k, 1] = vertex(room.scene, room.frame, p, a, b)
+        a, b = scratch.boundary[2 * k], scratch.boundary[2 * ((k + 1) % edges)]
+        polygon.vertices[k, 0], polygon.vertices[k, 1] = vertex(
+            insertion.weighted, insertion.frame, p, a, b
+        )
     polygon.offsets[1] = edges
     mass[0, 0] = 0.0
-    add_integrals(room.measure, polygon, 0, mass)
+    add_integrals(insertion.measure, polygon, 0, mass)
     return max(float(mass[0, 0]), 0.0)
 
 
-@case(take_seat, PlaneRoom)
-def _take_seat(room: PlaneRoom, p: int, copy: int, potential: float) -> None:
-    size, edges = _cavity(room, p, copy, potential)
+@case(insert_site, PlaneInsertion)
+def _insert_site(insertion: PlaneInsertion, p: int, copy: int, potential: float) -> None:
+    size, edges = _cavity(insertion, p, copy, potential)
     if edges:
-        fill(room.state, p, size, edges, room.scratch)
+        retriangulate(insertion.state, p, size, edges, insertion.scratch)
 
 
-@case(has_space, PlaneRoom)
-def _has_space(room: PlaneRoom) -> bool:
-    return True  # each site brings its own
+@case(has_memory, PlaneInsertion)
+def _has_memory(insertion: PlaneInsertion) -> bool:
+    return True

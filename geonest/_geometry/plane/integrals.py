@@ -12,7 +12,7 @@ from flint import fmpq
 from ..._checker.arithmetic import from_float, terms_of, to_float
 from ..._checker.geometry.plane_integrals import X1, X2, integrate
 from ..._numerics.double_double import add, multiply, scale, two_sum
-from ..._numerics.jit import inline, keep_small, kernel, routine
+from ..._numerics.jit import inline, keep_small, kernel, noinline
 from ..._numerics.runtime import stack_buffer
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints
@@ -20,13 +20,13 @@ from ..density import (
     CANCELLING,
     CONSTANT,
     GENERAL,
+    LOW_DEGREE,
     MAX_DEGREE,
-    QUADRATIC,
     Polynomial,
     as_pair,
     cancels,
 )
-from ..domain import Domain
+from ..domain import Region
 from .cells import Polygons, corner
 from .formulas import MONOMIALS, quadratic_mean, weight
 
@@ -48,7 +48,7 @@ class Integrand(NamedTuple):
     lengths: Ints  # how many q each p needs; never increasing
 
 
-@routine
+@noinline
 def _general_mean(f: Integrand, points: Simplex, n: int) -> float:
     """Multiplies out the generating function, keeping one row of H for each vertex."""
     keep_small()
@@ -67,7 +67,7 @@ def _general_mean(f: Integrand, points: Simplex, n: int) -> float:
     return total
 
 
-@routine
+@noinline
 def _cancelling_mean(f: Integrand, points: Simplex, n: int) -> float:
     """The same in pairs of floats, for a polynomial much smaller than its terms."""
     keep_small()
@@ -124,7 +124,7 @@ def triangle_mass(f: Integrand, a: Point, b: Point, c: Point) -> float:
     return _area(a, b, c) * mean(f, (a, b, c, c, c), 3)
 
 
-@routine
+@noinline
 def add_triangle_moments(
     f: Integrand, a: Point, b: Point, c: Point, origin: Point, out: Floats, row: int
 ) -> None:
@@ -155,7 +155,7 @@ UNIT_INTEGRAND = Integrand(
 _MILD = 4  # how far the terms may exceed their sum, in plain floats
 
 
-def _kind(local: Polynomial, domain: Domain) -> int:
+def _kind(local: Polynomial, domain: Region) -> int:
     if local.degree == 0:
         return CONSTANT
     rings = list(map(domain.frame.to_local, domain.rounded.rings))
@@ -165,10 +165,10 @@ def _kind(local: Polynomial, domain: Domain) -> int:
 
     if cancels(local, lambda polynomial: integral(polynomial) / integral(X1**0), _MILD):
         return CANCELLING
-    return QUADRATIC if local.degree <= 2 else GENERAL
+    return LOW_DEGREE if local.degree <= 2 else GENERAL
 
 
-def local_integrand(polynomial: Any, domain: Domain) -> Integrand:
+def local_integrand(polynomial: Any, domain: Region) -> Integrand:
     """The integrand whose integrals in (u, w) are those of `polynomial` in (x1, x2)."""
     x, y, width, height, shear = map(from_float, domain.frame)
     moved = polynomial.compose(x + width * X1, y + shear * width * X1 + height * X2)
@@ -225,12 +225,12 @@ def _moments(start: int, stop: int, polygons: Polygons, f: Integrand, out: Float
             add_triangle_moments(f, a, b, c, a, out, k)
 
 
-class Smooth(NamedTuple):
+class PolynomialMeasure(NamedTuple):
     integrand: Integrand
-    noise: float = NOISE
+    mass_error: float = NOISE
 
     @property
-    def has_pieces(self) -> bool:
+    def is_piecewise(self) -> bool:
         return False
 
     def masses(self, polygons: Polygons) -> Floats:

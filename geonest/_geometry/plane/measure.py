@@ -9,16 +9,15 @@ import numpy as np
 from ..._checker.geometry.plane_integrals import X1, integrate
 from ..._errors import InputError
 from ..._util import Floats, Ints
-from ..data import Density
-from ..density import CONSTANT, QUADRATIC, Polynomial, Sampled
-from ..domain import Domain
+from ..density import CONSTANT, LOW_DEGREE, Density, PiecewiseDensity, Polynomial
+from ..domain import Region
 from ..polygons import as_floats
 from .cells import Polygons
 from .elements import PLANE, Pieces, gathered, tree_of
-from .integrals import NOISE, Integrand, Smooth, local_integrand
-from .piecewise import Piecewise
+from .integrals import NOISE, Integrand, PolynomialMeasure, local_integrand
+from .piecewise import PiecewiseMeasure
 
-# Turn a region, a picture or a mesh into a `Piecewise` measure in the local frame.
+# Turn a region, a picture or a mesh into a `PiecewiseMeasure` measure in the local frame.
 
 _NOBODY = 1e-18  # of the people: no float64 mass can tell that they are left out
 _THINNEST = 1e-17  # a piece that is thinner, in the local frame, is lost in rounding
@@ -43,19 +42,19 @@ def _solid(points: Floats, corners: Ints, values: Floats) -> tuple[Ints, Floats]
 
 
 @lru_cache(maxsize=8)
-def _triangles(domain: Domain) -> Pieces:
+def _triangles(domain: Region) -> Pieces:
     corners, triangles = domain.rounded.triangles
     points = as_floats(domain.frame.to_local(corners))
     return tree_of(points, _solid(points, triangles, np.ones((len(triangles), 1)))[0])[0]
 
 
-def _hull(domain: Domain) -> Polygons:
+def _hull(domain: Region) -> Polygons:
     count = len(domain.local_ring) - 1
     edges = np.arange(count, dtype=np.int32)
     return Polygons(domain.local_ring, np.array([0, count], np.int32), edges, ~edges)
 
 
-def _completed(measure: Piecewise, domain: Domain) -> tuple[Piecewise, float]:
+def _completed(measure: PiecewiseMeasure, domain: Region) -> tuple[PiecewiseMeasure, float]:
     """The measure with its totals and its noise, and its mass in the domain."""
     masses = measure.patch_masses()
     boxes = measure.patches.boxes[: len(measure.patches.corners)]
@@ -65,28 +64,30 @@ def _completed(measure: Piecewise, domain: Domain) -> tuple[Piecewise, float]:
     near = (boxes[:, :2] < 1).all(axis=1) & (boxes[:, 2:] > -1).all(axis=1)
     widths = np.minimum(boxes[:, 2] - boxes[:, 0], boxes[:, 3] - boxes[:, 1])
     shares = np.minimum(np.abs(masses), abs(total)) / (abs(total) or 1.0) / widths
-    noise = NOISE + 2.0**-52 * float(np.sqrt(np.square(shares[near]).sum()))
-    return measure._replace(noise=noise), total
+    mass_error = NOISE + 2.0**-52 * float(np.sqrt(np.square(shares[near]).sum()))
+    return measure._replace(mass_error=mass_error), total
 
 
-def on_region(integrand: Integrand, domain: Domain) -> Piecewise:
-    measure = Piecewise(PLANE, _triangles(domain), integrand, np.zeros((0, 3)), np.zeros(0))
+def on_region(integrand: Integrand, domain: Region) -> PiecewiseMeasure:
+    measure = PiecewiseMeasure(PLANE, _triangles(domain), integrand, np.zeros((0, 3)), np.zeros(0))
     return _completed(measure, domain)[0]
 
 
-def on_patches(density: Sampled, domain: Domain, normalized: bool) -> Piecewise:
+def on_patches(density: PiecewiseDensity, domain: Region, normalized: bool) -> PiecewiseMeasure:
     points = density.points(domain.frame)
     corners, values = density.patches()
     area = domain.frame.width * domain.frame.height
     values = values / (values.max() or 1) if normalized else values * area
     corners, linear = _solid(points, corners, values)
     patches, order = tree_of(points, corners)
-    kind = CONSTANT if values.shape[1] == 1 else QUADRATIC
+    kind = CONSTANT if values.shape[1] == 1 else LOW_DEGREE
     integrand = local_integrand(X1**0, domain)._replace(kind=kind)
     del points, corners, values  # the tree has its own copies
     region = PLANE if domain.is_convex else _triangles(domain)
     linear = linear.take(order, axis=0)
-    measure, total = _completed(Piecewise(region, patches, integrand, linear, np.zeros(0)), domain)
+    measure, total = _completed(
+        PiecewiseMeasure(region, patches, integrand, linear, np.zeros(0)), domain
+    )
     if not normalized:
         return measure
     if not total > 0:
@@ -102,11 +103,11 @@ class Measure(Protocol):
     """Integrals in local coordinates, in the order of the polygons."""
 
     @property
-    def noise(self) -> float:
+    def mass_error(self) -> float:
         """About how far rounding moves a mass, if the total is 1."""
 
     @property
-    def has_pieces(self) -> bool:
+    def is_piecewise(self) -> bool:
         """Whether the density may jump, or vanish on some area."""
 
     def masses(self, polygons: Polygons) -> Floats: ...
@@ -119,19 +120,21 @@ class Measure(Protocol):
 
 
 @lru_cache(maxsize=64)
-def _of_polynomial(density: Polynomial, domain: Domain, normalized: bool) -> Measure:
+def _of_polynomial(density: Polynomial, domain: Region, normalized: bool) -> Measure:
     element = density.element
     if normalized:
         element /= sum(integrate(density.terms, ring) for ring in domain.rounded.rings)
     integrand = local_integrand(element, domain)
-    return Smooth(integrand) if domain.is_convex else on_region(integrand, domain)
+    return PolynomialMeasure(integrand) if domain.is_convex else on_region(integrand, domain)
 
 
 # These are large, so only the last is kept, and only as long as its density is.
-_last: WeakKeyDictionary[Sampled, tuple[tuple[Domain, bool], Measure]] = WeakKeyDictionary()
+_last: WeakKeyDictionary[PiecewiseDensity, tuple[tuple[Region, bool], Measure]] = (
+    WeakKeyDictionary()
+)
 
 
-def measure_of(density: Density, domain: Domain, normalized: bool) -> Measure:
+def measure_of(density: Density, domain: Region, normalized: bool) -> Measure:
     if isinstance(density, Polynomial):
         return _of_polynomial(density, domain, normalized)
     if (known := _last.get(density)) is None or known[0] != (domain, normalized):

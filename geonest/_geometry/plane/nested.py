@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.jit import case, inline, kernel, routine
+from ..._numerics.jit import case, inline, kernel, noinline
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints
-from ..domain import Domain, Frame
+from ..domain import Frame, Region
 from ..nested.model import find_breaks, k_max, level_range, line, mass_above
 from .cells import Polygons, blank_polygons
 from .integrals import Integrand, segment_mean, triangle_mass
-from .predicates import Scene, power_test, vertex
+from .predicates import WeightedPoints, power_test, vertex
 
 _ENTER, _LEAVE = 0, 1
 
@@ -32,29 +32,29 @@ def _previous(k: int, walls: int) -> int:
     return walls - 1 if k == 0 else k - 1
 
 
-@routine
-def _rival(scene: Scene, p: int, a: int, b: int, c: int) -> int:
-    return power_test(scene, p, a, b, c)
+@noinline
+def _rival(weighted: WeightedPoints, p: int, a: int, b: int, c: int) -> int:
+    return power_test(weighted, p, a, b, c)
 
 
 @inline
-def _keeps(scene: Scene, i: int, corner: int) -> bool:
+def _keeps(weighted: WeightedPoints, i: int, corner: int) -> bool:
     """Whether site i strictly beats site i + 1 at a corner."""
-    return _rival(scene, i + 1, i, ~_previous(corner, len(scene.ring) - 1), ~corner) < 0
+    return _rival(weighted, i + 1, i, ~_previous(corner, len(weighted.ring) - 1), ~corner) < 0
 
 
 @inline
-def _widen(scene: Scene, i: int, first: int, last: int) -> tuple[int, int]:
+def _widen(weighted: WeightedPoints, i: int, first: int, last: int) -> tuple[int, int]:
     """The arc of corners that site i keeps, if it holds `first` and `last` and not all; else -1."""
-    walls = len(scene.ring) - 1
-    if not (_keeps(scene, i, first) and _keeps(scene, i, last)):
+    walls = len(weighted.ring) - 1
+    if not (_keeps(weighted, i, first) and _keeps(weighted, i, last)):
         return -1, -1
     origin = last
-    while _keeps(scene, i, _next(last, walls)):
+    while _keeps(weighted, i, _next(last, walls)):
         last = _next(last, walls)
         if last == origin:
             return -1, -1
-    while _keeps(scene, i, _previous(first, walls)):
+    while _keeps(weighted, i, _previous(first, walls)):
         first = _previous(first, walls)
     return first, last
 
@@ -66,26 +66,28 @@ def _arc(first: int, stop: int, walls: int) -> int:
 
 
 @kernel
-def _cross_walls(start: int, stop: int, scene: Scene, crossed: Ints, counts: Ints) -> bool:
+def _cross_walls(
+    start: int, stop: int, weighted: WeightedPoints, crossed: Ints, counts: Ints
+) -> bool:
     """Find the walls of each line and the edges of the cell before it; False if not a chain."""
-    walls = len(scene.ring) - 1
+    walls = len(weighted.ring) - 1
     seed = max(start - 1, 0)
     first = 0
-    while first < walls - 1 and not _keeps(scene, seed, first):
+    while first < walls - 1 and not _keeps(weighted, seed, first):
         first += 1
-    first, last = _widen(scene, seed, first, first)
+    first, last = _widen(weighted, seed, first, first)
     for i in range(start, stop):
         if first < 0:
             return False
         old_first, old_last = first, last
-        first, last = _widen(scene, i, first, last)
+        first, last = _widen(weighted, i, first, last)
         enter = _previous(first, walls)
         if i == 0:
             counts[0] = _arc(first, last, walls) + 3
         elif first >= 0:
             # On a wall that both lines cross, site i + 1 must not win the earlier crossing.
-            entering = _rival(scene, i + 1, i - 1, i, ~enter) if first == old_first else -1
-            leaving = _rival(scene, i + 1, i, i - 1, ~last) if last == old_last else -1
+            entering = _rival(weighted, i + 1, i - 1, i, ~enter) if first == old_first else -1
+            leaving = _rival(weighted, i + 1, i, i - 1, ~last) if last == old_last else -1
             gained = _arc(first, old_first, walls) + _arc(old_last, last, walls)
             kept = _arc(first, last, walls) == _arc(old_first, old_last, walls) + gained
             if entering > 0 or leaving > 0 or entering == leaving == 0 or not kept:
@@ -96,7 +98,7 @@ def _cross_walls(start: int, stop: int, scene: Scene, crossed: Ints, counts: Int
         return first >= 0
     counts[stop] = walls - _arc(first, last, walls) + 1
     for corner in range(walls):  # the last site needs a corner of its own
-        if _rival(scene, stop, stop - 1, ~_previous(corner, walls), ~corner) > 0:
+        if _rival(weighted, stop, stop - 1, ~_previous(corner, walls), ~corner) > 0:
             return True
     return False
 
@@ -114,9 +116,11 @@ def _follow_walls(out: Polygons, k: int, start: int, wall: int, last: int, walls
 
 
 @kernel
-def _trace(start: int, stop: int, scene: Scene, frame: Frame, crossed: Ints, out: Polygons) -> None:
+def _trace(
+    start: int, stop: int, weighted: WeightedPoints, frame: Frame, crossed: Ints, out: Polygons
+) -> None:
     """Write the cells. The domain's corners are the first vertices; two for each line follow."""
-    walls = len(scene.ring) - 1
+    walls = len(weighted.ring) - 1
     lines = len(crossed)
     for i in range(start, stop):
         k = out.offsets[i]
@@ -124,7 +128,7 @@ def _trace(start: int, stop: int, scene: Scene, frame: Frame, crossed: Ints, out
         behind = walls + 2 * i - 2
         if i < lines:
             for end in range(2):
-                u, w = vertex(scene, frame, i, i + 1, ~crossed[i, end])
+                u, w = vertex(weighted, frame, i, i + 1, ~crossed[i, end])
                 out.vertices[ahead + end, 0], out.vertices[ahead + end, 1] = u, w
             if i > 0:
                 k = _follow_walls(
@@ -145,19 +149,19 @@ def _trace(start: int, stop: int, scene: Scene, frame: Frame, crossed: Ints, out
             out.across[k] = i - 1
 
 
-def chain_polygons(scene: Scene, domain: Domain) -> Polygons | None:
+def nested_polygons(weighted: WeightedPoints, domain: Region) -> Polygons | None:
     """The cells if they are nested and none is empty, else None. Wall edges may be points."""
-    n = len(scene.points)
-    walls = len(scene.ring) - 1
+    n = len(weighted.points)
+    walls = len(weighted.ring) - 1
     if n == 1:
         return None
     crossed = np.empty((n - 1, 2), np.int32)
     counts = np.empty(n, np.int32)
-    if not all(over_blocks(_cross_walls, n - 1, scene, crossed, counts)):
+    if not all(over_blocks(_cross_walls, n - 1, weighted, crossed, counts)):
         return None
     polygons = blank_polygons(np.empty((walls + 2 * (n - 1), 2)), counts)
     polygons.vertices[:walls] = domain.local_ring[:-1]
-    over_blocks(_trace, n, scene, domain.frame, crossed, polygons)
+    over_blocks(_trace, n, weighted, domain.frame, crossed, polygons)
     return polygons
 
 
@@ -166,7 +170,7 @@ def chain_polygons(scene: Scene, domain: Domain) -> Polygons | None:
 Line = tuple[float, float, float]  # c(x, y_{i+1}) - c(x, y_i) = g - a u - b w, as (a, b, g)
 
 
-class PolygonChain(NamedTuple):
+class PolygonModel(NamedTuple):
     sites: Floats
     q: float
     frame: Frame
@@ -178,9 +182,9 @@ class PolygonChain(NamedTuple):
         return len(self.ring) - 1
 
 
-@case(line, PolygonChain)
-def _line(chain: PolygonChain, i: int) -> Line:
-    sites, q, frame = chain.sites, chain.q, chain.frame
+@case(line, PolygonModel)
+def _line(model: PolygonModel, i: int) -> Line:
+    sites, q, frame = model.sites, model.q, model.frame
     nx, ny = sites[i + 1, 0] - sites[i, 0], sites[i + 1, 1] - sites[i, 1]
     mx = (q * sites[i, 0] - frame.x) + q * (sites[i + 1, 0] - frame.x)
     my = (q * sites[i, 1] - frame.y) + q * (sites[i + 1, 1] - frame.y)
@@ -188,21 +192,21 @@ def _line(chain: PolygonChain, i: int) -> Line:
     return (1 + q) * a, (1 + q) * b, nx * mx + ny * my
 
 
-@case(level_range, PolygonChain)
-def _level_range(chain: PolygonChain, border: Line) -> tuple[float, float]:
+@case(level_range, PolygonModel)
+def _level_range(model: PolygonModel, border: Line) -> tuple[float, float]:
     a, b, g = border
-    low = high = a * chain.ring[0, 0] + b * chain.ring[0, 1]
-    for k in range(1, len(chain.ring) - 1):
-        height = a * chain.ring[k, 0] + b * chain.ring[k, 1]
+    low = high = a * model.ring[0, 0] + b * model.ring[0, 1]
+    for k in range(1, len(model.ring) - 1):
+        height = a * model.ring[k, 0] + b * model.ring[k, 1]
         low, high = min(low, height), max(high, height)
     return g - high, g - low
 
 
-@case(mass_above, PolygonChain)
-def _mass_above(chain: PolygonChain, border: Line, level: float) -> tuple[float, float]:
-    ring = chain.ring
-    f = chain.integrand
-    walls = len(chain.ring) - 1
+@case(mass_above, PolygonModel)
+def _mass_above(model: PolygonModel, border: Line, level: float) -> tuple[float, float]:
+    ring = model.ring
+    f = model.integrand
+    walls = len(model.ring) - 1
     a = border[0]
     b = border[1]
     r = border[2] - level
@@ -231,11 +235,11 @@ def _mass_above(chain: PolygonChain, border: Line, level: float) -> tuple[float,
     return mass, max(0.0, chord * segment_mean(f, entry, leave))
 
 
-@case(k_max, PolygonChain)
-def _k_max(chain: PolygonChain, i: int, level: float) -> float:
-    a, b, g = line(chain, i)
-    next_a, next_b, next_g = line(chain, i + 1)
-    ring = chain.ring
+@case(k_max, PolygonModel)
+def _k_max(model: PolygonModel, i: int, level: float) -> float:
+    a, b, g = line(model, i)
+    next_a, next_b, next_g = line(model, i + 1)
+    ring = model.ring
     least = math.inf
     for k in range(len(ring) - 1):
         u = ring[k, 0]
@@ -257,12 +261,12 @@ def _height(border: Line, ring: Floats, k: int) -> float:
     return float(border[2] - (border[0] * ring[k, 0] + border[1] * ring[k, 1]))
 
 
-@case(find_breaks, PolygonChain)
-def _find_breaks(chain: PolygonChain, i: int, out: Floats) -> None:
-    ring = chain.ring
-    first = line(chain, i)
-    second = line(chain, i + 1)
-    bottom, top = level_range(chain, first)
+@case(find_breaks, PolygonModel)
+def _find_breaks(model: PolygonModel, i: int, out: Floats) -> None:
+    ring = model.ring
+    first = line(model, i)
+    second = line(model, i + 1)
+    bottom, top = level_range(model, first)
     for corner in range(len(ring) - 1):
         target = _height(second, ring, corner)
         out[2 * corner] = out[2 * corner + 1] = _height(first, ring, corner)

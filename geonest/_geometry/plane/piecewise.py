@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics.double_double import two_sum
-from ..._numerics.jit import inline, kernel, routine
+from ..._numerics.jit import inline, kernel, noinline
 from ..._numerics.threads import over_blocks
 from ..._util import Floats
 from .cells import Polygons, corner
@@ -30,17 +30,17 @@ _SMALL_BLOCK = 16
 _MANY_PIECES = 4096
 
 
-class Piecewise(NamedTuple):
+class PiecewiseMeasure(NamedTuple):
     region: Pieces  # the domain's triangles, or the whole plane
     patches: Pieces
     integrand: Integrand  # on every patch, unless `linear` has rows
     linear: Floats  # (P, 3): the value at each patch's first corner, and the gradient
     totals: Floats  # the mass of each node of `patches`
-    noise: float = 0.0
+    mass_error: float = 0.0
     growth: float = 0.0  # added to the cross products that say what is inside a piece
 
     @property
-    def has_pieces(self) -> bool:
+    def is_piecewise(self) -> bool:
         return True
 
     def masses(self, polygons: Polygons) -> Floats:
@@ -72,7 +72,7 @@ class Piecewise(NamedTuple):
 
 
 @inline
-def _density_on(f: Piecewise, patch: int) -> tuple[Integrand, Point]:
+def _density_on(f: PiecewiseMeasure, patch: int) -> tuple[Integrand, Point]:
     """The polynomial, and the point that its variables are measured from."""
     if len(f.linear) == 0:
         return f.integrand, (0.0, 0.0)
@@ -88,8 +88,8 @@ def _from(origin: Point, shape: Floats, k: int) -> Point:
     return shape[2 * k] - origin[0], shape[2 * k + 1] - origin[1]
 
 
-@routine
-def _fragment_mass(f: Piecewise, patch: int, shape: Floats, count: int) -> float:
+@noinline
+def _fragment_mass(f: PiecewiseMeasure, patch: int, shape: Floats, count: int) -> float:
     density, origin = _density_on(f, patch)
     mass = 0.0
     for k in range(1, count - 1):
@@ -101,7 +101,7 @@ def _fragment_mass(f: Piecewise, patch: int, shape: Floats, count: int) -> float
 
 
 @kernel
-def _patch_masses(start: int, stop: int, f: Piecewise, out: Floats) -> None:
+def _patch_masses(start: int, stop: int, f: PiecewiseMeasure, out: Floats) -> None:
     shape = new_shape()
     points, corners, _, _ = f.patches
     for patch in range(start, stop):
@@ -110,8 +110,10 @@ def _patch_masses(start: int, stop: int, f: Piecewise, out: Floats) -> None:
         out[patch] = _fragment_mass(f, patch, shape, corners.shape[1])
 
 
-@routine
-def _add_part(f: Piecewise, part: Floats, count: int, pole: Point, out: Floats, row: int) -> None:
+@noinline
+def _add_part(
+    f: PiecewiseMeasure, part: Floats, count: int, pole: Point, out: Floats, row: int
+) -> None:
     """Add a convex polygon's mass to ``out[row]``; or its moments about `pole`, if they fit."""
     search = new_search()
     fragment = new_shape()
@@ -137,8 +139,8 @@ def _add_part(f: Piecewise, part: Floats, count: int, pole: Point, out: Floats, 
     out[row, 0] += total + lost
 
 
-@routine
-def add_integrals(f: Piecewise, polygons: Polygons, row: int, out: Floats) -> None:
+@noinline
+def add_integrals(f: PiecewiseMeasure, polygons: Polygons, row: int, out: Floats) -> None:
     """Add one polygon's mass to ``out[row]``; or its moments, if they fit."""
     search, shape, part = new_search(), new_shape(), new_shape()
     first = polygons.offsets[row]
@@ -157,13 +159,13 @@ def add_integrals(f: Piecewise, polygons: Polygons, row: int, out: Floats) -> No
 
 
 @kernel
-def _integrate(start: int, stop: int, polygons: Polygons, f: Piecewise, out: Floats) -> None:
+def _integrate(start: int, stop: int, polygons: Polygons, f: PiecewiseMeasure, out: Floats) -> None:
     for row in range(start, stop):
         add_integrals(f, polygons, row, out)
 
 
-@routine
-def _along(f: Piecewise, ends: Floats, within: Stretch) -> float:
+@noinline
+def _along(f: PiecewiseMeasure, ends: Floats, within: Stretch) -> float:
     """The integral over a stretch, in the segment's parameter. Each side of it counts half."""
     search = new_search()
     span = new_shape()
@@ -184,7 +186,9 @@ def _along(f: Piecewise, ends: Floats, within: Stretch) -> float:
 
 
 @kernel
-def _edge_means(start: int, stop: int, polygons: Polygons, f: Piecewise, out: Floats) -> None:
+def _edge_means(
+    start: int, stop: int, polygons: Polygons, f: PiecewiseMeasure, out: Floats
+) -> None:
     search = new_search()
     ends = new_shape()
     whole = Stretch(0.0, 1.0, True, True)

@@ -13,9 +13,17 @@ A wall thus acts as a site at infinity, and no predicate needs a case for the bo
 from typing import NamedTuple
 
 from ..._numerics import dyadic
-from ..._numerics.double_double import Pair, add, multiply, quotient, scale, subtract, two_sum
+from ..._numerics.double_double import (
+    DoubleDouble,
+    add,
+    multiply,
+    quotient,
+    scale,
+    subtract,
+    two_sum,
+)
 from ..._numerics.dyadic import Arena
-from ..._numerics.jit import inline, keep_small, routine
+from ..._numerics.jit import inline, keep_small, noinline
 from ..._util import Floats
 from ..domain import Frame
 from ..lattice import Lattice, exact_offset, offset
@@ -26,7 +34,7 @@ ROUNDING = 2.0**-48
 UNDERFLOW = 1e-200
 
 
-class Scene(NamedTuple):
+class WeightedPoints(NamedTuple):
     points: Floats  # (N, 3): y1, y2, v
     ring: Floats  # (M + 1, 2): the domain's corners, closed
     q: float
@@ -34,9 +42,9 @@ class Scene(NamedTuple):
 
 
 @inline
-def half_plane(scene: Scene, p: int, a: int) -> tuple[float, float, float, float]:
+def half_plane(weighted: WeightedPoints, p: int, a: int) -> tuple[float, float, float, float]:
     """n and r in floats, and r with every term taken positive."""
-    points, ring, q, lattice = scene
+    points, ring, q, lattice = weighted
     if a >= 0:
         nx = offset(points[a, 0], points[p, 0], lattice, a, p, 0)[0]
         ny = offset(points[a, 1], points[p, 1], lattice, a, p, 1)[0]
@@ -50,10 +58,10 @@ def half_plane(scene: Scene, p: int, a: int) -> tuple[float, float, float, float
     return nx, ny, (1 + q) * (rx + ry), (1 + q) * (abs(rx) + abs(ry))
 
 
-@routine
-def _exact_normal(arena: Arena, scene: Scene, p: int, a: int) -> tuple[int, int]:
+@noinline
+def _exact_normal(arena: Arena, weighted: WeightedPoints, p: int, a: int) -> tuple[int, int]:
     keep_small()
-    points, ring, _, lattice = scene
+    points, ring, _, lattice = weighted
     if a >= 0:
         nx = exact_offset(arena, points[a, 0], points[p, 0], lattice, a, p, 0)
         return nx, exact_offset(arena, points[a, 1], points[p, 1], lattice, a, p, 1)
@@ -61,11 +69,13 @@ def _exact_normal(arena: Arena, scene: Scene, p: int, a: int) -> tuple[int, int]
     return nx, dyadic.difference(arena, ring[~a, 0], ring[~a + 1, 0])
 
 
-@routine
-def exact_half_plane(arena: Arena, scene: Scene, p: int, a: int) -> tuple[int, int, int]:
+@noinline
+def exact_half_plane(
+    arena: Arena, weighted: WeightedPoints, p: int, a: int
+) -> tuple[int, int, int]:
     keep_small()
-    points, ring, q, lattice = scene
-    nx, ny = _exact_normal(arena, scene, p, a)
+    points, ring, q, lattice = weighted
+    nx, ny = _exact_normal(arena, weighted, p, a)
     if a >= 0:
         loss = dyadic.difference(arena, points[p, 2], points[a, 2])
         square = dyadic.products(arena, nx, nx, 1, ny, ny)
@@ -76,33 +86,33 @@ def exact_half_plane(arena: Arena, scene: Scene, p: int, a: int) -> tuple[int, i
     return nx, ny, dyadic.combine(arena, r, int(q), r)
 
 
-@routine
-def _exact_orientation(scene: Scene, p: int, a: int, b: int) -> int:
+@noinline
+def _exact_orientation(weighted: WeightedPoints, p: int, a: int, b: int) -> int:
     keep_small()
     arena = dyadic.new_arena()
-    ax, ay = _exact_normal(arena, scene, p, a)
-    bx, by = _exact_normal(arena, scene, p, b)
+    ax, ay = _exact_normal(arena, weighted, p, a)
+    bx, by = _exact_normal(arena, weighted, p, b)
     return dyadic.sign(arena, dyadic.products(arena, ax, by, -1, ay, bx))
 
 
 @inline
-def is_right_of(scene: Scene, p: int, a: int, b: int) -> bool:
+def is_right_of(weighted: WeightedPoints, p: int, a: int, b: int) -> bool:
     """Whether site p lies strictly to the right of the line from a to b."""
-    ax, ay, _, _ = half_plane(scene, p, a)
-    bx, by, _, _ = half_plane(scene, p, b)
+    ax, ay, _, _ = half_plane(weighted, p, a)
+    bx, by, _, _ = half_plane(weighted, p, b)
     left, right = ax * by, ay * bx
     if abs(left - right) > ROUNDING * (abs(left) + abs(right)) + UNDERFLOW:
         return left < right
-    return _exact_orientation(scene, p, a, b) < 0
+    return _exact_orientation(weighted, p, a, b) < 0
 
 
-@routine
-def _exact_power_test(scene: Scene, p: int, a: int, b: int, c: int) -> int:
+@noinline
+def _exact_power_test(weighted: WeightedPoints, p: int, a: int, b: int, c: int) -> int:
     keep_small()
     arena = dyadic.new_arena()
-    ax, ay, ar = exact_half_plane(arena, scene, p, a)
-    bx, by, br = exact_half_plane(arena, scene, p, b)
-    cx, cy, cr = exact_half_plane(arena, scene, p, c)
+    ax, ay, ar = exact_half_plane(arena, weighted, p, a)
+    bx, by, br = exact_half_plane(arena, weighted, p, b)
+    cx, cy, cr = exact_half_plane(arena, weighted, p, c)
     bc = dyadic.products(arena, bx, cy, -1, by, cx)
     ca = dyadic.products(arena, cx, ay, -1, cy, ax)
     ab = dyadic.products(arena, ax, by, -1, ay, bx)
@@ -111,11 +121,11 @@ def _exact_power_test(scene: Scene, p: int, a: int, b: int, c: int) -> int:
 
 
 @inline
-def power_test(scene: Scene, p: int, a: int, b: int, c: int) -> int:
+def power_test(weighted: WeightedPoints, p: int, a: int, b: int, c: int) -> int:
     """1 if site p wins the point where a, b, c (counterclockwise) meet; 0 on a tie; else -1."""
-    ax, ay, ar, a_size = half_plane(scene, p, a)
-    bx, by, br, b_size = half_plane(scene, p, b)
-    cx, cy, cr, c_size = half_plane(scene, p, c)
+    ax, ay, ar, a_size = half_plane(weighted, p, a)
+    bx, by, br, b_size = half_plane(weighted, p, b)
+    cx, cy, cr, c_size = half_plane(weighted, p, c)
     determinant = ar * (bx * cy - by * cx) + br * (cx * ay - cy * ax) + cr * (ax * by - ay * bx)
     permanent = (
         a_size * (abs(bx * cy) + abs(by * cx))
@@ -124,7 +134,7 @@ def power_test(scene: Scene, p: int, a: int, b: int, c: int) -> int:
     )
     if abs(determinant) > ROUNDING * permanent + UNDERFLOW:
         return 1 if determinant > 0 else -1
-    return _exact_power_test(scene, p, a, b, c)
+    return _exact_power_test(weighted, p, a, b, c)
 
 
 # The point where a site's cell meets two half-planes, to within an ulp of the local frame.
@@ -138,8 +148,10 @@ _UNDERFLOW = 1e-150  # under a smaller divisor, the low halves of pairs may have
 
 
 @inline
-def _pair_half_plane(scene: Scene, p: int, a: int) -> tuple[Pair, Pair, Pair]:
-    points, ring, q, lattice = scene
+def _pair_half_plane(
+    weighted: WeightedPoints, p: int, a: int
+) -> tuple[DoubleDouble, DoubleDouble, DoubleDouble]:
+    points, ring, q, lattice = weighted
     if a >= 0:
         nx = offset(points[a, 0], points[p, 0], lattice, a, p, 0)
         ny = offset(points[a, 1], points[p, 1], lattice, a, p, 1)
@@ -152,16 +164,20 @@ def _pair_half_plane(scene: Scene, p: int, a: int) -> tuple[Pair, Pair, Pair]:
     return nx, ny, scale(add(multiply(nx, dx), multiply(ny, dy)), 1 + q)
 
 
-@routine
-def _exact_vertex(scene: Scene, frame: Frame, p: int, a: int, b: int) -> Pair:
+@noinline
+def _exact_vertex(weighted: WeightedPoints, frame: Frame, p: int, a: int, b: int) -> DoubleDouble:
     keep_small()
     arena = dyadic.new_arena()
-    ax, ay, ar = exact_half_plane(arena, scene, p, a)
-    bx, by, br = exact_half_plane(arena, scene, p, b)
+    ax, ay, ar = exact_half_plane(arena, weighted, p, a)
+    bx, by, br = exact_half_plane(arena, weighted, p, b)
     cross = dyadic.products(arena, ax, by, -1, ay, bx)
-    divisor = dyadic.combine(arena, cross, int(scene.q), cross)
-    px = exact_offset(arena, frame.x, scene.q * scene.points[p, 0], scene.lattice, -1, p, 0)
-    py = exact_offset(arena, frame.y, scene.q * scene.points[p, 1], scene.lattice, -1, p, 1)
+    divisor = dyadic.combine(arena, cross, int(weighted.q), cross)
+    px = exact_offset(
+        arena, frame.x, weighted.q * weighted.points[p, 0], weighted.lattice, -1, p, 0
+    )
+    py = exact_offset(
+        arena, frame.y, weighted.q * weighted.points[p, 1], weighted.lattice, -1, p, 1
+    )
     x, y = dyadic.products(arena, ar, by, -1, br, ay), dyadic.products(arena, br, ax, -1, ar, bx)
     x = dyadic.combine(arena, x, -1, dyadic.multiply(arena, px, divisor))
     y = dyadic.combine(arena, y, -1, dyadic.multiply(arena, py, divisor))
@@ -171,25 +187,25 @@ def _exact_vertex(scene: Scene, frame: Frame, p: int, a: int, b: int) -> Pair:
 
 
 @inline
-def vertex(scene: Scene, frame: Frame, p: int, a: int, b: int) -> Pair:
+def vertex(weighted: WeightedPoints, frame: Frame, p: int, a: int, b: int) -> DoubleDouble:
     """Cramer's rule for a point that is known to lie in the domain, in local coordinates."""
-    ax, ay, ar = _pair_half_plane(scene, p, a)
-    bx, by, br = _pair_half_plane(scene, p, b)
-    px = offset(frame.x, scene.q * scene.points[p, 0], scene.lattice, -1, p, 0)
-    py = offset(frame.y, scene.q * scene.points[p, 1], scene.lattice, -1, p, 1)
-    divisor = scale(subtract(multiply(ax, by), multiply(ay, bx)), 1 + scene.q)
+    ax, ay, ar = _pair_half_plane(weighted, p, a)
+    bx, by, br = _pair_half_plane(weighted, p, b)
+    px = offset(frame.x, weighted.q * weighted.points[p, 0], weighted.lattice, -1, p, 0)
+    py = offset(frame.y, weighted.q * weighted.points[p, 1], weighted.lattice, -1, p, 1)
+    divisor = scale(subtract(multiply(ax, by), multiply(ay, bx)), 1 + weighted.q)
 
-    a_size, b_size = half_plane(scene, p, a)[3], half_plane(scene, p, b)[3]
+    a_size, b_size = half_plane(weighted, p, a)[3], half_plane(weighted, p, b)[3]
     divisor_size = 2 * (abs(ax[0] * by[0]) + abs(ay[0] * bx[0]))
     x_size = a_size * abs(by[0]) + b_size * abs(ay[0]) + (abs(px[0]) + frame.width) * divisor_size
     y_size = b_size * abs(ax[0]) + a_size * abs(bx[0]) + (abs(py[0]) + frame.height) * divisor_size
     y_size += abs(frame.shear) * x_size
-    room = abs(divisor[0] + divisor[1]) - _UNDERFLOW
+    insertion = abs(divisor[0] + divisor[1]) - _UNDERFLOW
     if (
-        _CANCELLATION * x_size >= room * frame.width
-        or _CANCELLATION * y_size >= room * frame.height
+        _CANCELLATION * x_size >= insertion * frame.width
+        or _CANCELLATION * y_size >= insertion * frame.height
     ):
-        return _exact_vertex(scene, frame, p, a, b)
+        return _exact_vertex(weighted, frame, p, a, b)
 
     x = subtract(subtract(multiply(ar, by), multiply(br, ay)), multiply(px, divisor))
     y = subtract(subtract(multiply(br, ax), multiply(ar, bx)), multiply(py, divisor))

@@ -17,10 +17,10 @@ from ..._numerics.jit import inline, kernel
 from ..._numerics.threads import run_all
 from ..._util import Ints
 from ..lattice import coincide
-from .predicates import Scene, is_right_of, power_test
+from .predicates import WeightedPoints, is_right_of, power_test
 
 STATE, TWIN = 3, 4
-UNUSED, LIVE, DOOMED = 0, 1, 2
+UNUSED, LIVE, IN_CONFLICT = 0, 1, 2
 _SMALL_CAVITY = 1024  # triangles: a larger one is rare, and waits for the serial pass
 _LOOK_BACK = 64  # sites searched for a start: a quarter of them are in from earlier rounds
 
@@ -32,7 +32,7 @@ class Triangulation(NamedTuple):
 
 class Scratch(NamedTuple):
     cavity: Ints  # triangles that the new site destroys
-    rim: Ints  # (start, twin) of the half-edges around them, counterclockwise
+    boundary: Ints  # (start, twin) of the half-edges around them, counterclockwise
     stack: Ints
 
 
@@ -47,7 +47,7 @@ def preceding(e: int) -> int:
 
 
 @inline
-def locate(scene: Scene, mesh: Ints, p: int, t: int, low: int, high: int) -> int:
+def locate(weighted: WeightedPoints, mesh: Ints, p: int, t: int, low: int, high: int) -> int:
     """Walk from t to the triangle that holds site p: the vertex where p comes closest to winning.
 
     Returns -1 rather than cross an edge with no end among the sites ``range(low, high)``.
@@ -56,7 +56,7 @@ def locate(scene: Scene, mesh: Ints, p: int, t: int, low: int, high: int) -> int
     untested = 3
     while untested:
         a, b = mesh[e], mesh[following(e)]
-        if is_right_of(scene, p, a, b):
+        if is_right_of(weighted, p, a, b):
             if not (low <= a < high or low <= b < high):
                 return -1
             e = mesh[e + TWIN]
@@ -67,11 +67,11 @@ def locate(scene: Scene, mesh: Ints, p: int, t: int, low: int, high: int) -> int
 
 
 @inline
-def wins(scene: Scene, mesh: Ints, p: int, t: int) -> bool:
-    sign = power_test(scene, p, mesh[t], mesh[t + 1], mesh[t + 2])
+def in_conflict(weighted: WeightedPoints, mesh: Ints, p: int, t: int) -> bool:
+    sign = power_test(weighted, p, mesh[t], mesh[t + 1], mesh[t + 2])
     if sign == 0:  # a tie goes to the earlier site, except that the lower of two copies wins
         for e in range(t, t + 3):
-            if mesh[e] > p and coincide(scene.points, scene.lattice, mesh[e], p):
+            if mesh[e] > p and coincide(weighted.points, weighted.lattice, mesh[e], p):
                 return True
     return sign > 0
 
@@ -85,33 +85,33 @@ def _is_owned(mesh: Ints, t: int, low: int, high: int) -> bool:
 
 
 @inline
-def dig(
-    scene: Scene, mesh: Ints, p: int, t: int, low: int, high: int, scratch: Scratch
+def find_conflicts(
+    weighted: WeightedPoints, mesh: Ints, p: int, t: int, low: int, high: int, scratch: Scratch
 ) -> tuple[int, int]:
     """Collect the triangles around t that p wins. Returns the sizes of the cavity and its rim.
 
     The rim is empty if the cavity outgrows `scratch` or the sites ``range(low, high)``.
     """
-    cavity, rim, stack = scratch
+    cavity, boundary, stack = scratch
     cavity[0] = t
     stack[0] = t + 2
     stack[1] = t + 1
     stack[2] = t
-    mesh[t + STATE] = DOOMED
+    mesh[t + STATE] = IN_CONFLICT
     size, edges, depth = 1, 0, 3
     while depth:
         depth -= 1
         e = stack[depth]
         twin = mesh[e + TWIN]
         t = twin & ~7
-        if twin >= 0 and mesh[t + STATE] == DOOMED:
+        if twin >= 0 and mesh[t + STATE] == IN_CONFLICT:
             continue
-        if twin < 0 or not wins(scene, mesh, p, t):
-            rim[2 * edges] = mesh[e]
-            rim[2 * edges + 1] = twin
+        if twin < 0 or not in_conflict(weighted, mesh, p, t):
+            boundary[2 * edges] = mesh[e]
+            boundary[2 * edges + 1] = twin
             edges += 1
         elif size + 2 < len(cavity) and _is_owned(mesh, t, low, high):
-            mesh[t + STATE] = DOOMED
+            mesh[t + STATE] = IN_CONFLICT
             cavity[size] = t
             stack[depth] = preceding(twin)
             stack[depth + 1] = following(twin)
@@ -122,7 +122,7 @@ def dig(
 
 
 @inline
-def spare(mesh: Ints, size: int, scratch: Scratch) -> None:
+def unmark(mesh: Ints, size: int, scratch: Scratch) -> None:
     """Leave the cavity as it was before it was dug."""
     for k in range(size):
         mesh[scratch.cavity[k] + STATE] = LIVE
@@ -146,14 +146,14 @@ def _join(mesh: Ints, e: int, twin: int) -> None:
 
 
 @inline
-def fill(state: Triangulation, p: int, size: int, edges: int, scratch: Scratch) -> None:
+def retriangulate(state: Triangulation, p: int, size: int, edges: int, scratch: Scratch) -> None:
     """Replace the cavity with a fan of triangles from p to its rim.
 
     Triangle t of the fan has the rim as half-edge t, the spoke towards p as t + 1, and the spoke
     from p as t + 2.
     """
     mesh, leaving = state
-    cavity, rim, _ = scratch
+    cavity, boundary, _ = scratch
     swallows_sites = edges < size + 2  # by Euler's formula
     if swallows_sites:
         for k in range(size):
@@ -165,8 +165,8 @@ def fill(state: Triangulation, p: int, size: int, edges: int, scratch: Scratch) 
     before = cavity[edges - 1]
     for k in range(edges):
         t = cavity[k]
-        start = rim[2 * k]
-        outside = rim[2 * k + 1]
+        start = boundary[2 * k]
+        outside = boundary[2 * k + 1]
         mesh[t] = mesh[before + 1] = start
         mesh[t + 2] = p
         mesh[t + STATE] = LIVE
@@ -180,7 +180,13 @@ def fill(state: Triangulation, p: int, size: int, edges: int, scratch: Scratch) 
 
 @kernel
 def _insert(
-    scene: Scene, state: Triangulation, queue: Ints, t: int, low: int, high: int, scratch: Scratch
+    weighted: WeightedPoints,
+    state: Triangulation,
+    queue: Ints,
+    t: int,
+    low: int,
+    high: int,
+    scratch: Scratch,
 ) -> int:
     """Insert the sites of `queue`, changing only triangles within the sites ``range(low, high)``.
 
@@ -196,15 +202,15 @@ def _insert(
             near -= 1
             t = leaving[near] & ~7
         if t >= 0:
-            t = locate(scene, mesh, p, t, low, high)
-        if t >= 0 and not wins(scene, mesh, p, t):
+            t = locate(weighted, mesh, p, t, low, high)
+        if t >= 0 and not in_conflict(weighted, mesh, p, t):
             continue
         if t >= 0 and _is_owned(mesh, t, low, high):
-            size, edges = dig(scene, mesh, p, t, low, high, scratch)
+            size, edges = find_conflicts(weighted, mesh, p, t, low, high, scratch)
             if edges:
-                fill(state, p, size, edges, scratch)
+                retriangulate(state, p, size, edges, scratch)
                 continue
-            spare(mesh, size, scratch)
+            unmark(mesh, size, scratch)
         queue[deferred] = p
         deferred += 1
     return deferred
@@ -237,24 +243,24 @@ def any_triangle(state: Triangulation) -> int:
     return int(state.leaving.max()) & ~7
 
 
-def triangulate(scene: Scene, rounds: list[Ints]) -> Triangulation:
+def triangulate(weighted: WeightedPoints, rounds: list[Ints]) -> Triangulation:
     """Insert the sites in `rounds`; all rounds but the first are sorted."""
-    n = len(scene.points)
-    walls = len(scene.ring) - 1
+    n = len(weighted.points)
+    walls = len(weighted.ring) - 1
     first, *later = [queue.copy() for queue in rounds if len(queue)]
     state = Triangulation(np.zeros(8 * (2 * n + walls), np.int32), np.empty(n, np.int32))
     _own_everything(state, first[0])
     scratch = new_scratch(2 * n + walls + 4)
-    _insert(scene, state, first[1:], 16 * n, 0, n, scratch)
+    _insert(weighted, state, first[1:], 16 * n, 0, n, scratch)
     for queue in later:
         bounds = np.linspace(0, n, max(4, len(queue) >> 15) + 1).astype(np.int64)
         parts = np.split(queue, np.searchsorted(queue, bounds[1:-1]))
         calls = [
-            (scene, state, part, -1, low, high, new_scratch(_SMALL_CAVITY))
+            (weighted, state, part, -1, low, high, new_scratch(_SMALL_CAVITY))
             for part, (low, high) in zip(parts, pairwise(bounds))
         ]
         deferred = np.concatenate([part[:k] for part, k in zip(parts, run_all(_insert, calls))])
-        _insert(scene, state, deferred, any_triangle(state), 0, n, scratch)
+        _insert(weighted, state, deferred, any_triangle(state), 0, n, scratch)
     return state
 
 
@@ -262,13 +268,15 @@ def triangulate(scene: Scene, rounds: list[Ints]) -> Triangulation:
 
 
 @kernel
-def _locate_all(scene: Scene, mesh: Ints, t: int, hidden: Ints, triangles: Ints) -> None:
+def _locate_all(
+    weighted: WeightedPoints, mesh: Ints, t: int, hidden: Ints, triangles: Ints
+) -> None:
     for k in range(len(hidden)):
-        t = triangles[k] = locate(scene, mesh, hidden[k], t, 0, len(scene.points))
+        t = triangles[k] = locate(weighted, mesh, hidden[k], t, 0, len(weighted.points))
 
 
-def hiding_triangles(scene: Scene, state: Triangulation, hidden: Ints) -> Ints:
+def enclosing_triangles(weighted: WeightedPoints, state: Triangulation, hidden: Ints) -> Ints:
     """The row of ``mesh.reshape(-1, 8)`` for each of the sorted sites `hidden`."""
     triangles = np.empty(len(hidden), np.int64)
-    _locate_all(scene, state.mesh, any_triangle(state), hidden, triangles)
+    _locate_all(weighted, state.mesh, any_triangle(state), hidden, triangles)
     return triangles >> 3

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.jit import inline, kernel, routine
+from ..._numerics.jit import inline, kernel, noinline
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints, Mask
-from .predicates import SpaceFrame, SpaceScene, place_dual, power_test
+from .predicates import SpaceFrame, SpaceWeightedPoints, place_dual, power_test
 from .triangulation import LIVE, TWIN, Tetrahedra
 
 _APART = 2.0**-47  # vertices that were computed this far apart are distinct
@@ -37,26 +37,36 @@ class Polyhedra(NamedTuple):
 
 @kernel
 def _place(
-    start: int, stop: int, scene: SpaceScene, frame: SpaceFrame, state: Tetrahedra, out: Floats
+    start: int,
+    stop: int,
+    weighted: SpaceWeightedPoints,
+    frame: SpaceFrame,
+    state: Tetrahedra,
+    out: Floats,
 ) -> None:
     for index in range(start, stop):
         if state.marks[index] == LIVE:
-            place_dual(scene, frame, state.mesh, 8 * index, out, index)
+            place_dual(weighted, frame, state.mesh, 8 * index, out, index)
 
 
-@routine
-def _ties(scene: SpaceScene, mesh: Ints, e: int, twin: int) -> bool:
+@noinline
+def _ties(weighted: SpaceWeightedPoints, mesh: Ints, e: int, twin: int) -> bool:
     """The five indices tie if their determinant vanishes; any site among them can be its pivot."""
     pivot = e ^ 1
     while pivot == e or mesh[pivot] < 0:
         pivot = (pivot & ~7) | ((pivot + 1) & 3)
     a, b, c = mesh[pivot ^ 1], mesh[pivot ^ 2], mesh[pivot ^ 3]
-    return power_test(scene, mesh[pivot], a, b, c, mesh[twin]) == 0
+    return power_test(weighted, mesh[pivot], a, b, c, mesh[twin]) == 0
 
 
 @kernel
 def _mark_points(
-    start: int, stop: int, scene: SpaceScene, state: Tetrahedra, vertices: Floats, is_point: Mask
+    start: int,
+    stop: int,
+    weighted: SpaceWeightedPoints,
+    state: Tetrahedra,
+    vertices: Floats,
+    is_point: Mask,
 ) -> bool:
     """Mark the facets whose dual edge has length zero. Returns whether there are any."""
     mesh = state.mesh
@@ -70,7 +80,7 @@ def _mark_points(
                 gap = abs(vertices[here, 1] - vertices[there, 1]) + abs(
                     vertices[here, 2] - vertices[there, 2]
                 )
-                if gap <= _APART and _ties(scene, mesh, e, twin):
+                if gap <= _APART and _ties(weighted, mesh, e, twin):
                     is_point[here, e & 3] = is_point[there, twin & 3] = has_ties = True
     return has_ties
 
@@ -126,16 +136,16 @@ def _trace(start: int, stop: int, state: Tetrahedra, is_point: Mask, out: Faces)
 
 
 def _faces_of(start: int, stop: int, state: Tetrahedra, is_point: Mask) -> Faces:
-    room = 24 * (stop - start)  # corners: six for each tetrahedron, on average
+    insertion = 24 * (stop - start)  # corners: six for each tetrahedron, on average
     while True:
         offsets, inner, outer = np.empty((3, 6 * (stop - start) + 1), np.int32)
         offsets[0] = 0
-        out = Faces(offsets, np.empty(room, np.int32), inner, outer)
+        out = Faces(offsets, np.empty(insertion, np.int32), inner, outer)
         if (count := _trace(start, stop, state, is_point, out)) >= 0:
             return Faces(
                 offsets[: count + 1], out.corners[: offsets[count]], inner[:count], outer[:count]
             )
-        room *= 4
+        insertion *= 4
 
 
 def _joined(blocks: list[Faces]) -> Faces:
@@ -146,12 +156,12 @@ def _joined(blocks: list[Faces]) -> Faces:
 
 
 def dual_polyhedra(
-    scene: SpaceScene, frame: SpaceFrame, state: Tetrahedra, used: int
+    weighted: SpaceWeightedPoints, frame: SpaceFrame, state: Tetrahedra, used: int
 ) -> tuple[Polyhedra, bool]:
     """The cells; and whether there are ties, so that some cell may be flat."""
     vertices = np.zeros((used, 3))
-    over_blocks(_place, used, scene, frame, state, vertices)
+    over_blocks(_place, used, weighted, frame, state, vertices)
     is_point = np.zeros((used, 4), bool)
-    has_ties = any(over_blocks(_mark_points, used, scene, state, vertices, is_point))
+    has_ties = any(over_blocks(_mark_points, used, weighted, state, vertices, is_point))
     faces = _joined(over_blocks(_faces_of, used, state, is_point, block=_BLOCK))
     return Polyhedra(vertices, faces, np.maximum(state.leaving >> 3, 0)), has_ties

@@ -5,29 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.jit import case, inline, routine
+from ..._numerics.jit import case, inline, noinline
 from ..._util import Floats, Ints
-from ..insertion import NEARBY, approach, has_space, take_seat, threshold_at, trial_mass
+from ..insertion import NEARBY, has_memory, insert_site, locate_site, threshold_at, trial_mass
 from .integrals import SpaceIntegrand, cone_mass, vector_at
-from .predicates import SpaceFrame, SpaceScene, place_dual, place_vertex
+from .predicates import SpaceFrame, SpaceWeightedPoints, place_dual, place_vertex
 from .triangulation import (
     NEXT,
     STOP,
     Cavity,
     Growing,
     Tetrahedra,
-    dig,
-    fill,
+    find_conflicts,
+    in_conflict,
     link,
     locate,
-    spare,
+    retriangulate,
     tetrahedron_at,
-    wins,
+    unmark,
 )
 
 
-class SpaceRoom(NamedTuple):
-    scene: SpaceScene
+class SpaceInsertion(NamedTuple):
+    weighted: SpaceWeightedPoints
     frame: SpaceFrame
     integrand: SpaceIntegrand
     state: Tetrahedra
@@ -39,78 +39,87 @@ class SpaceRoom(NamedTuple):
     volume: float
     dimension: int = 3
 
-    def enlarged(self) -> "SpaceRoom":
+    def enlarged(self) -> "SpaceInsertion":
         growing = Growing(self.state, self.pool)
         growing.reserve(len(self.found) * growing.most_facets)
         return self._replace(state=growing.state, cavity=growing.cavity)
 
 
-def space_room(
-    scene: SpaceScene, frame: SpaceFrame, f: SpaceIntegrand, growing: Growing, copies: int
-) -> SpaceRoom:
+def space_insertion(
+    weighted: SpaceWeightedPoints,
+    frame: SpaceFrame,
+    f: SpaceIntegrand,
+    growing: Growing,
+    copies: int,
+) -> SpaceInsertion:
     found = np.full(copies + 1, growing.any_tetrahedron())
-    sketch = np.empty((growing.most_facets, 3)), np.empty(len(scene.points) + 6, np.int32)
+    sketch = np.empty((growing.most_facets, 3)), np.empty(len(weighted.points) + 6, np.int32)
     store = growing.state, growing.pool, growing.cavity
-    return SpaceRoom(scene, frame, f, *store, found, *sketch, math.prod(frame.scales))
+    return SpaceInsertion(weighted, frame, f, *store, found, *sketch, math.prod(frame.scales))
 
 
 @inline
-def _near(room: SpaceRoom, p: int) -> int:
-    for k in range(max(p - NEARBY, 0), min(p + NEARBY, len(room.scene.points))):
-        t = tetrahedron_at(room.state, k)
+def _near(insertion: SpaceInsertion, p: int) -> int:
+    for k in range(max(p - NEARBY, 0), min(p + NEARBY, len(insertion.weighted.points))):
+        t = tetrahedron_at(insertion.state, k)
         if t >= 0:
             return t
-    return int(room.found[-1])
+    return int(insertion.found[-1])
 
 
-@case(approach, SpaceRoom)
-def _approach(room: SpaceRoom, p: int, copy: int) -> tuple[float, float]:
-    scene, (origin, scales), mesh = room.scene, room.frame, room.state.mesh
-    t = locate(scene, mesh, p, _near(room, p), 0, len(scene.points))
-    room.found[copy] = room.found[-1] = t
-    rival = place_dual(scene, room.frame, mesh, t, room.vertices, 0)
-    u, v, w = vector_at(room.vertices, 0)
+@case(locate_site, SpaceInsertion)
+def _locate_site(insertion: SpaceInsertion, p: int, copy: int) -> tuple[float, float]:
+    weighted, (origin, scales), mesh = insertion.weighted, insertion.frame, insertion.state.mesh
+    t = locate(weighted, mesh, p, _near(insertion, p), 0, len(weighted.points))
+    insertion.found[copy] = insertion.found[-1] = t
+    rival = place_dual(weighted, insertion.frame, mesh, t, insertion.vertices, 0)
+    u, v, w = vector_at(insertion.vertices, 0)
     x = u * scales[0], v * scales[1], w * scales[2]
-    return threshold_at(scene.points, scene.lattice, scene.q, p, rival, origin, x)
+    return threshold_at(weighted.points, weighted.lattice, weighted.q, p, rival, origin, x)
 
 
-@routine
-def _dug(room: SpaceRoom, p: int, copy: int, potential: float) -> tuple[int, int]:
-    scene = room.scene
-    t = room.found[copy]
-    scene.points[p, 3] = potential
-    if not wins(scene, room.state.mesh, p, t):
+@noinline
+def _dug(insertion: SpaceInsertion, p: int, copy: int, potential: float) -> tuple[int, int]:
+    weighted = insertion.weighted
+    t = insertion.found[copy]
+    weighted.points[p, 3] = potential
+    if not in_conflict(weighted, insertion.state.mesh, p, t):
         return 0, 0
-    return dig(scene, room.state, p, t, 0, len(scene.points), room.cavity)
+    return find_conflicts(
+        weighted, insertion.state, p, t, 0, len(weighted.points), insertion.cavity
+    )
 
 
-@case(trial_mass, SpaceRoom)
-def _trial_mass(room: SpaceRoom, p: int, copy: int, potential: float) -> float:
-    size, facets = _dug(room, p, copy, potential)
-    spare(room.state.marks, size, room.cavity)
-    link(room.cavity, facets)
-    rim, vertices = room.cavity.rim, room.vertices
+@case(trial_mass, SpaceInsertion)
+def _trial_mass(insertion: SpaceInsertion, p: int, copy: int, potential: float) -> float:
+    size, facets = _dug(insertion, p, copy, potential)
+    unmark(insertion.state.marks, size, insertion.cavity)
+    link(insertion.cavity, facets)
+    boundary, vertices = insertion.cavity.boundary, insertion.vertices
     for k in range(facets):
-        a, b, c = rim[4 * k + 1], rim[4 * k + 2], rim[4 * k + 3]
-        place_vertex(room.scene, room.frame, p, a, b, c, vertices, k)
-        room.fans[a] = room.fans[b] = room.fans[c] = k
+        a, b, c = boundary[4 * k + 1], boundary[4 * k + 2], boundary[4 * k + 3]
+        place_vertex(insertion.weighted, insertion.frame, p, a, b, c, vertices, k)
+        insertion.fans[a] = insertion.fans[b] = insertion.fans[c] = k
     mass = 0.0
     for k in range(facets):
         for j in range(1, 4):  # on the face towards corner j, this edge leads to the next vertex
-            fan = room.fans[rim[4 * k + j]]
-            ahead = room.cavity.links[4 * k + j % 3 + 1] >> 2
+            fan = insertion.fans[boundary[4 * k + j]]
+            ahead = insertion.cavity.links[4 * k + j % 3 + 1] >> 2
             a, b, c = vector_at(vertices, fan), vector_at(vertices, k), vector_at(vertices, ahead)
-            mass += cone_mass(room.integrand, vector_at(vertices, 0), a, b, c)
+            mass += cone_mass(insertion.integrand, vector_at(vertices, 0), a, b, c)
     return max(mass, 0.0)
 
 
-@case(take_seat, SpaceRoom)
-def _take_seat(room: SpaceRoom, p: int, copy: int, potential: float) -> None:
-    size, facets = _dug(room, p, copy, potential)
+@case(insert_site, SpaceInsertion)
+def _insert_site(insertion: SpaceInsertion, p: int, copy: int, potential: float) -> None:
+    size, facets = _dug(insertion, p, copy, potential)
     if facets:
-        fill(room.state, room.pool, p, size, facets, room.cavity)
+        retriangulate(insertion.state, insertion.pool, p, size, facets, insertion.cavity)
 
 
-@case(has_space, SpaceRoom)
-def _has_space(room: SpaceRoom) -> bool:
-    return bool(room.pool[STOP] - room.pool[NEXT] >= (len(room.found) - 1) * len(room.vertices))
+@case(has_memory, SpaceInsertion)
+def _has_memory(insertion: SpaceInsertion) -> bool:
+    return bool(
+        insertion.pool[STOP] - insertion.pool[NEXT]
+        >= (len(insertion.found) - 1) * len(insertion.vertices)
+    )

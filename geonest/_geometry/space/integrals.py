@@ -15,7 +15,7 @@ from ..._checker.arithmetic import divisors, from_float, ring_of, to_float
 from ..._checker.geometry.box import mean_over
 from ..._checker.geometry.polytopes import Cuboid
 from ..._numerics.double_double import Number, add, like, plus, scaled, times, two_sum
-from ..._numerics.jit import inline, keep_small, kernel, routine
+from ..._numerics.jit import inline, keep_small, kernel, noinline
 from ..._numerics.runtime import stack_buffer_like
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints
@@ -23,8 +23,8 @@ from ..density import (
     CANCELLING,
     CONSTANT,
     GENERAL,
+    LOW_DEGREE,
     MAX_DEGREE,
-    QUADRATIC,
     Polynomial,
     as_pair,
     cancels,
@@ -32,7 +32,7 @@ from ..density import (
 from ..domain import Box
 from .cells import Faces, Polyhedra
 from .formulas import MONOMIALS, quadratic_mean, weight
-from .predicates import SpaceScene, Vector, half_space
+from .predicates import SpaceWeightedPoints, Vector, half_space
 
 _MOST_VERTICES = 6
 _MILD = 16  # how far the terms may exceed their sum, in plain floats
@@ -67,14 +67,14 @@ def space_integrand(polynomial: fmpq_mpoly, box: Box) -> SpaceIntegrand:
     ends = Cuboid(
         *(tuple((x - o) / s for x, o, s in zip(end, origin, scales)) for end in box.rounded)
     )
-    kind = GENERAL if local.degree > 2 else QUADRATIC if local.degree else CONSTANT
+    kind = GENERAL if local.degree > 2 else LOW_DEGREE if local.degree else CONSTANT
     if local.degree and cancels(local, partial(mean_over, ends), _MILD):
         kind = CANCELLING
     quadratic = tuple(to_float(coefficients.get(powers, fmpq(0))) for powers in MONOMIALS)
     return SpaceIntegrand(kind, quadratic, weighted, quotients)
 
 
-@routine
+@noinline
 def _general_mean(f: SpaceIntegrand, points: Corners, n: int, zero: Number) -> float:
     """Divides the generating function by the factor of one vertex after another."""
     keep_small()
@@ -95,7 +95,7 @@ def _general_mean(f: SpaceIntegrand, points: Corners, n: int, zero: Number) -> f
     return float(total.real + total.imag)
 
 
-@routine
+@noinline
 def _quadratic_mean(f: SpaceIntegrand, points: Corners, n: int) -> float:
     sx = sy = sz = sxx = sxy = sxz = syy = syz = szz = 0.0
     for k in range(n):
@@ -110,7 +110,7 @@ def _quadratic_mean(f: SpaceIntegrand, points: Corners, n: int) -> float:
 def mean(f: SpaceIntegrand, points: Corners, n: int) -> float:
     if f.kind == CONSTANT:
         return f.quadratic[0]
-    if f.kind == QUADRATIC:
+    if f.kind == LOW_DEGREE:
         return _quadratic_mean(f, points, n)
     if f.kind == GENERAL:
         return _general_mean(f, points, n, 0.0)
@@ -176,7 +176,7 @@ def _cone_masses(start: int, stop: int, cells: Polyhedra, f: SpaceIntegrand, out
         out[face, 1, 0] = outside[0] + outside[1]
 
 
-@routine
+@noinline
 def _add_moments(
     f: SpaceIntegrand, cone: tuple[Vector, ...], scales: Vector, sign: float, out: Floats
 ) -> None:
@@ -236,7 +236,7 @@ def cell_moments(cells: Polyhedra, f: SpaceIntegrand, scales: Vector) -> Floats:
 
 
 class FaceJob(NamedTuple):
-    scene: SpaceScene
+    weighted: SpaceWeightedPoints
     scales: Vector
     chosen: Ints  # faces
     per_normal: bool  # whether to divide each integral by the length of the face's normal
@@ -258,7 +258,7 @@ def _over_faces(
                 f, (a, b, c, c, c, c), 3
             )
         # The area vector is along the normal, so the ratio of their lengths needs no root.
-        x, y, z, _, _ = half_space(job.scene, inner[face], outer[face])
+        x, y, z, _, _ = half_space(job.weighted, inner[face], outer[face])
         size = abs(x) + abs(y) + abs(z)
         if job.per_normal:
             out[k] = total / size

@@ -7,9 +7,17 @@ Seen from a site p, each is a half-space ``slope * n . (x - pivot) <= r``, just 
 from typing import NamedTuple
 
 from ..._numerics import dyadic
-from ..._numerics.double_double import Pair, add, multiply, quotient, scale, subtract, two_sum
+from ..._numerics.double_double import (
+    DoubleDouble,
+    add,
+    multiply,
+    quotient,
+    scale,
+    subtract,
+    two_sum,
+)
 from ..._numerics.dyadic import Arena
-from ..._numerics.jit import inline, keep_small, routine
+from ..._numerics.jit import inline, keep_small, noinline
 from ..._util import Floats, Ints
 from ..lattice import Lattice, exact_offset, offset
 
@@ -22,7 +30,7 @@ Vector = tuple[float, float, float]
 Exact = tuple[int, int, int]  # a vector in an arena
 
 
-class SpaceScene(NamedTuple):
+class SpaceWeightedPoints(NamedTuple):
     points: Floats  # (N, 4): y1, y2, y3, v
     walls: Floats  # (6,): the coordinate of each
     q: float
@@ -37,9 +45,11 @@ def wall_normal(a: int) -> Vector:
 
 
 @inline
-def half_space(scene: SpaceScene, p: int, a: int) -> tuple[float, float, float, float, float]:
+def half_space(
+    weighted: SpaceWeightedPoints, p: int, a: int
+) -> tuple[float, float, float, float, float]:
     """n and r in floats, and r with every term taken positive."""
-    points, walls, q, lattice = scene
+    points, walls, q, lattice = weighted
     if a >= 0:
         x = offset(points[a, 0], points[p, 0], lattice, a, p, 0)[0]
         y = offset(points[a, 1], points[p, 1], lattice, a, p, 1)[0]
@@ -52,31 +62,31 @@ def half_space(scene: SpaceScene, p: int, a: int) -> tuple[float, float, float, 
     return x, y, z, r, abs(r)
 
 
-@routine
-def _exact_component(arena: Arena, scene: SpaceScene, p: int, a: int, axis: int) -> int:
+@noinline
+def _exact_component(arena: Arena, weighted: SpaceWeightedPoints, p: int, a: int, axis: int) -> int:
     keep_small()
     if a < 0:
         return dyadic.load(arena, wall_normal(a)[axis])
-    points = scene.points
-    return exact_offset(arena, points[a, axis], points[p, axis], scene.lattice, a, p, axis)
+    points = weighted.points
+    return exact_offset(arena, points[a, axis], points[p, axis], weighted.lattice, a, p, axis)
 
 
-@routine
-def exact_normal(arena: Arena, scene: SpaceScene, p: int, a: int) -> Exact:
+@noinline
+def exact_normal(arena: Arena, weighted: SpaceWeightedPoints, p: int, a: int) -> Exact:
     keep_small()
-    x = _exact_component(arena, scene, p, a, 0)
-    y = _exact_component(arena, scene, p, a, 1)
-    return x, y, _exact_component(arena, scene, p, a, 2)
+    x = _exact_component(arena, weighted, p, a, 0)
+    y = _exact_component(arena, weighted, p, a, 1)
+    return x, y, _exact_component(arena, weighted, p, a, 2)
 
 
-@routine
+@noinline
 def exact_dot(arena: Arena, a: Exact, b: Exact) -> int:
     keep_small()
     two_terms = dyadic.products(arena, a[0], b[0], 1, a[1], b[1])
     return dyadic.combine(arena, two_terms, 1, dyadic.multiply(arena, a[2], b[2]))
 
 
-@routine
+@noinline
 def exact_cross(arena: Arena, a: Exact, b: Exact) -> Exact:
     keep_small()
     x = dyadic.products(arena, a[1], b[2], -1, a[2], b[1])
@@ -84,11 +94,11 @@ def exact_cross(arena: Arena, a: Exact, b: Exact) -> Exact:
     return x, y, dyadic.products(arena, a[0], b[1], -1, a[1], b[0])
 
 
-@routine
-def exact_reach(arena: Arena, scene: SpaceScene, p: int, a: int, normal: Exact) -> int:
+@noinline
+def exact_reach(arena: Arena, weighted: SpaceWeightedPoints, p: int, a: int, normal: Exact) -> int:
     """The r that goes with this normal."""
     keep_small()
-    points, walls, q, lattice = scene
+    points, walls, q, lattice = weighted
     if a >= 0:
         loss = dyadic.difference(arena, points[p, 3], points[a, 3])
         return dyadic.combine(arena, loss, int(q), exact_dot(arena, normal, normal))
@@ -98,20 +108,22 @@ def exact_reach(arena: Arena, scene: SpaceScene, p: int, a: int, normal: Exact) 
     return dyadic.combine(arena, r, int(q), r)
 
 
-@routine
-def _exact_orientation(scene: SpaceScene, p: int, a: int, b: int, c: int) -> int:
+@noinline
+def _exact_orientation(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: int) -> int:
     keep_small()
     arena = dyadic.new_arena()
-    cross = exact_cross(arena, exact_normal(arena, scene, p, b), exact_normal(arena, scene, p, c))
-    return dyadic.sign(arena, exact_dot(arena, exact_normal(arena, scene, p, a), cross))
+    cross = exact_cross(
+        arena, exact_normal(arena, weighted, p, b), exact_normal(arena, weighted, p, c)
+    )
+    return dyadic.sign(arena, exact_dot(arena, exact_normal(arena, weighted, p, a), cross))
 
 
 @inline
-def is_beyond(scene: SpaceScene, p: int, a: int, b: int, c: int) -> bool:
+def is_beyond(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: int) -> bool:
     """Whether the tetrahedron p, a, b, c is strictly inside out."""
-    ax, ay, az, _, _ = half_space(scene, p, a)
-    bx, by, bz, _, _ = half_space(scene, p, b)
-    cx, cy, cz, _, _ = half_space(scene, p, c)
+    ax, ay, az, _, _ = half_space(weighted, p, a)
+    bx, by, bz, _, _ = half_space(weighted, p, b)
+    cx, cy, cz, _, _ = half_space(weighted, p, c)
     determinant = az * (bx * cy - by * cx) + bz * (cx * ay - cy * ax) + cz * (ax * by - ay * bx)
     permanent = (
         abs(az) * (abs(bx * cy) + abs(by * cx))
@@ -120,17 +132,17 @@ def is_beyond(scene: SpaceScene, p: int, a: int, b: int, c: int) -> bool:
     )
     if abs(determinant) > _ROUNDING * permanent + _UNDERFLOW:
         return determinant < 0
-    return _exact_orientation(scene, p, a, b, c) < 0
+    return _exact_orientation(weighted, p, a, b, c) < 0
 
 
-@routine
-def _exact_power_test(scene: SpaceScene, p: int, a: int, b: int, c: int, d: int) -> int:
+@noinline
+def _exact_power_test(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: int, d: int) -> int:
     keep_small()
     arena = dyadic.new_arena()
-    na, nb = exact_normal(arena, scene, p, a), exact_normal(arena, scene, p, b)
-    nc, nd = exact_normal(arena, scene, p, c), exact_normal(arena, scene, p, d)
-    ra, rb = exact_reach(arena, scene, p, a, na), exact_reach(arena, scene, p, b, nb)
-    rc, rd = exact_reach(arena, scene, p, c, nc), exact_reach(arena, scene, p, d, nd)
+    na, nb = exact_normal(arena, weighted, p, a), exact_normal(arena, weighted, p, b)
+    nc, nd = exact_normal(arena, weighted, p, c), exact_normal(arena, weighted, p, d)
+    ra, rb = exact_reach(arena, weighted, p, a, na), exact_reach(arena, weighted, p, b, nb)
+    rc, rd = exact_reach(arena, weighted, p, c, nc), exact_reach(arena, weighted, p, d, nd)
     ab, cd = exact_cross(arena, na, nb), exact_cross(arena, nc, nd)
     first = dyadic.products(arena, ra, exact_dot(arena, nb, cd), -1, rb, exact_dot(arena, na, cd))
     second = dyadic.products(arena, rc, exact_dot(arena, nd, ab), -1, rd, exact_dot(arena, nc, ab))
@@ -144,12 +156,12 @@ def _minor(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
 
 
 @inline
-def power_test(scene: SpaceScene, p: int, a: int, b: int, c: int, d: int) -> int:
+def power_test(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: int, d: int) -> int:
     """1 if site p wins the point where a tetrahedron's corners meet; 0 on a tie; else -1."""
-    ax, ay, az, ar, a_size = half_space(scene, p, a)
-    bx, by, bz, br, b_size = half_space(scene, p, b)
-    cx, cy, cz, cr, c_size = half_space(scene, p, c)
-    dx, dy, dz, dr, d_size = half_space(scene, p, d)
+    ax, ay, az, ar, a_size = half_space(weighted, p, a)
+    bx, by, bz, br, b_size = half_space(weighted, p, b)
+    cx, cy, cz, cr, c_size = half_space(weighted, p, c)
+    dx, dy, dz, dr, d_size = half_space(weighted, p, d)
     ab, ab_size = _minor(ax, ay, bx, by)
     ac, ac_size = _minor(ax, ay, cx, cy)
     ad, ad_size = _minor(ax, ay, dx, dy)
@@ -171,7 +183,7 @@ def power_test(scene: SpaceScene, p: int, a: int, b: int, c: int, d: int) -> int
     )
     if abs(determinant) > _ROUNDING * permanent + _UNDERFLOW:
         return 1 if determinant > 0 else -1
-    return _exact_power_test(scene, p, a, b, c, d)
+    return _exact_power_test(weighted, p, a, b, c, d)
 
 
 # The point where a site's cell meets three half-spaces, to within an ulp of the local frame.
@@ -182,7 +194,7 @@ def power_test(scene: SpaceScene, p: int, a: int, b: int, c: int, d: int) -> int
 _CANCELLATION = 2.0**-39
 _TINY_DIVISOR = 1e-130  # under a smaller divisor, the low halves of pairs may have underflowed
 
-Fine = tuple[Pair, Pair, Pair]  # a vector
+Fine = tuple[DoubleDouble, DoubleDouble, DoubleDouble]  # a vector
 
 
 class SpaceFrame(NamedTuple):
@@ -191,7 +203,7 @@ class SpaceFrame(NamedTuple):
 
 
 @inline
-def _dot(a: Fine, b: Fine) -> Pair:
+def _dot(a: Fine, b: Fine) -> DoubleDouble:
     return add(add(multiply(a[0], b[0]), multiply(a[1], b[1])), multiply(a[2], b[2]))
 
 
@@ -207,9 +219,9 @@ def _cross(a: Fine, b: Fine) -> tuple[Fine, Vector]:
 
 
 @inline
-def _half_space(scene: SpaceScene, p: int, a: int) -> tuple[Fine, Pair, float]:
+def _half_space(weighted: SpaceWeightedPoints, p: int, a: int) -> tuple[Fine, DoubleDouble, float]:
     """n and r, and r with its terms taken positive."""
-    points, walls, q, lattice = scene
+    points, walls, q, lattice = weighted
     if a >= 0:
         n = (
             offset(points[a, 0], points[p, 0], lattice, a, p, 0),
@@ -225,22 +237,22 @@ def _half_space(scene: SpaceScene, p: int, a: int) -> tuple[Fine, Pair, float]:
     return ((x, 0.0), (y, 0.0), (z, 0.0)), r, abs(r[0])
 
 
-@routine
+@noinline
 def _exact_coordinate(
-    scene: SpaceScene, frame: SpaceFrame, p: int, a: int, b: int, c: int, axis: int
+    weighted: SpaceWeightedPoints, frame: SpaceFrame, p: int, a: int, b: int, c: int, axis: int
 ) -> float:
     keep_small()
     arena = dyadic.new_arena()
-    na = exact_normal(arena, scene, p, a)
-    nb = exact_normal(arena, scene, p, b)
-    nc = exact_normal(arena, scene, p, c)
-    ra, rb = exact_reach(arena, scene, p, a, na), exact_reach(arena, scene, p, b, nb)
-    reaches = ra, rb, exact_reach(arena, scene, p, c, nc)
+    na = exact_normal(arena, weighted, p, a)
+    nb = exact_normal(arena, weighted, p, b)
+    nc = exact_normal(arena, weighted, p, c)
+    ra, rb = exact_reach(arena, weighted, p, a, na), exact_reach(arena, weighted, p, b, nb)
+    reaches = ra, rb, exact_reach(arena, weighted, p, c, nc)
     bc, ca, ab = exact_cross(arena, nb, nc), exact_cross(arena, nc, na), exact_cross(arena, na, nb)
     determinant = exact_dot(arena, na, bc)
-    divisor = dyadic.combine(arena, determinant, int(scene.q), determinant)
-    pivot = scene.q * scene.points[p, axis]
-    origin = exact_offset(arena, frame.origin[axis], pivot, scene.lattice, -1, p, axis)
+    divisor = dyadic.combine(arena, determinant, int(weighted.q), determinant)
+    pivot = weighted.q * weighted.points[p, axis]
+    origin = exact_offset(arena, frame.origin[axis], pivot, weighted.lattice, -1, p, axis)
     x = exact_dot(arena, reaches, (bc[axis], ca[axis], ab[axis]))
     x = dyadic.combine(arena, x, -1, dyadic.multiply(arena, origin, divisor))
     return dyadic.quotient(arena, x, divisor) / frame.scales[axis]
@@ -248,41 +260,48 @@ def _exact_coordinate(
 
 @inline
 def place_vertex(
-    scene: SpaceScene, frame: SpaceFrame, p: int, a: int, b: int, c: int, out: Floats, row: int
+    weighted: SpaceWeightedPoints,
+    frame: SpaceFrame,
+    p: int,
+    a: int,
+    b: int,
+    c: int,
+    out: Floats,
+    row: int,
 ) -> None:
     """Cramer's rule for a point that is known to lie in the box, in local coordinates."""
-    na, ra, a_size = _half_space(scene, p, a)
-    nb, rb, b_size = _half_space(scene, p, b)
-    nc, rc, c_size = _half_space(scene, p, c)
+    na, ra, a_size = _half_space(weighted, p, a)
+    nb, rb, b_size = _half_space(weighted, p, b)
+    nc, rc, c_size = _half_space(weighted, p, c)
     bc, bc_size = _cross(nb, nc)
     ca, ca_size = _cross(nc, na)
     ab, ab_size = _cross(na, nb)
-    divisor = scale(_dot(na, bc), 1 + scene.q)
+    divisor = scale(_dot(na, bc), 1 + weighted.q)
     divisor_size = 2 * (
         abs(na[0][0]) * bc_size[0] + abs(na[1][0]) * bc_size[1] + abs(na[2][0]) * bc_size[2]
     )
-    room = abs(divisor[0] + divisor[1]) - _TINY_DIVISOR
+    insertion = abs(divisor[0] + divisor[1]) - _TINY_DIVISOR
     for axis in range(3):
         width = frame.scales[axis]
         origin = offset(
-            frame.origin[axis], scene.q * scene.points[p, axis], scene.lattice, -1, p, axis
+            frame.origin[axis], weighted.q * weighted.points[p, axis], weighted.lattice, -1, p, axis
         )
         size = a_size * bc_size[axis] + b_size * ca_size[axis] + c_size * ab_size[axis]
-        if _CANCELLATION * (size + (abs(origin[0]) + width) * divisor_size) < room * width:
+        if _CANCELLATION * (size + (abs(origin[0]) + width) * divisor_size) < insertion * width:
             x = subtract(
                 _dot((ra, rb, rc), (bc[axis], ca[axis], ab[axis])), multiply(origin, divisor)
             )
             out[row, axis] = quotient(x, divisor) / width
         else:
-            out[row, axis] = _exact_coordinate(scene, frame, p, a, b, c, axis)
+            out[row, axis] = _exact_coordinate(weighted, frame, p, a, b, c, axis)
 
 
 @inline
 def place_dual(
-    scene: SpaceScene, frame: SpaceFrame, mesh: Ints, t: int, out: Floats, row: int
+    weighted: SpaceWeightedPoints, frame: SpaceFrame, mesh: Ints, t: int, out: Floats, row: int
 ) -> int:
     """The point of a tetrahedron. Returns one of its sites."""
     while mesh[t] < 0:
         t += 1
-    place_vertex(scene, frame, mesh[t], mesh[t ^ 1], mesh[t ^ 2], mesh[t ^ 3], out, row)
+    place_vertex(weighted, frame, mesh[t], mesh[t ^ 1], mesh[t ^ 2], mesh[t ^ 3], out, row)
     return int(mesh[t])

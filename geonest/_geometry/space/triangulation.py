@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import InputError
-from ..._numerics.jit import inline, kernel, routine
+from ..._numerics.jit import inline, kernel, noinline
 from ..._numerics.threads import run_all
 from ..._util import Ints
 from ..lattice import coincide
-from .predicates import SpaceScene, is_beyond, power_test
+from .predicates import SpaceWeightedPoints, is_beyond, power_test
 
 TWIN = 4
-UNUSED, LIVE, DOOMED = 0, 1, 2
+UNUSED, LIVE, IN_CONFLICT = 0, 1, 2
 NEXT, STOP, FREED = 0, 1, 2  # in a pool: a range of unused tetrahedra, and a list of freed ones
 _SCATTER = 0x5851F42D4C957F2D  # an odd multiplier, to hash with
 _SPARSE = 32  # slots of the hash table for each facet of a rim, so that few keys collide
@@ -32,8 +32,8 @@ class Tetrahedra(NamedTuple):
 
 
 class Cavity(NamedTuple):
-    doomed: Ints  # the tetrahedra that a site wins
-    rim: Ints  # four entries for each facet round them: its twin outside, and its corners
+    conflicts: Ints  # the tetrahedra that a site wins
+    boundary: Ints  # four entries for each facet round them: its twin outside, and its corners
     links: Ints  # for entry 4 k + j of the rim, the like entry across the edge opposite
     keys: Ints  # a hash table of those edges
     entries: Ints
@@ -42,10 +42,10 @@ class Cavity(NamedTuple):
 def new_cavity(tetrahedra: int, facets: int) -> Cavity:
     """Memory that is never touched costs nothing, so this may be generous."""
     slots = 1 << (8 * facets).bit_length()
-    rim, links = np.empty((2, 4 * facets), np.int32)
+    boundary, links = np.empty((2, 4 * facets), np.int32)
     return Cavity(
         np.empty(tetrahedra, np.int32),
-        rim,
+        boundary,
         links,
         np.zeros(slots, np.int64),
         np.empty(slots, np.int32),
@@ -68,7 +68,7 @@ def _is_among(a: int, low: int, high: int) -> bool:
 
 
 @inline
-def locate(scene: SpaceScene, mesh: Ints, p: int, t: int, low: int, high: int) -> int:
+def locate(weighted: SpaceWeightedPoints, mesh: Ints, p: int, t: int, low: int, high: int) -> int:
     """Walk from t to the tetrahedron that holds site p: where p comes closest to winning.
 
     Returns -1 rather than cross a facet with no corner among the sites ``range(low, high)``.
@@ -77,7 +77,7 @@ def locate(scene: SpaceScene, mesh: Ints, p: int, t: int, low: int, high: int) -
     untested = 4
     while untested:
         a, b, c = mesh[e ^ 1], mesh[e ^ 2], mesh[e ^ 3]
-        if is_beyond(scene, p, a, b, c):
+        if is_beyond(weighted, p, a, b, c):
             if not (_is_among(a, low, high) | _is_among(b, low, high) | _is_among(c, low, high)):
                 return -1
             e = mesh[e + TWIN]
@@ -88,11 +88,11 @@ def locate(scene: SpaceScene, mesh: Ints, p: int, t: int, low: int, high: int) -
 
 
 @inline
-def wins(scene: SpaceScene, mesh: Ints, p: int, t: int) -> bool:
-    sign = power_test(scene, p, mesh[t], mesh[t + 1], mesh[t + 2], mesh[t + 3])
+def in_conflict(weighted: SpaceWeightedPoints, mesh: Ints, p: int, t: int) -> bool:
+    sign = power_test(weighted, p, mesh[t], mesh[t + 1], mesh[t + 2], mesh[t + 3])
     if sign == 0:  # a tie goes to the earlier site, except that the lower of two copies wins
         for e in range(t, t + 4):
-            if mesh[e] > p and coincide(scene.points, scene.lattice, mesh[e], p):
+            if mesh[e] > p and coincide(weighted.points, weighted.lattice, mesh[e], p):
                 return True
     return sign > 0
 
@@ -106,45 +106,51 @@ def is_owned(mesh: Ints, t: int, low: int, high: int) -> bool:
 
 
 @inline
-def dig(
-    scene: SpaceScene, state: Tetrahedra, p: int, t: int, low: int, high: int, cavity: Cavity
+def find_conflicts(
+    weighted: SpaceWeightedPoints,
+    state: Tetrahedra,
+    p: int,
+    t: int,
+    low: int,
+    high: int,
+    cavity: Cavity,
 ) -> tuple[int, int]:
     """Collect the tetrahedra around t that p wins. Returns their number, and that of the rim.
 
     The rim is empty if they outgrow the cavity, or the sites ``range(low, high)``.
     """
     mesh, marks, _ = state
-    doomed, rim = cavity.doomed, cavity.rim
-    doomed[0] = t
-    marks[t >> 3] = DOOMED
+    conflicts, boundary = cavity.conflicts, cavity.boundary
+    conflicts[0] = t
+    marks[t >> 3] = IN_CONFLICT
     size, facets, side = 1, 0, 0
     while side < 4 * size:
-        e = doomed[side >> 2] + (side & 3)
+        e = conflicts[side >> 2] + (side & 3)
         side += 1
         twin = mesh[e + TWIN]
-        if twin >= 0 and marks[twin >> 3] == DOOMED:
+        if twin >= 0 and marks[twin >> 3] == IN_CONFLICT:
             continue
-        if twin >= 0 and wins(scene, mesh, p, twin & ~7):
-            if size == len(doomed) or not is_owned(mesh, twin & ~7, low, high):
+        if twin >= 0 and in_conflict(weighted, mesh, p, twin & ~7):
+            if size == len(conflicts) or not is_owned(mesh, twin & ~7, low, high):
                 return size, 0
-            marks[twin >> 3] = DOOMED
-            doomed[size] = twin & ~7
+            marks[twin >> 3] = IN_CONFLICT
+            conflicts[size] = twin & ~7
             size += 1
-        elif 4 * facets == len(rim):
+        elif 4 * facets == len(boundary):
             return size, 0
         else:
-            rim[4 * facets] = twin
+            boundary[4 * facets] = twin
             for k in range(1, 4):
-                rim[4 * facets + k] = mesh[e ^ k]
+                boundary[4 * facets + k] = mesh[e ^ k]
             facets += 1
     return size, facets
 
 
 @inline
-def spare(marks: Ints, size: int, cavity: Cavity) -> None:
+def unmark(marks: Ints, size: int, cavity: Cavity) -> None:
     """Leave the cavity as it was before it was dug."""
     for k in range(size):
-        marks[cavity.doomed[k] >> 3] = LIVE
+        marks[cavity.conflicts[k] >> 3] = LIVE
 
 
 @inline
@@ -157,31 +163,33 @@ def _slot(keys: Ints, mask: int, a: int, b: int, wanted: int) -> tuple[int, int]
     return key, slot
 
 
-@routine
+@noinline
 def link(cavity: Cavity, facets: int) -> None:
     """Find which facets of the rim share each edge. The two run along it in opposite ways."""
-    _, rim, links, keys, entries = cavity
+    _, boundary, links, keys, entries = cavity
     mask = 255
     while mask < _SPARSE * facets:
         mask = 2 * mask + 1
     mask &= len(keys) - 1
     for first in range(0, 4 * facets, 4):
         for j, a, b in ((1, 2, 3), (2, 3, 1), (3, 1, 2)):
-            key, slot = _slot(keys, mask, rim[first + a], rim[first + b], 0)
+            key, slot = _slot(keys, mask, boundary[first + a], boundary[first + b], 0)
             keys[slot] = key
             entries[slot] = first + j
     for first in range(0, 4 * facets, 4):
         for j, a, b in ((1, 2, 3), (2, 3, 1), (3, 1, 2)):
-            _, slot = _slot(keys, mask, rim[first + b], rim[first + a], 1)
+            _, slot = _slot(keys, mask, boundary[first + b], boundary[first + a], 1)
             keys[slot] = 0
             links[first + j] = entries[slot]
 
 
 @inline
-def fill(state: Tetrahedra, pool: Ints, p: int, size: int, facets: int, cavity: Cavity) -> None:
+def retriangulate(
+    state: Tetrahedra, pool: Ints, p: int, size: int, facets: int, cavity: Cavity
+) -> None:
     """Replace the cavity with a cone from p over each facet of its rim. The pool must have room."""
     mesh, marks, leaving = state
-    cones, rim, links = cavity.doomed, cavity.rim, cavity.links
+    cones, boundary, links = cavity.conflicts, cavity.boundary, cavity.links
     for k in range(facets, size):
         marks[cones[k] >> 3] = UNUSED
         mesh[cones[k]] = pool[FREED]
@@ -196,14 +204,14 @@ def fill(state: Tetrahedra, pool: Ints, p: int, size: int, facets: int, cavity: 
     link(cavity, facets)
     for k in range(facets):
         t = cones[k]
-        outside = rim[4 * k]
+        outside = boundary[4 * k]
         marks[t >> 3] = LIVE
         mesh[t] = p
         mesh[t + TWIN] = outside
         if outside >= 0:
             mesh[outside + TWIN] = t
         for j in range(1, 4):
-            corner = mesh[t + j] = rim[4 * k + j]
+            corner = mesh[t + j] = boundary[4 * k + j]
             mesh[t + j + TWIN] = cones[links[4 * k + j] >> 2] + (links[4 * k + j] & 3)
             if corner >= 0:
                 leaving[corner] = t
@@ -291,7 +299,7 @@ class _Task(NamedTuple):
 
 
 @kernel
-def _insert(scene: SpaceScene, state: Tetrahedra, task: _Task) -> int:
+def _insert(weighted: SpaceWeightedPoints, state: Tetrahedra, task: _Task) -> int:
     """Insert the queued sites, changing only tetrahedra within the sites ``range(low, high)``.
 
     So tasks with disjoint ranges can run at once. Sites that need more, or more memory, are moved
@@ -308,52 +316,52 @@ def _insert(scene: SpaceScene, state: Tetrahedra, task: _Task) -> int:
             near -= 1
             t = tetrahedron_at(state, near)
         if t >= 0 and not is_full:
-            t = locate(scene, mesh, p, t, low, high)
-            if t >= 0 and not wins(scene, mesh, p, t):
+            t = locate(weighted, mesh, p, t, low, high)
+            if t >= 0 and not in_conflict(weighted, mesh, p, t):
                 continue
             if t >= 0 and is_owned(mesh, t, low, high):
-                size, facets = dig(scene, state, p, t, low, high, cavity)
+                size, facets = find_conflicts(weighted, state, p, t, low, high, cavity)
                 is_full = facets - size > pool[STOP] - pool[NEXT]
-                if 0 < facets <= len(cavity.doomed) and not is_full:
-                    fill(state, pool, p, size, facets, cavity)
+                if 0 < facets <= len(cavity.conflicts) and not is_full:
+                    retriangulate(state, pool, p, size, facets, cavity)
                     continue
-                spare(state.marks, size, cavity)
+                unmark(state.marks, size, cavity)
         queue[deferred] = p
         deferred += 1
     return deferred
 
 
-def _in_parallel(scene: SpaceScene, growing: Growing, queue: Ints, ranges: int) -> Ints:
+def _in_parallel(weighted: SpaceWeightedPoints, growing: Growing, queue: Ints, ranges: int) -> Ints:
     """Returns the sites that are left."""
-    bounds = np.linspace(0, len(scene.points), ranges + 1).astype(np.int64)
+    bounds = np.linspace(0, len(weighted.points), ranges + 1).astype(np.int64)
     parts = np.split(queue, np.searchsorted(queue, bounds[1:-1]))
     growing.reserve(_PER_SITE * len(queue))
     calls = []
     for part, (low, high) in zip(parts, pairwise(bounds.tolist())):
         pool = growing.lend(_PER_SITE * len(part))
         task = _Task(part, low, high, pool, new_cavity(_SMALL_CAVITY, _SMALL_CAVITY), -1)
-        calls.append((scene, growing.state, task))
+        calls.append((weighted, growing.state, task))
     return np.concatenate([part[:left] for part, left in zip(parts, run_all(_insert, calls))])
 
 
-def _in_turn(scene: SpaceScene, growing: Growing, queue: Ints) -> None:
+def _in_turn(weighted: SpaceWeightedPoints, growing: Growing, queue: Ints) -> None:
     while len(queue):
         growing.reserve(growing.most_facets)
         task = _Task(
-            queue, 0, len(scene.points), growing.pool, growing.cavity, growing.any_tetrahedron()
+            queue, 0, len(weighted.points), growing.pool, growing.cavity, growing.any_tetrahedron()
         )
-        queue = queue[: _insert(scene, growing.state, task)]
+        queue = queue[: _insert(weighted, growing.state, task)]
 
 
-def triangulate(scene: SpaceScene, rounds: list[Ints]) -> Growing:
+def triangulate(weighted: SpaceWeightedPoints, rounds: list[Ints]) -> Growing:
     """Insert the sites in `rounds`; all rounds but the first are sorted."""
     first, *later = [queue.copy() for queue in rounds if len(queue)]
-    growing = _owned_by(first[0], len(scene.points))
-    _in_turn(scene, growing, first[1:])
+    growing = _owned_by(first[0], len(weighted.points))
+    _in_turn(weighted, growing, first[1:])
     for queue in later:
         ranges = 2 << (len(queue) // (4 * _SHARE)).bit_length()
         while ranges > 1:  # what one range could not insert, a wider one may
-            queue = _in_parallel(scene, growing, queue, ranges)
+            queue = _in_parallel(weighted, growing, queue, ranges)
             ranges //= 2
-        _in_turn(scene, growing, queue)
+        _in_turn(weighted, growing, queue)
     return growing

@@ -10,9 +10,9 @@ from typing import Any
 
 from flint import fmpq, fmpz
 
-from .._api.read.numbers import rational
 from .._numerics.exact import as_text, decimal_text, from_fraction, to_fraction
 from .._util import public
+from .read.numbers import rational
 
 _SPARE = 30  # digits, so that a number is rounded only once
 

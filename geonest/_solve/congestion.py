@@ -1,0 +1,242 @@
+"""A strictly convex function f of one mass s in [0, 1], and the map from a price to a mass.
+
+That map is (f')^-1, the derivative of the convex conjugate f*. `inverse_derivative` is its one
+implementation in floats, but for the entropy's exponential on whole arrays.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb, fmpq
+
+from .._checker.arithmetic import precision, to_float
+from .._checker.energy.convexity import formula_of
+from .._errors import InputError
+from .._numerics.bytecode import Program, assemble, evaluate
+from .._numerics.double_double import EPS
+from .._numerics.jit import kernel, noinline
+from .._numerics.threads import over_blocks
+from .._util import Floats
+
+TINY = 1e-100  # stands for 0 in a divisor or a logarithm
+_MAX_STEPS = 200  # bisection alone needs 60, and at least every other step is as good
+_EMPTY = assemble([])
+
+
+class Derivative(NamedTuple):
+    """f' for kernels: ``weight * log(s)`` if `weight` is positive, else the program `first`."""
+
+    weight: float = 0.0
+    first: Program = _EMPTY
+    second: Program = _EMPTY  # f''
+    most: float = 1.0  # 1, or the float below if f' has a pole there
+    bottom: float = 0.0  # f'(TINY)
+    top: float = 0.0  # f'(most)
+
+
+@noinline
+def inverse_derivative(f: Derivative, price: float, guess: float) -> tuple[float, float]:
+    """The s with f'(s) = price, and ds / d price. Newton steps from `guess`, inside a bracket."""
+    if f.weight > 0:
+        s = math.exp(price / f.weight)
+        return s, s / f.weight
+    if not price > f.bottom:
+        return 0.0, 0.0
+    if price >= f.top:
+        return f.most, 1 / max(evaluate(f.second, f.most), TINY)
+    low = TINY
+    high = f.most
+    slope = 0.0
+    s = guess if low < guess < high else 0.5
+    last_step = math.inf
+    for _ in range(_MAX_STEPS):
+        error = price - evaluate(f.first, s)
+        slope = 1 / max(evaluate(f.second, s), TINY)
+        low, high = (s, high) if error > 0 else (low, s)
+        step = error * slope
+        if abs(step) <= EPS * s or high - low <= 2 * EPS * s:
+            break
+        if low < s + step < high and abs(step) < last_step / 2:
+            s = s + step
+            last_step = abs(step)
+        else:
+            s = math.sqrt(low * high)
+            last_step = math.inf
+    return s, slope
+
+
+@kernel
+def _invert_all(
+    start: int, stop: int, f: Derivative, prices: Floats, masses: Floats, slopes: Floats
+) -> None:
+    for i in range(start, stop):
+        guess = masses[i] if masses[i] > 0 or i == start else masses[i - 1]
+        masses[i], slopes[i] = inverse_derivative(f, prices[i], guess)
+
+
+@kernel
+def _evaluate_all(start: int, stop: int, program: Program, masses: Floats, out: Floats) -> None:
+    for i in range(start, stop):
+        out[i] = evaluate(program, masses[i])
+
+
+class Target(NamedTuple):
+    """The masses nu that minimise F(nu) + v.nu, at given potentials v."""
+
+    masses: Floats
+    slopes: Floats | None = None  # -d nu_i / d v_i at a fixed multiplier; None if nu is constant
+    multiplier: float | None = None  # C, of the constraint sum nu = 1
+
+
+def find_multiplier(
+    masses_at: Callable[[float, Floats | None], tuple[Floats, Floats]],
+    low: float,
+    start: float,
+    high: float,
+) -> Target:
+    """The C at which the masses total 1, by Newton's method inside a bracket.
+
+    `masses_at` takes C and a guess of the masses. It gives the masses and their slopes.
+    """
+    multiplier = start
+    masses = None
+    last_step = math.inf
+    while True:
+        masses, slopes = masses_at(multiplier, masses)
+        error = 1 - masses.sum()
+        low, high = (multiplier, high) if error > 0 else (low, multiplier)
+        if abs(error) <= 2 * EPS or not np.nextafter(low, high) < high:
+            return Target(masses, slopes, float(multiplier))
+        step = error / max(slopes.sum(), 1e-300)
+        if low <= multiplier + step <= high and abs(step) < last_step / 2:
+            multiplier += step
+            last_step = abs(step)
+        else:
+            multiplier = (low + high) / 2
+            last_step = math.inf
+        # Where f' is flat a step may round to nothing, though the root is far.
+        multiplier = min(max(multiplier, np.nextafter(low, high)), np.nextafter(high, low))
+
+
+class CongestionFunction(ABC):
+    compiled: Derivative
+    slope_at_zero: float  # f'(0), maybe -inf
+    size = 1  # in a coarse problem, one site stands for so many: it has size * f(s / size)
+
+    @abstractmethod
+    def total(self, masses: Floats) -> float:
+        """The sum of f."""
+
+    @abstractmethod
+    def derivative(self, masses: Floats) -> Floats: ...
+
+    @abstractmethod
+    def inverse(self, prices: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
+        """The inverse of f', and its derivative."""
+
+    @abstractmethod
+    def target(self, prices: Floats) -> Target:
+        """The masses (f')^-1(C - prices) that total 1."""
+
+    def coarsen(self, size: int) -> "CongestionFunction":
+        """Up to a term that is linear in s, and so only changes C."""
+        return self
+
+
+class EntropyFunction(CongestionFunction):
+    """f(s) = weight * s log s. As in the paper, f' is taken without its constant term."""
+
+    slope_at_zero = -math.inf
+
+    def __init__(self, weight: float) -> None:
+        self._weight = weight
+        self.compiled = Derivative(weight, bottom=-math.inf)
+
+    def total(self, masses: Floats) -> float:
+        positive = masses[masses > 0]
+        return self._weight * float(np.sum(positive * np.log(positive)))
+
+    def derivative(self, masses: Floats) -> Floats:
+        return self._weight * np.log(masses)
+
+    def inverse(self, prices: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
+        masses = np.exp(prices / self._weight)
+        return masses, masses / self._weight
+
+    def target(self, prices: Floats) -> Target:
+        least = float(prices.min())
+        masses = least - prices
+        masses /= self._weight
+        total = float(np.exp(masses, out=masses).sum())
+        masses /= total
+        return Target(masses, masses / self._weight, least - self._weight * math.log(total))
+
+
+class Ends(NamedTuple):
+    """How a formula behaves at the ends of (0, 1), as far as float64 can tell."""
+
+    is_finite_at_zero: bool
+    slope_at_zero: float  # maybe -inf
+    is_smooth_at_one: bool
+
+
+@lru_cache(maxsize=32)
+def ends_of(text: str) -> Ends:
+    formula = formula_of(text)
+    with precision(53):
+        slope = formula.at_zero(1)
+        return Ends(
+            formula.at_zero(0).is_finite(),
+            float(slope) if slope.is_finite() else -math.inf,
+            all(formula.at(order, arb(1)).is_finite() for order in range(3)),
+        )
+
+
+class FormulaFunction(CongestionFunction):
+    def __init__(self, text: str, size: int = 1) -> None:
+        self.size = size
+        self._text = text
+        _, self.slope_at_zero, is_smooth_at_one = ends_of(text)
+        self._most = 1.0 if is_smooth_at_one else 1 - EPS / 2
+        self._f, first, second = map(assemble, formula_of(text).programs)
+        bottom, top = self._evaluate(first, np.array([0.0, 1.0]))
+        if math.isnan(top):
+            raise InputError(f"energy {text} overflows float64 near s = 1")
+        bottom = -math.inf if math.isnan(bottom) else bottom
+        self.compiled = Derivative(0.0, first, second, self._most, bottom, top)
+
+    def _evaluate(self, program: Program, masses: Floats) -> Floats:
+        out = np.empty(len(masses))
+        over_blocks(_evaluate_all, len(out), program, np.clip(masses, TINY, self._most), out)
+        return out
+
+    def total(self, masses: Floats) -> float:
+        return self.size * float(self._evaluate(self._f, masses / self.size).sum())
+
+    def derivative(self, masses: Floats) -> Floats:
+        return self._evaluate(self.compiled.first, masses / self.size)
+
+    def inverse(self, prices: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
+        masses = np.zeros(len(prices)) if guess is None else guess / self.size
+        slopes = np.empty(len(masses))
+        over_blocks(_invert_all, len(masses), self.compiled, prices, masses, slopes)
+        return self.size * masses, self.size * slopes
+
+    def target(self, prices: Floats) -> Target:
+        even, whole = self.derivative(np.array([1 / len(prices), 1.0]))
+        low = prices.min() + even
+        high = min(prices.max() + even, prices.min() + whole)
+        start = min(prices.mean() + even, high)
+        return find_multiplier(lambda c, guess: self.inverse(c - prices, guess), low, start, high)
+
+    def coarsen(self, size: int) -> CongestionFunction:
+        return FormulaFunction(self._text, self.size * size)
+
+
+def function_of(energy: fmpq | str) -> CongestionFunction:
+    """Of a formula, or of an entropy's weight."""
+    return FormulaFunction(energy) if isinstance(energy, str) else EntropyFunction(to_float(energy))

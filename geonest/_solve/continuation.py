@@ -1,0 +1,141 @@
+"""Starts for Newton's method, by continuation: solve easier problems first, each roughly.
+
+Multiscale (Merigot, 2011) doubles the number of sites from stage to stage. Entropy continuation
+keeps the sites, and lowers the weight of an entropy of nu. That blurs which sites are at a bound,
+so no one step has to get the active set right. It is the restart for problems with capacities.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.double_double import NEGLIGIBLE_MASS
+from .._util import Floats, Ints
+from .energy import regularized
+from .newton import STALLED, maximize
+from .options import OPTIONS, Run
+from .problem import Iterate, Problem
+from .termination import Outcome, is_in_range
+
+
+class _Stage(NamedTuple):
+    problem: Problem
+    places: Ints | None = None  # of its sites among those of the next stage, if they are fewer
+
+
+def _transfer(rough: Iterate, places: Ints | None, problem: Problem) -> Iterate:
+    """From one stage to a later one."""
+    if places is None:
+        return problem.at(rough.potentials)
+    v = np.zeros(len(problem))
+    v[places] = rough.potentials
+    excluded = np.ones(len(problem), bool)
+    excluded[places] = rough.matched < min(NEGLIGIBLE_MASS, rough.matched.max())
+    sides = zip(problem.marginals, problem.potentials_of(v), rough.diagrams)
+    own = [marginal.interpolate(x, excluded, coarse, places) for marginal, x, coarse in sides]
+    problem.statistics.diagrams += len(own)
+    v[excluded] = problem.mean_potentials(own, excluded)
+    return problem.at(v)
+
+
+def _continuation(
+    stages: list[_Stage], problem: Problem, run: Run, watchdog: bool = True
+) -> Outcome:
+    """A start for the problem. The stages come with the easiest last, and are used up."""
+    start = _best_start(stages[-1].problem)
+    while stages:
+        stage, places = stages.pop()
+        run.report(f"finding a start, with {len(stage)} sites")
+        rough = Run(OPTIONS.rough_residual / len(stage), OPTIONS.stage_steps)
+        iterate, failure = outcome = maximize(start, rough, watchdog=watchdog)
+        if failure == STALLED:
+            return outcome
+        if stages and len(rough.history) <= 2:  # it was easy: skip the next
+            skipped = stages.pop().places
+            places = places if skipped is None else skipped[places]
+        start = _transfer(iterate, places, stages[-1].problem if stages else problem)
+    return Outcome(start)
+
+
+def _coarsenings(problem: Problem) -> list[_Stage]:
+    """Each keeps, of each pair of sites in the last, that with more mass or the lower fee."""
+    stages = []
+    while (n := len(problem)) > OPTIONS.coarsest:
+        firsts = np.arange(0, n, 2)
+        seconds = np.minimum(firsts + 1, n - 1)
+        energy = problem.energy
+        ranks = energy.prices(np.zeros(n)) if energy.lower is None else -energy.lower
+        places = np.where(ranks[firsts] < ranks[seconds], firsts, seconds)
+        problem = problem.restrict(places, energy.coarsen(firsts, 2))
+        stages.append(_Stage(problem, places))
+    return stages
+
+
+def _regularizations(problem: Problem) -> list[_Stage]:
+    """There are none unless there are capacities, and an entropy has more curvature than the energy."""
+    n = len(problem)
+    stages: list[_Stage] = []
+    weight = problem.cost_scale
+    while problem.capacities is not None and weight > problem.cost_scale / n**3:
+        if (energy := regularized(problem.energy, weight, n)) is None:
+            break
+        stages.insert(0, _Stage(problem.with_energy(energy)))
+        weight /= OPTIONS.stiffening
+    return stages
+
+
+def _restarted(stages: list[_Stage], problem: Problem, run: Run) -> Outcome:
+    problem.statistics.enter("entropy continuation")
+    stages = stages + _coarsenings(stages[-1].problem)
+    return maximize(_continuation(stages, problem, run).iterate, run)
+
+
+def from_start(start: Iterate, run: Run, polish: bool = True) -> Outcome:
+    """Newton's method, and entropy continuation if that stalls."""
+    stages = _regularizations(start.problem)
+    outcome = maximize(start, run, polish, watchdog=not stages)
+    return _restarted(stages, start.problem, run) if outcome.failure == STALLED else outcome
+
+
+def _imbalance(iterate: Iterate) -> float:
+    """The residual that does not cancel within a block of near sites, and so has far to travel."""
+    n = len(iterate.residuals)
+    size = max(1, min(OPTIONS.block, n // 8))
+    return float(np.abs(np.add.reduceat(iterate.residuals, np.arange(0, n, size))).sum())
+
+
+def _best_start(problem: Problem, guess: Floats | None = None) -> Iterate:
+    guesses = [problem.initial_potentials()]
+    if problem.has_multiplier:
+        guesses.append(problem.voronoi_potentials())
+    if guess is not None:
+        guesses.append(guess)
+    starts = list(map(problem.at, guesses))
+    return min(starts, key=_imbalance) if len(starts) > 1 else starts[0]
+
+
+def from_any_start(
+    problem: Problem, initial: Floats | None, run: Run, guess: Floats | None
+) -> Outcome:
+    """Try a start that looks good, and else multiscale. Near sites must be near in the order."""
+    n = len(problem)
+    allowed = OPTIONS.rough_residual + 2 / n**0.5  # random sites have the second term by chance
+    start = None if initial is None else problem.at(initial)
+    if start is None or not (_imbalance(start) <= allowed and is_in_range(start)):
+        start = _best_start(problem, guess)
+    if n <= OPTIONS.coarsest:
+        return from_start(start, run)
+    if looks_good := _imbalance(start) <= allowed:
+        outcome = maximize(start, run.for_steps(2 * OPTIONS.patience))
+        if outcome.failure is None or run.exhausted:
+            return outcome
+        if outcome.iterate.residual < OPTIONS.rough_residual**3 / n:
+            return from_start(outcome.iterate, run)
+    problem.statistics.enter("multiscale")
+    stages = _regularizations(problem)
+    coarse, failure = _continuation(_coarsenings(problem), problem, run, watchdog=not stages)
+    if failure:
+        return _restarted(stages, problem, run)
+    if problem.has_multiplier and not looks_good:  # it may be nearly Voronoi
+        coarse = min(coarse, start, key=_imbalance)
+    return from_start(coarse, run)

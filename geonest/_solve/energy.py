@@ -1,0 +1,341 @@
+"""The energy of the target masses nu, and the gradient of its convex conjugate.
+
+    F(nu) = sum_i f(nu_i) + fees . nu,    on  lower <= nu <= upper,  sum nu = 1.
+
+The dual problem sees F only through the *target*: the nu that minimises F(nu) + v . nu. With the
+multiplier C of sum nu = 1, it is
+
+    nu_i = clip((f')^-1(C - v_i - fees_i), lower_i, upper_i).
+
+`FixedMasses` has lower = upper, `LinearEnergy` has f = 0, and `SeparableEnergy` has a strictly
+convex f.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.double_double import EPS, NEGLIGIBLE_MASS
+from .._numerics.jit import inline, noinline
+from .._util import Floats, Ints
+from .congestion import (
+    TINY,
+    CongestionFunction,
+    Derivative,
+    EntropyFunction,
+    Target,
+    find_multiplier,
+    inverse_derivative,
+)
+from .options import OPTIONS
+
+TARGET_ERROR = 1e-13  # the most by which the rounding of a price is allowed to move a target
+NEARLY_ONE = 1 - 16 * EPS  # a sum of capacities that may be 1 but for its rounding
+_PRICE_ROUNDING = 4 * EPS  # of C - v - fee, relative to its terms
+NONE = np.zeros(0)  # for kernels, in place of None
+
+
+class LocalModel(NamedTuple):
+    """After a step d, the target is about ``clip(masses - slopes * (d - shifts), 0, upper)``."""
+
+    masses: Floats
+    slopes: Floats
+    shifts: Floats  # for a site at a bound: the step that brings it to its breakpoint
+    upper: Floats
+
+
+class CompiledEnergy(NamedTuple):
+    """For kernels that change one potential at a time, with the multiplier fixed."""
+
+    derivative: Derivative  # by default, of f = 0
+    upper: Floats
+    fees: Floats
+    multiplier: float
+    size: float = 1.0  # as in `CongestionFunction`
+
+
+@inline
+def entry_or(values: Floats, site: int, otherwise: float) -> float:
+    return float(values[site]) if len(values) else otherwise
+
+
+@inline
+def max_potential(energy: CompiledEnergy, site: int) -> float:
+    """For f = 0, the breakpoint C - fee, at which the target is any mass within the bounds."""
+    is_linear = energy.derivative.bottom == energy.derivative.top
+    return energy.multiplier - entry_or(energy.fees, site, 0.0) if is_linear else math.inf
+
+
+@noinline
+def target_mass(energy: CompiledEnergy, site: int, potential: float) -> float:
+    """At a potential below `max_potential`."""
+    upper = entry_or(energy.upper, site, 1.0)
+    if energy.derivative.bottom == energy.derivative.top:
+        return upper
+    price = energy.multiplier - potential - entry_or(energy.fees, site, 0.0)
+    return min(upper, energy.size * inverse_derivative(energy.derivative, price, 0.0)[0])
+
+
+class Energy(ABC):
+    """None stands for fees of 0, and for bounds of 0 and 1. `masses` are those of the cells."""
+
+    fees: Floats | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
+    f: CongestionFunction | None = None
+
+    @abstractmethod
+    def target(self, v: Floats, masses: Floats | None = None, resolution: float = 0.0) -> Target:
+        """Where prices that differ by `resolution` do not fix it, it is the cell's mass."""
+
+    @abstractmethod
+    def restrict(self, chosen: Ints) -> Energy:
+        """Of only the chosen sites, in that order."""
+
+    @abstractmethod
+    def coarsen(self, starts: Ints, size: int) -> Energy:
+        """Of one site for each run of `size` sites, up to a change of C."""
+
+    def prices(self, v: Floats) -> Floats:
+        return v if self.fees is None else v + self.fees
+
+    def value(self, nu: Floats) -> float:
+        linear = 0.0 if self.fees is None else float((self.fees * nu).sum())
+        return linear if self.f is None else linear + self.f.total(nu)
+
+    @property
+    def allows_zero(self) -> bool:
+        """Whether a finite price can bring a target down to 0."""
+        return self.lower is None and (self.f is None or math.isfinite(self.f.slope_at_zero))
+
+    def dual_bounds(self, n: int) -> Floats:
+        """The value of v_i - C above which nu_i = 0. It is infinite if there is none."""
+        bounds = np.full(n, 0.0 if self.f is None else -self.f.slope_at_zero)
+        bounds -= 0 if self.fees is None else self.fees
+        if self.lower is not None:
+            bounds[self.lower > 0] = np.inf
+        return bounds if self.upper is None else np.where(self.upper == 0, -np.inf, bounds)
+
+    def compiled(self, multiplier: float | None) -> CompiledEnergy:
+        upper, fees = (NONE if x is None else x.copy() for x in (self.upper, self.fees))
+        multiplier = math.inf if multiplier is None else multiplier
+        if self.f is None:
+            return CompiledEnergy(Derivative(), upper, fees, multiplier)
+        return CompiledEnergy(self.f.compiled, upper, fees, multiplier, float(self.f.size))
+
+    # For a Newton step. The defaults suit a target that does not depend on v.
+
+    def secant_slopes(self, v: Floats, masses: Floats, target: Target) -> Floats:
+        """Of -nu_i as a function of v_i, between the target and the cell's mass."""
+        return np.zeros(len(v))
+
+    def local_model(self, v: Floats, masses: Floats, target: Target) -> LocalModel | None:
+        """None if no bound can become active or inactive, so that the slopes say it all."""
+        return None
+
+    def min_potentials(self, masses: Floats, target: Target) -> Floats | None:
+        """Below these, a target would grow too much for one step."""
+        return None
+
+    def max_potentials(self, target: Target) -> Floats | None:
+        """Above these, lowering a potential cannot lower the dual function."""
+        return None
+
+
+class FixedMasses(Energy):
+    upper: Floats
+
+    def __init__(self, masses: Floats) -> None:
+        self.lower = self.upper = masses
+
+    def target(self, v: Floats, masses: Floats | None = None, resolution: float = 0.0) -> Target:
+        return Target(self.upper)
+
+    def restrict(self, chosen: Ints) -> Energy:
+        masses = self.upper[chosen]
+        return FixedMasses(masses if len(chosen) == len(self.upper) else masses / masses.sum())
+
+    def coarsen(self, starts: Ints, size: int) -> Energy:
+        return FixedMasses(np.add.reduceat(self.upper, starts))
+
+
+class _FreeMasses(Energy):
+    def __init__(
+        self, f: CongestionFunction | None, fees: Floats | None, upper: Floats | None
+    ) -> None:
+        self.f, self.fees, self.upper = f, fees, upper
+
+    def capped(self, masses: Floats) -> Floats:
+        return masses if self.upper is None else np.minimum(masses, self.upper)
+
+    def restrict(self, chosen: Ints) -> Energy:
+        fees, upper = (None if x is None else x[chosen] for x in (self.fees, self.upper))
+        return type(self)(self.f, fees, upper)
+
+    def coarsen(self, starts: Ints, size: int) -> Energy:
+        fees = None if self.fees is None else np.minimum.reduceat(self.fees, starts)
+        upper = None if self.upper is None else np.minimum(np.add.reduceat(self.upper, starts), 1)
+        return type(self)(self.f and self.f.coarsen(size), fees, upper)
+
+
+def marginal_price(prices: Floats, upper: Floats | None) -> float:
+    """That of the last site which is needed, if they fill up from the cheapest."""
+    if upper is None:
+        return float(prices.min())
+    order = np.argsort(prices)
+    last = int(np.searchsorted(upper[order].cumsum(), NEARLY_ONE))
+    return float(prices[order[min(last, len(order) - 1)]])
+
+
+class LinearEnergy(_FreeMasses):
+    """nu_i is at its upper bound below the breakpoint v_i = C - fees_i, and 0 above it."""
+
+    def _breakpoints(self, n: int, target: Target) -> Floats:
+        assert target.multiplier is not None
+        return target.multiplier - self.prices(np.zeros(n))
+
+    def target(self, v: Floats, masses: Floats | None = None, resolution: float = 0.0) -> Target:
+        prices = self.prices(v)
+        multiplier = marginal_price(prices, self.upper)
+        tolls = multiplier - prices
+        rounding = 16 * (_PRICE_ROUNDING * (np.abs(v).max() + abs(multiplier)) + resolution)
+        masses = np.zeros(len(v)) if masses is None else masses
+        upper = 1.0 if self.upper is None else self.upper
+        is_free = (np.abs(tolls) <= rounding) & (masses < upper)
+        nu = np.where(is_free, masses, upper * (tolls >= -rounding))
+        return Target(nu, is_free / max(resolution, TINY), multiplier)
+
+    def secant_slopes(self, v: Floats, masses: Floats, target: Target) -> Floats:
+        tolls = np.abs(self._breakpoints(len(v), target) - v)
+        slopes = np.abs(target.masses - masses) / np.maximum(tolls, TINY)
+        is_below = masses < (1.0 if self.upper is None else self.upper)
+        return np.asarray(is_below * np.where(target.masses == masses, 1 / TINY, slopes))
+
+    def local_model(self, v: Floats, masses: Floats, target: Target) -> LocalModel:
+        upper = np.ones(len(v)) if self.upper is None else self.upper
+        is_unused = (masses == 0) & (target.masses == 0)
+        shifts = np.where(is_unused, 0, self._breakpoints(len(v), target) - v)
+        return LocalModel(self.capped(masses), np.full(len(v), 1 / TINY), shifts, upper)
+
+    def max_potentials(self, target: Target) -> Floats:
+        return self._breakpoints(len(target.masses), target)
+
+
+class SeparableEnergy(_FreeMasses):
+    f: CongestionFunction
+
+    @cached_property
+    def _at_upper(self) -> tuple[Floats, Floats]:
+        """f' at each upper bound, and the slope of the target just below it."""
+        assert self.upper is not None
+        derivatives = self.f.derivative(np.maximum(self.upper, TINY))
+        return derivatives, self.f.inverse(derivatives, self.upper)[1]
+
+    def _bounded_target(self, prices: Floats, masses: Floats | None, upper: Floats) -> Target:
+        """If every site with mass is at its upper bound, C is the least that will do."""
+        breakpoints = prices + self._at_upper[0]
+
+        def masses_at(multiplier: float, guess: Floats | None) -> tuple[Floats, Floats]:
+            nu, slopes = self.f.inverse(np.minimum(multiplier - prices, self._at_upper[0]), guess)
+            is_upper = breakpoints <= multiplier
+            np.copyto(nu, upper, where=is_upper)
+            np.copyto(slopes, 0.0, where=is_upper)
+            return nu, slopes
+
+        start = low = prices.min() + self.f.derivative(np.array([1 / len(prices)]))[0]
+        high = max(low, min(breakpoints.max(), breakpoints.min(where=upper == 1, initial=np.inf)))
+        if masses is not None:  # at a solution, each cell between its bounds tells C
+            weights = np.minimum(masses, upper - masses)
+            if len(free := np.flatnonzero(weights > 0)):
+                told = prices[free] + self.f.derivative(masses[free])
+                start = np.average(told, weights=weights[free])
+        nu, slopes, multiplier = find_multiplier(masses_at, low, min(max(start, low), high), high)
+        assert slopes is not None and multiplier is not None
+        if not slopes.any():
+            return Target(nu, slopes, float(breakpoints.max(where=nu > 0, initial=-np.inf)))
+        # C is rounded, and where the slopes are steep that alone would keep the total from 1.
+        if abs(shortage := 1 - nu.sum()) <= EPS * abs(multiplier) * slopes.sum():
+            nu = np.clip(nu + slopes * (shortage / slopes.sum()), 0, upper)
+        return Target(nu, slopes, multiplier)
+
+    def _absorb_rounding(
+        self, prices: Floats, masses: Floats, target: Target, resolution: float
+    ) -> None:
+        """Where f' is flat, a cell's mass may satisfy f'(m) = C - price as well as the target."""
+        nu, slopes, multiplier = target
+        assert slopes is not None and multiplier is not None
+        if (
+            weight := self.f.compiled.weight
+        ):  # a mass that counts has a price within 40 weights of C
+            error = _PRICE_ROUNDING * (2 * abs(multiplier) + 40 * weight) * nu.max() / weight
+            if error <= TARGET_ERROR:
+                return
+        rounding = _PRICE_ROUNDING * (np.abs(prices) + abs(multiplier)) + resolution
+        off = np.flatnonzero(np.abs(masses - nu) > np.minimum(slopes * rounding, TARGET_ERROR))
+        derivatives = self.f.derivative(np.maximum(masses[off], TINY))
+        is_within = np.abs(derivatives - (multiplier - prices[off])) <= rounding[off]
+        nu[off[is_within]] = masses[off[is_within]]
+        slopes[off[is_within]] = self.f.inverse(derivatives[is_within])[1]
+
+    def target(self, v: Floats, masses: Floats | None = None, resolution: float = 0.0) -> Target:
+        prices = self.prices(v)
+        if self.upper is None:
+            target = self.f.target(prices)
+        else:
+            target = self._bounded_target(prices, masses, self.upper)
+        if masses is not None:
+            self._absorb_rounding(prices, self.capped(masses), target, resolution)
+        return target
+
+    def _secants(self, prices: Floats, masses: Floats, target: Target) -> Floats:
+        """A tangent to an exponential would take as many steps as the exponent is wrong by."""
+        nu, tangents, multiplier = target
+        assert tangents is not None and multiplier is not None
+        masses = self.capped(masses)
+        errors = np.abs(masses - nu)
+        far = np.flatnonzero((errors > nu / 4) & (masses > NEGLIGIBLE_MASS))
+        rises = self.f.derivative(masses[far]) - (multiplier - prices[far])
+        slopes = tangents.copy()
+        slopes[far] = errors[far] / np.maximum(np.abs(rises), TINY)
+        return slopes
+
+    def secant_slopes(self, v: Floats, masses: Floats, target: Target) -> Floats:
+        slopes = self._secants(self.prices(v), masses, target)
+        return slopes if self.upper is None else slopes * (target.masses < self.upper)
+
+    def local_model(self, v: Floats, masses: Floats, target: Target) -> LocalModel | None:
+        nu, tangents, multiplier = target
+        assert tangents is not None and multiplier is not None
+        if self.fees is None and self.upper is None:
+            return None
+        prices = self.prices(v)
+        at_zero = np.flatnonzero((nu == 0) & (masses > TARGET_ERROR) & self.allows_zero)
+        if self.upper is not None:
+            upper = self.upper
+            shifts = np.maximum(multiplier - (prices + self._at_upper[0]), 0)
+            tangents = np.where(nu < upper, tangents, self._at_upper[1])
+        elif len(at_zero):
+            upper, shifts = np.ones(len(v)), np.zeros(len(v))
+        else:
+            return None
+        shifts[at_zero] = multiplier - prices[at_zero] - self.f.compiled.bottom
+        slopes = self._secants(prices + shifts, masses, target._replace(slopes=tangents))
+        return LocalModel(nu, slopes, shifts, upper)
+
+    def min_potentials(self, masses: Floats, target: Target) -> Floats:
+        assert target.multiplier is not None
+        most = np.clip(OPTIONS.max_mass_ratio * np.maximum(masses, target.masses), TINY, 1)
+        lowest = target.multiplier - self.prices(self.f.derivative(most))
+        return lowest if self.upper is None else np.where(most > self.upper, -np.inf, lowest)
+
+
+def regularized(energy: Energy, weight: float, n: int) -> Energy | None:
+    """With an entropy of this weight in place of f; None if f has more curvature already."""
+    if energy.f and weight <= np.ptp(energy.f.derivative(np.array([1 / math.e, 1]) / n)):
+        return None
+    return SeparableEnergy(EntropyFunction(weight), energy.fees, energy.upper)

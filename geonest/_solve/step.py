@@ -1,0 +1,127 @@
+"""The Newton step d, regularised so that it holds far from the solution too.
+
+    (L + S + R) d = -residual
+
+L is the Laplacian of the diagrams, and S is diagonal, with the secant slopes of the target.
+R = |residual| / cost scale is a Levenberg-Marquardt term: it keeps d within the range of the costs
+where L is singular. Facets of low density get extra weight in L, and sites at a bound of the energy
+are dealt with by `active_set`. The matrix stays a Laplacian plus a diagonal, so d ascends; and all
+that is added vanishes at the solution, so convergence stays fast.
+"""
+
+import math
+
+import numpy as np
+
+from .._numerics.double_double import EPS, NEGLIGIBLE_MASS
+from .._numerics.graph import Edges, joined
+from .._numerics.jit import kernel
+from .._numerics.laplacian import LaplacianSolver, dot, solve_laplacian
+from .._util import Floats, frozen
+from .active_set import active_set_step
+from .options import OPTIONS
+from .problem import Iterate
+
+
+@kernel
+def _scale_weights(edges: Edges, masses: Floats, targets: Floats, most: float, out: Floats) -> None:
+    for k in range(len(out)):
+        i, j = edges.tails[k], edges.heads[k]
+        growth = max(
+            targets[i] / max(masses[i], NEGLIGIBLE_MASS),
+            targets[j] / max(masses[j], NEGLIGIBLE_MASS),
+        )
+        out[k] = edges.weights[k] * (1 + math.sqrt(min(max(growth, 1.0), most))) / 2
+
+
+def _secant_laplacian(iterate: Iterate) -> Edges:
+    """A small cell's mass goes as the square of its width, so its tangent would overshoot."""
+    if iterate.problem.is_model:
+        return joined(iterate.laplacians)
+    most = 16 if iterate.problem.has_two_marginals else 1e6  # of two marginals, both cells move
+    sides = [frozen(side.view()) for side in (iterate.masses, iterate.target.masses)]
+    graphs = []
+    for k, edges in enumerate(iterate.laplacians):
+        weights = np.empty(len(edges.weights))
+        _scale_weights(edges, sides[k], sides[1 - k], float(most), weights)
+        graphs.append(Edges(edges.tails, edges.heads, weights))
+    return joined(graphs)
+
+
+def _step_limits(iterate: Iterate) -> Edges:
+    """Edges whose weights bound d_tail - d_head."""
+    graphs = []
+    least = EPS * iterate.problem.cost_scale
+    for sign, diagram in zip(iterate.problem.signs, iterate.diagrams):
+        neighbors, owners, limits = diagram.step_limits()
+        ends = (neighbors, owners) if sign > 0 else (owners, neighbors)
+        graphs.append(Edges(*ends, OPTIONS.facet_fraction * np.maximum(limits, least)))
+    return joined(graphs)
+
+
+class NewtonSystem:
+    """The linear solves of one step."""
+
+    def __init__(self, iterate: Iterate, solver: LaplacianSolver, accuracy: float) -> None:
+        self.edges = _secant_laplacian(iterate)
+        self.regularization = np.abs(iterate.residuals) / iterate.problem.cost_scale
+        self.solver = solver
+        self._iterate = iterate
+        self._accuracy = accuracy
+        self._limits = _step_limits(iterate) if iterate.problem.is_piecewise else None
+
+    def solve(self, slopes: Floats, b: Floats) -> Floats:
+        """Within the step limits, by iteratively reweighted least squares.
+
+        A facet outside the support has no weight. It is given the flow that must cross it, over the
+        distance that it may go. That flow is first guessed, and then taken from the last solve.
+        """
+        problem = self._iterate.problem
+        diagonal = slopes + self.regularization
+        if self._limits is None:
+            problem.statistics.linear_solves += 1
+            return self.solver.solve(self.edges, diagonal, b, self._accuracy)
+        tails, heads, limits = self._limits
+        # Far above the error of a mass, so that rounding sends no facet out of its place.
+        flows = np.maximum(np.abs(self._iterate.residuals), 1000 * problem.mass_error) / 10
+        weights = np.maximum(flows[tails], flows[heads]) / limits
+        for _ in range(OPTIONS.max_solves):
+            problem.statistics.linear_solves += 1
+            graph = joined([self.edges, Edges(tails, heads, weights)])
+            step = solve_laplacian(graph, diagonal, b, self._accuracy)
+            overshoot = (step[tails] - step[heads]) / limits
+            if not OPTIONS.progress * overshoot.max(initial=0) > 1:
+                break
+            weights *= np.maximum(overshoot, 1)
+        return step
+
+
+def _with_bounded_growth(iterate: Iterate, step: Floats) -> Floats:
+    """With little congestion, a potential that is a hair too low has a target near 1."""
+    lowest = iterate.problem.energy.min_potentials(iterate.masses, iterate.target)
+    if lowest is None or iterate.problem.is_model:
+        return step
+    bounded: Floats = np.maximum(step, np.minimum(lowest - iterate.potentials, 0))
+    still_ascends = dot(bounded, iterate.residuals) < dot(step, iterate.residuals) / 4
+    return bounded if still_ascends else step
+
+
+def newton_step(iterate: Iterate, solver: LaplacianSolver, error: float) -> Floats:
+    """The linear solves are about as accurate as the `error` of the iterate is small."""
+    problem, energy = iterate.problem, iterate.problem.energy
+    tightest, loosest = OPTIONS.forcing
+    accuracy = min(loosest, max(error, tightest))
+    system = NewtonSystem(iterate, solver, accuracy)
+    b = -iterate.residuals
+    if not problem.is_model and np.count_nonzero(iterate.masses) < len(b):
+        b[iterate.is_empty] = 0  # no facet holds an empty cell back: coordinate ascent moves it
+        if not problem.has_multiplier:
+            b -= b.sum() * iterate.masses
+    if not problem.has_multiplier:
+        step = system.solve(np.zeros(len(b)), b)
+        step -= dot(step, iterate.masses)  # a shift changes nothing, but would tilt the line search
+        return step
+    state = iterate.potentials, iterate.masses, iterate.target
+    if (model := energy.local_model(*state)) is None:
+        return _with_bounded_growth(iterate, system.solve(energy.secant_slopes(*state), b))
+    return active_set_step(iterate, model, system)

@@ -1,1 +1,0 @@
-"""Solvers. They see a problem through its dual function."""
