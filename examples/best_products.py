@@ -28,7 +28,9 @@ off_centre = np.abs(after.problem.sites - after.centroids).max()
 print(f"each product is within {off_centre:.0e} of its customers' mean taste")
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 4.5), layout="constrained")
-for solution, ax, title in zip((before, after), axes, ("random products", "a local optimum")):
+for solution, ax, title in zip(
+    (before, after), axes, ("random products", "a local optimum"), strict=True
+):
     solution.plot(ax).set_title(title)
 figure.savefig("best_products.png", dpi=110)
 print("saved best_products.png")

@@ -10,7 +10,7 @@ rng = np.random.default_rng(1)
 
 
 def equilibria(axes):
-    for ax, curve in zip(axes, (gn.curves.scaled_parabola, gn.curves.quarter_circle)):
+    for ax, curve in zip(axes, (gn.curves.scaled_parabola, gn.curves.quarter_circle), strict=True):
         solution = gn.solve(gn.Congestion(curve(12), density="4*x1*x2"))
         solution.plot(ax).set_title("nested" if solution.nested else "not nested")
 
@@ -33,13 +33,13 @@ def schools(axes):
         lambda x, y: 0.15 + np.exp(-((x - 3) ** 2 + (y - 3) ** 2) / 5), (80, 100), (0, 0, 10, 8)
     )
     places = [(2, 2), (3.5, 3.5), (1.5, 5.5), (5.5, 1.2), (8.6, 2), (7.5, 6), (5.6, 4)]
-    for ax, capacities in zip(axes, (None, [0.17] * 7)):
+    for ax, capacities in zip(axes, (None, [0.17] * 7), strict=True):
         problem = gn.Congestion(
             places, density=homes, domain=town, energy=None, capacities=capacities
         )
         solution = gn.solve(problem)
         solution.plot(ax).set_title("each holds 17%" if capacities else "the nearest school")
-        for place, mass in zip(places, solution.masses):
+        for place, mass in zip(places, solution.masses, strict=True):
             ax.annotate(f"{mass:.0%}", place, (0, 6), textcoords="offset points", ha="center")
 
 

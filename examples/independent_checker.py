@@ -87,7 +87,9 @@ def times(f, g):
 
 def substituted(f, origin, first, second):
     """f at origin + s first + t second, as a polynomial in s and t."""
-    x, y = ({(0, 0): o, (1, 0): a, (0, 1): b} for o, a, b in zip(origin, first, second))
+    x, y = (
+        {(0, 0): o, (1, 0): a, (0, 1): b} for o, a, b in zip(origin, first, second, strict=True)
+    )
     result = {}
     for (p, q), c in f.items():
         term = {(0, 0): c}
@@ -100,7 +102,7 @@ def substituted(f, origin, first, second):
 def integral(f, polygon):
     total = F(0)
     for b, c in pairwise(polygon[1:]):
-        u, w = ([x - y for x, y in zip(corner, polygon[0])] for corner in (b, c))
+        u, w = ([x - y for x, y in zip(corner, polygon[0], strict=True)] for corner in (b, c))
         for (p, q), k in substituted(f, polygon[0], u, w).items():
             total += (
                 k
@@ -169,11 +171,15 @@ class Transport:
             lags = [self.lag(v, i, j, point) - lead for point in polygon]
             kept = []
             for p, q, here, there in zip(
-                polygon, polygon[1:] + polygon[:1], lags, lags[1:] + lags[:1]
+                polygon, polygon[1:] + polygon[:1], lags, lags[1:] + lags[:1], strict=True
             ):
                 kept += [p] * (here <= 0)
                 if here * there < 0:
-                    kept.append(tuple(a + here / (here - there) * (b - a) for a, b in zip(p, q)))
+                    kept.append(
+                        tuple(
+                            a + here / (here - there) * (b - a) for a, b in zip(p, q, strict=True)
+                        )
+                    )
             polygon = kept if min(lags, default=0) < 0 else []
         return polygon
 
@@ -186,7 +192,7 @@ class Transport:
 
 def require_signs(problem, v, radius, free):
     for sign in (1, -1):
-        excess = problem.excess([x + sign * r for x, r in zip(v, radius)])
+        excess = problem.excess([x + sign * r for x, r in zip(v, radius, strict=True)])
         require(all(sign * excess[i] > 0 for i in free), "an equation does not change sign")
 
 
@@ -221,14 +227,16 @@ def nestedness(problem, v, active, slack):
         h = (
             2
             * slack
-            / sum(abs(a - b) for a, b in zip(problem.sites[i], problem.sites[j]))
+            / sum(abs(a - b) for a, b in zip(problem.sites[i], problem.sites[j], strict=True))
             / (1 + problem.q)
         )
         for t in (F(k, 9) for k in (4, 1, 8) if ends):
-            x, y = (a + t * (b - a) for a, b in zip(min(ends), max(ends)))
+            x, y = (a + t * (b - a) for a, b in zip(min(ends), max(ends), strict=True))
             square = list(product((x - h, x + h), (y - h, y + h)))
             inside = all(
-                a <= c <= b for p in square for a, c, b in zip(problem.box[0], p, problem.box[2])
+                a <= c <= b
+                for p in square
+                for a, c, b in zip(problem.box[0], p, problem.box[2], strict=True)
             )
             if inside and all(
                 problem.lag(v, k, i, p) > slack for k in {*active} - {i, j} for p in square
@@ -254,13 +262,13 @@ def check(document):
     excess = problem.excess(v)
     costs = (times(problem.density, problem.cost(i)) for i in range(n))
     value = sum(integral(f, problem.cell(v, i)) for i, f in enumerate(costs)) / problem.total
-    value -= sum(g * x for g, x in zip(excess, v))
+    value -= sum(g * x for g, x in zip(excess, v, strict=True))
     if "ties" in witness:
         size = max(abs(x) for point in problem.sites + problem.box for x in point)
         gap = sum(map(abs, excess)) * (max(v) - min(v) + 32 * size**2)
         require_ties(problem, v, radius, free, leader, witness["ties"], gap)
     else:
-        gap = sum(abs(g) * r for g, r in zip(excess, radius))
+        gap = sum(abs(g) * r for g, r in zip(excess, radius, strict=True))
         require_signs(problem, v, radius, free)
 
     def follows(claim, low, high):

@@ -15,8 +15,10 @@ else:
             raise AttributeError(f"module 'geonest' has no attribute {name!r}")
         if name in ("curves", "nestedness"):  # the package's own modules import these
             return _import_module(f".{name}", __name__)
-        face = _import_module("._public", __name__)
-        globals().update({key: getattr(face, key) for key in face.__all__}, __all__=face.__all__)
+        public = _import_module("._public", __name__)
+        globals().update(
+            {key: getattr(public, key) for key in public.__all__}, __all__=public.__all__
+        )
         if name not in globals():
             raise AttributeError(f"module 'geonest' has no attribute {name!r}")
         return globals()[name]

@@ -1,4 +1,4 @@
-"""Array aliases."""
+"""Array aliases, text for messages, and what the public classes share."""
 
 import gc
 import os
@@ -31,7 +31,7 @@ brief = reprlib.repr
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(header, *rows)]
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = [header, ["-" * width for width in widths], *rows]
     return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
 
@@ -56,7 +56,7 @@ def axis_names(dimension: int) -> list[str]:
     return list("xyz"[:dimension]) if dimension <= 3 else [f"x{k + 1}" for k in range(dimension)]
 
 
-# The public classes are thin faces on plain records, which the rest of the package reads.
+# The public classes are thin wrappers of plain data, which the rest of the package reads.
 
 _Class = TypeVar("_Class", bound=type)
 _Data = TypeVar("_Data", covariant=True)

@@ -90,7 +90,7 @@ def assert_same_cells(sites, potentials=None, density=1, points=(), **options):
     assert not fast.masses()[exact.masses() == 0].any()
     unit = float(sum(exact.masses())) ** (1 - 1 / fast.sites.shape[1])
     assert np.abs(fast.border_sizes - exact.border_sizes).max(initial=0) <= 1e-13 * unit
-    for ours, point in zip(fast.locate(points) if len(points) else (), points):
+    for ours, point in zip(fast.locate(points) if len(points) else (), points, strict=True):
         theirs = exact.locate(point)
         assert min(ours, theirs) >= 0 or ours == theirs
         if ours != theirs:  # then they tie, and either wins alone after a tiny rise

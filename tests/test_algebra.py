@@ -75,5 +75,5 @@ def test_the_limit_at_zero(text, limit):
 def test_an_entropy_written_as_a_formula_allows_a_closed_site():
     problem = gn.Congestion([*HALVES, [F(1, 2), 1]], energy="s*log(s)", capacities=[1, 1, 0])
     proof = gn.certify(problem, 20)
-    assert all(x in mass for x, mass in zip([F(1, 2), F(1, 2), 0], proof.masses))
+    assert all(x in mass for x, mass in zip([F(1, 2), F(1, 2), 0], proof.masses, strict=True))
     assert float(proof.value) == pytest.approx(1 / 6 - np.log(2), abs=1e-15)

@@ -10,7 +10,7 @@ from oracles import ROWS, problem_of, row_id
 
 import geonest as gn
 from geonest._api.read.domain import read_domain
-from geonest._checker.geometry.polygons import PlaneClipper, scene_of
+from geonest._checker.geometry.polygons import PlaneClipper, affine_costs
 from geonest._checker.geometry.tiling import tile
 from geonest._geometry.engines.exact_measure import all_cells
 
@@ -136,7 +136,7 @@ def test_any_hints_lead_to_the_true_cells(potentials, seed):
     n, rng = len(potentials), np.random.default_rng(seed)
     sites = [(fmpq(x), fmpq(y)) for x, y in potentials]
     corners = read_domain((0, 0, 4, 4)).corners
-    scene = scene_of(sites, list(map(fmpq, potentials.values())), corners, "quadratic")
+    scene = affine_costs(sites, list(map(fmpq, potentials.values())), corners, "quadratic")
     cells, _ = tile(
         PlaneClipper(scene), [rng.integers(0, n, rng.integers(0, 4)).tolist() for _ in range(n)]
     )
@@ -146,6 +146,6 @@ def test_any_hints_lead_to_the_true_cells(potentials, seed):
 def test_hints_that_leave_a_stale_polygon_between_ties():
     sites = [(fmpq(k, 4), fmpq(0)) for k in (4, 3, -1, -2)]
     potentials = [fmpq(k, 4) for k in (0, -1, 0, 0)]
-    scene = scene_of(sites, potentials, read_domain(None).corners, "quadratic")
+    scene = affine_costs(sites, potentials, read_domain(None).corners, "quadratic")
     cells, _ = tile(PlaneClipper(scene), [[0, 1], [0], [0], [0, 2]])
     assert list(map(sorted, cells)) == list(map(sorted, all_cells(scene)))

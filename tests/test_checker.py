@@ -10,9 +10,17 @@ from flint import arb, fmpq
 import geonest as gn
 from geonest._checker.arithmetic import precision
 from geonest._checker.duality_gap import Gap
-from geonest._checker.energy.convexity import energy_of
+from geonest._checker.energy.convexity import congestion_function
 from geonest._checker.equations import ExactDual
-from geonest._checker.statement import Claim, Picture, Statement, Ties, Triangles, Unproved, Witness
+from geonest._checker.statement import (
+    Claim,
+    MeshData,
+    PixelData,
+    Statement,
+    Ties,
+    Unproved,
+    Witness,
+)
 from geonest._checker.verify import verify
 
 HALF = fmpq(1, 2)
@@ -50,8 +58,11 @@ def test_a_claim_follows_only_if_it_is_true():
     ("change", "fault"),
     [
         ({"densities": [[(0, 1, fmpq(4)), (0, 0, fmpq(-1))]]}, "negative"),
-        ({"densities": [Picture(points((0, 0))[0] + SQUARE[2], 1, [{0: 3}, {0: -1}])]}, "negative"),
-        ({"densities": [Triangles(list(SQUARE), [[0, 1, 2]], [3, 3, -1, 0])]}, "negative"),
+        (
+            {"densities": [PixelData(points((0, 0))[0] + SQUARE[2], 1, [{0: 3}, {0: -1}])]},
+            "negative",
+        ),
+        ({"densities": [MeshData(list(SQUARE), [[0, 1, 2]], [3, 3, -1, 0])]}, "negative"),
         ({"densities": [[]]}, "zero"),
         ({"rings": [SQUARE, SQUARE]}, "crosses itself"),
         ({"rings": [SQUARE, points((0, 0), (1, 0), (HALF, HALF))]}, "crosses itself"),
@@ -89,7 +100,7 @@ def test_the_duality_gap_holds_the_minimum_at_any_centre(energy, slack, offset):
     centre = [fmpq(1), 1 + offset]
     with precision(200):
         value = Gap(dual, centre, TINY, slack).value_less_cost + dual.at(centre)[0].cost()
-        assert value.overlaps(fmpq(5, 12) + 2 * energy_of(energy).at(0, arb(HALF)))
+        assert value.overlaps(fmpq(5, 12) + 2 * congestion_function(energy).at(0, arb(HALF)))
 
 
 @pytest.mark.parametrize("periodic", [False, True])
@@ -135,9 +146,9 @@ def test_goods_that_are_left_out_are_absent_at_any_level_of_the_potentials():
         ({"periodic": (0, 0)}, {}),
         ({"periodic": (-1,)}, {}),
         ({"densities": [[(-1, 0, fmpq(1))]]}, {}),
-        ({"densities": [Picture(SQUARE[0] + SQUARE[2], 1, [{-1: 3, 0: 1}])]}, {}),
-        ({"densities": [Triangles(list(SQUARE), [[0, 1, -1]], [1, 1, 1, 1])]}, {}),
-        ({"densities": [Triangles([*SQUARE, (fmpq(10) ** 400, HALF)], [[0, 4, 3]], [1] * 5)]}, {}),
+        ({"densities": [PixelData(SQUARE[0] + SQUARE[2], 1, [{-1: 3, 0: 1}])]}, {}),
+        ({"densities": [MeshData(list(SQUARE), [[0, 1, -1]], [1, 1, 1, 1])]}, {}),
+        ({"densities": [MeshData([*SQUARE, (fmpq(10) ** 400, HALF)], [[0, 4, 3]], [1] * 5)]}, {}),
         ({}, {"centre": [fmpq(0)]}),
         ({}, {"radius": [fmpq(0)]}),
         ({}, {"groups": [0]}),

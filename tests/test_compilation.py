@@ -1,5 +1,6 @@
 """The cache of machine code saves time, and can never do harm."""
 
+import ast
 import os
 import subprocess
 import sys
@@ -40,11 +41,42 @@ def refuse_writes(monkeypatch, error, under):
     monkeypatch.setattr(Path, "write_bytes", refusing)
 
 
-def test_the_key_follows_a_constant_in_a_file_without_kernels(tmp_path):
-    (tmp_path / "limits.py").write_text("MAX_DEGREE = 32")
+@pytest.mark.parametrize(
+    ("start", "recompiles"),
+    [("from .jit import kernel\n", True), ("# Kernels read this file.\n", True), ("", False)],
+)
+def test_only_an_edit_of_a_kernel_source_changes_the_key(tmp_path, start, recompiles):
+    (tmp_path / "kernels.py").write_text("import numba")
+    (tmp_path / "limits.py").write_text(start + "MAX_DEGREE = 32")
     before = cache.source_digest(tmp_path)
-    (tmp_path / "limits.py").write_text("MAX_DEGREE = 33")
-    assert cache.source_digest(tmp_path) != before
+    (tmp_path / "limits.py").write_text(start + "MAX_DEGREE = 33")
+    assert (cache.source_digest(tmp_path) != before) == recompiles
+
+
+def compiled_names(tree):
+    """Those in kernels, and in the module's constants."""
+    for node in tree.body:
+        decorators = " ".join(map(ast.unparse, getattr(node, "decorator_list", [])))
+        is_compiled = any(word in decorators for word in ("kernel", "inline", "case"))
+        is_constant = isinstance(node, ast.Assign) and not isinstance(node.value, ast.Subscript)
+        if is_compiled or is_constant:
+            yield from (x.id for x in ast.walk(node) if isinstance(x, ast.Name))
+
+
+def test_the_key_covers_every_file_that_a_kernel_reads():
+    package = Path(cache.__file__).parents[1]
+    sources = {path for path in package.rglob("*.py") if cache.is_kernel_source(path.read_bytes())}
+    assert not any("_io" in path.parts or "_checker" in path.parts for path in sources)
+    read = set()
+    for path in sources:
+        tree = ast.parse(path.read_text("utf-8"))
+        names = set(compiled_names(tree)) - {"Floats", "Ints", "Mask", "Vector"}  # annotations
+        for node in tree.body:
+            is_ours = isinstance(node, ast.ImportFrom) and node.level and node.module
+            if is_ours and names & {alias.name for alias in node.names}:
+                read.add(path.parents[node.level - 1] / f"{node.module.replace('.', '/')}.py")
+    assert len(read) > 20
+    assert read <= sources
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def volume_below(normal, level):
     normal = [a for a in normal if a]
     terms = (
         (-1) ** sum(corner)
-        * max(level - sum(a * c for a, c in zip(normal, corner)), 0) ** len(normal)
+        * max(level - sum(a * c for a, c in zip(normal, corner, strict=True)), 0) ** len(normal)
         for corner in product((0, 1), repeat=len(normal))
     )
     return sum(terms) / (factorial(len(normal)) * prod(normal))
@@ -100,7 +100,7 @@ def test_all_problems_along_a_curve(dimension, method):
     ):
         solution = gn.solve(problem, method)
         assert solution.nested and solution.site_gradient.shape == (7, dimension)
-        for sign, density_k in zip((1, -1), problem.densities):
+        for sign, density_k in zip((1, -1), problem.densities, strict=True):
             exact = gn.power_diagram(problem.sites, sign * solution.potentials, engine="exact")
             held = exact.masses(density_k)
             assert np.abs(held / held.sum() - solution.masses).max() < 1e-13

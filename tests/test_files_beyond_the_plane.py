@@ -86,9 +86,11 @@ def test_paraview_gets_every_piece_with_its_own_site(tmp_path, periodic):
     gn.save(solution, tmp_path / "cells.vtu")
     mesh = meshio.read(tmp_path / "cells.vtu")
     volumes = np.zeros(4)
-    for block, sites, masses in zip(mesh.cells, mesh.cell_data["site"], mesh.cell_data["mass"]):
+    for block, sites, masses in zip(
+        mesh.cells, mesh.cell_data["site"], mesh.cell_data["mass"], strict=True
+    ):
         assert np.array_equal(masses, solution.masses[sites])
-        for faces, site in zip(block.data, sites):
+        for faces, site in zip(block.data, sites, strict=True):
             fans = (mesh.points[[face[0], a, b]] for face in faces for a, b in pairwise(face[1:]))
             volumes[site] += sum(map(np.linalg.det, fans)) / 6
     assert volumes == pytest.approx([0.1, 0.2, 0.3, 0.4])

@@ -136,7 +136,7 @@ def workbook(rows):
         return f'<c r="{place}" t="inlineStr"><is><t>{x}</t></is></c>'
 
     data = "".join(
-        f'<row r="{i}">{"".join(cell(a + str(i), x) for a, x in zip("ABCDEF", row))}</row>'
+        f'<row r="{i}">{"".join(cell(a + str(i), x) for a, x in zip("ABCDEF", row, strict=True))}</row>'
         for i, row in enumerate(rows, start=1)
     )
     base = "http://schemas.openxmlformats.org"

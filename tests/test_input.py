@@ -111,7 +111,7 @@ def test_a_negative_density_is_refused_with_a_point(density):
     with pytest.raises(gn.InputError, match="negative") as caught:
         gn.Transport(SITES, density=density)
     point = re.search(r"= \((.*), (.*?)\)", str(caught.value)).groups()
-    assert density.subs(dict(zip((x1, x2), map(sympy.Rational, point)))) < 0
+    assert density.subs(dict(zip((x1, x2), map(sympy.Rational, point), strict=True))) < 0
 
 
 @pytest.mark.parametrize("density", ["(x - y)^2", "(3*x - 1)^2 + (7*y - 2)^2", "x*(1 - x)*y"])

@@ -103,7 +103,7 @@ def test_an_answer_goes_by_name(tmp_path, names, code):
     """The borders are at 1/3 and 2/3."""
     keys = 'sites = [[0, 0], [0.5, 0], [1, 0]]\nnames = ["A", "B", "C"]'
     loaded(tmp_path, keys)
-    rows = (f"{name},{v}" for name, v in zip(names, [0, 0, -1 / 12]))
+    rows = (f"{name},{v}" for name, v in zip(names, [0, 0, -1 / 12], strict=True))
     (tmp_path / "a.csv").write_text("name,potential\n" + "\n".join(rows))
     assert main(["check", str(tmp_path / "problem.toml"), str(tmp_path / "a.csv")]) == code
 

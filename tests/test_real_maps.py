@@ -22,7 +22,7 @@ QUARTERS = pytest.approx([0.25, 0.75], abs=1e-14)
 
 def raster(path, bands, driver="GTiff", **options):
     bands = np.array(bands, ndmin=3)
-    shape = dict(zip(("count", "height", "width"), bands.shape))
+    shape = dict(zip(("count", "height", "width"), bands.shape, strict=True))
     with (
         warnings.catch_warnings(action="ignore"),
         rasterio.open(path, "w", driver, dtype=bands.dtype, **shape, **options) as file,

@@ -30,7 +30,10 @@ names = st.text('#%!/;, |\t"\n=-1a\N{EN DASH}', max_size=8).map(lambda text: f"{
 
 @given(st.tuples(names, names), st.sampled_from(",;\t"), st.permutations(range(3)))
 def test_valid_csv_is_read_whatever_its_text(tmp_path_factory, labels, mark, order):
-    rows = [["x", "y", "name"], *([*site, label] for site, label in zip(SITES, labels))]
+    rows = [
+        ["x", "y", "name"],
+        *([*site, label] for site, label in zip(SITES, labels, strict=True)),
+    ]
     csv.writer(text := io.StringIO(), delimiter=mark).writerows([r[k] for k in order] for r in rows)
     problem, said = table(tmp_path_factory.mktemp("csv"), text.getvalue())
     assert (problem.sites.tolist(), problem.names, said) == (SITES, labels, "")

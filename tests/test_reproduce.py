@@ -22,7 +22,9 @@ def test_reproduce(tmp_path, capsys):
             assert not row["failure"]
         elif row["published_counts"][0].isdigit():
             ours = [row["iterations"], row["halvings"]]
-            assert all(a == b for a, b in zip(ours, row["published_counts"].split(", ")))
+            assert all(
+                a == b for a, b in zip(ours, row["published_counts"].split(", "), strict=True)
+            )
     assert len(list(tmp_path.glob("*.png"))) == 7
     assert "FAILED" in (tmp_path / "table2.md").read_text()
 

@@ -111,7 +111,7 @@ def test_the_three_engines_agree(periodic):
 
 def volume_of(vertices, faces):
     """Positive only if the faces are closed, and turn left as seen from outside."""
-    edges = [(a, b) for face in faces for a, b in zip(face, face[1:] + face[:1])]
+    edges = [(a, b) for face in faces for a, b in zip(face, face[1:] + face[:1], strict=True)]
     assert sorted(edges) == sorted((b, a) for a, b in edges)
     fans = (vertices[[face[0], a, b]] for face in faces for a, b in pairwise(face[1:]))
     return sum(map(np.linalg.det, fans)) / 6

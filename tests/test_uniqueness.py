@@ -93,13 +93,15 @@ def test_constants_agree_with_a_linear_program(seed):
     unit = np.eye(n + 2)  # the potentials, then C
     rows = [(unit[i] - unit[-1], -fees[i]) for i in used]
     rows += [(unit[-1] - unit[i], fees[i]) for i in np.flatnonzero(fees == 3)]
-    for i, k in zip(used, lit):
+    for i, k in zip(used, lit, strict=True):
         for x in (k / 8, (k + 1) / 8):
             rows += [(unit[j] - unit[i], (x - y[j]) ** 2 - (x - y[i]) ** 2) for j in range(n + 1)]
     ranges = []
     for site in {order[0], order[gn.certify(problem, 10).anchor]}:
         aims = (sign * (unit[-1] - unit[site]) for sign in (1, -1))
-        low, high = (linprog(aim, *zip(*rows), bounds=(None, None)).fun for aim in aims)
+        low, high = (
+            linprog(aim, *zip(*rows, strict=True), bounds=(None, None)).fun for aim in aims
+        )
         ranges.append((low, -high))
     for constant in (x + step for ends in ranges for x in ends for step in (-1e-5, 1e-5)):
         is_right = any(low <= constant <= high for low, high in ranges)

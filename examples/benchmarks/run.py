@@ -44,7 +44,7 @@ def measure(index, side):
 
 def disagreement(ours, theirs):
     if isinstance(ours, tuple):
-        return max(abs(a - b).max() / abs(b).max() for a, b in zip(ours, theirs))
+        return max(abs(a - b).max() / abs(b).max() for a, b in zip(ours, theirs, strict=True))
     return np.abs(ours - theirs).max()
 
 

@@ -1,0 +1,1 @@
+"""The public classes and functions. They validate their arguments, and hold plain data."""

@@ -1,4 +1,8 @@
-"""The door for smooth densities."""
+"""`approximate`: a smooth function as a polynomial density.
+
+It is interpolated by Chebyshev polynomials, cut off at a total degree, and brought nearer to the
+best approximation by Lawson's algorithm.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -19,8 +23,6 @@ from .read.density import Approximation
 from .read.domain import read_domain
 from .read.formulas import arity_of, require_function, sampled
 from .read.numbers import read_count, read_tolerance
-
-# A function on a box as a series of Chebyshev polynomials, cut off at a total degree.
 
 # By dimension: points along each axis at which the function is interpolated, and at which the
 # error is measured. The two grids share no point, so a wave between the nodes cannot hide.
@@ -76,14 +78,17 @@ class Series:
         dimension = len(axes)
         self.axes = axes
         nodes = [axis.points(chebyshev.chebpts1(_NODES[dimension])) for axis in axes]
-        bases = (chebyshev.chebvander(axis.local(x), len(x) - 1) for axis, x in zip(axes, nodes))
+        bases = (
+            chebyshev.chebvander(axis.local(x), len(x) - 1)
+            for axis, x in zip(axes, nodes, strict=True)
+        )
         fits = (np.linalg.pinv(basis)[: degree + 1] for basis in bases)
         self.coefficients = _transformed(_grid(function, nodes), fits)
         ends = chebyshev.chebpts2(_PROBES[dimension]) * (1 + 4 * _MARGIN)
         self.probes = [axis.points(ends) for axis in axes]
         self.truth = _grid(function, self.probes)
         self._bases: list[Any] = [
-            chebyshev.chebvander(a.local(x), degree) for a, x in zip(axes, self.probes)
+            chebyshev.chebvander(a.local(x), degree) for a, x in zip(axes, self.probes, strict=True)
         ]
         self._degrees = sum(np.indices(self.coefficients.shape, np.int8, sparse=True))
 
@@ -134,7 +139,7 @@ class Series:
         ring = ring_of(len(self.axes))
         units = np.rint(coefficients / grain)
         chebyshevs = []
-        for axis, x in zip(self.axes, ring.gens()):
+        for axis, x in zip(self.axes, ring.gens(), strict=True):
             u = (x - axis.centre) * axis.stretch
             chebyshevs.append([u**0, u])
             while len(chebyshevs[-1]) < len(units):
@@ -144,7 +149,9 @@ class Series:
             if not block.ndim:
                 return int(block)
             return sum(
-                t * summed(row, axis + 1) for t, row in zip(chebyshevs[axis], block) if row.any()
+                t * summed(row, axis + 1)
+                for t, row in zip(chebyshevs[axis], block, strict=True)
+                if row.any()
             )
 
         return ring.constant(from_float(grain)) * summed(units, 0)

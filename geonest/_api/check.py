@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from .._certify.compare import PER_SITE, Trial, decimals
+from .._certify.compare import PER_SITE, Comparison, decimals
 from .._certify.report import Report
 from .._certify.scales import scales_of
 from .._checker.arithmetic import from_float, to_float
@@ -98,6 +98,6 @@ def check(
             raise
         proof = None
     try:
-        return Trial(data_of(problem), answer, proof, digits, to_float(limit)).report()
+        return Comparison(data_of(problem), answer, proof, digits, to_float(limit)).report()
     except Unproved as error:
         raise ProofError(f"the answer cannot be judged: {error}") from None

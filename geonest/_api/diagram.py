@@ -60,7 +60,8 @@ class Diagram:
     def __repr__(self) -> str:
         empty = len(self) - np.count_nonzero(self._data.occupied)
         shape = "nested" if self.nested else "not nested"
-        return f"<Diagram: {len(self)} sites, {empty} empty cells, {self._data.cost.name} cost, {shape}>"
+        cost = self._data.cost.name
+        return f"<Diagram: {len(self)} sites, {empty} empty cells, {cost} cost, {shape}>"
 
     @property
     def sites(self) -> Floats:
@@ -88,7 +89,7 @@ class Diagram:
     def centroids(self, density: Any = 1) -> Any:
         """(N, d): each cell's centre of mass; NaN for a cell without mass.
 
-        In a periodic box it is the site plus the mean of its people's shortest displacements.
+        In a periodic box it is the site plus the mean shortest displacement in its cell.
         """
         return self._data.centroids(self._density(density))
 
@@ -166,8 +167,6 @@ class Diagram:
             color_spec = color_spec._replace(label="mass, with density 1")
         return plot_diagram(self._data, None, ax, color_spec)
 
-
-# The door to the engines.
 
 _ENGINES = "compiled", "exact", "voro"
 

@@ -105,7 +105,7 @@ class Problem:
         self._data = data
         self._densities = tuple(
             given if isinstance(given, Pixels | Mesh) else read
-            for given, read in zip(densities, data.densities)
+            for given, read in zip(densities, data.densities, strict=True)
         )
 
     @property

@@ -141,7 +141,7 @@ class Solution:
         v = self.potentials
         own = [v - data.fees_or_zeros.floats, 0.0 - v] if len(data.costs) > 1 else [v]
         diagrams = []
-        for cost, potentials, diagram in zip(data.costs, own, self._iterate.diagrams):
+        for cost, potentials, diagram in zip(data.costs, own, self._iterate.diagrams, strict=True):
             spec = DiagramSpec(data.sites, Numbers(potentials), data.domain, cost, data.periodic)
             diagrams.append(Diagram(CompiledEngine(spec, diagram.cells)))
         return tuple(diagrams)

@@ -21,7 +21,7 @@ PER_SITE = ("potentials", "masses")
 
 _LOOSE = (
     "the equations hold, but do not fix the potentials this well: some border lies in a gap, or "
-    "where almost nobody lives"
+    "where the density nearly vanishes"
 )
 _OWN_ERROR = 1e-4  # of the tolerance: what the program may have been off by, before it rounded
 _INEXACT = ". Floats such as 0.1 may tip the balance across a gap: give them as text or Fractions"
@@ -33,10 +33,13 @@ def decimals(value: fmpq) -> int:
 
 def _errors(given: list[fmpq], truth: list[Bounds | None], shift: fmpq) -> list[fmpq]:
     """The farthest that each given value, less `shift`, can be from the truth."""
-    return [max(abs(x - shift - end) for end in t) if t else fmpq(0) for x, t in zip(given, truth)]
+    return [
+        max(abs(x - shift - end) for end in t) if t else fmpq(0)
+        for x, t in zip(given, truth, strict=True)
+    ]
 
 
-class Trial:
+class Comparison:
     def __init__(
         self,
         data: ProblemData,
@@ -73,19 +76,23 @@ class Trial:
     def _truth(self) -> dict[str, list[Bounds | None]]:
         """Without a proof, the masses and C must at least go with the given potentials."""
         if proof := self._proof:
-            proved = proof.potentials, proof.masses, [proof.constant], [proof.value]
-            return dict(zip((*PER_SITE, "constant", "value"), map(list, proved)))
+            return {
+                "potentials": proof.potentials,
+                "masses": list(proof.masses),
+                "constant": [proof.constant],
+                "value": [proof.value],
+            }
         assert self._residuals is not None
         constant = self._residuals.constant
         return {
-            "potentials": [None] * len(self._residuals.held),
-            "masses": [(mass, mass) for mass in self._residuals.held],
+            "potentials": [None] * len(self._residuals.masses),
+            "masses": [(mass, mass) for mass in self._residuals.masses],
             "constant": [None if constant is None else (constant, constant)],
         }
 
     @cached_property
     def _potential_scales(self) -> list[float]:
-        """A site that nobody uses widens no scale but its own, however far off it lies."""
+        """A site without mass widens no scale but its own, however far off it lies."""
         return list(potential_scales(self._data, self._used).tolist())
 
     def _scales_of(self, name: str) -> list[float]:
@@ -100,12 +107,14 @@ class Trial:
         """The mass error of each cell, and the size of each failure of an optimality condition.
 
         A price that is right within the tolerance fixes no mass where f' is flat or absent. The
-        true mass then stands in for the one that the site asks for.
+        true mass then stands in for the target.
         """
-        to_truth = _errors(residuals.held, self._bounds["masses"], fmpq(0))
+        to_truth = _errors(residuals.masses, self._bounds["masses"], fmpq(0))
         errors, failures = [], []
-        for error, gap, exact in zip(residuals.errors, residuals.gaps, map(to_float, to_truth)):
-            is_priced_right = gap <= self._tol * self._scales.constant
+        for error, price_error, exact in zip(
+            residuals.errors, residuals.price_errors, map(to_float, to_truth), strict=True
+        ):
+            is_priced_right = price_error <= self._tol * self._scales.constant
             failure = exact if error > self._tol and is_priced_right else error
             if self._data.energy == 0 and self._proof:
                 errors.append(exact)
@@ -161,9 +170,9 @@ class Trial:
         errors = min((_errors(values, truth, shift) for shift in self._shifts(name)), key=max)
         return [self._error_of_the_constant(*errors)] if name == "constant" else errors
 
-    def _rounding(self, blamed: set[str]) -> str | None:
+    def _rounding(self, wrong: set[str]) -> str | None:
         causes = []
-        for name in sorted(blamed):
+        for name in sorted(wrong):
             shifts = None if name == "potentials" else self._shifts(name)
             noise = from_float(_OWN_ERROR * self._tol * min(self._scales_of(name)))
             if not (how := rounding_of(self._answer[name], self._middles[name], shifts, noise)):
@@ -196,7 +205,9 @@ class Trial:
     def report(self) -> Report:
         errors = {name: self._errors_of(name) for name in self._exact if name in self._bounds}
         relative = {
-            name: [to_float(e) / scale for e, scale in zip(values, self._scales_of(name))]
+            name: [
+                to_float(e) / scale for e, scale in zip(values, self._scales_of(name), strict=True)
+            ]
             for name, values in errors.items()
         }
         off = {name for name, values in relative.items() if max(values) > self._tol}

@@ -19,14 +19,14 @@ import numpy as np
 from flint import arb, fmpq
 
 from .._checker.arithmetic import midpoint, precision
-from .._checker.energy.conjugate import fill_up
-from .._checker.energy.convexity import energy_of
+from .._checker.energy.conjugate import must_all_be_full
+from .._checker.energy.convexity import congestion_function
 from .._checker.equations import ExactDual
 from .._checker.statement import MASSLESS, UNDECIDED, Bounds, Witness
 from .._checker.verify import working_bits
 from .._geometry.engines.exact_measure import MeasuredCells, exact_measure
 from .._solve.data import ProblemData, statement_of
-from .components import Holdings
+from .components import CellSupports
 from .prove import bits_of
 
 _C = -1  # the node of C, and of the sites that move with it; any other node is a site's number
@@ -70,30 +70,34 @@ class Constants:
         self._digits = digits
         self._bits = working_bits(self._statement, bits_of(digits))
         capacities = self._statement.capacities or [fmpq(1)] * len(masses)
-        self.are_all_full = fill_up(c for c, (_, most) in zip(capacities, masses) if most > 0)
-        energy = energy_of(data.energy)
-        # fee + f', at the sites that surely have mass and at those that surely have room.
+        self.are_all_full = must_all_be_full(
+            c for c, (_, most) in zip(capacities, masses, strict=True) if most > 0
+        )
+        energy = congestion_function(data.energy)
+        # fee + f', at the sites that surely have mass and at those that are surely not full.
         self._with_mass: dict[int, fmpq] = {}
-        self._with_room: dict[int, fmpq] = {}
+        self._below_capacity: dict[int, fmpq] = {}
         with precision(self._bits):
-            for i, (fee, (least, most)) in enumerate(zip(data.fees_or_zeros.exact, masses)):
+            for i, (fee, (least, most)) in enumerate(
+                zip(data.fees_or_zeros.exact, masses, strict=True)
+            ):
                 if least > 0 and (slope := energy.at(1, arb(least))).is_finite():
                     self._with_mass[i] = fee + midpoint(slope)
                 if most < capacities[i] or capacities[i] == 1:
                     slope = energy.at(1, arb(min(most, fmpq(1)))) if most else energy.at_zero(1)
                     if slope.is_finite():
-                        self._with_room[i] = fee + midpoint(slope)
+                        self._below_capacity[i] = fee + midpoint(slope)
 
     def at(self, v: list[fmpq]) -> Range:
         """The C that go with these potentials."""
         return Range(
             max((v[i] + charge for i, charge in self._with_mass.items()), default=None),
-            min((v[i] + charge for i, charge in self._with_room.items()), default=None),
+            min((v[i] + charge for i, charge in self._below_capacity.items()), default=None),
         )
 
     def enclosed(self, witness: Witness) -> tuple[list[fmpq], fmpq]:
         """The potentials and the least C of the solution that a proof has enclosed."""
-        v = [w - fee for w, fee in zip(witness.centre, self._data.fees_or_zeros.exact)]
+        v = [w - fee for w, fee in zip(witness.centre, self._data.fees_or_zeros.exact, strict=True)]
         return v, self.at(v).low if self.are_all_full else fmpq(0)
 
     def _node(self, witness: Witness, i: int, site: int) -> int:
@@ -102,37 +106,37 @@ class Constants:
         if group == UNDECIDED or (group == MASSLESS and i == site):
             return i
         if group == MASSLESS:
-            return _C if i in self._with_room else _LEFT_OUT
+            return _C if i in self._below_capacity else _LEFT_OUT
         return group if self.are_all_full else _C
 
     def _between_cells(self, witness: Witness, v: list[fmpq], nodes: list[int]) -> Iterator[_Edge]:
         dual = ExactDual(self._statement, witness.hints)
-        pieces = dual.at([x + fee for x, fee in zip(v, dual.shifts)])[0].pieces
+        unfolded = dual.at([x + fee for x, fee in zip(v, dual.shifts, strict=True)])[0].unfolded
         measure = exact_measure(self._data.densities[0], self._data.domain)
-        survey = MeasuredCells(measure, pieces.clipper, pieces.cells, dual.copies)
-        holdings = Holdings(survey, pieces.flat.total, fmpq(10) ** -self._digits)
+        measured = MeasuredCells(measure, unfolded.clipper, unfolded.cells, dual.images)
+        supports = CellSupports(measured, unfolded.marginal.total, fmpq(10) ** -self._digits)
         labels = np.array(nodes)
         for i in self._with_mass:
             others = np.flatnonzero((labels != nodes[i]) & (labels != _LEFT_OUT))
             if not len(others):
                 continue
-            corners, leads = holdings.leads(i)
+            corners, margins = supports.margins(i)
             least = np.full(len(v) + 1, np.inf)  # for each node; the last is C
-            np.minimum.at(least, labels[others], leads[others].min(axis=1, initial=np.inf))
-            tie = _TIE * np.abs(leads[others]).max(axis=1, initial=0)
-            for k, p in np.argwhere(leads[others] <= (least[labels[others]] + tie)[:, None]):
+            np.minimum.at(least, labels[others], margins[others].min(axis=1, initial=np.inf))
+            tie = _TIE * np.abs(margins[others]).max(axis=1, initial=0)
+            for k, p in np.argwhere(margins[others] <= (least[labels[others]] + tie)[:, None]):
                 j = int(others[k])
-                yield nodes[i], nodes[j], holdings.exact_lead(j, corners[p])
+                yield nodes[i], nodes[j], supports.exact_margin(j, corners[p])
 
     def counted_from(self, site: int, witness: Witness) -> Range:
         """The values of C - v_site over all solutions."""
         v, constant = self.enclosed(witness)
         nodes = [self._node(witness, i, site) for i in range(len(v))]
         for i in witness.sites_of(MASSLESS):
-            if nodes[i] == _C:  # as low as it can be, it leaves the others the most room
-                v[i] = constant - self._with_room[i]
+            if nodes[i] == _C:  # as low as it can be, it constrains the others least
+                v[i] = constant - self._below_capacity[i]
         edges = [(_C, nodes[i], constant - v[i] - x) for i, x in self._with_mass.items()]
-        edges += [(nodes[i], _C, v[i] + x - constant) for i, x in self._with_room.items()]
+        edges += [(nodes[i], _C, v[i] + x - constant) for i, x in self._below_capacity.items()]
         with precision(self._bits):
             edges += self._between_cells(witness, v, nodes)
         fall = _shortest_path(edges, _C, nodes[site])

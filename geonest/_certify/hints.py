@@ -14,7 +14,7 @@ import numpy as np
 from flint import arb, fmpq
 
 from .._checker.arithmetic import from_float, from_text, midpoint, precision, to_float
-from .._checker.energy.convexity import energy_of
+from .._checker.energy.convexity import congestion_function
 from .._checker.statement import Ring, Unproved
 from .._errors import GeonestError
 from .._geometry.cost import BILINEAR
@@ -51,7 +51,7 @@ def _entropy_term(data: ProblemData) -> fmpq:
         return data.energy or fmpq(0)
     with precision(400):
         s = arb(2) ** -200
-        limit = s * energy_of(data.energy).at(2, s)
+        limit = s * congestion_function(data.energy).at(2, s)
         return midpoint(limit) if limit > 1e-9 * energy_scale(data) else fmpq(0)
 
 
@@ -62,12 +62,16 @@ def _changes(data: ProblemData, sample: list[int], total: fmpq) -> list[Change]:
     negated = _each(lambda x: -x)
     other_cost: Change = (
         "these are Brenier (bilinear) potentials, (|y|^2 - v) / 2",
-        {"potentials": lambda v: [square - 2 * x for square, x in zip(squares, v)]},
+        {"potentials": lambda v: [square - 2 * x for square, x in zip(squares, v, strict=True)]},
     )
     if data.costs[0] == BILINEAR:
         other_cost = (
             "these are potentials of the quadratic cost, not the bilinear (Brenier) ones",
-            {"potentials": lambda v: [(x - square) / 2 for square, x in zip(squares, v)]},
+            {
+                "potentials": lambda v: [
+                    (x - square) / 2 for square, x in zip(squares, v, strict=True)
+                ]
+            },
         )
     changes: list[Change] = [
         ("the sites are in reversed order", {"potentials": _reversed, "masses": _reversed}),
@@ -103,7 +107,7 @@ def _readings(changes: list[Change], answer: Answer) -> Iterator[tuple[list[str]
 
 def _distance(answer: Answer, truth: Truth, scales: Scales) -> float:
     gaps = {
-        name: [x - t for x, t in zip(values, truth[name]) if t is not None]
+        name: [x - t for x, t in zip(values, truth[name], strict=True) if t is not None]
         for name, values in answer.items()
     }
     if gaps.get("potentials"):
@@ -175,7 +179,7 @@ def _as_printed(numbers: Numbers) -> list[Decimal] | None:
     """None if some number is no decimal."""
     texts = [
         repr(rough) if from_float(rough) == exact else as_text(exact)
-        for rough, exact in zip(numbers.floats.tolist(), numbers.exact)
+        for rough, exact in zip(numbers.floats.tolist(), numbers.exact, strict=True)
     ]
     if any("/" in text for text in texts):
         return None
@@ -211,7 +215,11 @@ def rounding_of(
     """How the truth, plus one of these shifts or any, and some noise, was rounded to these."""
     if (last := last_places(numbers)) is None:
         return None
-    gaps = [(x - t, unit) for x, t, unit in zip(numbers.exact, truth, last[0]) if t is not None]
+    gaps = [
+        (x - t, unit)
+        for x, t, unit in zip(numbers.exact, truth, last[0], strict=True)
+        if t is not None
+    ]
     if not gaps:
         return None
     low = max(gap - unit / 2 - noise for gap, unit in gaps)

@@ -16,8 +16,8 @@ class Report:
         Whether the residual and every error are at most `tol`. Potentials are measured against
         the range of the costs, and C against that of f' if it is smaller.
     residual : float or None
-        The largest mass error of the given potentials, from their exact cells: against the mass
-        that each site asks for at them, or the true mass where its price does not fix one.
+        The largest mass error of the given potentials, from their exact cells: against their
+        targets, or the true mass where its price does not fix one.
     errors : dict
         For each quantity given, an upper bound on its largest error.
     digits : dict

@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb
 
 from .._checker.arithmetic import precision
-from .._checker.energy.convexity import energy_of
+from .._checker.energy.convexity import congestion_function
 from .._solve.data import ProblemData
 from .._util import Floats
 
@@ -25,7 +25,7 @@ class Scales(NamedTuple):
 
 def energy_scale(data: ProblemData) -> float:
     """The rise of f' over the middle masses; for an entropy, its weight; 0 if there is none."""
-    energy = energy_of(data.energy)
+    energy = congestion_function(data.energy)
     with precision(_BITS):
         return float(energy.at(1, arb(0.75)) - energy.at(1, arb(0.25))) / _STEP
 
@@ -36,7 +36,7 @@ def potential_scales(data: ProblemData, used: list[int]) -> Floats:
     spreads = np.maximum(sites, sites[used].max(axis=0)) - np.minimum(
         sites, sites[used].min(axis=0)
     )
-    spreads[:, list(data.periodic)] = 0  # no copy that counts is further off than the box is wide
+    spreads[:, list(data.periodic)] = 0  # no image that counts is further off than the box is wide
     width = data.domain.width
     spread = np.maximum(width, spreads.max(axis=1))
     scales: Floats = spread * np.maximum(width, OWN_SIZE * spread)

@@ -1,4 +1,4 @@
-"""Rationals from text, from floats and from balls."""
+"""Exact arithmetic: rationals from text, floats and balls; polynomials; and their real roots."""
 
 import math
 import os
@@ -135,14 +135,14 @@ def divisors(monomials: Iterable[tuple[int, ...]]) -> dict[tuple[int, ...], list
     return {powers: [(k, places[lower]) for k, lower in quotients(powers)] for powers in places}
 
 
-def price_of(site: Point, cost: str) -> Affine:
+def affine_cost(site: Point, cost: str) -> Affine:
     """c(x, site), less the term in x that all sites share."""
     if cost == "quadratic":
         return *(-2 * y for y in site), sum(y * y for y in site)
     return *(-y for y in site), fmpq(0)
 
 
-def lowered(f: Affine, amount: fmpq | int) -> Affine:
+def minus(f: Affine, amount: fmpq | int) -> Affine:
     return *f[:-1], f[-1] - amount
 
 
@@ -164,10 +164,10 @@ def univariate(polynomial: fmpq_mpoly, axis: int) -> fmpq_poly:
 
 
 def displacements(site: Point) -> list[fmpq_mpoly]:
-    return [x - y for x, y in zip(ring_of(len(site)).gens(), site)]
+    return [x - y for x, y in zip(ring_of(len(site)).gens(), site, strict=True)]
 
 
-# The stretches between the real roots of a polynomial in one variable.
+# The intervals between the real roots of a polynomial in one variable.
 
 
 def _may_have_roots(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> int:
@@ -179,7 +179,7 @@ def _may_have_roots(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> int:
 
 
 def between_roots(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> Iterator[fmpq]:
-    """At least one point, not a root, of each stretch into which the roots cut (low, high)."""
+    """At least one point, not a root, of each interval into which the roots cut (low, high)."""
     simple = polynomial // polynomial.gcd(polynomial.derivative())
     intervals = [(low, high)]
     while intervals:
@@ -200,7 +200,7 @@ def has_roots(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> bool:
 
 
 def one_between_roots(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> list[fmpq]:
-    """Just one point of each stretch: without its repeated factors, the sign alternates."""
+    """Just one point of each interval: without its repeated factors, the sign alternates."""
     simple = polynomial // polynomial.gcd(polynomial.derivative())
-    stretches = groupby(sorted(between_roots(simple, low, high)), lambda x: simple(x) > 0)
-    return [next(points) for _, points in stretches]
+    intervals = groupby(sorted(between_roots(simple, low, high)), lambda x: simple(x) > 0)
+    return [next(points) for _, points in intervals]

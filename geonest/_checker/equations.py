@@ -1,4 +1,7 @@
-"""The excess of each site as a function of the potentials, in exact arithmetic."""
+"""The residual G_i(v) of each site, on exact cells: a ball with the sign of m_i(v) - nu_i(v).
+
+Fees are added to the first marginal's cost. With a multiplier C, the potentials are v + fee - C.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,12 +12,19 @@ from typing import Any
 from flint import arb, ctx, fmpq
 
 from .arithmetic import ends, precision
-from .energy.conjugate import Congested, Demand, GivenMasses, Saturated, SecondPopulation, fill_up
-from .energy.convexity import Energy, energy_of
-from .geometry.box import BoxPopulation
-from .geometry.marginal import Flat, Geometry, Tiling
-from .geometry.periodic import Torus
-from .geometry.plane import Plane, Region
+from .energy.conjugate import (
+    Energy,
+    FixedMasses,
+    SaturatedEnergy,
+    SecondMarginal,
+    SeparableEnergy,
+    must_all_be_full,
+)
+from .energy.convexity import CongestionFunction, congestion_function
+from .geometry.box import BoxMarginal
+from .geometry.marginal import EuclideanMarginal, ExactDiagram, ExactMarginal
+from .geometry.periodic import PeriodicMarginal
+from .geometry.plane import PlaneMarginal, Region
 from .geometry.polytopes import Cuboid
 from .geometry.tiling import Images, images_of
 from .statement import (
@@ -33,27 +43,29 @@ def size_of(statement: Statement) -> fmpq:
     return max(abs(x) for points in (statement.sites, *statement.rings) for p in points for x in p)
 
 
-def _populations(statement: Statement, copies: Images) -> Sequence[Geometry]:
-    sites = copies.points
+def _marginals(statement: Statement, images: Images) -> Sequence[ExactMarginal]:
+    sites = images.points
     require(all(a != b for a, b in pairwise(sorted(sites))), "two sites are the same")
     pairs = zip(statement.costs, statement.densities, strict=True)
-    flats: list[Flat[Any]]
+    euclidean: list[EuclideanMarginal[Any]]
     if len(sites[0]) == 2:
         region = Region(statement.rings)
-        is_box = region.size == math.prod(map(sub, copies.high, copies.low))
-        require(is_box or not copies.axes, "a periodic domain is not a rectangle")
-        flats = [Plane(sites, cost, density, region) for cost, density in pairs]
+        is_box = region.size == math.prod(map(sub, images.high, images.low))
+        require(is_box or not images.axes, "a periodic domain is not a rectangle")
+        euclidean = [PlaneMarginal(sites, cost, density, region) for cost, density in pairs]
     else:
         box = Cuboid(*statement.rings[0])
-        flats = [BoxPopulation(sites, cost, density, box) for cost, density in pairs]
+        euclidean = [BoxMarginal(sites, cost, density, box) for cost, density in pairs]
     if statement.fees:
-        flats[0].charge([fee for fee in statement.fees for _ in range(copies.per_site)])
-    return [Torus(flat, copies) for flat in flats] if copies.axes else flats
+        euclidean[0].charge([fee for fee in statement.fees for _ in range(images.per_site)])
+    return (
+        [PeriodicMarginal(marginal, images) for marginal in euclidean] if images.axes else euclidean
+    )
 
 
-def _energy(statement: Statement) -> Energy:
+def _function(statement: Statement) -> CongestionFunction:
     try:
-        return energy_of(statement.energy)
+        return congestion_function(statement.energy)
     except (KeyError, ValueError) as error:
         raise Unproved(f"the energy cannot be read: {error}") from None
 
@@ -61,22 +73,22 @@ def _energy(statement: Statement) -> Energy:
 def range_bits(statement: Statement) -> int:
     """How many bits lie between the largest terms of a proof and the smallest that count."""
     corners = [corner for ring in statement.rings for corner in ring]
-    width = max(max(axis) - min(axis) for axis in zip(*corners))
+    width = max(max(axis) - min(axis) for axis in zip(*corners, strict=True))
     require(width > 0, "the domain has no volume")
     size = size_of(statement).ceil() ** 4 + max(map(abs, statement.fees or [fmpq(0)]))
     with precision(53):
-        slopes = (abs(_energy(statement).at(1, arb(mass))) for mass in (0.25, 0.75))
+        slopes = (abs(_function(statement).at(1, arb(mass))) for mass in (0.25, 0.75))
         size += sum(ends(slope)[1] for slope in slopes if slope.is_finite())
     return int((size / min(width, fmpq(1)) ** 2).ceil()).bit_length()
 
 
-def _demand(statement: Statement, costs: fmpq) -> Demand:
+def _energy_of(statement: Statement, cost_bound: fmpq) -> Energy:
     if statement.kind == "transport":
-        return GivenMasses(statement.masses or [])
+        return FixedMasses(statement.masses or [])
     if statement.kind == "hedonic":
-        return SecondPopulation()
+        return SecondMarginal()
     capacities = statement.capacities or [fmpq(1)] * len(statement.sites)
-    return Congested(_energy(statement), capacities, costs)
+    return SeparableEnergy(_function(statement), capacities, cost_bound)
 
 
 class ExactDual:
@@ -84,46 +96,52 @@ class ExactDual:
 
     def __init__(self, statement: Statement, hints: Hints) -> None:
         require_valid_statement(statement)
-        self.copies = images_of(statement.sites, statement.rings, statement.periodic)
-        self.populations = _populations(statement, self.copies)
+        self.images = images_of(statement.sites, statement.rings, statement.periodic)
+        self.marginals = _marginals(statement, self.images)
         fees = statement.fees or [fmpq(0)] * len(statement.sites)
         # No two costs differ by more.
-        self.costs = 8 * len(statement.sites[0]) * size_of(statement) ** 2 + max(fees) - min(fees)
-        self.demand = self._stated = _demand(statement, self.costs)
+        self.cost_bound = (
+            8 * len(statement.sites[0]) * size_of(statement) ** 2 + max(fees) - min(fees)
+        )
+        self.energy = self._stated = _energy_of(statement, self.cost_bound)
         # With the fees in the cost, a congestion's potentials here exceed its own by so much.
-        self.shifts = fees if self.demand.has_constant else [fmpq(0)] * len(fees)
+        self.shifts = fees if self.energy.has_multiplier else [fmpq(0)] * len(fees)
         self.hints = list(hints)  # they follow the last potentials
-        self.absent: frozenset[int] = frozenset()  # goods that are kept out of both diagrams
-        self._last: tuple[Any, list[Tiling]] = None, []
+        self.excluded: frozenset[int] = frozenset()  # goods that are kept out of both diagrams
+        self._last: tuple[Any, list[ExactDiagram]] = None, []
 
     def adopt(self, witness: Witness) -> None:
         """Leave out the goods that it leaves out; and note whether it makes every site full."""
-        self.absent = frozenset(witness.dominated)
-        self.demand = stated = self._stated
-        if isinstance(stated, Congested):
-            pairs = zip(stated.capacities, witness.groups)
-            if fill_up(capacity for capacity, group in pairs if group != MASSLESS):
-                self.demand = Saturated(stated, witness)
+        self.excluded = frozenset(witness.dominated)
+        self.energy = stated = self._stated
+        if isinstance(stated, SeparableEnergy):
+            pairs = zip(stated.capacities, witness.groups, strict=True)
+            if must_all_be_full(capacity for capacity, group in pairs if group != MASSLESS):
+                self.energy = SaturatedEnergy(stated, witness)
 
-    def at(self, potentials: Sequence[fmpq]) -> list[Tiling]:
-        """The cells of each population. A second one sees the potentials -v."""
-        question = ctx.prec, self.absent, list(potentials)
+    def at(self, potentials: Sequence[fmpq]) -> list[ExactDiagram]:
+        """The cells of each marginal. A second one sees the potentials -v."""
+        question = ctx.prec, self.excluded, list(potentials)
         if question != self._last[0]:
-            tilings = []
-            for population, sign, hints in zip(self.populations, (1, -1), self.hints):
-                seen = [sign * v for v in potentials]
-                if self.absent:  # so far below all others that they win nowhere
-                    lowest = min(seen) - 2 * self.costs
-                    seen = [lowest if i in self.absent else v for i, v in enumerate(seen)]
-                tilings.append(population.tiling(seen, hints))
-            self.hints = [tiling.hints for tiling in tilings]
-            self._last = question, tilings
+            diagrams: list[ExactDiagram] = []
+            for marginal, hints in zip(self.marginals, self.hints, strict=True):
+                seen = [-v for v in potentials] if diagrams else list(potentials)
+                if self.excluded:  # so far below all others that they win nowhere
+                    lowest = min(seen) - 2 * self.cost_bound
+                    seen = [lowest if i in self.excluded else v for i, v in enumerate(seen)]
+                diagrams.append(marginal.diagram(seen, hints))
+            self.hints = [diagram.hints for diagram in diagrams]
+            self._last = question, diagrams
         return self._last[1]
 
-    def excess(self, potentials: Sequence[fmpq]) -> list[arb]:
-        return self.demand.excess(potentials, [tiling.masses for tiling in self.at(potentials)])
+    def residuals(self, potentials: Sequence[fmpq]) -> list[arb]:
+        return self.energy.residuals(
+            potentials, [diagram.masses for diagram in self.at(potentials)]
+        )
 
-    def dominated(self, goods: Iterable[int], rivals: list[int], lead: fmpq | int = 0) -> list[int]:
-        """Those goods to which every pair of a seller and a buyer prefers a rival by `lead`."""
-        sellers, *buyers = self.populations
-        return sellers.dominated(buyers[0], goods, rivals, lead) if buyers else []
+    def dominated(
+        self, goods: Iterable[int], candidates: list[int], margin: fmpq | int = 0
+    ) -> list[int]:
+        """Those goods to which every pair of a seller and a buyer prefers another by `margin`."""
+        sellers, *buyers = self.marginals
+        return sellers.dominated(buyers[0], goods, candidates, margin) if buyers else []

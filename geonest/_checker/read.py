@@ -13,13 +13,13 @@ from .statement import (
     UNDECIDED,
     Bounds,
     Claim,
-    Picture,
+    MeshData,
+    PixelData,
     Point,
     Ring,
     Statement,
     Terms,
     Ties,
-    Triangles,
     Witness,
     first_in_a_group,
 )
@@ -53,18 +53,18 @@ def _indices(values: Any, allowed: range, length: int | None = None) -> list[int
     return list(values)
 
 
-def _density(data: Any, dimension: int) -> Terms | Picture | Triangles:
+def _density(data: Any, dimension: int) -> Terms | PixelData | MeshData:
     if "terms" in data:
         powers = (_indices(term[:-1], range(2**16), dimension) for term in data["terms"])
-        return [(*p, _number(term[-1])) for p, term in zip(powers, data["terms"])]
+        return [(*p, _number(term[-1])) for p, term in zip(powers, data["terms"], strict=True)]
     if "array" in data:
         columns = len(data["array"][0])
         rows = (_list(row, "a row", columns) for row in data["array"])
         values = [{k: _number(x) for k, x in enumerate(row) if x != 0} for row in rows]
-        return Picture(_numbers(data["extent"], "extent", 4), columns, values)
+        return PixelData(_numbers(data["extent"], "extent", 4), columns, values)
     points = _points(data["points"])
     triangles = [_indices(corners, range(len(points)), 3) for corners in data["triangles"]]
-    return Triangles(points, triangles, _numbers(data["values"], "values", len(points)))
+    return MeshData(points, triangles, _numbers(data["values"], "values", len(points)))
 
 
 def _rings(domain: Any, dimension: int) -> list[Ring]:
@@ -118,20 +118,20 @@ def read_statement(data: Any) -> Statement:
 def _ties(data: Any, statement: Statement) -> Ties:
     links = []
     for link in _list(data["links"], "links"):
-        k, holder, rival = _indices(link, range(len(statement.sites) + 1), 3)
+        k, owner, other = _indices(link, range(len(statement.sites) + 1), 3)
         _indices([k], range(len(statement.densities)))
-        _indices([holder, rival], range(len(statement.sites)))
-        links.append((k, holder, rival))
+        _indices([owner, other], range(len(statement.sites)))
+        links.append((k, owner, other))
     return Ties(_number(data["lead"]), _number(data["slack"]), links)
 
 
 def read_witness(data: Any, statement: Statement) -> Witness:
     """From the value of the key `witness`."""
     n = len(statement.sites)
-    copies = n << len(statement.periodic)
+    images = n << len(statement.periodic)
     hints = [
-        [_indices(rivals, range(copies)) for rivals in _list(population, "hints", copies)]
-        for population in _list(data["hints"], "hints", len(statement.densities))
+        [_indices(candidates, range(images)) for candidates in _list(marginal, "hints", images)]
+        for marginal in _list(data["hints"], "hints", len(statement.densities))
     ]
     groups = _indices(data["groups"], range(UNDECIDED, n), n)
     (anchor,) = _indices([data.get("anchor", first_in_a_group(groups))], range(n))

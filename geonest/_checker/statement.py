@@ -9,11 +9,9 @@ Point = tuple[fmpq, ...]
 Ring = tuple[Point, ...]  # not closed
 Terms = Sequence[tuple[Any, ...]]  # the power of each variable, then the coefficient
 Bounds = tuple[fmpq, fmpq]
-Hints = list[
-    list[list[int]]
-]  # for each population and copy of a site, those that may bound its cell
+Hints = list[list[list[int]]]  # for each marginal and image, those that may bound its cell
 
-Link = tuple[int, int, int]  # a population, a holder, and a rival close behind it
+Link = tuple[int, int, int]  # a marginal, a owner, and a neighbour that nearly ties with it
 MASSLESS, UNDECIDED = -1, -2  # in place of a group
 
 
@@ -26,7 +24,7 @@ def require(holds: object, otherwise: str) -> None:
         raise Unproved(otherwise)
 
 
-class Picture(NamedTuple):
+class PixelData(NamedTuple):
     """A density that is constant on each pixel, and zero outside the extent."""
 
     extent: Sequence[fmpq]  # xmin, ymin, xmax, ymax
@@ -34,7 +32,7 @@ class Picture(NamedTuple):
     rows: list[dict[int, fmpq]]  # from the top; in each, the values that are not 0, by column
 
 
-class Triangles(NamedTuple):
+class MeshData(NamedTuple):
     """The sum of functions that are linear on one triangle each, and zero outside it."""
 
     points: list[Point]
@@ -45,22 +43,20 @@ class Triangles(NamedTuple):
 class Statement(NamedTuple):
     kind: str  # transport, congestion or hedonic
     sites: list[Point]
-    rings: list[
-        Ring
-    ]  # in the plane the boundary, with the domain on its left; else a box's two ends
-    densities: list[Terms | Picture | Triangles]  # one for each population, in any scale
+    rings: list[Ring]  # the boundary, with the domain on its left; or a box's two corners
+    densities: list[Terms | PixelData | MeshData]  # one for each marginal, in any scale
     costs: list[str]
     masses: list[fmpq] | None = None  # of a transport, in any scale
     energy: fmpq | str | None = None  # of a congestion: an entropy's weight, maybe 0; or a formula
     periodic: tuple[int, ...] = ()  # the axes along which the box wraps round
-    fees: list[fmpq] | None = None  # that the first population pays at each site
+    fees: list[fmpq] | None = None  # added to the first marginal's cost
     capacities: list[fmpq] | None = None  # of a congestion; 1 or more is no limit
 
 
 class Ties(NamedTuple):
     """What a proof by the duality gap needs."""
 
-    lead: fmpq
+    margin: fmpq
     slack: fmpq  # a mass so small that it does not count
     links: list[Link]
 
@@ -70,7 +66,7 @@ class Witness(NamedTuple):
 
     centre: list[fmpq]
     radius: list[fmpq]
-    groups: list[int]  # the leader of each site's group, or MASSLESS, or UNDECIDED
+    groups: list[int]  # the root of each site's group, or MASSLESS, or UNDECIDED
     dominated: list[int]  # goods that are shown untraded without a potential
     hints: Hints
     anchor: int  # the site from which the potentials are counted
@@ -81,9 +77,7 @@ class Witness(NamedTuple):
 
 
 class Claim(NamedTuple):
-    potentials: list[
-        Bounds | None
-    ]  # less the anchor's; None where they are not unique, or undecided
+    potentials: list[Bounds | None]  # less the anchor's; None if not unique, or undecided
     masses: list[Bounds]
     constant: Bounds | None
     value: Bounds
@@ -105,7 +99,7 @@ def first_in_a_group(groups: list[int]) -> int:
 # The proofs pair lists and index into them. A short list would drop a site from a proof, and a
 # negative index would count from the end.
 
-_POPULATIONS = {"transport": 1, "congestion": 1, "hedonic": 2}
+_MARGINALS = {"transport": 1, "congestion": 1, "hedonic": 2}
 
 
 def _have_length(n: int, lists: Iterable[Sized | None]) -> bool:
@@ -116,11 +110,11 @@ def _are_in(allowed: range, indices: Iterable[int]) -> bool:
     return all(isinstance(i, int) and allowed.start <= i < allowed.stop for i in indices)
 
 
-def _is_density(density: Terms | Picture | Triangles, dimension: int) -> bool:
-    if isinstance(density, Picture):
+def _is_density(density: Terms | PixelData | MeshData, dimension: int) -> bool:
+    if isinstance(density, PixelData):
         is_grid = len(density.extent) == 4 and density.columns > 0 and len(density.rows) > 0
         return is_grid and all(_are_in(range(density.columns), row) for row in density.rows)
-    if isinstance(density, Triangles):
+    if isinstance(density, MeshData):
         points, triangles, values = density
         return (
             len(points) == len(values) > 0
@@ -134,7 +128,7 @@ def _is_density(density: Terms | Picture | Triangles, dimension: int) -> bool:
 
 def require_valid_statement(statement: Statement) -> None:
     kind, sites, rings = statement.kind, statement.sites, statement.rings
-    require(kind in _POPULATIONS, "the kind of problem is unknown")
+    require(kind in _MARGINALS, "the kind of problem is unknown")
     require(sites and sites[0] and rings and all(rings), "there are no sites, or no domain")
     dimension = len(sites[0])
     require(
@@ -145,8 +139,8 @@ def require_valid_statement(statement: Statement) -> None:
     axes = statement.periodic
     require(_are_in(range(dimension), axes) and len(set(axes)) == len(axes), "an axis is unknown")
     require(
-        _have_length(_POPULATIONS[kind], (statement.densities, statement.costs)),
-        "the number of populations is wrong",
+        _have_length(_MARGINALS[kind], (statement.densities, statement.costs)),
+        "the number of marginals is wrong",
     )
     require(all(_is_density(d, dimension) for d in statement.densities), "a density is malformed")
     require(
@@ -167,12 +161,12 @@ def require_valid_proof(statement: Statement, witness: Witness, claim: Claim) ->
     links = witness.ties.links if witness.ties else []
     named = [witness.anchor, *witness.dominated, *(i for link in links for i in link[1:])]
     require(_have_length(3, links) and _are_in(range(n), named), "a site is unknown")
-    populations = range(len(statement.densities))
-    require(_are_in(populations, (link[0] for link in links)), "a population is unknown")
-    copies = n << len(statement.periodic)
+    marginals = range(len(statement.densities))
+    require(_are_in(marginals, (link[0] for link in links)), "a marginal is unknown")
+    images = n << len(statement.periodic)
     require(
-        len(witness.hints) == len(populations)
-        and _have_length(copies, witness.hints)
-        and all(_are_in(range(copies), near) for hints in witness.hints for near in hints),
+        len(witness.hints) == len(marginals)
+        and _have_length(images, witness.hints)
+        and all(_are_in(range(images), near) for hints in witness.hints for near in hints),
         "the hints are not about these sites",
     )

@@ -1,11 +1,20 @@
-"""From a witness to proved bounds, and from those to a verdict on a claim."""
+"""From a witness to proved bounds, and from those to a verdict on a claim.
+
+The witness is a box v +- r. Let G_i be the mass of cell i less its target. If v_i rises by at least
+as much as every other potential, G_i cannot fall. So
+
+    G_i(v - r) < 0 < G_i(v + r)  for all i    implies    v - r <= v* <= v + r
+
+for a solution v*: look at the i where v* leaves the box most. That is the comparison principle.
+`docs/certificates.md` adds the gauge, sites without mass and separate groups.
+"""
 
 from flint import ctx, fmpq
 
 from .arithmetic import ends, precision
 from .duality_gap import Gap, between
 from .equations import ExactDual, range_bits
-from .geometry.marginal import Tiling
+from .geometry.marginal import ExactDiagram
 from .geometry.nestedness import verdict
 from .statement import (
     MASSLESS,
@@ -24,56 +33,61 @@ from .statement import (
 _GUARD_BITS = 400  # for cancellation in sums of many masses and costs
 
 
-def _leaders(witness: Witness) -> set[int]:
+def _roots(witness: Witness) -> set[int]:
     return set(witness.groups) - {MASSLESS, UNDECIDED}
 
 
 def _require_well_formed(dual: ExactDual, witness: Witness) -> None:
-    leaders = _leaders(witness)
-    require(leaders and min(witness.radius) >= 0, "the witness is not a box")
-    require(all(witness.groups[i] == i for i in leaders), "a group has the wrong leader")
-    if dual.demand.has_constant:
-        require(len(leaders) == 1, "an equilibrium has only one group")
+    roots = _roots(witness)
+    require(roots and min(witness.radius) >= 0, "the witness is not a box")
+    require(all(witness.groups[i] == i for i in roots), "a group has the wrong leader")
+    if dual.energy.has_multiplier:
+        require(len(roots) == 1, "an equilibrium has only one group")
     else:
-        require(not any(witness.radius[i] for i in leaders), "a group's leader is not pinned")
+        require(not any(witness.radius[i] for i in roots), "a group's leader is not pinned")
     if UNDECIDED in witness.groups:
-        require(witness.ties and len(leaders) == 1, "the box leaves out a site that it needs")
-    for mass, group in zip(dual.demand.given or [], witness.groups):
-        require(mass > 0 or group == MASSLESS, "a site without mass is in a group")
+        require(witness.ties and len(roots) == 1, "the box leaves out a site that it needs")
+    for i, mass in enumerate(dual.energy.given or []):
+        require(mass > 0 or witness.groups[i] == MASSLESS, "a site without mass is in a group")
 
 
 def _require_anchored(dual: ExactDual, witness: Witness, masses: list[Bounds]) -> None:
     i = witness.anchor
-    asks = dual.demand.asks_something(i, witness.centre[i] + witness.radius[i])
+    is_positive = dual.energy.has_target(i, witness.centre[i] + witness.radius[i])
     # A trade may be too small for the bounds. The signs then still show that its price is unique.
-    trades = not witness.ties and all(tiling.masses[i] > 0 for tiling in dual.at(witness.centre))
+    trades = not witness.ties and all(diagram.masses[i] > 0 for diagram in dual.at(witness.centre))
     require(
-        witness.groups[i] >= 0 and (masses[i][0] > 0 or asks or trades), "the anchor has no mass"
+        witness.groups[i] >= 0 and (masses[i][0] > 0 or is_positive or trades),
+        "the anchor has no mass",
     )
 
 
 def _require_untraded(dual: ExactDual, witness: Witness) -> None:
     """No good that is kept out of the diagrams is missed."""
-    others = [i for i in range(len(witness.groups)) if i not in dual.absent]
-    massless = [i for i in dual.absent if witness.groups[i] == MASSLESS]
+    others = [i for i in range(len(witness.groups)) if i not in dual.excluded]
+    massless = [i for i in dual.excluded if witness.groups[i] == MASSLESS]
     shown = dual.dominated(massless, others)
-    require(len(shown) == len(dual.absent), "a good that is left out may be traded")
+    require(len(shown) == len(dual.excluded), "a good that is left out may be traded")
 
 
 def _undecided(dual: ExactDual, witness: Witness, reach: fmpq) -> list[int]:
     """A good that is left out has a range of prices if it loses by a margin, and else maybe one."""
-    others = [i for i in range(len(witness.groups)) if i not in dual.absent]
-    tied = dual.absent - set(dual.dominated(dual.absent, others, reach) if dual.absent else ())
+    others = [i for i in range(len(witness.groups)) if i not in dual.excluded]
+    tied = dual.excluded - set(
+        dual.dominated(dual.excluded, others, reach) if dual.excluded else ()
+    )
     return sorted({*witness.sites_of(UNDECIDED), *tied})
 
 
 def _require_bracket(dual: ExactDual, witness: Witness) -> None:
     """Every free site has too much mass at the top of the box, and too little at the bottom."""
     for sign in (1, -1):
-        corner = [v + sign * r for v, r in zip(witness.centre, witness.radius)]
-        for i, (group, excess) in enumerate(zip(witness.groups, dual.excess(corner))):
-            is_pinned = group == i and not dual.demand.has_constant
-            holds = group == MASSLESS or is_pinned or sign * excess > 0
+        corner = [v + sign * r for v, r in zip(witness.centre, witness.radius, strict=True)]
+        for i, (group, residuals) in enumerate(
+            zip(witness.groups, dual.residuals(corner), strict=True)
+        ):
+            is_pinned = group == i and not dual.energy.has_multiplier
+            holds = group == MASSLESS or is_pinned or sign * residuals > 0
             require(holds, f"the equation of site {i} does not change sign across the box")
 
 
@@ -82,7 +96,7 @@ def _require_tied(dual: ExactDual, witness: Witness, gap: Gap, links: list[Link]
     for link in links:
         same = witness.groups[link[1]] == witness.groups[link[2]] >= 0
         require(same and gap.holds(link), f"site {link[2]} is not close behind site {link[1]}")
-    pins = set() if dual.demand.has_constant else _leaders(witness)
+    pins = set() if dual.energy.has_multiplier else _roots(witness)
     free = {i for i, group in enumerate(witness.groups) if group >= 0} - pins
     if free:
         for i in free - gap.enclosed(links, pins, min(witness.radius[i] for i in free)):
@@ -90,29 +104,33 @@ def _require_tied(dual: ExactDual, witness: Witness, gap: Gap, links: list[Link]
 
 
 def _require_apart(dual: ExactDual, witness: Witness, reach: fmpq) -> None:
-    """Each further group serves the same people all over the box, and its books balance."""
-    given = dual.demand.given
-    for leader in _leaders(witness) - {witness.groups[witness.anchor]}:
-        members = witness.sites_of(leader)
+    """Each further group has the same mass all over the box, which is its target."""
+    given = dual.energy.given
+    for root in _roots(witness) - {witness.groups[witness.anchor]}:
+        members = witness.sites_of(root)
         totals = [sum(given[i] for i in members)] if given else []
         for shift in (2 * reach, -2 * reach):
-            moved = [v + shift * (g == leader) for v, g in zip(witness.centre, witness.groups)]
-            totals += (sum(map(tiling.exact_mass, members)) for tiling in dual.at(moved))
-        require(min(totals) == max(totals), f"the group of site {leader} is not self-sufficient")
+            moved = [
+                v + shift * (g == root) for v, g in zip(witness.centre, witness.groups, strict=True)
+            ]
+            totals += (sum(map(diagram.exact_mass, members)) for diagram in dual.at(moved))
+        require(min(totals) == max(totals), f"the group of site {root} is not self-sufficient")
 
 
 def _require_massless(
-    dual: ExactDual, witness: Witness, tilings: list[Tiling], reach: fmpq
+    dual: ExactDual, witness: Witness, diagrams: list[ExactDiagram], reach: fmpq
 ) -> None:
     # An undecided site may be anywhere, and so cannot be relied on to take a cell away.
-    rivals = None
+    candidates = None
     if UNDECIDED in witness.groups:
-        rivals = witness.sites_of(witness.groups[witness.anchor])
+        candidates = witness.sites_of(witness.groups[witness.anchor])
     for i in witness.sites_of(MASSLESS):
-        is_known = rivals and (dual.demand.given or i in dual.absent)
-        gets_nothing = is_known or all(t.outer_mass(i, 2 * reach, rivals) == 0 for t in tilings)
-        asks_nothing = dual.demand.asks_nothing(i, witness.centre[i] - reach)
-        require(gets_nothing and asks_nothing, f"site {i} may have some mass")
+        is_known = candidates and (dual.energy.given or i in dual.excluded)
+        gets_nothing = is_known or all(
+            t.outer_mass(i, 2 * reach, candidates) == 0 for t in diagrams
+        )
+        has_no_target = dual.energy.has_no_target(i, witness.centre[i] - reach)
+        require(gets_nothing and has_no_target, f"site {i} may have some mass")
 
 
 def _potential_bounds(witness: Witness, shifts: list[fmpq]) -> list[Bounds | None]:
@@ -126,27 +144,27 @@ def _potential_bounds(witness: Witness, shifts: list[fmpq]) -> list[Bounds | Non
 
 
 def _mass_bounds(dual: ExactDual, witness: Witness, gap: Gap | None, reach: fmpq) -> list[Bounds]:
-    if dual.demand.given:
-        return [(mass, mass) for mass in dual.demand.given]
+    if dual.energy.given:
+        return [(mass, mass) for mass in dual.energy.given]
     if gap:
-        pairs = zip(gap.most_masses, witness.groups)
+        pairs = zip(gap.most_masses, witness.groups, strict=True)
         return between([fmpq(0) if group == MASSLESS else mass for mass, group in pairs])
     # All over the box, a cell stays inside its outer cell.
-    tiling = dual.at(witness.centre)[0]
-    return between([ends(tiling.outer_mass(i, 2 * reach))[1] for i in range(len(tiling.masses))])
+    diagram = dual.at(witness.centre)[0]
+    return between([ends(diagram.outer_mass(i, 2 * reach))[1] for i in range(len(diagram.masses))])
 
 
 def _nested(
-    witness: Witness, tilings: list[Tiling], masses: list[Bounds], reach: fmpq
+    witness: Witness, diagrams: list[ExactDiagram], masses: list[Bounds], reach: fmpq
 ) -> bool | None:
     active = [i for i, group in enumerate(witness.groups) if group != MASSLESS]
-    idle = (i for i, group in enumerate(witness.groups) if group == MASSLESS)
+    unused = (i for i, group in enumerate(witness.groups) if group == MASSLESS)
     if UNDECIDED in witness.groups:
         return None
-    if any(tiling.may_have_room(i, 2 * reach) for i in idle for tiling in tilings):
+    if any(diagram.may_have_volume(i, 2 * reach) for i in unused for diagram in diagrams):
         return None
     occupied = [low > 0 for low, _ in masses]
-    verdicts = [verdict(tiling, active, occupied, reach) for tiling in tilings]
+    verdicts = [verdict(diagram, active, occupied, reach) for diagram in diagrams]
     if False in verdicts:
         return False
     return None if None in verdicts else True
@@ -155,30 +173,32 @@ def _nested(
 def prove(dual: ExactDual, witness: Witness) -> Claim:
     """Raises Unproved unless the box holds a solution. Works at the caller's precision."""
     dual.adopt(witness)
-    # A positive reach also shows that groups and sites without mass have room to shift.
+    # A positive reach also shows that groups and sites without mass are free to shift.
     reach = max(*witness.radius, fmpq(1, 2**ctx.prec))
     _require_well_formed(dual, witness)
     _require_untraded(dual, witness)
-    tilings = dual.at(witness.centre)
+    diagrams = dual.at(witness.centre)
     ties = witness.ties
-    gap = ties and Gap(dual, witness.centre, ties.lead, ties.slack)
+    gap = ties and Gap(dual, witness.centre, ties.margin, ties.slack)
     masses = _mass_bounds(dual, witness, gap, reach)
     _require_anchored(dual, witness, masses)
-    _require_massless(dual, witness, tilings, reach)
+    _require_massless(dual, witness, diagrams, reach)
     if gap and ties:
         _require_tied(dual, witness, gap, ties.links)
         value = gap.value_less_cost
     else:
         _require_bracket(dual, witness)
-        value = dual.demand.value_less_cost(witness, [tiling.masses for tiling in tilings], masses)
+        value = dual.energy.value_less_cost(
+            witness, [diagram.masses for diagram in diagrams], masses
+        )
     _require_apart(dual, witness, reach)
 
-    value += sum(tiling.cost() for tiling in tilings)
+    value += sum(diagram.cost() for diagram in diagrams)
     require(value.is_finite(), "the value cannot be bounded")
-    if constant := dual.demand.constant(witness):
+    if constant := dual.energy.constant(witness):
         fee = dual.shifts[witness.anchor]
         constant = constant[0] + fee, constant[1] + fee
-    nested = _nested(witness, tilings, masses, reach)
+    nested = _nested(witness, diagrams, masses, reach)
     undecided = _undecided(dual, witness, reach)
     potentials = _potential_bounds(witness, dual.shifts)
     return Claim(potentials, masses, constant, ends(value), nested, undecided)

@@ -4,6 +4,8 @@ In the coordinates t of the unit box a factor is ``(start + length * t)**power``
 its derivatives at both ends, and by its moments about them.
 """
 
+# Kernels read this file.
+
 import math
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
@@ -28,7 +30,7 @@ _LOW = 4  # the same for the degree: factors are continued beyond the box, where
 
 class Monomials(NamedTuple):
     powers: Ints  # (T, d)
-    coefficients: Floats  # (T, 2), like all numbers here as pairs of floats
+    coefficients: Floats  # (T, 2), like all numbers here as double-double numbers
     derivatives: Floats  # [axis, power, end, i]
     moments: Floats  # [axis, power, end, i]: the integral of the factor times |t - end|^i / i!
     total: DoubleDouble
@@ -54,8 +56,13 @@ def _in_coordinates(
 ) -> tuple[Polynomial, Cuboid]:
     """Of u = (x - shifts) / units."""
     gens = polynomial.context().gens()
-    moved = polynomial.compose(*(shift + unit * u for shift, unit, u in zip(shifts, units, gens)))
-    ends = (tuple((x - shift) / unit for x, shift, unit in zip(end, shifts, units)) for end in box)
+    moved = polynomial.compose(
+        *(shift + unit * u for shift, unit, u in zip(shifts, units, gens, strict=True))
+    )
+    ends = (
+        tuple((x - shift) / unit for x, shift, unit in zip(end, shifts, units, strict=True))
+        for end in box
+    )
     return Polynomial.of(moved), Cuboid(*ends)
 
 
@@ -64,14 +71,16 @@ def _tame_form(polynomial: fmpq_mpoly, box: Cuboid) -> tuple[Polynomial, Cuboid,
 
     It stays as it is written if that is shorter and as tame. Otherwise it moves to the centre.
     """
-    centre = tuple((a + b) / 2 for a, b in zip(*box))
-    local, cube = _in_coordinates(polynomial, box, centre, tuple((b - a) / 2 for a, b in zip(*box)))
+    centre = tuple((a + b) / 2 for a, b in zip(*box, strict=True))
+    local, cube = _in_coordinates(
+        polynomial, box, centre, tuple((b - a) / 2 for a, b in zip(*box, strict=True))
+    )
     if len(polynomial) < len(local.terms):
-        largest = tuple(max(abs(a), abs(b)) for a, b in zip(*box))
+        largest = tuple(max(abs(a), abs(b)) for a, b in zip(*box, strict=True))
         written, ends = _in_coordinates(polynomial, box, (fmpq(0),) * len(centre), largest)
         sizes = ((*powers, abs(c)) for *powers, c in written.terms)
         magnitudes = Cuboid(
-            tuple(max(a, -b, fmpq(0)) for a, b in zip(*ends)), (fmpq(1),) * len(centre)
+            tuple(max(a, -b, fmpq(0)) for a, b in zip(*ends, strict=True)), (fmpq(1),) * len(centre)
         )
         size = mean_over(magnitudes, polynomial_of(list(sizes), len(centre)))
         if size <= _MILD * abs(mean_over(box, polynomial)):
@@ -81,11 +90,11 @@ def _tame_form(polynomial: fmpq_mpoly, box: Cuboid) -> tuple[Polynomial, Cuboid,
 
 def monomials_of(polynomial: fmpq_mpoly, box: Cuboid) -> Monomials:
     form, ends, is_cancelling = _tame_form(polynomial, box)
-    volume = math.prod(b - a for a, b in zip(*box))
+    volume = math.prod(b - a for a, b in zip(*box, strict=True))
     powers = np.array([term[:-1] for term in form.terms], np.int64).reshape(-1, len(box.low))
     coefficients = np.array([as_pair(term[-1] * volume) for term in form.terms]).reshape(-1, 2)
     tables = np.zeros((2, len(box.low), powers.max(initial=0) + 1, 2, ORDERS, 2))
-    for axis, (start, stop) in enumerate(zip(*ends)):
+    for axis, (start, stop) in enumerate(zip(*ends, strict=True)):
         for power in np.unique(powers[:, axis]).tolist():
             tables[:, axis, power] = _factor(start, stop - start, power)
     total = as_pair(integral_over(box, polynomial))

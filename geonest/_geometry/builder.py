@@ -33,7 +33,7 @@ class AffineRescaling(NamedTuple):
         curvatures = cost.q - cost.slope / 2 * self.factors / margin
         slopes = cost.slope * (cost.q * self.middle - self.centre)
         potentials = np.zeros(len(sites))
-        for y, curvature, slope in zip((sites - self.middle).T, curvatures, slopes):
+        for y, curvature, slope in zip((sites - self.middle).T, curvatures, slopes, strict=True):
             potentials += y * (curvature * y + slope)
         return potentials
 
@@ -131,6 +131,6 @@ class DiagramBuilder(ABC, Generic[M]):
             candidates[j].append(i)
         if (empty := ~diagram.occupied()).any():
             enclosing = self.thresholds(potentials, empty).neighbors.tolist()
-            for i, neighbors in zip(np.flatnonzero(empty), enclosing):
+            for i, neighbors in zip(np.flatnonzero(empty), enclosing, strict=True):
                 candidates[i] = neighbors
         return candidates

@@ -1,4 +1,6 @@
-"""Polynomials with rational coefficients."""
+"""Densities as exact data: a polynomial, constants on pixels, or linear functions on a mesh."""
+
+# Kernels read this file.
 
 import math
 from abc import ABC, abstractmethod
@@ -11,9 +13,9 @@ import numpy as np
 from flint import fmpq, fmpq_mpoly
 
 from .._checker.arithmetic import from_float, polynomial_of, ring_of, terms_of, to_float
-from .._checker.geometry.plane_integrals import Piece, PolynomialDensity, linear_piece
+from .._checker.geometry.plane_integrals import Element, PolynomialDensity, linear_element
 from .._checker.geometry.polygons import convex_hull
-from .._checker.statement import Picture, Point, Triangles
+from .._checker.statement import MeshData, PixelData, Point
 from .._errors import InputError
 from .._numerics.exact import Numbers
 from .._util import Floats, Ints
@@ -67,7 +69,7 @@ ONE = one(2)
 
 
 class PiecewiseDensity(ABC):
-    """A density that is linear on each of many convex *patches*, and zero elsewhere."""
+    """A density that is linear on each of many convex *elements*, and zero elsewhere."""
 
     @property
     @abstractmethod
@@ -76,18 +78,18 @@ class PiecewiseDensity(ABC):
 
     @abstractmethod
     def points(self, frame: Frame | None = None) -> Floats:
-        """The corners of all patches, rounded; in local coordinates if there is a frame."""
+        """The corners of all elements, rounded; in local coordinates if there is a frame."""
 
     @abstractmethod
-    def patches(self) -> tuple[Ints, Floats]:
-        """For each patch that is not zero, its corners; and its value, or one at each corner."""
+    def elements(self) -> tuple[Ints, Floats]:
+        """For each element that is not zero, its corners; and its value, or one at each corner."""
 
     @abstractmethod
-    def exact_patch(self, corners: list[int]) -> Piece:
-        """One patch in rationals."""
+    def exact_element(self, corners: list[int]) -> Element:
+        """One element in rationals."""
 
     @abstractmethod
-    def stated(self) -> Picture | Triangles:
+    def stated(self) -> PixelData | MeshData:
         """The same density as the checker takes it."""
 
 
@@ -104,7 +106,7 @@ class PixelDensity(PiecewiseDensity):
         return self.extent
 
     def _lines(self, box: Region) -> tuple[list[fmpq], list[fmpq]]:
-        """The borders of the columns from the left, and of the rows from the top."""
+        """The facets of the columns from the left, and of the rows from the top."""
         (left, bottom), _, (right, top), _ = box.corners
         rows, columns = self.values.floats.shape
         xs = [left + (right - left) * k / columns for k in range(columns + 1)]
@@ -125,26 +127,26 @@ class PixelDensity(PiecewiseDensity):
         down = as_floats(frame.to_local((x0, y) for y in ys))
         return np.add(down[:, None], along).reshape(-1, 2)
 
-    def patches(self) -> tuple[Ints, Floats]:
+    def elements(self) -> tuple[Ints, Floats]:
         values = self.values.floats
         width = self.values.floats.shape[1] + 1
         rows, columns = np.nonzero(self.values.nonzero)
         top_left = (rows * width + columns).astype(np.int32)[:, None]
         return top_left + np.array([0, width, width + 1, 1], np.int32), values[rows, columns, None]
 
-    def exact_patch(self, corners: list[int]) -> Piece:
+    def exact_element(self, corners: list[int]) -> Element:
         xs, ys = self._exact_lines
         places = [divmod(corner, len(xs)) for corner in corners]
         constant = PolynomialDensity([(0, 0, self.values.at(*places[0]))])
-        return Piece([(xs[column], ys[row]) for row, column in places], constant)
+        return Element([(xs[column], ys[row]) for row, column in places], constant)
 
-    def stated(self) -> Picture:
+    def stated(self) -> PixelData:
         low, _, high, _ = self.extent.corners
         rows = [
             {column: self.values.at(row, column) for column in np.flatnonzero(lit).tolist()}
             for row, lit in enumerate(self.values.nonzero)
         ]
-        return Picture(low + high, self.values.floats.shape[1], rows)
+        return PixelData(low + high, self.values.floats.shape[1], rows)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,22 +176,22 @@ class MeshDensity(PiecewiseDensity):
     def points(self, frame: Frame | None = None) -> Floats:
         return self.nodes.floats if frame is None else frame.floats_to_local(self.nodes.floats)
 
-    def patches(self) -> tuple[Ints, Floats]:
+    def elements(self) -> tuple[Ints, Floats]:
         triangles = self.triangles[self.values.nonzero[self.triangles].any(axis=1)]
         return triangles, self.values.floats[triangles]
 
-    def exact_patch(self, corners: list[int]) -> Piece:
-        return linear_piece(list(map(self._node, corners)), list(map(self.values.at, corners)))
+    def exact_element(self, corners: list[int]) -> Element:
+        return linear_element(list(map(self._node, corners)), list(map(self.values.at, corners)))
 
-    def stated(self) -> Triangles:
+    def stated(self) -> MeshData:
         points = list(map(tuple, self.nodes.exact))
-        return Triangles(points, self.patches()[0].tolist(), self.values.exact)
+        return MeshData(points, self.elements()[0].tolist(), self.values.exact)
 
 
 # How many digits a polynomial needs, once it is in local coordinates.
 
 CONSTANT, LOW_DEGREE, GENERAL, CANCELLING = range(4)  # how it is evaluated
-_HOPELESS = 2**60  # how far its terms may exceed their sum, in pairs of floats
+_HOPELESS = 2**60  # how far its terms may exceed their sum, in double-double numbers
 
 
 def size_of_terms(local: Polynomial) -> fmpq:
@@ -219,6 +221,6 @@ MAX_EXACT_ELEMENTS = 2**20  # of a density in rationals: each takes about a kilo
 
 
 def require_few_elements(density: Density) -> None:
-    count = len(density.patches()[0]) if isinstance(density, PiecewiseDensity) else 0
+    count = len(density.elements()[0]) if isinstance(density, PiecewiseDensity) else 0
     if count > MAX_EXACT_ELEMENTS:
         raise InputError(f"density has {count} pieces; exact arithmetic takes {MAX_EXACT_ELEMENTS}")

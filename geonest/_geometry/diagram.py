@@ -8,10 +8,12 @@
 So the Jacobian is the Laplacian of a graph (Kitagawa, Merigot and Thibert, 2019).
 """
 
+# Kernels read this file.
+
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -21,6 +23,9 @@ from .cost import Cost
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+    from .builder import DiagramBuilder
+    from .regular import TriangulationBuilder
 
 LOW_DENSITY = 8  # a cell's mean density over its facet's: up to this, a line search is cheaper
 
@@ -126,7 +131,7 @@ def sorted_pairs(tails: Ints, heads: Ints, n: int) -> Ints:
 class PowerDiagram(ABC, Generic[M]):
     """The cells at some potentials, for any measure. Results come in site order."""
 
-    builder: Any  # of the subclass's own kind
+    builder: DiagramBuilder[M]
 
     @abstractmethod
     def masses(self, measure: M) -> Floats: ...
@@ -151,7 +156,7 @@ class PowerDiagram(ABC, Generic[M]):
         """Which cells have volume."""
 
     @abstractmethod
-    def relabelled(self, builder: Any, labels: Ints) -> PowerDiagram[M]:
+    def relabelled(self, builder: DiagramBuilder[M], labels: Ints) -> PowerDiagram[M]:
         """The same cells, for a builder in which site k is called ``labels[k]``."""
 
     @abstractmethod
@@ -170,6 +175,7 @@ class PowerDiagram(ABC, Generic[M]):
         return laplacian_matrix(edges, len(self.builder.sites))
 
     def step_limits(self, measure: M, masses: Floats) -> StepLimits:
+        """Solvers ask only if the density is piecewise."""
         return NO_LIMITS
 
     def neighbors(self) -> Ints:
@@ -181,6 +187,8 @@ class PowerDiagram(ABC, Generic[M]):
 
 class ExplicitDiagram(PowerDiagram[M]):
     """One that stores its facets, so that a periodic diagram can be made of it."""
+
+    builder: TriangulationBuilder[M]
 
     @abstractmethod
     def wall_facets(self) -> WallFacets: ...

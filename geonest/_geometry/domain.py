@@ -1,4 +1,10 @@
-"""Boxes: the domains of every dimension but 2."""
+"""Domains as exact data: a `Region` in the plane, and a `Box` in any other dimension.
+
+Each has local coordinates in which it fills most of [-1, 1]^d. Kernels work in those, so that a
+distant origin costs no digits.
+"""
+
+# Kernels read this file.
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -72,7 +78,9 @@ class Box:
 
     @cached_property
     def _frame(self) -> Floats:
-        return np.array([centre_and_radius(ends) for ends in zip(*self.rounded)]).T.copy()
+        return np.array(
+            [centre_and_radius(ends) for ends in zip(*self.rounded, strict=True)]
+        ).T.copy()
 
     @property
     def origin(self) -> Floats:
@@ -177,8 +185,8 @@ class Region:
         """The domain that the compiled engine sees."""
         polygons = tuple(tuple(map(rounded_ring, polygon)) for polygon in self.polygons)
         corners = [point for polygon in polygons for point in polygon[0]]
-        twin = Region(convex_hull(corners or rounded_ring(self.corners)), polygons)
-        return self if twin == self else twin
+        rounded = Region(convex_hull(corners or rounded_ring(self.corners)), polygons)
+        return self if rounded == self else rounded
 
     @cached_property
     def ring(self) -> Floats:
@@ -204,7 +212,7 @@ class Region:
 
     @property
     def is_rectangle(self) -> bool:
-        axes = zip(*self.corners)
+        axes = zip(*self.corners, strict=True)
         return self.is_convex and len(self.corners) == 4 and all(len({*x}) == 2 for x in axes)
 
     @cached_property

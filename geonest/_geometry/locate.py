@@ -1,6 +1,7 @@
-"""Which cell holds a point: walk from cell to better cell, first in ever coarser diagrams."""
+"""Point location: walk from a cell to a better neighbour, until there is none.
 
-from typing import Any
+The walk starts from the answer in a coarser diagram, as in Devillers's Delaunay hierarchy (2002).
+"""
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from .._numerics.graph import Edges, laplacian_matrix
 from .._numerics.jit import inline, keep_small, kernel, noinline
 from .._numerics.threads import over_blocks
 from .._util import Floats, Ints
-from .diagram import PowerDiagram
+from .diagram import ExplicitDiagram, M, PowerDiagram
 from .lattice import Lattice, exact_offset, offset
+
+_Sites = tuple[Floats, Lattice | None, float]  # beside their potentials; and the cost's q
 
 _THINNING = 16  # a walk from the coarser diagram then takes about four steps
 _ROUNDING = 2.0**-48  # in six dimensions, a term passes through 12 roundings of 2**-53
@@ -49,15 +52,15 @@ def advantage(points: Floats, lattice: Lattice | None, q: float, p: int, a: int,
 
 @kernel
 def _walk(
-    start: int, stop: int, sites: Any, graph: tuple[Ints, Ints], points: Floats, at: Ints
+    start: int, stop: int, sites: _Sites, graph: tuple[Ints, Ints], points: Floats, at: Ints
 ) -> None:
     stored, lattice, q = sites
-    rows, rivals = graph
+    rows, neighbors = graph
     for k in range(start, stop):
         p = -1
         while p != at[k]:
             p = at[k]
-            for a in rivals[rows[p] : rows[p + 1]]:
+            for a in neighbors[rows[p] : rows[p + 1]]:
                 if a != p:
                     sign = advantage(stored, lattice, q, p, a, points[k])
                     if sign < 0 or (sign == 0 and a < p):
@@ -65,10 +68,10 @@ def _walk(
                         break
 
 
-def walk(division: PowerDiagram[Any], potentials: Floats, points: Floats, near: Ints) -> Ints:
+def walk(diagram: ExplicitDiagram[M], potentials: Floats, points: Floats, near: Ints) -> Ints:
     """The site whose cell holds each point of the domain, by a walk from the cell of a near one."""
-    builder = division.builder
-    tails, heads = division.pairs()
+    builder = diagram.builder
+    tails, heads = diagram.pairs()
     graph = laplacian_matrix(Edges(tails, heads, np.ones(len(tails))), len(potentials))
     sites = np.column_stack([builder.sites, potentials]), builder.lattice, builder.cost.q
     at = near.astype(np.int64)
@@ -76,10 +79,10 @@ def walk(division: PowerDiagram[Any], potentials: Floats, points: Floats, near: 
     return at
 
 
-def near_cells(division: PowerDiagram[Any], potentials: Floats, points: Floats) -> Ints:
+def near_cells(diagram: PowerDiagram[M], potentials: Floats, points: Floats) -> Ints:
     """For each point, a site with a cell that is not far from it."""
-    builder = division.builder
-    occupied: Ints = builder.order[division.occupied()[builder.order]]
+    builder = diagram.builder
+    occupied: Ints = builder.order[diagram.occupied()[builder.order]]
     if len(occupied) <= 4 * _THINNING:
         return np.full(len(points), occupied[0])
     sample = occupied[::_THINNING]

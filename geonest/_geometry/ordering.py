@@ -1,4 +1,7 @@
-"""The order in which sites are stored, and the order in which they are inserted."""
+"""The order of the sites in memory, along a Hilbert curve, and that of their insertion.
+
+The latter is a biased randomised insertion order, or BRIO (Amenta, Choi and Rote, 2003).
+"""
 
 from functools import lru_cache
 from itertools import pairwise
@@ -9,8 +12,6 @@ import numpy as np
 from .._numerics.jit import kernel
 from .._numerics.threads import over_blocks
 from .._util import Floats, Ints, frozen
-
-# First impressions of the sites, in any dimension. On a few hundred, numpy would be slow.
 
 _SAMPLE = 64  # steps from site to site: scattered sites turn back at two thirds of them
 _MOST_TURNS = 4  # of those, on a curve
@@ -35,7 +36,7 @@ def bounding_box(sites: Floats) -> list[list[float]]:
 
 @kernel
 def follows_a_curve(sites: Floats) -> bool:
-    """A chain seldom turns sharply, and scattered sites do at most steps."""
+    """A curve seldom turns sharply, and scattered sites do at most steps."""
     turns = 0
     for i in range(1, min(len(sites) - 1, _SAMPLE)):
         along = 0.0

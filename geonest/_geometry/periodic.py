@@ -1,12 +1,20 @@
-"""The two copies of each site, along each periodic axis, that can be the nearest to the box.
+"""Periodic diagrams: the Euclidean diagram of enough images of the sites, summed by site.
 
-Copy ``site * per_site + bits`` is the upper one along ``axes[k]`` if bit k is set. The lower one is
+Along each periodic axis, only two images of a site can be the nearest to a point of the box. Image
+``site * per_site + bits`` is the upper one along ``axes[k]`` if bit k is set. The lower one is
 within half a period of the lower wall.
+
+Only images that are likely to reach the box are used. They are enough if each one whose cell is on
+a periodic wall has its opposite across that wall among them, and each site without a cell has all
+its images. For then the least cost agrees on opposite walls, and is concave across them after |x|^2
+is taken away; so no other image of a site with a cell can win.
 """
+
+from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -26,36 +34,36 @@ _FAR = 2.0**20  # periods
 
 
 class PeriodicImages(NamedTuple):
-    originals: Floats  # the sites; or for a far one, a copy that is a float too
-    lowest: Floats  # (N, d): the turns of the lower copies
-    periods: Floats  # (d, 2): each as a pair of floats
+    originals: Floats  # the sites; or for a far one, an image that is a float too
+    lowest: Floats  # (N, d): the shifts of the lower images
+    periods: Floats  # (d, 2): each as a double-double
     axes: tuple[int, ...]
 
     @property
     def per_site(self) -> int:
         return 1 << len(self.axes)
 
-    def restrict(self, chosen: Ints) -> "PeriodicImages":
+    def restrict(self, chosen: Ints) -> PeriodicImages:
         originals, lowest = (x.take(chosen, axis=0) for x in (self.originals, self.lowest))
         return self._replace(originals=originals, lowest=lowest)
 
     def stored(self, numbers: Ints) -> tuple[Floats, Lattice]:
-        """Some copies, as a builder takes them."""
+        """Some images, as a builder takes them."""
         sites = numbers >> len(self.axes)
-        turns = self.lowest.take(sites, axis=0)
+        shifts = self.lowest.take(sites, axis=0)
         for bit, axis in enumerate(self.axes):
-            turns[:, axis] += numbers >> bit & 1
-        return self.originals.take(sites, axis=0), Lattice(turns, self.periods)
+            shifts[:, axis] += numbers >> bit & 1
+        return self.originals.take(sites, axis=0), Lattice(shifts, self.periods)
 
-    def from_corner(self, corner: Floats, turns: float = 0.0) -> Floats:
-        """Of the lower copies, after so many more turns. Its signs are exact."""
-        more = turns * np.isin(np.arange(len(corner)), self.axes)
+    def from_corner(self, corner: Floats, shifts: float = 0.0) -> Floats:
+        """Of the lower images, after so many more periods. Its signs are exact."""
+        more = shifts * np.isin(np.arange(len(corner)), self.axes)
         return np.asarray(
             offsets(self.originals, corner, Lattice(self.lowest + more, self.periods))[0]
         )
 
     def inside(self, low: Floats) -> Ints:
-        """The number of each site's copy in the box."""
+        """The number of each site's image in the box."""
         is_upper = self.from_corner(low)[:, self.axes] < 0
         bits: Ints = is_upper @ (1 << np.arange(len(self.axes)))
         return bits + self.per_site * np.arange(len(bits))
@@ -71,58 +79,63 @@ def images_around(sites: Floats, bounds: Floats, axes: tuple[int, ...]) -> Perio
     is_far = wraps & (np.array(errors) == 0) & (np.abs(sites - low) > _FAR * lengths)
     originals = np.where(is_far, np.fmod(sites, lengths), sites) if is_far.any() else sites  # exact
     lowest = np.where(wraps, np.round((low - originals) / lengths), 0.0)
-    copies = PeriodicImages(originals, lowest, np.column_stack([lengths, errors]), axes)
-    while True:  # rounding may have left some a turn off
-        turns = wraps * (
-            (copies.from_corner(low, 0.5) < 0) * 1.0 - (copies.from_corner(low, -0.5) >= 0)
+    images = PeriodicImages(originals, lowest, np.column_stack([lengths, errors]), axes)
+    while True:  # rounding may have left some a period off
+        shifts = wraps * (
+            (images.from_corner(low, 0.5) < 0) * 1.0 - (images.from_corner(low, -0.5) >= 0)
         )
-        if not turns.any():
-            return copies
-        lowest += turns
+        if not shifts.any():
+            return images
+        lowest += shifts
 
 
 def wrapped(sites: Floats, bounds: Floats, axes: tuple[int, ...]) -> Floats:
-    """Each site's copy in the box, rounded."""
-    copies = images_around(sites, bounds, axes)
-    originals, lattice = copies.stored(copies.inside(bounds[0]))
+    """Each site's image in the box, rounded."""
+    images = images_around(sites, bounds, axes)
+    originals, lattice = images.stored(images.inside(bounds[0]))
     return np.asarray(offsets(originals, np.zeros(sites.shape[1]), lattice)[0])
 
 
-# The pieces of the copies, as a `PowerDiagram` among the sites.
-
-
-class Seams(NamedTuple):
-    """Borders that lie on a periodic wall, each as a facet on both sides of the box."""
+class PeriodicFacets(NamedTuple):
+    """Facets that lie on a periodic wall, each as a facet on both sides of the box."""
 
     low: WallFacets
     high: WallFacets
-    gaps: Floats  # between the two copies that meet there
+    gaps: Floats  # between the two images that meet there
 
 
 class PeriodicDiagram(PowerDiagram[M]):
+    builder: PeriodicBuilder[M]
+
     def __init__(
-        self, builder: Any, pieces: ExplicitDiagram[M], owners: Ints, walls: WallFacets
+        self,
+        builder: PeriodicBuilder[M],
+        unfolded: ExplicitDiagram[M],
+        owners: Ints,
+        walls: WallFacets,
     ) -> None:
         self.builder = builder
-        self.pieces = pieces
-        self.owners = owners  # of the pieces
+        self.unfolded = unfolded
+        self.owners = owners  # of the images' cells
         self._walls = walls
 
     def _summed(self, values: Any) -> Floats:
         return np.bincount(self.owners, values, len(self.builder.sites)).astype(float, copy=False)
 
     def masses(self, measure: M) -> Floats:
-        return self._summed(self.pieces.masses(measure))
+        return self._summed(self.unfolded.masses(measure))
 
     @cached_property
-    def _seams(self) -> Seams:
-        """A piece goes on beyond a wall, as its own copy; or else meets a copy in line with it."""
-        flat = self.pieces.builder
+    def _periodic_facets(self) -> PeriodicFacets:
+        """Beyond a wall, a cell goes on as its opposite's; or meets that of an image in line."""
+        euclidean = self.unfolded.builder
         cells, walls, _ = self._walls
         wraps = np.flatnonzero(np.isin(walls // 2, self.builder.axes))
         axes = walls[wraps] // 2
         places = offsets(
-            flat.sites[cells[wraps]], flat.domain.origin, Lattice(*self._turns(cells[wraps]))
+            euclidean.sites[cells[wraps]],
+            euclidean.domain.origin,
+            Lattice(*self._shifts(cells[wraps])),
         )
         places[:, np.arange(len(wraps)), axes] = 0
         keys = np.column_stack([axes, *places])
@@ -131,87 +144,91 @@ class PeriodicDiagram(PowerDiagram[M]):
         low, high = wraps[order[facing]], wraps[order[facing + 1]]
         differ = self.owners[cells[low]] != self.owners[cells[high]]
         low, high = low[differ], high[differ]
-        turns, periods = self._turns(cells[low])
-        turns -= self._turns(cells[high])[0]
+        shifts, periods = self._shifts(cells[low])
+        shifts -= self._shifts(cells[high])[0]
         across = np.arange(len(low)), walls[low] // 2
-        turns[across] += 1
-        gaps = offsets(flat.sites[cells[low]], flat.sites[cells[high]], Lattice(turns, periods))[0]
+        shifts[across] += 1
+        gaps = offsets(
+            euclidean.sites[cells[low]], euclidean.sites[cells[high]], Lattice(shifts, periods)
+        )[0]
         below, above = (WallFacets(*(x[side] for x in self._walls)) for side in (low, high))
-        return Seams(below, above, gaps[across])
+        return PeriodicFacets(below, above, gaps[across])
 
-    def _turns(self, pieces: Ints) -> tuple[Floats, Floats]:
-        turns, periods = self.pieces.builder.lattice
-        return turns[pieces], periods
+    def _shifts(self, unfolded: Ints) -> tuple[Floats, Floats]:
+        assert self.unfolded.builder.lattice is not None
+        shifts, periods = self.unfolded.builder.lattice
+        return shifts[unfolded], periods
 
     @cached_property
-    def _borders(self) -> tuple[Ints, Ints, Mask]:
-        """The sites on both sides of each border between pieces, and whether they differ."""
-        tails, heads = map(self.owners.take, self.pieces.pairs())
+    def _facets(self) -> tuple[Ints, Ints, Mask]:
+        """The sites on both sides of each facet between images, and whether they differ."""
+        tails, heads = map(self.owners.take, self.unfolded.pairs())
         return tails, heads, tails != heads
 
-    def _with_seams(self, inner: Any, on_seams: Any) -> Any:
-        differ = self._borders[2]
+    def _with_periodic(self, inner: Any, on_periodic: Any) -> Any:
+        differ = self._facets[2]
         kept = inner if differ.all() else inner[differ]
-        return np.append(kept, on_seams) if len(on_seams) else kept
+        return np.append(kept, on_periodic) if len(on_periodic) else kept
 
     def pairs(self) -> tuple[Ints, Ints]:
-        tails, heads, _ = self._borders
-        low, high, _ = self._seams
-        return self._with_seams(tails, self.owners[low.cells]), self._with_seams(
+        tails, heads, _ = self._facets
+        low, high, _ = self._periodic_facets
+        return self._with_periodic(tails, self.owners[low.cells]), self._with_periodic(
             heads, self.owners[high.cells]
         )
 
-    def _on_seams(self, measure: M) -> Floats:
+    def _on_periodic(self, measure: M) -> Floats:
         """The density may jump there, and then the mean of its two values counts."""
-        low, high, gaps = self._seams
+        low, high, gaps = self._periodic_facets
         if not len(gaps):
             return gaps
-        return (self.pieces.on_walls(measure, low) + self.pieces.on_walls(measure, high)) / 2
+        return (self.unfolded.on_walls(measure, low) + self.unfolded.on_walls(measure, high)) / 2
 
     def weights(self, measure: M) -> Floats:
         with np.errstate(over="ignore"):
-            on_seams = self._on_seams(measure) / (2 * self._seams.gaps)
-        return np.asarray(self._with_seams(self.pieces.weights(measure), on_seams))
+            on_periodic = self._on_periodic(measure) / (2 * self._periodic_facets.gaps)
+        return np.asarray(self._with_periodic(self.unfolded.weights(measure), on_periodic))
 
     def sizes(self, uniform: M) -> Floats:
-        return np.asarray(self._with_seams(self.pieces.sizes(uniform), self._on_seams(uniform)))
+        return np.asarray(
+            self._with_periodic(self.unfolded.sizes(uniform), self._on_periodic(uniform))
+        )
 
     def moments(self, measure: M) -> Moments:
-        """About each site, of its people's shortest displacements."""
-        pieces = self.pieces.moments(measure)
-        first = np.column_stack(list(map(self._summed, pieces.displacements().T)))
+        """About each site, of the shortest displacements."""
+        unfolded = self.unfolded.moments(measure)
+        first = np.column_stack(list(map(self._summed, unfolded.displacements().T)))
         sites = self.builder.given[:, : first.shape[1]]
         zeros = np.zeros_like(first)
-        masses, second = self._summed(pieces.masses), self._summed(pieces.costs())
+        masses, second = self._summed(unfolded.masses), self._summed(unfolded.costs())
         return Moments(masses, first, second, zeros, sites, zeros, sites, QUADRATIC)
 
     def step_limits(self, measure: M, masses: Floats) -> StepLimits:
-        takers, holders, leads = self.pieces.step_limits(measure, self.pieces.masses(measure))
-        takers, holders = self.owners[takers], self.owners[holders]
-        return StepLimits(*(x[takers != holders] for x in (takers, holders, leads)))
+        neighbors, owners, limits = self.unfolded.step_limits(
+            measure, self.unfolded.masses(measure)
+        )
+        neighbors, owners = self.owners[neighbors], self.owners[owners]
+        return StepLimits(*(x[neighbors != owners] for x in (neighbors, owners, limits)))
 
     def occupied(self) -> Mask:
-        return self._summed(self.pieces.occupied()) > 0
+        return self._summed(self.unfolded.occupied()) > 0
 
-    def relabelled(self, builder: Any, labels: Ints) -> "PeriodicDiagram[M]":
+    def relabelled(self, builder: DiagramBuilder[M], labels: Ints) -> PeriodicDiagram[M]:
         return PeriodicDiagram(
-            builder, self.pieces, labels[self.owners].astype(np.int32), self._walls
+            cast("PeriodicBuilder[M]", builder),
+            self.unfolded,
+            labels[self.owners].astype(np.int32),
+            self._walls,
         )
 
     def locate(self, potentials: Floats, points: Floats) -> Ints:
-        return self.owners[self.pieces.locate(potentials[self.owners], points)].astype(np.int64)
+        return self.owners[self.unfolded.locate(potentials[self.owners], points)].astype(np.int64)
 
-
-# Sites on a torus. Only copies that are likely to reach the box are used, and then checked.
-#
-# They are enough if each piece on a periodic wall has its twin across that wall among them, and each
-# site without a piece has all its copies. For then the least cost agrees on opposite walls, and is
-# concave across them after |x|^2 is taken away; so no other copy of a site with a piece can win.
 
 _LAYERS = 1.5  # of sites beyond each wall, in the first guess
-_RINGS = 1  # of pieces behind those on a wall, whose twins are kept for the next potentials
-_FEW = 64  # copies that are not worth dropping
-_WASTE = 1.5  # with more copies than so many times the pieces, the next guess starts afresh
+_RINGS = 1  # of cells behind those on a wall, whose opposites are kept for the next potentials
+_FEW = 64  # images that are not worth dropping
+_WASTE = 1.5  # with more images than so many times their cells, the next guess starts afresh
 
 
 @kernel
@@ -225,22 +242,22 @@ class PeriodicBuilder(DiagramBuilder[M]):
     def __init__(
         self,
         given: Floats,
-        flat: type[TriangulationBuilder[M]],
+        euclidean: type[TriangulationBuilder[M]],
         domain: Domain,
-        copies: PeriodicImages,
+        images: PeriodicImages,
         order: Ints | None = None,
         guess: Mask | None = None,
     ) -> None:
-        self._inside = copies.inside(domain.bounds[0])
-        originals, lattice = copies.stored(self._inside)
+        self._inside = images.inside(domain.bounds[0])
+        originals, lattice = images.stored(self._inside)
         super().__init__(
             offsets(originals, 0 * domain.origin, lattice)[0], domain, QUADRATIC, order
         )
         self.given = given
-        self.axes = copies.axes
-        self._flat = flat
-        self._copies = copies
-        self._guess = self._near_the_box() if guess is None else guess  # for each copy
+        self.axes = images.axes
+        self._euclidean = euclidean
+        self._images = images
+        self._guess = self._near_the_box() if guess is None else guess  # for each image
         self._last: tuple[Ints, TriangulationBuilder[M]] | None = None
 
     def _near_the_box(self) -> Mask:
@@ -248,7 +265,7 @@ class PeriodicBuilder(DiagramBuilder[M]):
         spacing = (np.prod(high - low) / len(self.sites)) ** (1 / len(low))
         is_near = np.ones((len(self.sites), 1), bool)
         for axis in self.axes:
-            lower = self._copies.from_corner(low)[:, axis, None]
+            lower = self._images.from_corner(low)[:, axis, None]
             margin = _LAYERS * spacing
             is_near = np.hstack([is_near & (lower > -margin), is_near & (lower < margin)])
         return is_near.ravel()
@@ -256,109 +273,111 @@ class PeriodicBuilder(DiagramBuilder[M]):
     def _builder_of(self, chosen: Mask) -> tuple[Ints, TriangulationBuilder[M]]:
         numbers = np.flatnonzero(chosen).astype(np.int32)
         if (last := self._last) is None or not np.array_equal(last[0], numbers):
-            originals, lattice = self._copies.stored(numbers)
+            originals, lattice = self._images.stored(numbers)
             last = self._last = (
                 numbers,
-                self._flat(originals, self.domain, self.cost, None, lattice),
+                self._euclidean(originals, self.domain, self.cost, None, lattice),
             )
         return last
 
     def _touching(self, walls: WallFacets, count: int) -> Ints:
-        """For each piece, bit k says whether it has a facet on a wall across ``axes[k]``."""
+        """For each image, bit k says whether it has a facet on a wall across ``axes[k]``."""
         bits = np.zeros(count, np.int32)
         for bit, axis in enumerate(self.axes):
             bits[walls.cells[walls.walls // 2 == axis]] |= 1 << bit
         return bits
 
-    def _with_twins(self, numbers: Ints, bits: Ints, occupied: Mask, flips: Iterable[int]) -> Mask:
-        """The occupied pieces with some of their twins, and all copies of the other sites."""
+    def _with_opposites(
+        self, numbers: Ints, bits: Ints, occupied: Mask, flips: Iterable[int]
+    ) -> Mask:
+        """The images with cells with some of their opposites, and all images of the other sites."""
         wanted = np.zeros(len(self._guess), bool)
         for flip in flips:
             wanted[numbers[occupied & (bits & flip == flip)] ^ flip] = True
-        has_piece = np.zeros(len(self.sites), bool)
-        has_piece[numbers[occupied] >> len(self.axes)] = True
-        wanted.reshape(len(has_piece), -1)[~has_piece] = True
+        has_cell = np.zeros(len(self.sites), bool)
+        has_cell[numbers[occupied] >> len(self.axes)] = True
+        wanted.reshape(len(has_cell), -1)[~has_cell] = True
         return wanted
 
     def _likely(
-        self, numbers: Ints, bits: Ints, occupied: Mask, pieces: ExplicitDiagram[M]
+        self, numbers: Ints, bits: Ints, occupied: Mask, unfolded: ExplicitDiagram[M]
     ) -> Mask:
-        tails, heads = pieces.pairs()
+        tails, heads = unfolded.pairs()
         for _ in range(_RINGS):
             _spread(tails, heads, bits.copy(), bits)
-        return self._with_twins(numbers, bits, occupied, range(self._copies.per_site))
+        return self._with_opposites(numbers, bits, occupied, range(self._images.per_site))
 
     def build(self, potentials: Floats) -> PeriodicDiagram[M]:
         chosen = self._guess
         while True:
-            numbers, flat = self._builder_of(chosen)
+            numbers, euclidean = self._builder_of(chosen)
             owners = numbers >> len(self.axes)
-            pieces = flat.build_explicit(potentials[owners])
-            walls = pieces.wall_facets()
-            bits, occupied = self._touching(walls, len(numbers)), pieces.occupied()
-            needed = self._with_twins(
+            unfolded = euclidean.build_explicit(potentials[owners])
+            walls = unfolded.wall_facets()
+            bits, occupied = self._touching(walls, len(numbers)), unfolded.occupied()
+            needed = self._with_opposites(
                 numbers, bits, occupied, [1 << k for k in range(len(self.axes))]
             )
             if not (needed & ~chosen).any():
                 break
-            chosen = chosen | self._likely(numbers, bits, occupied, pieces)
+            chosen = chosen | self._likely(numbers, bits, occupied, unfolded)
         is_wasteful = len(numbers) > _WASTE * np.count_nonzero(occupied) + _FEW
-        self._guess = self._likely(numbers, bits, occupied, pieces) if is_wasteful else chosen
-        return PeriodicDiagram(self, pieces, owners, walls)
+        self._guess = self._likely(numbers, bits, occupied, unfolded) if is_wasteful else chosen
+        return PeriodicDiagram(self, unfolded, owners, walls)
 
     def _without(
         self, potentials: Floats, excluded: Mask
     ) -> tuple[Ints, TriangulationBuilder[M], Mask]:
-        """Enough copies of the sites that are present, and all copies of the others; and which."""
+        """Enough images of the sites that are present, and all images of the others; and which."""
         present = np.flatnonzero(~excluded)
         smaller = self.restrict(present)
         smaller.build(potentials[present])
-        chosen = np.ones((len(excluded), self._copies.per_site), bool)
+        chosen = np.ones((len(excluded), self._images.per_site), bool)
         chosen[present] = smaller._guess.reshape(len(present), -1)  # noqa: SLF001
-        numbers, flat = self._builder_of(chosen.ravel())
+        numbers, euclidean = self._builder_of(chosen.ravel())
         owners = numbers >> len(self.axes)
-        return owners, flat, excluded[owners]
+        return owners, euclidean, excluded[owners]
 
     def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
-        owners, flat, is_out = self._without(potentials, excluded)
-        thresholds_ = flat.thresholds(potentials[owners], is_out)
-        first = thresholds_.values.reshape(-1, self._copies.per_site).argmin(axis=1)
-        rows = first + self._copies.per_site * np.arange(len(first))
-        thresholds, rivals, shares, apart, points = (x[rows] for x in thresholds_)
-        from_rivals = points - flat.pivots()[rivals, : points.shape[2]]
-        return Thresholds(thresholds, owners[rivals], shares, apart, from_rivals)
+        owners, euclidean, is_out = self._without(potentials, excluded)
+        found = euclidean.thresholds(potentials[owners], is_out)
+        first = found.values.reshape(-1, self._images.per_site).argmin(axis=1)
+        rows = first + self._images.per_site * np.arange(len(first))
+        thresholds, neighbors, shares, apart, points = (x[rows] for x in found)
+        from_rivals = points - euclidean.pivots()[neighbors, : points.shape[2]]
+        return Thresholds(thresholds, owners[neighbors], shares, apart, from_rivals)
 
     def incremental(self, measure: M, potentials: Floats, excluded: Mask) -> IncrementalDiagram:
-        owners, flat, is_out = self._without(potentials, excluded)
-        count = self._copies.per_site
+        owners, euclidean, is_out = self._without(potentials, excluded)
+        count = self._images.per_site
         places = np.zeros((len(excluded), count), np.int32)
-        places[excluded] = flat.places[is_out].reshape(-1, count)
+        places[excluded] = euclidean.places[is_out].reshape(-1, count)
         return incremental_diagram(
-            flat.insertion(measure, potentials[owners], is_out[flat.order], count), places
+            euclidean.insertion(measure, potentials[owners], is_out[euclidean.order], count), places
         )
 
-    def restrict(self, chosen: Ints) -> "PeriodicBuilder[M]":
+    def restrict(self, chosen: Ints) -> PeriodicBuilder[M]:
         guess: Mask | None = self._guess.reshape(len(self.sites), -1)[chosen].ravel()
         if 4 * len(chosen) < 3 * len(self.sites):  # the cells are larger, and reach further
             guess = None
         given = self.given.take(chosen, axis=0)
-        copies = self._copies.restrict(chosen)
+        images = self._images.restrict(chosen)
         return PeriodicBuilder(
-            given, self._flat, self.domain, copies, self.order_among(chosen), guess
+            given, self._euclidean, self.domain, images, self.order_among(chosen), guess
         )
 
     def initial_potentials(self, measure: M) -> Floats:
         """Along a periodic axis the sites stay where they are."""
         centre, middle, factors = rescaling_onto(self.sites, *self.domain.bounds)
-        flat = [axis for axis in range(len(centre)) if axis not in self.axes]
-        return AffineRescaling(centre[flat], middle[flat], factors[flat]).potentials(
-            self.sites[:, flat], self.cost
+        euclidean = [axis for axis in range(len(centre)) if axis not in self.axes]
+        return AffineRescaling(centre[euclidean], middle[euclidean], factors[euclidean]).potentials(
+            self.sites[:, euclidean], self.cost
         )
 
-    def candidates(self, potentials: Floats, division: PowerDiagram[M]) -> list[list[int]]:
-        numbers, flat = self._builder_of(np.ones(len(self._guess), bool))
+    def candidates(self, potentials: Floats, diagram: PowerDiagram[M]) -> list[list[int]]:
+        numbers, euclidean = self._builder_of(np.ones(len(self._guess), bool))
         repeated = potentials[numbers >> len(self.axes)]
-        return flat.candidates(repeated, flat.build_explicit(repeated))
+        return euclidean.candidates(repeated, euclidean.build_explicit(repeated))
 
     def cost_difference_range(self, sites: Floats, others: Floats) -> tuple[Floats, Floats]:
         """Along a periodic axis, two sites d apart differ by at most d (period - d)."""

@@ -1,4 +1,4 @@
-"""Polygons with rational corners, and their roundings."""
+"""Polygons with rational corners: their roundings, and triangles that provably tile them."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence

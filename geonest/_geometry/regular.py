@@ -1,4 +1,8 @@
-"""What the plane and space share: cells that are dual to a triangulation of sites and walls."""
+"""What the plane and space share: a power diagram is dual to a regular triangulation.
+
+The facets of the domain's boundary, its *walls*, take part as sites at infinity. A site in no
+simplex is *hidden*: its cell is empty. See Edelsbrunner and Shah (1996).
+"""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -45,7 +49,7 @@ def _volumes(edges: Floats) -> Floats:
 
 
 class TriangulationBuilder(DiagramBuilder[M]):
-    """With a `lattice`, the sites are copies that lie whole periods from where they are stored."""
+    """With a `lattice`, the sites are images that lie whole periods from where they are stored."""
 
     dimension: int  # that users see
 
@@ -79,8 +83,8 @@ class TriangulationBuilder(DiagramBuilder[M]):
         """Of the walls, outwards."""
 
     @abstractmethod
-    def insertion(self, measure: M, potentials: Floats, excluded: Mask, copies: int) -> Insertion:
-        """For a `IncrementalDiagram`. `excluded` goes by the order."""
+    def insertion(self, measure: M, potentials: Floats, excluded: Mask, images: int) -> Insertion:
+        """For an `IncrementalDiagram`. `excluded` goes by the order."""
 
     def restrict(self, chosen: Ints) -> Self:
         sites = self.sites.take(chosen, axis=0)
@@ -99,8 +103,8 @@ class TriangulationBuilder(DiagramBuilder[M]):
     def between(self, tails: Ints, heads: Ints) -> Floats:
         if self.lattice is None:
             return super().between(tails, heads)
-        turns, periods = self.lattice
-        relative = Lattice(turns.take(heads, axis=0) - turns.take(tails, axis=0), periods)
+        shifts, periods = self.lattice
+        relative = Lattice(shifts.take(heads, axis=0) - shifts.take(tails, axis=0), periods)
         ahead, behind = (self.sites.take(sites, axis=0) for sites in (heads, tails))
         return np.asarray(offsets(ahead, behind, relative)[0])
 
@@ -133,11 +137,11 @@ class TriangulationBuilder(DiagramBuilder[M]):
         """A site appears first at the vertex that is dual to the simplex which holds it."""
         hidden = np.flatnonzero(excluded)
         by_site = np.argsort(self.order[excluded[self.order]])
-        hiders = self._enclosing(potentials, excluded[self.order])
-        corners, points = hiders.corners[by_site], hiders.points[by_site]
+        simplices = self._enclosing(potentials, excluded[self.order])
+        corners, points = simplices.corners[by_site], simplices.points[by_site]
         is_site = corners >= 0
-        rivals = self.order[np.where(is_site, corners, corners.max(axis=1, keepdims=True))]
-        apart = self.between(np.repeat(hidden, corners.shape[1]), rivals.ravel())
+        neighbors = self.order[np.where(is_site, corners, corners.max(axis=1, keepdims=True))]
+        apart = self.between(np.repeat(hidden, corners.shape[1]), neighbors.ravel())
         apart = apart.reshape(*corners.shape, self.sites.shape[1])
         edges = apart.copy()
         edges[~is_site] = self._normals()[~corners[~is_site]]
@@ -145,7 +149,9 @@ class TriangulationBuilder(DiagramBuilder[M]):
         shares = weights / weights.sum(axis=1, keepdims=True)
         nearest = np.arange(len(hidden)), shares.argmax(axis=1)
         pivots = self.pivots()
-        middles = pivots[hidden] + self.cost.q * pivots[rivals[nearest]] - self.cost.slope * points
-        thresholds = potentials[rivals[nearest]] - (apart[nearest] * middles).sum(axis=1)
+        middles = (
+            pivots[hidden] + self.cost.q * pivots[neighbors[nearest]] - self.cost.slope * points
+        )
+        thresholds = potentials[neighbors[nearest]] - (apart[nearest] * middles).sum(axis=1)
         axes = slice(self.dimension)
-        return Thresholds(thresholds, rivals, shares, apart[..., axes], points[:, None, axes])
+        return Thresholds(thresholds, neighbors, shares, apart[..., axes], points[:, None, axes])

@@ -40,7 +40,11 @@ _ROLES = {
 }
 _ROLES["\N{GREEK SMALL LETTER PSI}"] = "potentials", 0
 _ROLES["\N{GREEK SMALL LETTER NU}"] = "masses", 0
-_KEYS = dict(zip(AXES, AXES)) | {"mass": "masses", "name": "names", "potential": "potentials"}
+_KEYS = dict(zip(AXES, AXES, strict=True)) | {
+    "mass": "masses",
+    "name": "names",
+    "potential": "potentials",
+}
 # These are read only if the problem file asks for them. Otherwise a capacity is a mass.
 TERMS = {"fee": "fees", "capacity": "capacities"}
 _KEYS |= TERMS

@@ -157,7 +157,9 @@ def _records(text: str, mark: str, first: int, path: Path) -> list[Row]:
 def _warn_of_grouping(cells: list[str], lines: list[int], path: Path) -> None:
     """Where semicolons part the cells, a point often marks thousands."""
     if all(map(_MAY_BE_GROUPED.fullmatch, cells)):
-        for line, cell in islice(((k, cell) for k, cell in zip(lines, cells) if "." in cell), 1):
+        for line, cell in islice(
+            ((k, cell) for k, cell in zip(lines, cells, strict=True) if "." in cell), 1
+        ):
             warn(f"{path}:{line}: {cell} is read as a decimal: if it has thousands, drop the point")
 
 
@@ -170,7 +172,7 @@ def plain_numbers(
     if all(map(are_plain, columns)):
         return columns
     columns = [list(map(tidy, column)) for column in columns]
-    cells = [(line, cell) for line, *row in zip(lines, *columns) for cell in row]
+    cells = [(line, cell) for line, *row in zip(lines, *columns, strict=True) for cell in row]
     for line, cell in cells:
         if not is_number(cell):
             fault = f"{brief(cell)} is not a plain number" if cell else "a value is missing"

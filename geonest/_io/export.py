@@ -35,8 +35,11 @@ def vtu(solution: Solution) -> Iterator[bytes]:
         for site, (vertices, faces) in data_of(diagram).solids()
     ]
     pieces.sort(key=lambda piece: (len(piece[0]), piece[3], piece[2]))  # as meshio reads them back
-    starts = accumulate((len(vertices) for vertices, *_ in pieces), initial=0)
-    cells = [[np.add(face, start) for face in piece[1]] for piece, start in zip(pieces, starts)]
+    starts = accumulate((len(vertices) for vertices, *_ in pieces[:-1]), initial=0)
+    cells = [
+        [np.add(face, start) for face in piece[1]]
+        for piece, start in zip(pieces, starts, strict=True)
+    ]
     sites, populations = np.array([piece[2:] for piece in pieces]).T
     data = {"site": sites, "population": populations}
     data |= {"potential": solution.potentials[sites], "mass": solution.masses[sites]}
@@ -77,7 +80,7 @@ def _quoted(cell: str) -> str:
 
 def _csv(result: Solution | Certificate) -> Iterator[bytes]:
     sites, names = result.problem.sites, result.problem.names
-    columns: dict[str, Any] = dict(zip(axis_names(sites.shape[1]), sites.T))
+    columns: dict[str, Any] = dict(zip(axis_names(sites.shape[1]), sites.T, strict=True))
     columns |= {"potential": result.potentials, "mass": result.masses}
     if result.constant is not None:
         columns["constant"] = [result.constant] * len(sites)
@@ -89,7 +92,7 @@ def _csv(result: Solution | Certificate) -> Iterator[bytes]:
     yield (",".join(columns) + "\n").encode()
     for start in range(0, len(sites), _BLOCK):
         block = (np.array(x[start : start + _BLOCK], object).tolist() for x in columns.values())
-        rows = (",".join(map(str, row)) + "\n" for row in zip(*block))
+        rows = (",".join(map(str, row)) + "\n" for row in zip(*block, strict=True))
         yield "".join(rows).encode(errors="replace")
 
 
@@ -114,9 +117,9 @@ def _features(solution: Solution) -> Iterator[str]:
             facts = np.column_stack(
                 [sites[block], solution.potentials[block], solution.masses[block]]
             )
-            for i, shape, row in zip(block.tolist(), shapes, facts.tolist()):
+            for i, shape, row in zip(block.tolist(), shapes, facts.tolist(), strict=True):
                 properties: dict[str, Any] = {"site": i, "population": k}
-                properties |= zip(("x", "y", "potential", "mass"), row)
+                properties |= zip(("x", "y", "potential", "mass"), row, strict=True)
                 properties |= {} if names is None else {"name": names[i]}
                 text = json.dumps(properties)
                 yield f'{{"type": "Feature", "geometry": {shape}, "properties": {text}}}'

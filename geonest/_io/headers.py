@@ -103,7 +103,9 @@ def by_header(header: Row, data: list[Row], mark: str, request: Request, path: P
     def column(k: int) -> list[str]:
         return [row.cells[k] if k < len(row.cells) else "" for row in data]
 
-    numbers = dict(zip(used, plain_numbers([column(roles[r]) for r in used], lines, mark, path)))
+    numbers = dict(
+        zip(used, plain_numbers([column(roles[r]) for r in used], lines, mark, path), strict=True)
+    )
     columns = {role: text_array(cells) for role, cells in numbers.items() if role not in axes}
     if "x" in numbers:
         columns["sites"] = text_array(*(numbers[axis] for axis in axes))
@@ -215,7 +217,7 @@ def _by_position(
     )
     has_index = width == needed + 1 and counts_up(columns[0])
     if len(data) == needed < width and not (has_index and needed > 1):
-        columns, lines = list(map(list, zip(*columns))), lines[:1] * width
+        columns, lines = list(map(list, zip(*columns, strict=True))), lines[:1] * width
         if needed > 1:
             rows = "two rows" if needed == 2 else "rows"
             warn(

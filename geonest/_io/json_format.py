@@ -192,7 +192,7 @@ def _describe_witness(witness: Witness) -> dict[str, Any]:
     if witness.ties or witness.anchor != first_in_a_group(witness.groups):
         data["anchor"] = witness.anchor
     if ties := witness.ties:
-        data["ties"] = {"lead": str(ties.lead), "slack": str(ties.slack), "links": ties.links}
+        data["ties"] = {"lead": str(ties.margin), "slack": str(ties.slack), "links": ties.links}
     return data
 
 

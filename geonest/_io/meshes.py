@@ -156,7 +156,7 @@ def read_gmsh(data: bytes) -> tuple[Any, list[Any], str, Any]:
     version, is_binary = dict(texts)["MeshFormat"].decode(errors="replace").split()[:2]
     version = "4.0" if version == "4" else version
     sections = [(name, _Section(text, is_binary == "1")) for name, text in texts]
-    tags, points = map(np.concatenate, zip(*_nodes(dict(sections)["Nodes"], version)))
+    tags, points = map(np.concatenate, zip(*_nodes(dict(sections)["Nodes"], version), strict=True))
     blocks = [x for x in _elements(dict(sections)["Elements"], version) if x[1].shape[1] > 2]
     faces = [_look_up((tags, np.arange(len(tags))), rows, "nodes") for _, rows in blocks]
     if not (fields := [(name, section) for name, section in sections if name.endswith("Data")]):
@@ -221,9 +221,13 @@ def read_mesh(data: bytes, path: Path) -> dict[str, Any]:
         if not blocks or any(block.shape[1] not in _FANS for block in blocks):
             raise InputError("its faces must be triangles or quadrangles")
         fans = [_FANS[block.shape[1]] for block in blocks]
-        triangles = np.vstack([block[:, fan].reshape(-1, 3) for block, fan in zip(blocks, fans)])
+        triangles = np.vstack(
+            [block[:, fan].reshape(-1, 3) for block, fan in zip(blocks, fans, strict=True)]
+        )
         if at == "triangles":
-            values = np.hstack([np.repeat(x, len(fan)) for x, fan in zip(values, fans)])
+            values = np.hstack(
+                [np.repeat(x, len(fan)) for x, fan in zip(values, fans, strict=True)]
+            )
     return {"points": points, "triangles": triangles, "values": values, "at": at}
 
 

@@ -253,9 +253,6 @@ def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None
     return problem
 
 
-# The door for files.
-
-
 def read_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {brief(path)}")

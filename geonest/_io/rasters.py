@@ -190,7 +190,7 @@ def read_esri_grid(data: bytes, path: Path) -> tuple[GreyLevels, list[float], An
     if len(values := _floats(text[start:])) != shape[0] * shape[1]:
         raise InputError(f"it has {len(values)} values for {shape[0]} rows of {shape[1]}")
     lows, highs = [], []
-    for axis, count in zip("xy", shape[::-1]):
+    for axis, count in zip("xy", shape[::-1], strict=True):
         step = numbers.get(f"d{axis}", numbers.get("cellsize"))
         if step is None or not numbers.keys() & {f"{axis}llcorner", f"{axis}llcenter"}:
             raise InputError(f"its header needs {axis}llcorner and cellsize")

@@ -161,7 +161,7 @@ def comma_separated(entries: list[Entry]) -> str:
             "failure": attempt.failure,
         }
         for paper, _, attempts in entries
-        for method, attempt, printed in zip(_PAPER_METHODS, attempts, paper.counts)
+        for method, attempt, printed in zip(_PAPER_METHODS, attempts, paper.counts, strict=True)
     ]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
@@ -205,7 +205,7 @@ def figures() -> Iterator[tuple[str, Any]]:
     yield "error_function", _error_figure()
     for curve, second_n in (("line", 12), ("scaled_parabola", 12), ("quarter_circle", 3)):
         figure, axes = new_figure(1, 2)
-        for ax, density, n in zip(axes, ("1", _PRODUCT), (12, second_n)):
+        for ax, density, n in zip(axes, ("1", _PRODUCT), (12, second_n), strict=True):
             solution = solve(Congestion(getattr(curves, curve)(n), density=density))
             verdict = "nested" if solution.nested else "not nested"
             solution.plot(ax).set_title(f"density {density}, N = {n}: {verdict}")

@@ -55,15 +55,15 @@ def read_layer(path: Path, kind: str) -> dict[str, Any]:
         if len(names) > 1:
             warn(f"only the layer {brief(names[0])} is read: export the one you mean by itself")
         facts, ids, shapes, fields = pyogrio.raw.read(file, layer=names[0], return_fids=True)
-        columns = dict(zip(facts["fields"], (field.tolist() for field in fields)))
+        columns = dict(zip(facts["fields"], (field.tolist() for field in fields), strict=True))
         if key := pyogrio.read_info(file, layer=names[0])["fid_column"]:
             columns.setdefault(key, ids.tolist())
-        rows = zip(shapely.from_wkb(shapes), *columns.values())
+        rows = zip(shapely.from_wkb(shapes), *columns.values(), strict=True)
         features = [
             {
                 "type": "Feature",
                 "geometry": shape and shape.__geo_interface__,
-                "properties": dict(zip(columns, values)),
+                "properties": dict(zip(columns, values, strict=True)),
             }
             for shape, *values in rows
         ]
@@ -242,20 +242,28 @@ def _by_name(variables: dict[str, Any], request: Request, path: Path) -> Table:
     return Table(_keys(others, named, count, request, path) | columns, [])
 
 
+def _of_one_length(lists: list[Any]) -> list[Any]:
+    if len(set(map(len, lists))) > 1:
+        raise InputError("its rows or columns differ in length")
+    return lists
+
+
 def _from_pandas(data: Any) -> Any:
     """Its columns are objects with the keys "0", "1", ..."""
     if not isinstance(data, dict):
         return data
     if data.keys() == {"columns", "index", "data"}:
         with suppress(TypeError):
-            columns = dict(zip(map(str, data["columns"]), map(list, zip(*data["data"]))))
+            names, *rows = _of_one_length([data["columns"], *data["data"]])
+            columns = {str(name): [row[k] for row in rows] for k, name in enumerate(names)}
             return columns | (
                 {} if counts_up(_labels(data["index"]) or ["0"]) else {"": data["index"]}
             )
     columns = {key: _from_pandas(x) if isinstance(x, dict) else x for key, x in data.items()}
     if len(data) > 1 and counts_up(list(data)):
         values = list(columns.values())
-        return list(zip(*values)) if all(isinstance(x, list) for x in values) else values
+        is_table = all(isinstance(x, list) for x in values)
+        return list(zip(*_of_one_length(values), strict=True)) if is_table else values
     return columns
 
 

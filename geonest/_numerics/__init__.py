@@ -1,0 +1,1 @@
+"""Tools that know nothing of transport: compilation, threads, exact arithmetic, Laplacians."""

@@ -1,7 +1,7 @@
 """Machine code on disk. It only saves time, so no fault of the disk is an error.
 
 Numba's own cache watches one source file for each function, reads only where it can write, and
-trusts what it reads. Here an entry is one file, keyed on the whole package, with a checksum.
+trusts what it reads. Here an entry is one file with a checksum, keyed on all kernels' sources.
 """
 
 import hashlib
@@ -24,23 +24,29 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 _PACKAGE = Path(__file__).parents[1]
+# The last marks a file without kernels, whose constants or named tuples are compiled into them.
+_SIGNS = b"jit import", b"import numba", b"from numba", b"# Kernels read this file."
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _sources(folder: Traversable) -> Iterator[bytes]:
+    """Those that kernels are made of. Without the text of a module, that is any module."""
     for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if entry.is_dir() and entry.name != "__pycache__":
             yield from _sources(entry)
         elif entry.name.endswith((".py", ".pyc")):
             with suppress(OSError):  # such as an editor's lock, which is a link to nowhere
-                yield entry.read_bytes()
+                source = entry.read_bytes()
+                if entry.name.endswith(".pyc") or is_kernel_source(source):
+                    yield source
+
+
+def is_kernel_source(source: bytes) -> bool:
+    return any(sign in source for sign in _SIGNS)
 
 
 def source_digest(package: Traversable) -> str | None:
-    """A hash of every source file: a kernel may compile in a constant from any of them.
-
-    None if there are none to read, as in a frozen program: versions then cannot be told apart.
-    """
+    """None if there are no sources, as in a frozen program: versions then cannot be told apart."""
     with suppress(OSError):
         if digests := [hashlib.sha256(source).digest() for source in _sources(package)]:
             return hashlib.sha256(b"".join(digests)).hexdigest()[:16]

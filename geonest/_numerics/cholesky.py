@@ -34,7 +34,7 @@ class _Graph(NamedTuple):
     targets: Ints
     weights: Floats
     degrees: Ints  # counting parallel edges apart
-    ground: Floats
+    diagonal: Floats
     waiting: Ints  # the nodes that are not yet eliminated come first
 
 
@@ -57,7 +57,7 @@ def _attach(graph: _Graph, half: int, node: int) -> None:
 def _link(edges: Edges, diagonal: Floats, graph: _Graph) -> None:
     for node in range(len(diagonal)):
         graph.first[node] = -1
-        graph.ground[node] = diagonal[node]
+        graph.diagonal[node] = diagonal[node]
         graph.waiting[node] = node
     for e in range(len(edges.weights)):
         graph.weights[e] = edges.weights[e]
@@ -108,16 +108,16 @@ def _eliminate(graph: _Graph, node: int, star: _Star, factor: Factor, step: int)
     for k in range(count):
         total += graph.weights[star.halves[k] >> 1]
         star.sums[k] = total
-    pivot = total + graph.ground[node]
+    pivot = total + graph.diagonal[node]
     inverse = 1 / pivot if pivot > 1e-300 else 0.0
     out = factor.offsets[step]
     for k in range(count):
         half = star.halves[k]
-        heir = graph.targets[half]
+        neighbor = graph.targets[half]
         share = graph.weights[half >> 1] * inverse
-        factor.rows[out + k], factor.shares[out + k] = heir, share
-        graph.ground[heir] += share * graph.ground[node]
-        # The edge is reused, to join this heir to a heavier one drawn in proportion to weight.
+        factor.rows[out + k], factor.shares[out + k] = neighbor, share
+        graph.diagonal[neighbor] += share * graph.diagonal[node]
+        # The edge is reused, to join this neighbour to a heavier one drawn in proportion to weight.
         weight = share * star.sums[k - 1] if k else 0.0
         graph.weights[half >> 1] = weight
         if weight > 0:
@@ -128,14 +128,14 @@ def _eliminate(graph: _Graph, node: int, star: _Star, factor: Factor, step: int)
             graph.targets[half ^ 1] = factor.rows[out + partner]
             _attach(graph, half, factor.rows[out + partner])
         else:
-            graph.degrees[heir] -= 1
+            graph.degrees[neighbor] -= 1
     factor.nodes[step], factor.inverse_pivots[step] = node, inverse
     factor.offsets[step + 1] = out + count
 
 
 @kernel
 def _factorize(edges: Edges, diagonal: Floats, graph: _Graph, star: _Star, factor: Factor) -> bool:
-    """Each sweep eliminates the nodes with at most the mean degree. False if room runs out."""
+    """Each sweep eliminates the nodes with at most the mean degree. False if memory runs out."""
     _link(edges, diagonal, graph)
     count = len(diagonal)
     step = 0
@@ -162,16 +162,16 @@ def _factorize(edges: Edges, diagonal: Floats, graph: _Graph, star: _Star, facto
 def factorize(edges: Edges, diagonal: Floats) -> Factor:
     n = len(diagonal)
     m = len(edges.weights)
-    room = _FILL * m + n + 2
+    capacity = _FILL * m + n + 2
     while True:
         first, degrees, waiting, halves, places = np.zeros((5, n), np.int32)
         following, targets = np.empty((2, 2 * m), np.int32)
         graph = _Graph(first, following, targets, np.empty(m), degrees, np.empty(n), waiting)
         steps = np.empty(n, np.int32), np.empty(n), np.zeros(n + 1, np.int32)
-        factor = Factor(*steps, np.empty(room, np.int32), np.empty(room))
+        factor = Factor(*steps, np.empty(capacity, np.int32), np.empty(capacity))
         if _factorize(edges, diagonal, graph, _Star(halves, np.empty(n), places), factor):
             return factor
-        room *= 2
+        capacity *= 2
 
 
 @noinline

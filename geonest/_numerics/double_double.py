@@ -79,7 +79,7 @@ def add_closely(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     return two_sum(high, carry + low)
 
 
-# Arithmetic in floats or in pairs of floats, for a formula that is written once for both.
+# Arithmetic in floats or in double-double numbers, for a formula that is written once for both.
 #
 # A complex number stands for the pair ``real + imag``. So a kernel that starts from ``0.0`` works
 # in floats, and one that starts from ``0j`` has twice the digits.

@@ -1,5 +1,7 @@
 """Numbers, kept both as written and rounded to float64."""
 
+# Kernels read this file.
+
 from fractions import Fraction
 from typing import Any
 

@@ -18,7 +18,7 @@ class Edges(NamedTuple):
 
 
 def joined(graphs: list[Edges]) -> Edges:
-    return graphs[0] if len(graphs) == 1 else Edges(*map(np.concatenate, zip(*graphs)))
+    return graphs[0] if len(graphs) == 1 else Edges(*map(np.concatenate, zip(*graphs, strict=True)))
 
 
 def components(edges: Edges, n: int) -> Ints:

@@ -81,7 +81,7 @@ def _keep_small(typing_context: Any) -> Any:
     return types.none(), generate
 
 
-# Called first in a routine, it stops LLVM inlining and unrolling it: that takes minutes.
+# Called first in a `noinline` function, it saves LLVM minutes of inlining and unrolling.
 keep_small = intrinsic(_keep_small)
 
 

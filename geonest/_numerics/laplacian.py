@@ -30,14 +30,14 @@ def add_path_weights(edges: Edges, weights: Floats) -> None:
 def _solve_path(edges: Edges, weights: Floats, diagonal: Floats, b: Floats, x: Floats) -> None:
     """Tridiagonal elimination that never subtracts, so a tiny diagonal is not rounded away."""
     add_path_weights(edges, weights)
-    ground = carried = 0.0
+    extra = carried = 0.0
     for i in range(len(x)):
-        ground, carried = ground + diagonal[i], carried + b[i]
-        pivot = ground + weights[i]
+        extra, carried = extra + diagonal[i], carried + b[i]
+        pivot = extra + weights[i]
         inverse = 1 / pivot if pivot > 0 else 0.0
         x[i] = carried * inverse
         weights[i] = weights[i] * inverse
-        ground, carried = ground * weights[i], carried * weights[i]
+        extra, carried = extra * weights[i], carried * weights[i]
     for i in range(len(x) - 2, -1, -1):
         x[i] += weights[i] * x[i + 1]
 

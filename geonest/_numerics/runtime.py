@@ -1,4 +1,4 @@
-"""Scratch memory on the stack, since kernels do not allocate."""
+"""What kernels need of the process: scratch memory on the stack, and forks that are safe."""
 
 import ctypes
 import functools

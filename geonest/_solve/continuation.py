@@ -31,7 +31,7 @@ def _transfer(rough: Iterate, places: Ints | None, problem: Problem) -> Iterate:
     v[places] = rough.potentials
     excluded = np.ones(len(problem), bool)
     excluded[places] = rough.matched < min(NEGLIGIBLE_MASS, rough.matched.max())
-    sides = zip(problem.marginals, problem.potentials_of(v), rough.diagrams)
+    sides = zip(problem.marginals, problem.potentials_of(v), rough.diagrams, strict=True)
     own = [marginal.interpolate(x, excluded, coarse, places) for marginal, x, coarse in sides]
     problem.statistics.diagrams += len(own)
     v[excluded] = problem.mean_potentials(own, excluded)
@@ -72,7 +72,7 @@ def _coarsenings(problem: Problem) -> list[_Stage]:
 
 
 def _regularizations(problem: Problem) -> list[_Stage]:
-    """There are none unless there are capacities, and an entropy has more curvature than the energy."""
+    """For a problem with capacities: each entropy that has more curvature than its energy."""
     n = len(problem)
     stages: list[_Stage] = []
     weight = problem.cost_scale

@@ -150,7 +150,9 @@ def _sweep(
     excluded = sites.is_unused.copy()
     excluded[queue] = True
     diagrams = []
-    for marginal, own in zip(problem.marginals, problem.potentials_of(sites.potentials)):
+    for marginal, own in zip(
+        problem.marginals, problem.potentials_of(sites.potentials), strict=True
+    ):
         if (diagram := marginal.incremental(own, excluded)) is None:
             return
         problem.statistics.diagrams += 1

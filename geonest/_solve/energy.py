@@ -202,17 +202,17 @@ class LinearEnergy(_FreeMasses):
     def target(self, v: Floats, masses: Floats | None = None, resolution: float = 0.0) -> Target:
         prices = self.prices(v)
         multiplier = marginal_price(prices, self.upper)
-        tolls = multiplier - prices
+        margins = multiplier - prices
         rounding = 16 * (_PRICE_ROUNDING * (np.abs(v).max() + abs(multiplier)) + resolution)
         masses = np.zeros(len(v)) if masses is None else masses
         upper = 1.0 if self.upper is None else self.upper
-        is_free = (np.abs(tolls) <= rounding) & (masses < upper)
-        nu = np.where(is_free, masses, upper * (tolls >= -rounding))
+        is_free = (np.abs(margins) <= rounding) & (masses < upper)
+        nu = np.where(is_free, masses, upper * (margins >= -rounding))
         return Target(nu, is_free / max(resolution, TINY), multiplier)
 
     def secant_slopes(self, v: Floats, masses: Floats, target: Target) -> Floats:
-        tolls = np.abs(self._breakpoints(len(v), target) - v)
-        slopes = np.abs(target.masses - masses) / np.maximum(tolls, TINY)
+        margins = np.abs(self._breakpoints(len(v), target) - v)
+        slopes = np.abs(target.masses - masses) / np.maximum(margins, TINY)
         is_below = masses < (1.0 if self.upper is None else self.upper)
         return np.asarray(is_below * np.where(target.masses == masses, 1 / TINY, slopes))
 

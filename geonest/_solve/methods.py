@@ -24,7 +24,7 @@ def _postsolve(problem: Problem, chosen: Ints, iterate: Iterate) -> Iterate:
         return problem.extend(chosen, iterate.potentials)
     v = np.empty(len(chosen))
     v[chosen] = iterate.potentials
-    pairs = zip(iterate.diagrams, problem.marginals)
+    pairs = zip(iterate.diagrams, problem.marginals, strict=True)
     return problem.on(v, [diagram.relabelled(marginal, chosen) for diagram, marginal in pairs])
 
 

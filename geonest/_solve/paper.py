@@ -69,7 +69,7 @@ def _nested_step(base: Iterate, step: Floats) -> tuple[Iterate, int] | str:
             continue
         if trial and all(
             after.cells.is_nested() and after.cells.occupied()[before.cells.occupied()].all()
-            for before, after in zip(base.diagrams, trial.diagrams)
+            for before, after in zip(base.diagrams, trial.diagrams, strict=True)
         ):
             return trial, halvings
     is_nested = all(diagram.cells.is_nested() for diagram in base.diagrams)
@@ -168,8 +168,8 @@ def _by_sweeps(problem: NestedProblem, initial: Floats | None, run: Run, bisect:
     # Next to unused sites each mass may be the square of the last, and no C in float64 hits that.
     # So Newton's method on the nested model finishes what the sweep begins.
     run.slack = 0.0
-    start_ = problem.with_masses(np.full(n, 1 / n)) if failure else iterate
-    return maximize(start_, run, polish=False)
+    guess = problem.with_masses(np.full(n, 1 / n)) if failure else iterate
+    return maximize(guess, run, polish=False)
 
 
 nested_bisection = partial(on_best_subset, partial(_by_sweeps, bisect=True))

@@ -198,7 +198,9 @@ class Problem:
 
     def diagrams(self, v: Floats) -> list[LaguerreDiagram]:
         self.statistics.diagrams += len(self.marginals)
-        return [m.diagram(own) for m, own in zip(self.marginals, self.potentials_of(v))]
+        return [
+            m.diagram(own) for m, own in zip(self.marginals, self.potentials_of(v), strict=True)
+        ]
 
     def on(self, v: Floats, diagrams: list[LaguerreDiagram]) -> Iterate:
         iterate = Iterate(self, v, [diagram.masses for diagram in diagrams])
@@ -220,7 +222,7 @@ class Problem:
         """In linear time, if the cells are nested and none is empty."""
         v = v - v[0] if v[0] else v
         diagrams = []
-        for marginal, own in zip(self.marginals, self.potentials_of(v)):
+        for marginal, own in zip(self.marginals, self.potentials_of(v), strict=True):
             if (diagram := marginal.nested_diagram(own)) is None:
                 return None
             self.statistics.diagrams += 1
@@ -253,7 +255,7 @@ class Problem:
     def thresholds(self, v: Floats, excluded: Mask) -> list[Thresholds]:
         self.statistics.diagrams += len(self.marginals)
         own = self.potentials_of(v)
-        return [m.thresholds(x, excluded) for m, x in zip(self.marginals, own)]
+        return [m.thresholds(x, excluded) for m, x in zip(self.marginals, own, strict=True)]
 
     def unused_range(
         self, thresholds: list[Thresholds], excluded: Mask, multiplier: float | None
@@ -297,7 +299,7 @@ def marginals_of(data: ProblemData) -> list[Marginal]:
             builder_for(data.sites.floats, data.domain, cost, data.periodic),
             measure_for(density, data.domain, normalized=True),
         )
-        for cost, density in zip(data.costs, data.densities)
+        for cost, density in zip(data.costs, data.densities, strict=True)
     ]
 
 

@@ -96,7 +96,7 @@ class _InverseHessian:
         if self.pairs:
             _, change, curvature = self.pairs[-1]
             direction *= curvature / (dot(change, inverse * change) or curvature)
-        for (step, change, curvature), weight in zip(self.pairs, reversed(weights)):
+        for (step, change, curvature), weight in zip(self.pairs, reversed(weights), strict=True):
             direction += (weight - dot(change, direction) / curvature) * step
         return direction.reshape(here.sites.shape) * np.isfinite(here.masses)[:, None]
 

@@ -52,7 +52,7 @@ def _step_limits(iterate: Iterate) -> Edges:
     """Edges whose weights bound d_tail - d_head."""
     graphs = []
     least = EPS * iterate.problem.cost_scale
-    for sign, diagram in zip(iterate.problem.signs, iterate.diagrams):
+    for sign, diagram in zip(iterate.problem.signs, iterate.diagrams, strict=True):
         neighbors, owners, limits = diagram.step_limits()
         ends = (neighbors, owners) if sign > 0 else (owners, neighbors)
         graphs.append(Edges(*ends, OPTIONS.facet_fraction * np.maximum(limits, least)))

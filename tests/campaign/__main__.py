@@ -93,7 +93,9 @@ def run(name, seeds):
     figures = collections.defaultdict(dict)
     failures = 0
     with ProcessPoolExecutor(initializer=_confine) as pool:
-        for seed, outcome in zip(seeds, pool.map(partial(_outcome, name), seeds, chunksize=10)):
+        for seed, outcome in zip(
+            seeds, pool.map(partial(_outcome, name), seeds, chunksize=10), strict=True
+        ):
             if isinstance(outcome, str):
                 failures += 1
                 print(outcome, flush=True)

@@ -54,7 +54,7 @@ def _require_derivatives(written, programs, s):
     h = arb(2) ** -70
     below, here, above = (plainly(written, s + k * h) for k in (-1, 0, 1))
     quotients = (above - below) / (2 * h), (above - 2 * here + below) / h**2
-    for program, quotient in zip(programs[1:], quotients):
+    for program, quotient in zip(programs[1:], quotients, strict=True):
         assert evaluate_ball(program, s + h * arb(0, 1)).overlaps(quotient), "a derivative is wrong"
 
 

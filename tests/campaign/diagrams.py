@@ -53,7 +53,7 @@ def attempt(seed):
     points = np.random.default_rng(seed).integers(0, 5, (6, 2)) / 4
     exact = gn.power_diagram(sites, potentials, engine="exact", **options)
     found = gn.power_diagram(sites, potentials, **options).locate(points)
-    for point, ours, theirs in zip(points, found, exact.locate(points)):
+    for point, ours, theirs in zip(points, found, exact.locate(points), strict=True):
         assert min(ours, theirs) >= 0 or ours == theirs, "locate differs on the domain"
         if ours >= 0:
             assert exact.masses()[[ours, theirs]].all(), "locate gives an empty cell"

@@ -31,7 +31,7 @@ def require_closed(diagram, low, high):
     """Returns whether every inner face is also a face of another piece."""
     seen = Counter()
     error = 1e-13 + 20 * np.spacing(abs(high))
-    for pieces, volume in zip(diagram.polyhedra, diagram.masses().astype(float)):
+    for pieces, volume in zip(diagram.polyhedra, diagram.masses().astype(float), strict=True):
         assert abs(sum(_volume(*piece) for piece in pieces) - volume) < error, "a volume is wrong"
         for vertices, faces in pieces:
             edges = [edge for face in faces for edge in pairwise([*face, face[0]])]

@@ -33,7 +33,7 @@ def attempt(seed):
     moved, served = best.problem.sites, best.masses > 1e-9
     centroids = [
         gn.power_diagram(moved, sign * best.potentials, **options).centroids(people)
-        for sign, people in zip((1, -1), problem.densities)
+        for sign, people in zip((1, -1), problem.densities, strict=True)
     ]
     assert np.abs(np.mean(centroids, axis=0) - moved)[served].max() <= 1.01e-8
     return {"moves": best.iterations}

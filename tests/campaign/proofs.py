@@ -92,12 +92,12 @@ def _true_potentials(case, solution, served):
     def equations(v):
         held = [
             reference.shares(sites, [sign * x for x in v], squares, case.cost)
-            for sign, squares in zip((1, -1), case.populations)
+            for sign, squares in zip((1, -1), case.populations, strict=True)
         ]
         if case.marginal:
-            return [x + case.marginal(mass) for x, mass in zip(v, held[0])]
+            return [x + case.marginal(mass) for x, mass in zip(v, held[0], strict=True)]
         wanted = [case.masses[i] for i in served] if case.masses else held[1]
-        return [v[0], *(a - b for a, b in zip(held[0][1:], wanted[1:]))]
+        return [v[0], *(a - b for a, b in zip(held[0][1:], wanted[1:], strict=True))]
 
     start = solution.potentials[served]
     v = reference.root(equations, (start - (solution.constant or start[0])).tolist())
@@ -112,7 +112,7 @@ def _matches_reference(case, solution, proof):
     )
     if not is_plain or has_tail or not (truth := _true_potentials(case, solution, served)):
         return False
-    for i, v in zip(served, truth):
+    for i, v in zip(served, truth, strict=True):
         if interval := proof.potentials[i]:
             assert number(interval.lower) - 1e-38 <= v <= number(interval.upper) + 1e-38
     return True

@@ -17,7 +17,7 @@ def number(fraction):
 def _cut(polygon, a, b, c):
     """The part where a x + b y + c <= 0."""
     kept = []
-    for (x, y), (u, w) in zip(polygon, polygon[1:] + polygon[:1]):
+    for (x, y), (u, w) in zip(polygon, polygon[1:] + polygon[:1], strict=True):
         here, there = a * x + b * y + c, a * u + b * w + c
         if here <= 0:
             kept.append((x, y))
@@ -30,22 +30,24 @@ def _cut(polygon, a, b, c):
 def _mass(polygon, density):
     a, b, c = density
     total = 0
-    for (x, y), (u, w) in zip(polygon, polygon[1:] + polygon[:1]):
+    for (x, y), (u, w) in zip(polygon, polygon[1:] + polygon[:1], strict=True):
         total += (x * w - u * y) * (a / 2 + (b * (x + u) + c * (y + w)) / 6)
     return total
 
 
 def shares(sites, potentials, squares, cost):
     if cost == "quadratic":
-        prices = [(-2 * x, -2 * y, x * x + y * y - v) for (x, y), v in zip(sites, potentials)]
+        prices = [
+            (-2 * x, -2 * y, x * x + y * y - v) for (x, y), v in zip(sites, potentials, strict=True)
+        ]
     else:
-        prices = [(-x, -y, -v) for (x, y), v in zip(sites, potentials)]
+        prices = [(-x, -y, -v) for (x, y), v in zip(sites, potentials, strict=True)]
     masses = [mp.zero] * len(sites)
     for (x, y, side), density in squares:
         for i, own in enumerate(prices):
             part = [(x, y), (x + side, y), (x + side, y + side), (x, y + side)]
             for other in prices:
-                part = _cut(part, *(p - q for p, q in zip(own, other)))
+                part = _cut(part, *(p - q for p, q in zip(own, other, strict=True)))
             masses[i] += _mass(part, density)
     total = sum(masses)
     return [mass / total for mass in masses]

@@ -25,7 +25,7 @@ def attempt(seed):
     height, tol = pick(rng, [1, 1e-6, 1e6]), pick(rng, [1e-3, 1e-6, 1e-9])
 
     def bell(*x):
-        distances = (((t - c) / s) ** 2 for t, c, s in zip(x, centre, size))
+        distances = (((t - c) / s) ** 2 for t, c, s in zip(x, centre, size, strict=True))
         return height * np.exp(-steepness * sum(distances))
 
     domain = (*low, *(low + size))

@@ -83,7 +83,7 @@ def _add_wall(ax: Any, wall: int, faces: list[Floats], **style: Any) -> None:
 
 
 def _draw_walls(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> None:
-    walls, owners, faces = zip(*diagram.wall_faces())
+    walls, owners, faces = zip(*diagram.wall_faces(), strict=True)
     are_fine = len(faces) > _MOST_EDGED or (
         diagram.nested and len(diagram.sites) > _MOST_INTERVALS / 2
     )
@@ -106,7 +106,8 @@ def _draw_through(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> No
     sites = diagram.wrapped(diagram.sites.floats)
     colours = colours_of(color_spec, sites, False)
     owners, faces = zip(
-        *((i, points[ring]) for i, (points, rings) in diagram.solids() for ring in rings)
+        *((i, points[ring]) for i, (points, rings) in diagram.solids() for ring in rings),
+        strict=True,
     )
     glass = np.column_stack([colours.dots[list(owners)], np.full(len(owners), 0.13)])
     ax.add_collection3d(
@@ -198,7 +199,7 @@ def plot_solution(data: ProblemData, diagrams: list[Engine], ax: Any, color_spec
         ax = pyplot().subplots(1, count, figsize=(5 * count, 5), layout="compressed", **options)[1]
     if np.size(ax) != count:
         raise InputError(f"ax must be {count} axes, one for each population, not {np.size(ax)}")
-    for k, (axes, diagram) in enumerate(zip(np.ravel(ax), diagrams)):
+    for k, (axes, diagram) in enumerate(zip(np.ravel(ax), diagrams, strict=True)):
         plot_diagram(diagram, data.densities[k], axes, color_spec)
         who = f", population {k + 1}" if count > 1 else ""
         axes.set_title(f"{data.kind.title()}{who}: N = {len(data.sites)}")

@@ -155,7 +155,7 @@ _SAMPLES = 900  # along the longer side of the picture of fine cells
 _MOST_TIES = 150  # more lines from sites to their cells would hide the cells
 _MOST_DOTS = 3000  # more scattered sites would hide fine cells
 _NEAR = 1.5  # widths of the domain: sites further from it are out of the picture
-_VEIL = 0.72  # how much of a colour is gone where nobody lives
+_VEIL = 0.72  # how much of a colour is gone where the density is zero
 _NOTE = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "size": 6}
 
 
@@ -174,7 +174,7 @@ def _draw_density(ax: Any, measure: Measure, domain: Region) -> Any:
     from matplotlib.colors import LinearSegmentedColormap
 
     low, high = domain.local_ring.min(axis=0), domain.local_ring.max(axis=0)
-    u, w = np.meshgrid(*(np.linspace(a, b, _PIXELS + 1) for a, b in zip(low, high)))
+    u, w = np.meshgrid(*(np.linspace(a, b, _PIXELS + 1) for a, b in zip(low, high, strict=True)))
     first = np.arange(u.size, dtype=np.int32).reshape(u.shape)[:-1, :-1].ravel()
     starts = (first[:, None] + np.array([0, 1, _PIXELS + 2, _PIXELS + 1], np.int32)).ravel()
     offsets = np.arange(0, len(starts) + 1, 4, dtype=np.int32)
@@ -204,7 +204,7 @@ def _draw_fill(ax: Any, diagram: Engine, shapes: Shapes, colours: Floats) -> Any
     low, high = diagram.domain.bounds
     sizes = np.ceil(_SAMPLES * (high - low) / diagram.domain.width).astype(int)
     x, y = np.meshgrid(
-        *(a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, sizes))
+        *(a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, sizes, strict=True))
     )
     if not diagram.domain.is_convex:  # the outline clips the picture more finely than pixels would
         diagram = CompiledEngine(diagram.spec._replace(domain=diagram.domain.hull))
@@ -231,7 +231,7 @@ def _draw_ties(ax: Any, diagram: Engine, shapes: Shapes, chosen: Mask) -> Ints:
     pieces = pieces[: 0 if diagram.periodic or len(pieces) > _MOST_TIES else None]
     hulls = [shapely.convex_hull(shapely.multipoints(shapes.corners(k))) for k in pieces.tolist()]
     ties = []
-    for site, hull in zip(diagram.sites.floats[shapes.labels[pieces]], hulls):
+    for site, hull in zip(diagram.sites.floats[shapes.labels[pieces]], hulls, strict=True):
         cell = hull if diagram.domain.is_convex else hull & diagram.domain.shape
         if not (cell.is_empty or shapely.intersects_xy(cell, *site)):
             inside = cell.centroid if cell.contains(cell.centroid) else cell.point_on_surface()

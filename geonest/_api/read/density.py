@@ -56,7 +56,7 @@ def require_covered(approximation: Approximation, domain: Domain, name: str) -> 
         )
 
 
-_BATCH = 1024  # patches tried at once; the first batch nearly always settles it
+_BATCH = 1024  # elements tried at once; the first batch nearly always settles it
 
 
 def read_density(source: Any, domain: Domain, name: str = "density") -> Density:
@@ -124,16 +124,16 @@ def _require_population(density: Polynomial, domain: Domain, name: str) -> None:
 
 
 def _meets(density: PiecewiseDensity, domain: Region) -> bool:
-    """Whether some patch that is not zero has area in the domain."""
+    """Whether some element that is not zero has area in the domain."""
     import shapely
 
     points = density.points()
-    corners = density.patches()[0]
+    corners = density.elements()[0]
     low, high = domain.ring.min(axis=0), domain.ring.max(axis=0)
     for start in range(0, len(corners), _BATCH):
-        patches = points[corners[start : start + _BATCH]]
-        near = ((patches.max(axis=1) > low) & (patches.min(axis=1) < high)).all(axis=1)
-        shapes = shapely.polygons(patches[near])
+        elements = points[corners[start : start + _BATCH]]
+        near = ((elements.max(axis=1) > low) & (elements.min(axis=1) < high)).all(axis=1)
+        shapes = shapely.polygons(elements[near])
         shapes = shapes[(shapely.area(shapes) > 0) & shapely.intersects(domain.shape, shapes)]
         if any(not domain.shape.touches(shape) for shape in shapes):
             return True

@@ -73,7 +73,9 @@ def _from_wkt(text: str) -> list[Any]:
         raise InputError(f"domain is not valid WKT: {str(error).strip()}") from None
     rings = [[p.split() for p in ring.split(",")] for ring in re.findall(r"\(([^()]*)\)", text)]
     counts = [sum(not r.is_empty for r in shapely.get_rings(part)) for part in parts]
-    return [rings[stop - count : stop] for count, stop in zip(counts, np.cumsum(counts))]
+    return [
+        rings[stop - count : stop] for count, stop in zip(counts, np.cumsum(counts), strict=True)
+    ]
 
 
 def _collection(text: str) -> Any:
@@ -93,7 +95,7 @@ def _from_geojson(data: Any) -> tuple[list[Any], int]:
     kinds = [
         m.get("type") if isinstance(m, dict) else "null" if m is None else brief(m) for m in members
     ]
-    areas = [member for member, kind in zip(members, kinds) if kind in _KINDS]
+    areas = [member for member, kind in zip(members, kinds, strict=True) if kind in _KINDS]
     others = sorted({str(kind) for kind in kinds if kind not in _KINDS})
     if others and not areas:
         raise InputError(f"domain must be a Polygon or MultiPolygon, not a {others[0]}")

@@ -8,7 +8,7 @@ from flint import arb, fmpq
 
 from ..._checker.arithmetic import precision, to_float
 from ..._checker.energy.algebra import FUNCTIONS, NAMES, normal_form, program_of
-from ..._checker.energy.convexity import energy_of
+from ..._checker.energy.convexity import congestion_function
 from ..._checker.energy.ranges import evaluate_ball
 from ..._checker.energy.syntax import Step
 from ..._checker.statement import Unproved
@@ -80,7 +80,7 @@ def _read_formula(source: Any) -> str:
     text = source if isinstance(source, str) else _as_text(program)
     try:
         _require_moderate_constants(program)
-        energy_of(text)
+        congestion_function(text)
     except (Unproved, ValueError) as error:
         raise InputError(f"energy {brief(str(source))} {error}") from None
     return text

@@ -124,7 +124,9 @@ _MAX_WORK = 500_000  # coefficients produced while expanding: about half a secon
 @cache
 def _variables(dimension: int) -> dict[str, fmpq_mpoly]:
     ring = ring_of(dimension)
-    return dict(zip(ring.names(), ring.gens())) | dict(zip("xyz", ring.gens()))
+    return dict(zip(ring.names(), ring.gens(), strict=True)) | dict(
+        zip("xyz"[:dimension], ring.gens()[:3], strict=False)
+    )
 
 
 def _bits(coefficients: list[fmpq]) -> int:

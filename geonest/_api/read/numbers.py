@@ -129,7 +129,9 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
         raise InputError(f"{name} must have shape {wanted}, but its rows differ") from None
     if len(shape) == 1 and array.ndim == 2 and 1 in array.shape:  # a row or a column
         return read_array([x for row in values for x in row], name, shape, limit)
-    if array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape)):
+    if array.ndim != len(shape) or any(
+        n not in (None, m) for n, m in zip(shape, array.shape, strict=True)
+    ):
         raise InputError(f"{name} must have shape {wanted}, not {array.shape}")
     if len(array) > MAX_SITES:
         raise InputError(f"{name} has {len(array)} rows; the limit is {MAX_SITES}")

@@ -55,7 +55,10 @@ def require_distinct(sites: Numbers, domain: Domain, periodic: tuple[int, ...]) 
 def warn_if_far(sites: Floats, domain: Domain) -> None:
     """Sites in degrees or metres, beside a unit square that nobody asked for."""
     reach = _FAR * domain.width
-    if max(abs(x - o) for x, o in zip(sites[0].tolist(), domain.origin.tolist())) <= reach:
+    if (
+        max(abs(x - o) for x, o in zip(sites[0].tolist(), domain.origin.tolist(), strict=True))
+        <= reach
+    ):
         return
     if np.abs(sites - domain.origin).max(axis=1).min() > reach:
         box = tuple(domain.bounds.ravel().tolist())

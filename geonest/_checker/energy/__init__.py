@@ -1,0 +1,1 @@
+"""The energy in ball arithmetic, and the proof that a formula is strictly convex."""

@@ -81,7 +81,7 @@ def _factors(f: Sum) -> tuple[Product, Fraction]:
 def _multiply(*functions: Sum) -> Sum:
     if not all(functions):
         return _ZERO
-    products, coefficients = zip(*map(_factors, functions))
+    products, coefficients = zip(*map(_factors, functions), strict=True)
     return _term(Fraction(math.prod(coefficients)), itertools.chain(*products))
 
 
@@ -202,8 +202,8 @@ def derivative(f: Sum) -> Sum:
     parts = []
     for product, c in f:
         for base, exponent in product:
-            lowered = _multiply(_term(c, [*product, (base, _number(-1))], False), exponent)
-            parts.append(_distribute(lowered, _base_derivative(*base)))
+            minus = _multiply(_term(c, [*product, (base, _number(-1))], False), exponent)
+            parts.append(_distribute(minus, _base_derivative(*base)))
             itself = base[1] if base[0] == _BRACKET else _atom(*base)
             logarithm = _number(1) if base[0] == _E else _atom(_LOG, itself)
             raised = _multiply(frozenset({(product, c)}), logarithm)

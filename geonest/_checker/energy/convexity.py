@@ -33,7 +33,7 @@ _TRIALS = [fmpq(k, 17) for k in range(1, 17)]
 _Programs = list[list[Step]]
 
 
-class Energy(Protocol):
+class CongestionFunction(Protocol):
     @property
     def is_convex(self) -> bool:
         """Whether f is proved convex and analytic on all of (0, 1)."""
@@ -52,7 +52,7 @@ class Energy(Protocol):
         """A ball that holds the limit of f or f' at 0, or one that is not finite."""
 
 
-class WeightedEntropy(NamedTuple):
+class EntropyFunction(NamedTuple):
     """w s log s, whose f' is taken to be w log s. That only shifts C."""
 
     weight: fmpq
@@ -77,7 +77,7 @@ class WeightedEntropy(NamedTuple):
         return arb.neg_inf() if order else arb(0)
 
 
-class NoEnergy:
+class ZeroFunction:
     """f = 0. The proofs need only that f is convex: masses are unique since the plan is."""
 
     is_convex = True
@@ -235,7 +235,7 @@ class Formula:
 formula_of = lru_cache(maxsize=32)(Formula)
 
 
-def energy_of(source: fmpq | str) -> Energy:
+def congestion_function(source: fmpq | str) -> CongestionFunction:
     if isinstance(source, str):
         return formula_of(source)
-    return WeightedEntropy(source) if source else NoEnergy()
+    return EntropyFunction(source) if source else ZeroFunction()

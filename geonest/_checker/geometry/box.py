@@ -1,4 +1,4 @@
-"""A population in a box."""
+"""A marginal in a box of any dimension: integrals of a polynomial over its cells."""
 
 import math
 from itertools import islice, product
@@ -9,22 +9,20 @@ from flint import arb, arb_mat, fmpq, fmpq_mat, fmpq_mpoly
 
 from ..arithmetic import (
     Affine,
+    affine_cost,
     difference,
     divisors,
     negated,
     polynomial_of,
-    price_of,
     ring_of,
     value_at,
 )
-from ..statement import Picture, Point, Triangles, require
-from .marginal import Flat, FlatTiling
+from ..statement import MeshData, PixelData, Point, require
+from .marginal import EuclideanDiagram, EuclideanMarginal
 from .nestedness import TRIALS, Skips
-from .polytopes import BoxClipper, Cuboid, Part, Polytope
+from .polytopes import BoxCell, BoxClipper, Cuboid, Polytope
 from .positivity import negative_point_in_box
 from .tiling import Facet, Images
-
-# Integrals of a polynomial over the cells of a box: rationals, or balls if that is quicker.
 
 
 def _under(polynomial: fmpq_mpoly, box: Cuboid, f: Affine, order: int = 0) -> fmpq:
@@ -48,7 +46,7 @@ def _under(polynomial: fmpq_mpoly, box: Cuboid, f: Affine, order: int = 0) -> fm
     if order:
         p = p.derivative(depth)
     total = fmpq(0)
-    for corner, signs in zip(box.corners(), product((1, -1), repeat=depth)):
+    for corner, signs in zip(box.corners(), product((1, -1), repeat=depth), strict=True):
         if (s := -value_at(f, corner)) > 0:
             total += math.prod(signs) * p(*corner, s)
     return total
@@ -56,7 +54,7 @@ def _under(polynomial: fmpq_mpoly, box: Cuboid, f: Affine, order: int = 0) -> fm
 
 def _over_simplices(
     polynomial: fmpq_mpoly, polytope: Polytope, face: int, normals: list[Point], exactly: bool
-) -> Any:
+) -> fmpq | arb:
     """The integral over a face, times the length of its normal if it has one.
 
     Over a simplex of n vertices, x^p integrates to p! H_p / (n - 1 + |p|)! times the determinant of
@@ -75,11 +73,11 @@ def _over_simplices(
             for k, lower in enumerate(quotients.values()):
                 for axis, place in lower:
                     series[k] += point[axis] * series[place]
-        sums = [total + h for total, h in zip(sums, series)]
+        sums = [total + h for total, h in zip(sums, series, strict=True)]
     rank = len(points[0]) - len(normals)
     return sum(
         coefficients[p] * math.prod(map(math.factorial, p)) / math.factorial(rank + sum(p)) * total
-        for p, total in zip(quotients, sums)
+        for p, total in zip(quotients, sums, strict=True)
         if p in coefficients
     )
 
@@ -88,7 +86,9 @@ class BoxDensity:
     def __init__(self, polynomial: fmpq_mpoly) -> None:
         self._polynomial = polynomial
 
-    def integral(self, cell: Part | None, factor: Any = None, exactly: bool = True) -> Any:
+    def integral(
+        self, cell: BoxCell | None, factor: fmpq_mpoly | None = None, exactly: bool = True
+    ) -> fmpq | arb:
         polynomial = self._polynomial if factor is None else self._polynomial * factor
         if cell is None:
             return fmpq(0)
@@ -100,7 +100,7 @@ class BoxDensity:
         beyond = sum(_under(polynomial, cell.box, negated(f)) for f in second)
         return _under(polynomial, cell.box, first) - beyond
 
-    def on_facet(self, cell: Part, label: int, normal: Point, exactly: bool) -> Any:
+    def on_facet(self, cell: BoxCell, label: int, normal: Point, exactly: bool) -> fmpq | arb:
         """The integral over a facet, divided by the length of its normal."""
         if cell.is_slab and label >= 0:
             return _under(self._polynomial, cell.box, cell.cuts[label], 1)
@@ -110,7 +110,7 @@ class BoxDensity:
 
 
 def integral_over(box: Cuboid, polynomial: fmpq_mpoly) -> fmpq:
-    for axis, (low, high) in enumerate(zip(*box)):
+    for axis, (low, high) in enumerate(zip(*box, strict=True)):
         antiderivative = polynomial.integral(axis)
         polynomial = antiderivative.subs({axis: high}) - antiderivative.subs({axis: low})
     return sum(polynomial.coeffs(), fmpq(0))
@@ -123,37 +123,41 @@ def mean_over(box: Cuboid, polynomial: fmpq_mpoly) -> fmpq:
 # A facet in a box that skips a cell, and stays when the potentials move a little.
 #
 # Take a short segment across it. If two sites win one end each, and no other comes close anywhere
-# between, then these two share a border.
+# between, then these two share a facet.
 
 
 def _across(facet: Facet, slack: fmpq) -> tuple[Point, Point]:
     """Across a facet: long beside the slack, and short beside a cell."""
     half_bits = (slack.q.bit_length() - slack.p.bit_length()) // 2
     length = fmpq(2) ** -half_bits / max(map(abs, facet.normal))
-    pairs = list(zip(facet.middle, facet.normal))
+    pairs = list(zip(facet.middle, facet.normal, strict=True))
     return tuple(x - length * n for x, n in pairs), tuple(x + length * n for x, n in pairs)
 
 
-def _costs(affine: list[Affine], copies: Images, point: Point) -> list[tuple[fmpq, int]]:
-    """Of each site, less a term that all share; and which copy has it."""
-    inside = copies.wrapped(point)
-    sites = range(len(affine) // copies.per_site)
-    return [min((value_at(affine[k], inside), k) for k in copies.of(i)) for i in sites]
+def _costs(affine: list[Affine], images: Images, point: Point) -> list[tuple[fmpq, int]]:
+    """Of each site, less a term that all share; and which image has it."""
+    inside = images.wrapped(point)
+    sites = range(len(affine) // images.per_site)
+    return [min((value_at(affine[k], inside), k) for k in images.of(i)) for i in sites]
 
 
-def _lasts(affine: list[Affine], copies: Images, facet: Facet, skips: Skips, slack: fmpq) -> bool:
+def _lasts(affine: list[Affine], images: Images, facet: Facet, skips: Skips, slack: fmpq) -> bool:
     start, stop = _across(facet, slack)
-    for point in map(copies.wrapped, (start, stop)):
-        if not all(low < x < high for low, x, high in zip(copies.low, point, copies.high)):
+    for point in map(images.wrapped, (start, stop)):
+        if not all(
+            low < x < high for low, x, high in zip(images.low, point, images.high, strict=True)
+        ):
             return False
-    before, after = _costs(affine, copies, start), _costs(affine, copies, stop)
-    (least, copy), (_, other) = min(before), min(after)
-    i, j = copy // copies.per_site, other // copies.per_site
-    # The copy that wins the start moves with the end, if that is wrapped.
-    shifts = [tuple(map(sub, point, copies.wrapped(point))) for point in (start, stop)]
-    moved = tuple(y + a - b for y, a, b in zip(copies.points[copy], *shifts))
-    change = difference(price_of(moved, "quadratic"), price_of(copies.points[copy], "quadratic"))
-    bar = value_at(affine[copy], copies.wrapped(stop)) + value_at(change, copies.wrapped(stop))
+    before, after = _costs(affine, images, start), _costs(affine, images, stop)
+    (least, image), (_, other) = min(before), min(after)
+    i, j = image // images.per_site, other // images.per_site
+    # The image that wins the start moves with the end, if that is wrapped.
+    shifts = [tuple(map(sub, point, images.wrapped(point))) for point in (start, stop)]
+    moved = tuple(y + a - b for y, a, b in zip(images.points[image], *shifts, strict=True))
+    change = difference(
+        affine_cost(moved, "quadratic"), affine_cost(images.points[image], "quadratic")
+    )
+    bar = value_at(affine[image], images.wrapped(stop)) + value_at(change, images.wrapped(stop))
     return (
         skips(min(i, j), max(i, j))
         and all(cost > least + slack for k, (cost, _) in enumerate(before) if k != i)
@@ -162,39 +166,43 @@ def _lasts(affine: list[Affine], copies: Images, facet: Facet, skips: Skips, sla
     )
 
 
-def has_lasting_facet(tiling: FlatTiling[Any], copies: Images, skips: Skips, slack: fmpq) -> bool:
-    clipper = tiling.clipper
-    count = copies.per_site
+def has_lasting_facet(
+    diagram: EuclideanDiagram[Any], images: Images, skips: Skips, slack: fmpq
+) -> bool:
+    clipper = diagram.clipper
+    count = images.per_site
 
     def is_hopeful(k: int, facet: Facet) -> bool:
-        if facet.beyond < 0:  # a border may lie on a periodic wall
-            return any(facet.normal[axis] for axis in copies.axes)
+        if facet.beyond < 0:  # a facet may lie on a periodic wall
+            return any(facet.normal[axis] for axis in images.axes)
         return skips(k // count, facet.beyond // count)
 
     def skips_any(k: int) -> bool:
-        return any(skips(k // count, j // count) for j in tiling.rivals[k])
+        return any(skips(k // count, j // count) for j in diagram.candidates[k])
 
-    present = [k for k, cell in enumerate(tiling.cells) if cell]
-    pieces = [*filter(skips_any, present), *(present if copies.axes else ())]
-    facets = (f for k in pieces for f in clipper.facets(tiling.cells[k]) if is_hopeful(k, f))
-    return any(_lasts(clipper.affine, copies, f, skips, slack) for f in islice(facets, TRIALS))
+    present = [k for k, cell in enumerate(diagram.cells) if cell]
+    pieces = [*filter(skips_any, present), *(present if images.axes else ())]
+    facets = (f for k in pieces for f in clipper.facets(diagram.cells[k]) if is_hopeful(k, f))
+    return any(_lasts(clipper.affine, images, f, skips, slack) for f in islice(facets, TRIALS))
 
 
-class BoxPopulation(Flat[Part | None]):
+class BoxMarginal(EuclideanMarginal[BoxCell | None]):
     def __init__(self, sites: list[Point], cost: str, terms: Any, box: Cuboid) -> None:
-        require(all(low < high for low, high in zip(*box)), "the domain has no volume")
-        require(not isinstance(terms, Picture | Triangles), "a density is planar")
+        require(all(low < high for low, high in zip(*box, strict=True)), "the domain has no volume")
+        require(not isinstance(terms, PixelData | MeshData), "a density is planar")
         polynomial = polynomial_of(terms, len(box.low))
         require(negative_point_in_box(polynomial, box) is None, "a density is negative")
         self._box = box
-        self._copies = Images(sites, (), *box)
-        super().__init__(sites, cost, BoxDensity(polynomial), Part(box, {}))
+        self._images = Images(sites, (), *box)
+        super().__init__(sites, cost, BoxDensity(polynomial), BoxCell(box, {}))
 
     def clipper(self, affine: list[Affine]) -> BoxClipper:
         return BoxClipper(self._box, affine)
 
-    def has_volume(self, cell: Part | None) -> bool:
+    def has_volume(self, cell: BoxCell | None) -> bool:
         return cell is not None
 
-    def has_shortcut(self, tiling: FlatTiling[Part | None], skips: Skips, slack: fmpq) -> bool:
-        return has_lasting_facet(tiling, self._copies, skips, slack)
+    def has_skipping_facet(
+        self, diagram: EuclideanDiagram[BoxCell | None], skips: Skips, slack: fmpq
+    ) -> bool:
+        return has_lasting_facet(diagram, self._images, skips, slack)

@@ -1,6 +1,6 @@
-"""A box that wraps round: the cost is the least over all copies of a site, whole periods apart.
+"""A periodic box: the cost is the least over all images of a site, whole periods apart.
 
-A site's cell is the union of its copies' cells, in the plain diagram of all copies.
+A site's cell is the union of its images' cells, in the Euclidean diagram of all images.
 """
 
 from collections import defaultdict
@@ -13,94 +13,98 @@ from flint import arb, fmpq
 
 from ..statement import Point, require
 from .box import has_lasting_facet
-from .marginal import Flat, FlatTiling
+from .marginal import EuclideanDiagram, EuclideanMarginal
 from .nestedness import Skips
 from .tiling import Images
 
 
-class Torus:
-    def __init__(self, flat: Flat[Any], copies: Images) -> None:
-        require(flat.cost == "quadratic", "a periodic cost is not quadratic")
-        self._flat = flat
-        self._copies = copies
+class PeriodicMarginal:
+    def __init__(self, marginal: EuclideanMarginal[Any], images: Images) -> None:
+        require(marginal.cost == "quadratic", "a periodic cost is not quadratic")
+        self._marginal = marginal
+        self._images = images
 
-    def tiling(self, potentials: Sequence[fmpq], hints: Sequence[Iterable[int]]) -> "TorusTiling":
-        repeated = [v for v in potentials for _ in range(self._copies.per_site)]
-        return TorusTiling(self._flat.tiling(repeated, hints), self._copies)
+    def diagram(
+        self, potentials: Sequence[fmpq], hints: Sequence[Iterable[int]]
+    ) -> "PeriodicDiagram":
+        repeated = [v for v in potentials for _ in range(self._images.per_site)]
+        return PeriodicDiagram(self._marginal.diagram(repeated, hints), self._images)
 
     def dominated(
-        self, other: Self, goods: Iterable[int], rivals: list[int], lead: fmpq | int
+        self, other: Self, goods: Iterable[int], candidates: list[int], margin: fmpq | int
     ) -> list[int]:
-        """None is claimed: here a seller and a buyer do not act as one person between them."""
+        """None is claimed: here a seller and a buyer do not act as one point."""
         return []
 
 
-class TorusTiling:
-    def __init__(self, pieces: FlatTiling[Any], copies: Images) -> None:
-        self.pieces = pieces
-        self.copies = copies
-        self.hints = pieces.rivals
-        sites = range(len(pieces.cells) // copies.per_site)
-        self.masses = [sum((pieces.masses[k] for k in copies.of(i)), arb(0)) for i in sites]
-        self.rivals = [self._owners(i, self._present(i) or copies.of(i)) for i in sites]
+class PeriodicDiagram:
+    def __init__(self, unfolded: EuclideanDiagram[Any], images: Images) -> None:
+        self.unfolded = unfolded
+        self.images = images
+        self.hints = unfolded.candidates
+        sites = range(len(unfolded.cells) // images.per_site)
+        self.masses = [sum((unfolded.masses[k] for k in images.of(i)), arb(0)) for i in sites]
+        self.candidates = [self._owners(i, self._present(i) or images.of(i)) for i in sites]
 
     def _present(self, i: int) -> list[int]:
-        return [k for k in self.copies.of(i) if self.pieces.cells[k]]
+        return [k for k in self.images.of(i) if self.unfolded.cells[k]]
 
-    def _owners(self, i: int, copies: Iterable[int]) -> list[int]:
-        """The other sites that the rivals of these copies belong to."""
-        rivals = (rival for k in copies for rival in self.pieces.rivals[k])
-        return sorted({rival // self.copies.per_site for rival in rivals} - {i})
+    def _owners(self, i: int, images: Iterable[int]) -> list[int]:
+        """The other sites that the neighbours of these images belong to."""
+        candidates = (other for k in images for other in self.unfolded.candidates[k])
+        return sorted({other // self.images.per_site for other in candidates} - {i})
 
     def exact_mass(self, i: int) -> fmpq:
-        return sum(map(self.pieces.exact_mass, self.copies.of(i)), fmpq(0))
+        return sum(map(self.unfolded.exact_mass, self.images.of(i)), fmpq(0))
 
     def cost(self) -> arb:
-        return self.pieces.cost()
+        return self.unfolded.cost()
 
-    def outer_mass(self, i: int, lead: fmpq, rivals: Iterable[int] | None = None) -> arb:
-        """Its copies rise one at a time, so some people may count twice."""
+    def outer_mass(self, i: int, margin: fmpq, candidates: Iterable[int] | None = None) -> arb:
+        """Its images rise one at a time, so some mass may count twice."""
         others = None
-        if lead < 0:  # they fall together, and must not lose to each other
-            others = self._copies_of(set(self.rivals[i] if rivals is None else rivals) - {i})
-        elif rivals is not None:
-            others = self._copies_of([*rivals, i])
-        return sum((self.pieces.outer_mass(k, lead, others) for k in self.copies.of(i)), arb(0))
+        if margin < 0:  # they fall together, and must not lose to each other
+            others = self._images_of(
+                set(self.candidates[i] if candidates is None else candidates) - {i}
+            )
+        elif candidates is not None:
+            others = self._images_of([*candidates, i])
+        return sum((self.unfolded.outer_mass(k, margin, others) for k in self.images.of(i)), arb(0))
 
-    def _copies_of(self, sites: Iterable[int]) -> list[int]:
-        return [k for i in sites for k in self.copies.of(i)]
+    def _images_of(self, sites: Iterable[int]) -> list[int]:
+        return [k for i in sites for k in self.images.of(i)]
 
-    def contested(self, holder: int, rival: int, lead: fmpq) -> arb:
-        """In each piece, only what one copy would win."""
+    def mass_near_tie(self, owner: int, other: int, margin: fmpq) -> arb:
+        """In each image's cell, only what one other image would win."""
         total = arb(0)
-        for k in self._present(holder):
-            bites = (self.pieces.contested(k, other, lead) for other in self.copies.of(rival))
-            total += reduce(arb.max, bites)
+        for k in self._present(owner):
+            masses = (self.unfolded.mass_near_tie(k, j, margin) for j in self.images.of(other))
+            total += reduce(arb.max, masses)
         return total
 
-    def may_have_room(self, i: int, lead: fmpq) -> bool:
-        return any(self.pieces.may_have_room(k, lead) for k in self.copies.of(i))
+    def may_have_volume(self, i: int, margin: fmpq) -> bool:
+        return any(self.unfolded.may_have_volume(k, margin) for k in self.images.of(i))
 
     def _line_of(self, i: int, axis: int) -> tuple[int, Point]:
-        point = self.copies.points[self.copies.of(i)[0]]
+        point = self.images.points[self.images.of(i)[0]]
         return axis, point[:axis] + point[axis + 1 :]
 
     @cached_property
     def _lines(self) -> dict[tuple[int, Point], list[int]]:
         lines = defaultdict(list)
-        for i, axis in product(range(len(self.masses)), self.copies.axes):
+        for i, axis in product(range(len(self.masses)), self.images.axes):
             lines[self._line_of(i, axis)].append(i)
         return lines
 
     def near(self, i: int) -> set[int] | None:
-        """A border may lie on a wall, but only between sites in line across it."""
-        in_line = (j for axis in self.copies.axes for j in self._lines[self._line_of(i, axis)])
-        return {*self.rivals[i], *in_line} - {i} if self._present(i) else None
+        """A facet may lie on a wall, but only between sites in line across it."""
+        in_line = (j for axis in self.images.axes for j in self._lines[self._line_of(i, axis)])
+        return {*self.candidates[i], *in_line} - {i} if self._present(i) else None
 
-    def may_crowd(self, i: int, close: Iterable[int], slack: fmpq) -> bool:
-        own = [k for k in self.copies.of(i) if self.pieces.may_have_room(k, slack)]
-        choices = product(own, *map(self.copies.of, close))
-        return any(self.pieces.may_crowd(k, others, slack) for k, *others in choices)
+    def may_tie(self, i: int, close: Iterable[int], slack: fmpq) -> bool:
+        own = [k for k in self.images.of(i) if self.unfolded.may_have_volume(k, slack)]
+        choices = product(own, *map(self.images.of, close))
+        return any(self.unfolded.may_tie(k, others, slack) for k, *others in choices)
 
-    def has_shortcut(self, skips: Skips, slack: fmpq) -> bool:
-        return has_lasting_facet(self.pieces, self.copies, skips, slack)
+    def has_skipping_facet(self, skips: Skips, slack: fmpq) -> bool:
+        return has_lasting_facet(self.unfolded, self.images, skips, slack)

@@ -1,4 +1,4 @@
-"""A population in the plane. Cells tile the domain's convex hull; only integrals see the rest."""
+"""A marginal in the plane. Cells tile the domain's convex hull; only integrals see the rest."""
 
 import itertools
 import math
@@ -12,24 +12,24 @@ from typing import NamedTuple
 from flint import fmpq
 
 from ..arithmetic import Affine, difference, polynomial_of, to_float, value_at
-from ..statement import Picture, Point, Ring, Terms, Triangles, Unproved, require
-from .marginal import Flat, FlatTiling
+from ..statement import MeshData, PixelData, Point, Ring, Terms, Unproved, require
+from .marginal import EuclideanDiagram, EuclideanMarginal
 from .nestedness import TRIALS, Skips
 from .plane_integrals import (
     UNIFORM,
     Density,
-    PictureDensity,
-    Piece,
-    Pieces,
+    Element,
+    Elements,
+    ExactPixels,
     PolynomialDensity,
     integrate,
     mesh_density,
     on_triangles,
 )
 from .polygons import (
+    AffineCosts,
     Cell,
     PlaneClipper,
-    Scene,
     cell_of,
     convex_hull,
     edges,
@@ -68,7 +68,7 @@ def trapezoids(rings: Sequence[Ring]) -> list[Ring]:
             starts[min(a, b)].append(edge)
     active: list[_Edge] = []  # the edges that the line crosses, from below
     ceilings: dict[int, tuple[_Edge, fmpq]] = {}  # above each floor, and since which x
-    pieces: list[Ring] = []
+    elements: list[Ring] = []
     for x, column in groupby(sorted({p for ring in rings for p in ring}), itemgetter(0)):
         heights = [y for _, y in column]
         at = methodcaller("at", x)
@@ -78,7 +78,7 @@ def trapezoids(rings: Sequence[Ring]) -> list[Ring]:
                 if floor.number in ceilings:
                     ceiling, since = ceilings.pop(floor.number)
                     bottom = (since, floor.at(since)), (x, at(floor))
-                    pieces.append((*bottom, (x, at(ceiling)), (since, ceiling.at(since))))
+                    elements.append((*bottom, (x, at(ceiling)), (since, ceiling.at(since))))
             active[low:high] = sorted([e for e in active[low:high] if e.stop > x] + starts[x, y])
         for y in heights:  # check the edges that have become neighbours, and open trapezoids
             low, high = bisect_left(active, y, key=at), bisect_right(active, y, key=at)
@@ -89,14 +89,14 @@ def trapezoids(rings: Sequence[Ring]) -> list[Ring]:
                     raise Unproved(f"domain crosses itself beyond {[to_float(x), to_float(y)]}")
                 if lower.is_floor:
                     ceilings[lower.number] = upper, x
-    return pieces
+    return elements
 
 
-def confined(density: Density, rings: Sequence[Ring]) -> Pieces:
+def confined(density: Density, rings: Sequence[Ring]) -> Elements:
     """The density times the winding number of the rings.
 
     Cutting off every other corner of a ring leaves a ring half as long. So a ring is a signed
-    sum of triangles, most of them small, and a border crosses few.
+    sum of triangles, most of them small, and a facet crosses few.
     """
     points: list[Point] = []
     triangles: list[tuple[int, int, int]] = []
@@ -104,16 +104,17 @@ def confined(density: Density, rings: Sequence[Ring]) -> Pieces:
         left = list(range(len(points), len(points) + len(ring)))
         points += ring
         while len(left) > 2:
-            triangles += zip(left[::2], left[1::2], [*left[2::2], left[0]])
+            count = len(left)
+            triangles += ((left[k - 1], left[k], left[(k + 1) % count]) for k in range(1, count, 2))
             left = left[::2]
 
-    def piece(indices: list[int]) -> Piece:
+    def element(indices: list[int]) -> Element:
         corners = [points[k] for k in indices]
         if (area := turn(*corners)) < 0:
-            return Piece(corners[::-1], density, -1)
-        return Piece(corners if area else [], density)
+            return Element(corners[::-1], density, -1)
+        return Element(corners if area else [], density)
 
-    return on_triangles(points, triangles, piece)
+    return on_triangles(points, triangles, element)
 
 
 class Region:
@@ -135,38 +136,38 @@ class Region:
         """Of the part of a convex polygon within the hull that is in the domain."""
         return self._uniform.integral(polygon)
 
-    def require_nonnegative(self, data: Terms | Picture | Triangles) -> None:
-        if isinstance(data, Picture):
+    def require_nonnegative(self, data: Terms | PixelData | MeshData) -> None:
+        if isinstance(data, PixelData):
             left, bottom, right, top = data.extent
             holds = all(min(row.values()) >= 0 for row in data.rows if row)
             holds &= left < right and bottom < top
-        elif isinstance(data, Triangles):
+        elif isinstance(data, MeshData):
             holds = min(data.values) >= 0
         else:
-            pieces = filter(None, map(convex_hull, self._trapezoids))
-            holds = negative_point_in(polynomial_of(data), self.hull, pieces) is None
+            elements = filter(None, map(convex_hull, self._trapezoids))
+            holds = negative_point_in(polynomial_of(data), self.hull, elements) is None
         require(holds, "a density is negative")
 
 
 # An edge in the domain that skips a cell, and stays when the potentials move a little.
 
 
-def _lasts(scene: Scene, region: Region, i: int, j: int, point: Point, slack: fmpq) -> bool:
+def _lasts(costs: AffineCosts, region: Region, i: int, j: int, point: Point, slack: fmpq) -> bool:
     """Whether the edge between i and j stays within a small square round a point of it."""
-    a, b, _ = difference(scene.affine[i], scene.affine[j])
+    a, b, _ = difference(costs.affine[i], costs.affine[j])
     h = 2 * slack / (abs(a) + abs(b))
     x, y = point
     square = (x - h, y - h), (x + h, y - h), (x + h, y + h), (x - h, y + h)
-    if any(value_at(wall, p) > 0 for wall in walls(vertices(scene.domain)) for p in square):
+    if any(value_at(wall, p) > 0 for wall in walls(vertices(costs.domain)) for p in square):
         return False
-    bars = [(p, value_at(scene.affine[i], p) + slack) for p in square]
-    others = (f for k, f in enumerate(scene.affine) if k not in (i, j))
+    bars = [(p, value_at(costs.affine[i], p) + slack) for p in square]
+    others = (f for k, f in enumerate(costs.affine) if k not in (i, j))
     is_inside = region.area(cell_of(square)) == 4 * h * h
     return is_inside and all(value_at(f, p) > bar for f in others for p, bar in bars)
 
 
 def _points_on(a: Point, b: Point, rings: Sequence[Ring]) -> Iterator[Point]:
-    """Points of a segment, some of them in each stretch between its crossings with the rings."""
+    """Points of a segment, some of them in each interval between its crossings with the rings."""
     times = [fmpq(0), fmpq(1)]
     for p, q in (side for ring in rings for side in sides(ring)):
         if (turn(a, b, p) > 0) != (turn(a, b, q) > 0):
@@ -177,40 +178,42 @@ def _points_on(a: Point, b: Point, rings: Sequence[Ring]) -> Iterator[Point]:
 
 
 def has_lasting_edge(
-    scene: Scene, cells: list[Cell], region: Region, skips: Skips, slack: fmpq
+    costs: AffineCosts, cells: list[Cell], region: Region, skips: Skips, slack: fmpq
 ) -> bool:
-    shortcuts = [
+    skipping = [
         (i, j, a, b) for i, cell in enumerate(cells) for a, b, j in edges(cell) if skips(i, j)
     ]
-    shortcuts.sort(key=lambda edge: -math.dist(*([*map(to_float, end)] for end in edge[2:])))
+    skipping.sort(key=lambda edge: -math.dist(*([*map(to_float, end)] for end in edge[2:])))
     trials = (
-        _lasts(scene, region, i, j, point, slack)
-        for i, j, a, b in shortcuts
+        _lasts(costs, region, i, j, point, slack)
+        for i, j, a, b in skipping
         for point in _points_on(a, b, region.rings)
     )
     return any(itertools.islice(trials, TRIALS))
 
 
-def density_of(data: Terms | Picture | Triangles) -> Density:
-    if isinstance(data, Picture):
-        return PictureDensity(data)
-    return mesh_density(data) if isinstance(data, Triangles) else PolynomialDensity(data)
+def density_of(data: Terms | PixelData | MeshData) -> Density:
+    if isinstance(data, PixelData):
+        return ExactPixels(data)
+    return mesh_density(data) if isinstance(data, MeshData) else PolynomialDensity(data)
 
 
-class Plane(Flat[Cell]):
+class PlaneMarginal(EuclideanMarginal[Cell]):
     def __init__(
-        self, sites: list[Point], cost: str, data: Terms | Picture | Triangles, region: Region
+        self, sites: list[Point], cost: str, data: Terms | PixelData | MeshData, region: Region
     ) -> None:
         region.require_nonnegative(data)
         self._region = region
         super().__init__(sites, cost, region.confine(density_of(data)), cell_of(region.hull))
 
     def clipper(self, affine: list[Affine]) -> PlaneClipper:
-        return PlaneClipper(Scene(affine, cell_of(self._region.hull)))
+        return PlaneClipper(AffineCosts(affine, cell_of(self._region.hull)))
 
     def has_volume(self, cell: Cell) -> bool:
         return bool(cell and self._region.area(cell))
 
-    def has_shortcut(self, tiling: FlatTiling[Cell], skips: Skips, slack: fmpq) -> bool:
-        scene = Scene(tiling.clipper.affine, tiling.clipper.domain)
-        return has_lasting_edge(scene, tiling.cells, self._region, skips, slack)
+    def has_skipping_facet(
+        self, diagram: EuclideanDiagram[Cell], skips: Skips, slack: fmpq
+    ) -> bool:
+        costs = AffineCosts(diagram.clipper.affine, diagram.clipper.domain)
+        return has_lasting_edge(costs, diagram.cells, self._region, skips, slack)

@@ -1,4 +1,7 @@
-"""Integrals of polynomials, by Green's theorem. They are rationals, or balls if the inputs are."""
+"""Integrals over polygons, of a polynomial, of pixels, and of a sum over convex elements.
+
+They are rationals, or balls if the inputs are. Green's theorem turns each into one along edges.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
@@ -7,11 +10,11 @@ from itertools import accumulate, compress, pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from flint import arb, arb_poly, fmpq, fmpq_poly
+from flint import arb, arb_poly, fmpq, fmpq_mpoly, fmpq_poly
 from numpy.typing import NDArray
 
 from ..arithmetic import Affine, from_float, polynomial_of, ring_of, terms_of, to_float
-from ..statement import Picture, Point, Terms, Triangles, require
+from ..statement import MeshData, PixelData, Point, Terms, require
 from .polygons import WALL, Cell, cell_of, clip, edges, sides, turn, vertices, walls
 
 RING = ring_of(2)
@@ -20,7 +23,9 @@ UNIFORM: Terms = [(0, 0, fmpq(1))]
 
 
 class Density(Protocol):
-    def integral(self, cell: Cell, factor: Any = None, exactly: bool = True) -> Any:
+    def integral(
+        self, cell: Cell, factor: fmpq_mpoly | None = None, exactly: bool = True
+    ) -> fmpq | arb:
         """Of the density times a `factor` in `RING`. Unless `exactly`, it may be a ball."""
 
 
@@ -67,7 +72,9 @@ class PolynomialDensity:
     def _polynomial(self) -> Any:
         return polynomial_of(self.terms)
 
-    def integral(self, cell: Cell, factor: Any = None, exactly: bool = True) -> Any:
+    def integral(
+        self, cell: Cell, factor: fmpq_mpoly | None = None, exactly: bool = True
+    ) -> fmpq | arb:
         terms = self.terms if factor is None else terms_of(self._polynomial * factor)
         if exactly:
             return integrate(terms, vertices(cell))
@@ -75,10 +82,10 @@ class PolynomialDensity:
         return integrate([(p, q, arb(c)) for p, q, c in terms], corners, arb_poly)
 
 
-# Integrals of a picture, in time proportional to the number of pixels that a border crosses.
+# Integrals of a picture, in time proportional to the number of pixels that a facet crosses.
 #
 # Let G(u, w) be the integral of the integrand along the row, from the left up to u. By Green's
-# theorem, the integral over a cell is that of G dw round its border. In each pixel G is a
+# theorem, the integral over a cell is that of G dw round its facet. In each pixel G is a
 # polynomial, whose constant term is a running sum. Here (u, w) counts pixels from the top left.
 
 
@@ -89,8 +96,8 @@ def _crossings(start: fmpq, stop: fmpq, last: int) -> list[fmpq]:
     return [(k - start) / (stop - start) for k in range(first, end)]
 
 
-class PictureDensity:
-    def __init__(self, picture: Picture) -> None:
+class ExactPixels:
+    def __init__(self, picture: PixelData) -> None:
         self._left, bottom, right, self._top = picture.extent
         self._width = (right - self._left) / picture.columns  # of a pixel
         self._height = (self._top - bottom) / len(picture.rows)
@@ -121,13 +128,15 @@ class PictureDensity:
         stops = [a, *((a[0] + t * du, a[1] + t * dw) for t in sorted(times)), b]
         total = fmpq(0)
         for start, stop in pairwise(stops):
-            column, row = (int((x + y).floor()) // 2 for x, y in zip(start, stop))
+            column, row = (int((x + y).floor()) // 2 for x, y in zip(start, stop, strict=True))
             if 0 <= row < len(self._rows):
                 mean = segment_mean(self._antiderivative(row, column, factor), start, stop)
                 total += mean * (stop[1] - start[1])
         return total
 
-    def integral(self, cell: Cell, factor: Any = None, exactly: bool = True) -> Any:
+    def integral(
+        self, cell: Cell, factor: fmpq_mpoly | None = None, exactly: bool = True
+    ) -> fmpq | arb:
         place = self._left + self._width * X1, self._top - self._height * X2
         terms = terms_of(X1**0 if factor is None else factor.compose(*place))
         corners = [
@@ -139,11 +148,11 @@ class PictureDensity:
         return -total * self._width * self._height  # w runs downwards
 
 
-# A sum of densities on convex pieces, in a tree of boxes: a cell is cut only by those near it.
+# A sum of densities on convex elements, in a bounding-box tree: only near ones cut a cell.
 
 _BOX = -2  # the label of an edge that a box of the tree has cut
-_KEPT = 2**15  # pieces that are remembered, at a kilobyte each
-_LEAF = 512  # pieces: numpy sorts out so many at once as quickly as one is cut
+_KEPT = 2**15  # elements that are remembered, at a kilobyte each
+_LEAF = 512  # elements: numpy sorts out so many at once as quickly as one is cut
 # A wall's value at a corner has passed through five roundings of 2**-53 each.
 _ROUNDING = 2.0**-49
 _UNDERFLOW = 1e-250
@@ -151,14 +160,14 @@ _LARGEST = 1e70  # coordinate: times a slope that underflows, it stays below tha
 Found = tuple[int, list[Affine]]
 
 
-class Piece(NamedTuple):
+class Element(NamedTuple):
     corners: Sequence[Point]  # counterclockwise; none if it is flat
     density: Density
     sign: int = 1
 
 
 class Node:
-    """Some of the pieces, and a box that holds them all."""
+    """Some of the elements, and a box that holds them all."""
 
     def __init__(
         self, boxes: NDArray[Any], members: NDArray[Any], applied: Sequence[Affine] = ()
@@ -185,30 +194,30 @@ def _scaled(side: Affine) -> Affine:
     return side[0] / size, side[1] / size, side[2] / size
 
 
-class Pieces:
-    def __init__(self, corners: NDArray[Any], piece: Callable[[int], Piece]) -> None:
+class Elements:
+    def __init__(self, corners: NDArray[Any], element: Callable[[int], Element]) -> None:
         """`corners` are rounded to nearest, so a box one float wider holds the true ones."""
         require(np.abs(corners).max(initial=0) <= _LARGEST, "a coordinate is too large")
         low = np.nextafter(corners.min(axis=1), -np.inf)
         high = np.nextafter(corners.max(axis=1), np.inf)
         self._roots = [Node(np.hstack([low, high]), np.arange(len(low)))] if len(low) else []
         self._corners = corners
-        self.piece = lru_cache(maxsize=_KEPT)(piece)
-        self._piece_mass = cache(self._whole)
+        self.element = lru_cache(maxsize=_KEPT)(element)
+        self._element_mass = cache(self._whole)
 
     def _sorted_out(self, members: NDArray[Any], sides: list[Affine]) -> Iterator[Found]:
-        """Each piece that may meet a cell, with the sides of it that may cut the piece."""
+        """Each element that may meet a cell, with the sides of it that may cut the element."""
         a, b, c = np.array([list(map(to_float, side)) for side in sides]).T
         x, y = np.moveaxis(self._corners[members], 2, 0)[..., None]
         value = a * x + b * y + c
         error = _ROUNDING * (np.abs(a * x) + np.abs(b * y) + np.abs(c)) + _UNDERFLOW
         may_meet = ~(value > error).all(axis=1).any(axis=1)
         may_cut = ~(value < -error).all(axis=1)
-        for k, cuts in zip(members[may_meet].tolist(), may_cut[may_meet].tolist()):
+        for k, cuts in zip(members[may_meet].tolist(), may_cut[may_meet].tolist(), strict=True):
             yield k, list(compress(sides, cuts))
 
     def descend(self, cell: Cell) -> Iterator[Node | Found]:
-        """The nodes whose box the cell covers, and the other pieces near it."""
+        """The nodes whose box the cell covers, and the other elements near it."""
         waiting = [(root, cell) for root in self._roots]
         while waiting:
             node, part = waiting.pop()
@@ -224,20 +233,24 @@ class Pieces:
                     node.members, [_scaled(walls(side)[0]) for side in sides]
                 )
 
-    def _whole(self, k: int, factor: Any = None) -> fmpq:
-        corners, density, sign = self.piece(k)
+    def _whole(self, k: int, factor: fmpq_mpoly | None = None) -> fmpq:
+        corners, density, sign = self.element(k)
         return sign * density.integral(cell_of(corners), factor)
 
-    def _cut(self, k: int, sides: list[Affine], factor: Any, exactly: bool) -> Any:
+    def _cut(
+        self, k: int, sides: list[Affine], factor: fmpq_mpoly | None, exactly: bool
+    ) -> fmpq | arb:
         if not sides:
-            return self._piece_mass(k) if factor is None else self._whole(k, factor)
-        corners, density, sign = self.piece(k)
+            return self._element_mass(k) if factor is None else self._whole(k, factor)
+        corners, density, sign = self.element(k)
         part = cell_of(corners)
         for side in sides:
             part = clip(part, side, WALL)
         return sign * density.integral(part, factor, exactly) if part else fmpq(0)
 
-    def integral(self, cell: Cell, factor: Any = None, exactly: bool = True) -> Any:
+    def integral(
+        self, cell: Cell, factor: fmpq_mpoly | None = None, exactly: bool = True
+    ) -> fmpq | arb:
         parts = []
         for found in self.descend(cell_of(vertices(cell))):
             if not isinstance(found, Node):
@@ -246,34 +259,34 @@ class Pieces:
                 parts += (self._whole(k, factor) for k in found.members.tolist())
             else:
                 if found.mass is None:
-                    found.mass = sum(map(self._piece_mass, found.members.tolist()))
+                    found.mass = sum(map(self._element_mass, found.members.tolist()))
                 parts.append(found.mass)
         return sum(parts if exactly else map(arb, parts), fmpq(0))
 
 
 def on_triangles(
-    points: Sequence[Point], triangles: Any, piece: Callable[[list[int]], Piece]
-) -> Pieces:
-    """`piece` gets the three indices of a triangle."""
+    points: Sequence[Point], triangles: Any, element: Callable[[list[int]], Element]
+) -> Elements:
+    """`element` gets the three indices of a triangle."""
     floats = np.array([list(map(to_float, point)) for point in points])
     indices = np.array(triangles, dtype=int).reshape(-1, 3)
-    return Pieces(floats[indices], lambda k: piece(indices[k].tolist()))
+    return Elements(floats[indices], lambda k: element(indices[k].tolist()))
 
 
-def linear_piece(corners: list[Point], values: list[fmpq]) -> Piece:
+def linear_element(corners: list[Point], values: list[fmpq]) -> Element:
     """A triangle, and the linear function that has these values at its corners."""
     a, b, c = corners
     if (area := turn(a, b, c)) == 0:
-        return Piece([], PolynomialDensity([]))
+        return Element([], PolynomialDensity([]))
     to_b, to_c = values[1] - values[0], values[2] - values[0]
     dx = (to_b * (c[1] - a[1]) - to_c * (b[1] - a[1])) / area
     dy = (to_c * (b[0] - a[0]) - to_b * (c[0] - a[0])) / area
     linear = [(1, 0, dx), (0, 1, dy), (0, 0, values[0] - dx * a[0] - dy * a[1])]
-    return Piece(corners if area > 0 else corners[::-1], PolynomialDensity(linear))
+    return Element(corners if area > 0 else corners[::-1], PolynomialDensity(linear))
 
 
-def mesh_density(mesh: Triangles) -> Pieces:
-    def piece(indices: list[int]) -> Piece:
-        return linear_piece([mesh.points[k] for k in indices], [mesh.values[k] for k in indices])
+def mesh_density(mesh: MeshData) -> Elements:
+    def element(indices: list[int]) -> Element:
+        return linear_element([mesh.points[k] for k in indices], [mesh.values[k] for k in indices])
 
-    return on_triangles(mesh.points, mesh.triangles, piece)
+    return on_triangles(mesh.points, mesh.triangles, element)

@@ -1,4 +1,4 @@
-"""Polygons with rational corners."""
+"""Convex polygons with rational corners, cut by half-planes (Sutherland and Hodgman, 1974)."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from flint import fmpq, fmpz
 
-from ..arithmetic import Affine, difference, lowered, price_of
+from ..arithmetic import Affine, affine_cost, difference, minus
 from ..statement import Point, Ring
 from .tiling import Facet
 
@@ -28,12 +28,12 @@ def convex_hull(points: Iterable[Point]) -> Ring:
     ordered = sorted(points)
     hull = list[Point]()
     for half in (ordered, ordered[::-1]):
-        chain: list[Point] = []
+        path: list[Point] = []
         for point in half:
-            while len(chain) > 1 and turn(chain[-2], chain[-1], point) <= 0:
-                chain.pop()
-            chain.append(point)
-        hull += chain[:-1]
+            while len(path) > 1 and turn(path[-2], path[-1], point) <= 0:
+                path.pop()
+            path.append(point)
+        hull += path[:-1]
     return tuple(hull) if len(hull) > 2 else ()
 
 
@@ -43,7 +43,7 @@ def vertices(cell: Cell) -> list[Point]:
 
 def edges(cell: Cell) -> list[tuple[Point, Point, int]]:
     """Start, end and the site beyond."""
-    return [(a, b, beyond) for (a, beyond), (b, _) in zip(cell, cell[1:] + cell[:1])]
+    return [(a, b, beyond) for (a, beyond), (b, _) in zip(cell, cell[1:] + cell[:1], strict=True)]
 
 
 def cell_of(corners: Iterable[Point]) -> Cell:
@@ -78,7 +78,7 @@ def clip(cell: Cell, side: Affine, label: int) -> Cell:
     return kept
 
 
-# A cell, cut by some rivals. The work is in integers, which need no common factors removed.
+# A cell, cut by some candidates. The work is in integers, which need no common factors removed.
 #
 # A line (a, b, c) bounds a x + b y + c <= 0. A vertex (x, y, w), with w > 0, is (x / w, y / w).
 
@@ -89,27 +89,27 @@ Triple = tuple[Whole, Whole, Whole]
 _Polygon = list[tuple[Triple, Triple, int]]  # each vertex, with the line and label of its edge
 
 
-class Scene(NamedTuple):
+class AffineCosts(NamedTuple):
     """c(x, y_i) - v_i is `affine[i]` plus a term that all sites share."""
 
     affine: list[Affine]
     domain: Cell
 
 
-def scene_of(
+def affine_costs(
     sites: Sequence[Point], potentials: Sequence[fmpq], corners: Sequence[Point], cost: str
-) -> Scene:
-    affine = [lowered(price_of(site, cost), v) for site, v in zip(sites, potentials)]
-    return Scene(affine, cell_of(corners))
+) -> AffineCosts:
+    affine = [minus(affine_cost(site, cost), v) for site, v in zip(sites, potentials, strict=True)]
+    return AffineCosts(affine, cell_of(corners))
 
 
-def cell_against(scene: Scene, i: int, rivals: Iterable[int]) -> Cell:
-    """Where site i does at least as well as each rival. Of two copies, the lower index wins."""
-    cell = scene.domain
-    for j in rivals:
-        if not cell or (j < i and scene.affine[j] == scene.affine[i]):
+def cell_against(costs: AffineCosts, i: int, candidates: Iterable[int]) -> Cell:
+    """Where site i is as good as each candidate. Of two equal sites, the lower index wins."""
+    cell = costs.domain
+    for j in candidates:
+        if not cell or (j < i and costs.affine[j] == costs.affine[i]):
             return []
-        cell = clip(cell, difference(scene.affine[i], scene.affine[j]), j)
+        cell = clip(cell, difference(costs.affine[i], costs.affine[j]), j)
     return cell
 
 
@@ -134,7 +134,9 @@ def _clip(polygon: _Polygon, line: Triple, label: int) -> _Polygon:
     if max(values) <= 0:
         return polygon
     kept: _Polygon = []
-    for (vertex, edge, beyond), here, there in zip(polygon, values, values[1:] + values[:1]):
+    for (vertex, edge, beyond), here, there in zip(
+        polygon, values, values[1:] + values[:1], strict=True
+    ):
         if here < 0:
             kept.append((vertex, edge, beyond))
             if there >= 0:
@@ -147,14 +149,14 @@ def _clip(polygon: _Polygon, line: Triple, label: int) -> _Polygon:
 class PlaneClipper:
     """`cell_against` for distinct sites, many times faster."""
 
-    def __init__(self, scene: Scene) -> None:
-        self.affine, self.domain = scene
-        lines = [_in_integers(wall)[0] for wall in walls(vertices(scene.domain))]
-        # Most functions can share one denominator, and then a border is a plain difference.
+    def __init__(self, costs: AffineCosts) -> None:
+        self.affine, self.domain = costs
+        lines = [_in_integers(wall)[0] for wall in walls(vertices(costs.domain))]
+        # Most functions can share one denominator, and then a facet is a plain difference.
         unit = fmpz(1)
-        for _, _, c in scene.affine[:: len(scene.affine) // _SAMPLE + 1]:
+        for _, _, c in costs.affine[:: len(costs.affine) // _SAMPLE + 1]:
             unit = unit if unit > c.q**2 else unit.lcm(c.q)
-        self._affine = [_in_integers(function, unit) for function in scene.affine]
+        self._affine = [_in_integers(function, unit) for function in costs.affine]
         self._domain = [(_meet(lines[k - 1], line), line, ~k) for k, line in enumerate(lines)]
         # Where three sites or walls meet; wall k is ~k.
         self._known: dict[frozenset[int], Point] = {}
@@ -165,22 +167,22 @@ class PlaneClipper:
             return a - d, b - e, c - f
         return a * other - d * unit, b * other - e * unit, c * other - f * unit
 
-    def _cut(self, i: int, rivals: Iterable[int], lead: fmpq | int) -> _Polygon:
+    def _cut(self, i: int, candidates: Iterable[int], margin: fmpq | int) -> _Polygon:
         own = (a, b, c), unit = self._affine[i]
-        if lead:
-            p, q = int(fmpq(lead).p), int(fmpq(lead).q)
+        if margin:
+            p, q = int(fmpq(margin).p), int(fmpq(margin).q)
             own = (a * q, b * q, c * q - p * unit), unit * q
         polygon = self._domain
-        for j in rivals:
+        for j in candidates:
             if not (polygon := _clip(polygon, self._line(own, j), j)):
                 break
         return polygon
 
-    def cell(self, i: int, rivals: Iterable[int], lead: fmpq | int = 0) -> Cell:
-        polygon = self._cut(i, rivals, lead)
+    def cell(self, i: int, candidates: Iterable[int], margin: fmpq | int = 0) -> Cell:
+        polygon = self._cut(i, candidates, margin)
         cell = []
-        known = {} if lead else self._known
-        for (_, _, before), ((x, y, w), _, beyond) in zip(polygon[-1:] + polygon, polygon):
+        known = {} if margin else self._known
+        for (_, _, before), ((x, y, w), _, beyond) in pairwise(polygon[-1:] + polygon):
             if (point := known.get(meeting := frozenset((i, before, beyond)))) is None:
                 point = known[meeting] = fmpq(x, w), fmpq(y, w)
             cell.append((point, max(beyond, WALL)))

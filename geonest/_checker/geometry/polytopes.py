@@ -1,4 +1,4 @@
-"""A box, and what can be said of one or two half-spaces in it without finding any vertex."""
+"""Cells in a box: by linear programming duality if they are slabs, and else by their vertices."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from ..arithmetic import Affine, difference, lowered, negated, value_at
+from ..arithmetic import Affine, difference, minus, negated, value_at
 from ..statement import Point, Unproved
 from .tiling import Facet
 
@@ -20,13 +20,19 @@ class Cuboid(NamedTuple):
     high: Point
 
     def corners(self) -> Iterator[Point]:
-        return product(*zip(self.low, self.high))
+        return product(*zip(self.low, self.high, strict=True))
 
     def least(self, f: Affine) -> fmpq:
-        return sum((a * (low if a > 0 else high) for a, low, high in zip(f, *self)), f[-1])
+        return sum(
+            (a * (low if a > 0 else high) for a, low, high in zip(f[:-1], *self, strict=True)),
+            f[-1],
+        )
 
     def greatest(self, f: Affine) -> fmpq:
-        return sum((a * (high if a > 0 else low) for a, low, high in zip(f, *self)), f[-1])
+        return sum(
+            (a * (high if a > 0 else low) for a, low, high in zip(f[:-1], *self, strict=True)),
+            f[-1],
+        )
 
     def are_apart(self, f: Affine, g: Affine) -> bool:
         """Whether f and g, each of which changes sign in the box, are nowhere both negative.
@@ -34,8 +40,10 @@ class Cuboid(NamedTuple):
         By duality, some f + t g with t > 0 is then nowhere negative. Its least value is concave in
         t, and bends only where a slope changes sign.
         """
-        bends = (-a / b for a, b in zip(f[:-1], g) if a * b < 0)
-        return any(self.least(tuple(a + t * b for a, b in zip(f, g))) >= 0 for t in bends)
+        bends = (-a / b for a, b in zip(f[:-1], g[:-1], strict=True) if a * b < 0)
+        return any(
+            self.least(tuple(a + t * b for a, b in zip(f, g, strict=True))) >= 0 for t in bends
+        )
 
 
 # Convex polytopes by their vertices, in integers.
@@ -82,14 +90,14 @@ class Polytope:
         if min(values) >= 0:
             return None
         bit = 1 << len(self.labels)
-        rows = list(zip(self.vertices, self.tight, values))
+        rows = list(zip(self.vertices, self.tight, values, strict=True))
         vertices = [vertex for vertex, _, value in rows if value <= 0]
         tight = [planes if value else planes | bit for _, planes, value in rows if value <= 0]
         inside = [row for row in rows if row[2] < 0]
         outside = [row for row in rows if row[2] > 0]
         for (a, at_a, below), (b, at_b, above) in product(inside, outside):
             if (at_a & at_b).bit_count() >= len(plane) - 2 and self._is_edge(at_a & at_b):
-                crossing = [above * x - below * y for x, y in zip(a, b)]
+                crossing = [above * x - below * y for x, y in zip(a, b, strict=True)]
                 common = math.gcd(*crossing)
                 vertices.append(tuple(x // common for x in crossing))
                 tight.append(at_a & at_b | bit)
@@ -111,7 +119,11 @@ class Polytope:
             for plane in members(planes):
                 on_plane[plane] |= 1 << k
         largest = _largest(on_plane, self.whole)
-        return {label: face for label, face in zip(self.labels, on_plane) if face in largest}
+        return {
+            label: face
+            for label, face in zip(self.labels, on_plane, strict=True)
+            if face in largest
+        }
 
     def sides(self, face: int) -> set[int]:
         """The faces of one dimension less that bound a face."""
@@ -140,7 +152,7 @@ def polytope_of(box: Cuboid) -> Polytope:
 
 # Cells in a box.
 #
-# A *slab* has at most two borders, and they do not cross in the box. Nested cells are slabs, and
+# A *slab* has at most two facets, and they do not cross in the box. Nested cells are slabs, and
 # need no vertices: in six dimensions those would be hundreds.
 
 MOST_DIMENSIONS_SOLID = 3  # above that, only a few cells may be other than slabs
@@ -148,7 +160,7 @@ _MOST_WORK = 2 * 10**6  # pairs of vertices in those: some seconds
 
 
 class TooIntricate(Unproved):
-    """In a high dimension, the cells are far from nested. The borders towards two `sites` cross."""
+    """In a high dimension, the cells are far from nested. The facets towards two `sites` cross."""
 
     def __init__(self, sites: Iterable[int]) -> None:
         super().__init__("the cells are far from nested")
@@ -156,7 +168,7 @@ class TooIntricate(Unproved):
         self.sites = first, second
 
 
-class Part:
+class BoxCell:
     """Where none of the `cuts` is positive. Each of them is zero on a facet."""
 
     def __init__(
@@ -209,13 +221,13 @@ def _needed(box: Cuboid, cuts: Iterable[tuple[int, Affine]]) -> dict[int, Affine
 class BoxClipper:
     def __init__(self, box: Cuboid, affine: list[Affine]) -> None:
         self.affine = affine
-        self.domain: Part | None = Part(box, {})
+        self.domain: BoxCell | None = BoxCell(box, {})
         self._box = box
         self._work = 0
 
     def _solid(
         self, start: Polytope, cuts: dict[int, Affine], old: dict[int, Affine]
-    ) -> Part | None:
+    ) -> BoxCell | None:
         polytope: Polytope | None = start
         for label, f in cuts.items():
             if (polytope := polytope and polytope.clipped(f, label)) is None:
@@ -226,9 +238,9 @@ class BoxClipper:
                     raise TooIntricate(cuts)
         assert polytope is not None
         borders = {j: f for j, f in (old | cuts).items() if j in polytope.facets}
-        return Part(self._box, borders, polytope)
+        return BoxCell(self._box, borders, polytope)
 
-    def _cut(self, cell: Part | None, cuts: dict[int, Affine]) -> Part | None:
+    def _cut(self, cell: BoxCell | None, cuts: dict[int, Affine]) -> BoxCell | None:
         if cell is None:
             return None
         box = self._box
@@ -237,30 +249,30 @@ class BoxClipper:
         if (kept := _needed(box, (cell.cuts | cuts).items())) is None:
             return None
         if len(kept) < 2 or (len(kept) == 2 and box.are_apart(*map(negated, kept.values()))):
-            return Part(box, kept)
+            return BoxCell(box, kept)
         return self._solid(polytope_of(box), kept, {})
 
-    def cell(self, i: int, rivals: Iterable[int], lead: fmpq | int = 0) -> Part | None:
-        own = lowered(self.affine[i], lead)
-        return self._cut(self.domain, {j: difference(own, self.affine[j]) for j in rivals})
+    def cell(self, i: int, candidates: Iterable[int], margin: fmpq | int = 0) -> BoxCell | None:
+        own = minus(self.affine[i], margin)
+        return self._cut(self.domain, {j: difference(own, self.affine[j]) for j in candidates})
 
-    def within(self, cell: Part | None, sides: Iterable[Affine]) -> Part | None:
+    def within(self, cell: BoxCell | None, sides: Iterable[Affine]) -> BoxCell | None:
         """The new facets get labels that no site has."""
         return self._cut(cell, dict(enumerate(sides, start=len(self.affine))))
 
-    def around(self, cell: Part | None) -> set[int]:
+    def around(self, cell: BoxCell | None) -> set[int]:
         return set(cell.cuts if cell else ())
 
-    def facets(self, cell: Part | None) -> Iterator[Facet]:
+    def facets(self, cell: BoxCell | None) -> Iterator[Facet]:
         assert cell is not None
         for label, face in cell.polytope.facets.items():
             points = [cell.polytope.points[k] for k in members(face)]
-            middle = tuple(sum(x) / len(points) for x in zip(*points))
+            middle = tuple(sum(x) / len(points) for x in zip(*points, strict=True))
             axis, end = divmod(~label, 2)
             wall = tuple(fmpq((2 * end - 1) * (k == axis)) for k in range(len(middle)))
             yield Facet(label, middle, wall if label < 0 else cell.cuts[label][:-1])
 
-    def mismatches(self, cells: list[Part | None]) -> list[tuple[int, int]]:
+    def mismatches(self, cells: list[BoxCell | None]) -> list[tuple[int, int]]:
         def agree(i: int, j: int) -> bool:
             ours, theirs = cells[i], cells[j]
             if not (ours and theirs and i in theirs.cuts):
@@ -271,7 +283,7 @@ class BoxClipper:
             (i, j) for i, cell in enumerate(cells) for j in self.around(cell) if not agree(i, j)
         ]
 
-    def is_first(self, cell: Part | None) -> bool:
+    def is_first(self, cell: BoxCell | None) -> bool:
         """Whether it holds the lowest corner plus (t, t^2, t^3, ...), for a tiny t."""
         low = self._box.low
         zero = (0,) * (len(low) + 1)

@@ -75,7 +75,7 @@ def _bisect_triangles(
         fmpq_mat([[fmpq(comb(i, j), comb(size - 1, j)) for j in range(size)] for i in range(size)])
         for size in (m, n)
     )
-    xs, ys = zip(*polygon)
+    xs, ys = zip(*polygon, strict=True)
     boxes = deque([(min(xs), min(ys), max(xs) - min(xs), max(ys) - min(ys))])
     for _ in range(_MAX_BOXES):
         if not boxes:
@@ -101,7 +101,7 @@ def _bisect_triangles(
 def _decompose(polynomial: fmpq_mpoly, polygon: Sequence[Point]) -> Iterator[Point]:
     """The sure way: a point in each region between the zeros of a square-free polynomial.
 
-    Over a stretch of x1 on which no zero curve turns, meets another or meets a wall, every
+    Over a interval of x1 on which no zero curve turns, meets another or meets a wall, every
     vertical line crosses the same regions (a cylindrical algebraic decomposition).
     """
     turns = fmpq_poly([1])
@@ -127,8 +127,8 @@ def _decompose(polynomial: fmpq_mpoly, polygon: Sequence[Point]) -> Iterator[Poi
 # Decide exactly whether a polynomial is negative somewhere in a box of any dimension.
 #
 # Bounds on small boxes settle most. If they do not, the faces of the box are decided first. Any
-# negative region is then bounded and lies inside, so its shadow along an axis is bounded by zeros of
-# the discriminant; and so on, down to one variable.
+# negative region is then bounded and lies inside, so its projection along an axis is bounded by
+# zeros of the discriminant; and so on, down to one variable.
 
 _MOST_BOXES = 200
 _MOST_TRIALS = 2000  # for a negative point, once it is known that there is one
@@ -143,7 +143,7 @@ def _variables(polynomial: fmpq_mpoly) -> list[int]:
 
 def _on_unit_box(polynomial: fmpq_mpoly, low: Point, high: Point) -> fmpq_mpoly:
     gens = polynomial.context().gens()
-    return polynomial.compose(*(a + (b - a) * t for a, b, t in zip(low, high, gens)))
+    return polynomial.compose(*(a + (b - a) * t for a, b, t in zip(low, high, gens, strict=True)))
 
 
 def _least_bernstein_coefficient(polynomial: fmpq_mpoly) -> fmpq:
@@ -159,7 +159,7 @@ def _least_bernstein_coefficient(polynomial: fmpq_mpoly) -> fmpq:
 
 def _is_clear(polynomial: fmpq_mpoly, box: Cuboid, size: int) -> bool:
     """Whether a bound shows it to be nowhere negative. `size` is that of its Bernstein form."""
-    middle = tuple((a + b) / 2 for a, b in zip(*box))
+    middle = tuple((a + b) / 2 for a, b in zip(*box, strict=True))
     centred = _on_unit_box(polynomial, middle, box.high).terms()
     least = (
         c if not any(p) else -abs(c) if any(k % 2 for k in p) else min(c, 0) for p, c in centred
@@ -180,7 +180,7 @@ def _bisect_boxes(polynomial: fmpq_mpoly, box: Cuboid, most: int) -> tuple[bool,
         low, high = part
         if _is_clear(polynomial, part, size):
             continue
-        middle = tuple((a + b) / 2 for a, b in zip(low, high))
+        middle = tuple((a + b) / 2 for a, b in zip(low, high, strict=True))
         for point in (middle, *part.corners()):
             if polynomial(*point) < 0:
                 return True, point
@@ -212,7 +212,7 @@ def _closing_in(polynomial: fmpq_mpoly, negative: Point, positive: Point) -> Ite
     """Points on both sides of one of its zeros, and ever closer to it."""
     while True:
         yield from (negative, positive)
-        middle = tuple((2 * a + 3 * b) / 5 for a, b in zip(negative, positive))
+        middle = tuple((2 * a + 3 * b) / 5 for a, b in zip(negative, positive, strict=True))
         negative, positive = (middle, positive) if polynomial(*middle) < 0 else (negative, middle)
 
 
@@ -243,8 +243,8 @@ class _Search:
         """A negative point next to one of these, at which some other factor may vanish."""
         for k, point in enumerate(islice(points, _MOST_TRIALS)):
             steps = [fmpq(k and 1, 2**k * (k % (axis + 3) + 1)) for axis in range(len(point))]
-            aims = (a + (b - a) * 2 / (7 + k) for a, b in zip(*self._box))
-            moved = tuple(x + t * (aim - x) for x, t, aim in zip(point, steps, aims))
+            aims = (a + (b - a) * 2 / (7 + k) for a, b in zip(*self._box, strict=True))
+            moved = tuple(x + t * (aim - x) for x, t, aim in zip(point, steps, aims, strict=True))
             if polynomial(*moved) < 0:
                 return moved
         raise Unproved("a density is negative")
@@ -256,7 +256,7 @@ class _Search:
             return point
         sign, factors = polynomial.factor()
         for factor in (factor for factor, multiplicity in factors if multiplicity % 2):
-            middle = tuple((a + b) / 2 for a, b in zip(*self._box))
+            middle = tuple((a + b) / 2 for a, b in zip(*self._box, strict=True))
             likely = -1 if factor(*middle) < 0 else 1
             if (first := self._of_irreducible(likely * factor, most)) is None:
                 sign *= likely

@@ -1,9 +1,10 @@
 """Exact cells in linear time, from hints that need not be right.
 
-A cell cut by only some rivals contains the true cell. If every inner facet of these cells is also
-a facet of the cell beyond, they cover each point of the domain the same number of times. If just
-one holds a point next to the domain's first corner, that number is 1: they tile the domain, and
-so they are the true cells. Until both hold, cells that disagree swap rivals.
+A cell that is cut by only some other sites, its *candidates*, contains the true cell. If every
+inner facet of these cells is also a facet of the cell beyond, they cover each point of the domain
+the same number of times. If just one holds a point next to the domain's first corner, that number
+is 1: they tile the domain, and so they are the true cells. Until both hold, cells that disagree
+swap candidates.
 """
 
 from collections.abc import Iterable, Sequence
@@ -30,8 +31,8 @@ class Clipper(Protocol[Shape]):
     affine: list[Affine]
     domain: Shape
 
-    def cell(self, i: int, rivals: Iterable[int], lead: fmpq | int = 0) -> Shape:
-        """Where site i, its potential raised by `lead`, does at least as well as each rival."""
+    def cell(self, i: int, candidates: Iterable[int], margin: fmpq | int = 0) -> Shape:
+        """Where site i, its potential raised by `margin`, is as good as each candidate."""
 
     def within(self, cell: Shape, sides: Iterable[Affine]) -> Shape:
         """The part of a cell where none of these functions is positive."""
@@ -45,26 +46,26 @@ class Clipper(Protocol[Shape]):
         """Each (i, j) such that the facet of i towards j is no facet of j towards i."""
 
     def is_first(self, cell: Shape) -> bool:
-        """Whether it holds a certain point next to the first corner, which is on no border."""
+        """Whether it holds a certain point next to the first corner, which is on no facet."""
 
 
-def _living(sites: Iterable[int], cells: list[Shape], rivals: list[set[int]]) -> set[int]:
-    """These sites, with each that has no cell replaced by the rivals that took it."""
+def _with_cells(sites: Iterable[int], cells: list[Shape], candidates: list[set[int]]) -> set[int]:
+    """These sites, with each that has no cell replaced by the candidates that took it."""
     seen, waiting = set(sites), list(sites)
     while waiting:
         if not cells[k := waiting.pop()]:
-            waiting += rivals[k] - seen
-            seen |= rivals[k]
+            waiting += candidates[k] - seen
+            seen |= candidates[k]
     return {k for k in seen if cells[k]}
 
 
 def tile(
     clipper: Clipper[Shape], hints: Sequence[Iterable[int]]
 ) -> tuple[list[Shape], list[list[int]]]:
-    """The cells of distinct sites, and for each the rivals that suffice to cut it out."""
+    """The cells of distinct sites, and for each the candidates that suffice to cut it out."""
     n = len(clipper.affine)
-    rivals = [set(hint) - {i} for i, hint in enumerate(hints)]
-    cells = [clipper.cell(i, sorted(rivals[i])) for i in range(n)]
+    candidates = [set(hint) - {i} for i, hint in enumerate(hints)]
+    cells = [clipper.cell(i, sorted(candidates[i])) for i in range(n)]
     while True:
         firsts = (i for i, cell in enumerate(cells) if clipper.is_first(cell))
         faults = clipper.mismatches(cells) or list(pairwise(firsts))
@@ -74,23 +75,25 @@ def tile(
         for pair in faults:
             around = {j for k in pair for j in clipper.around(cells[k])}
             for k in filter(cells.__getitem__, pair):
-                more = _living(rivals[k] | around | set(pair), cells, rivals) - {k}
-                if more != rivals[k]:
-                    rivals[k] = more
+                more = _with_cells(candidates[k] | around | set(pair), cells, candidates) - {k}
+                if more != candidates[k]:
+                    candidates[k] = more
                     changed.add(k)
         if not changed:
             near = {k for pair in faults for k in pair}
             near |= {j for k in near for j in clipper.around(cells[k])}
             changed = {k for k in near if cells[k]}
             for k in changed:
-                rivals[k] = {j for j in range(n) if cells[j] and j != k}
+                candidates[k] = {j for j in range(n) if cells[j] and j != k}
         for k in changed:
-            cells[k] = clipper.cell(k, sorted(rivals[k]))
-    needed = [clipper.around(cell) if cell else own for cell, own in zip(cells, rivals)]
+            cells[k] = clipper.cell(k, sorted(candidates[k]))
+    needed = [
+        clipper.around(cell) if cell else own for cell, own in zip(cells, candidates, strict=True)
+    ]
     return cells, [sorted(sites) for sites in needed]
 
 
-# Copies of the sites, whole periods apart.
+# Periodic images of the sites, whole periods apart.
 #
 # Along each periodic axis only two can be the nearest to a point of the box.
 
@@ -98,9 +101,7 @@ _HALF = fmpq(1, 2)
 
 
 class Images(NamedTuple):
-    points: list[
-        Point
-    ]  # `per_site` in a row for each site; bit k tells the two along axes[k] apart
+    points: list[Point]  # `per_site` in a row for each site; bit k is the side along axes[k]
     axes: tuple[int, ...]
     low: Point
     high: Point
@@ -122,18 +123,18 @@ class Images(NamedTuple):
 
 
 def images_of(sites: list[Point], rings: list[Ring], axes: tuple[int, ...]) -> Images:
-    """The lower of two copies is within half a period of the lower wall."""
-    coordinates = list(zip(*(corner for ring in rings for corner in ring)))
+    """The lower of two images is within half a period of the lower wall."""
+    coordinates = list(zip(*(corner for ring in rings for corner in ring), strict=True))
     low, high = tuple(map(min, coordinates)), tuple(map(max, coordinates))
     points = []
     for site in sites:
-        copies = [site]
+        images = [site]
         for axis in axes:
             period = high[axis] - low[axis]
             require(period > 0, "a period is zero")
             lower = site[axis] - period * ((site[axis] - low[axis]) / period + _HALF).floor()
-            copies = [
-                (*y[:axis], x, *y[axis + 1 :]) for x in (lower, lower + period) for y in copies
+            images = [
+                (*y[:axis], x, *y[axis + 1 :]) for x in (lower, lower + period) for y in images
             ]
-        points += copies
+        points += images
     return Images(points, axes, low, high)

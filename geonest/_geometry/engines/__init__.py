@@ -1,0 +1,1 @@
+"""Three implementations of the public class `Diagram`: compiled, exact, and by Voro++."""

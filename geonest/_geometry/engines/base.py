@@ -76,7 +76,7 @@ class Engine(ABC):
         """In space: all vertices, and the faces of each convex piece."""
 
     @abstractmethod
-    def _borders(self) -> Edges:
+    def _facets(self) -> Edges:
         """With their lengths or areas. A pair may repeat, or meet only outside the domain."""
 
     @abstractmethod
@@ -99,7 +99,7 @@ class Engine(ABC):
 
     @cached_property
     def border_sizes(self) -> Floats:
-        tails, heads, sizes = self._borders()
+        tails, heads, sizes = self._facets()
         n = len(self.sites)
         known = self.neighbors[:, 0] * n + self.neighbors[:, 1]
         keys = np.minimum(tails, heads).astype(np.int64) * n + np.maximum(tails, heads)

@@ -1,4 +1,4 @@
-"""The compiled engine."""
+"""The engine in float64, on the diagrams that the solver uses."""
 
 from collections.abc import Iterator
 from functools import cache, cached_property
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._checker.arithmetic import from_float
-from ..._checker.geometry.polygons import WALL, Cell, cell_against, scene_of
+from ..._checker.geometry.polygons import WALL, Cell, affine_costs, cell_against
 from ..._numerics.exact import Numbers
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask
@@ -32,7 +32,7 @@ from .export import Piece, faces_by_cell, snapped
 # Floats decide wherever it makes no difference to grow or shrink the domain a little. The exact
 # engine decides the rest.
 
-_GRAZING = 1e-11  # of the width: a border that only crosses the coast loses less to a margin
+_GRAZING = 1e-11  # of the width: a facet that only crosses the boundary loses less to a margin
 
 
 class RestrictedDiagram:
@@ -65,10 +65,10 @@ class RestrictedDiagram:
         points = as_points(self._builder.sites[sites])
         potentials = self._potentials[sites].tolist()
         corners = self._builder.domain.rounded.corners
-        weighted = scene_of(
+        costs = affine_costs(
             points, list(map(from_float, potentials)), corners, self._builder.cost.name
         )
-        cell = cell_against(weighted, 0, range(1, len(sites)))
+        cell = cell_against(costs, 0, range(1, len(sites)))
         return [(point, WALL if k == WALL else sites[k]) for point, k in cell]
 
     @cached_property
@@ -77,23 +77,23 @@ class RestrictedDiagram:
         meet = (i < j) & self._surely
         for edge in np.flatnonzero((i < j) & self._maybe & ~meet):
             a, b = int(i[edge]), int(j[edge])
-            meet[edge] = bool(self._region.shared_stretches(a, cell(a), b, cell(b)))
+            meet[edge] = bool(self._region.shared_segments(a, cell(a), b, cell(b)))
         n = len(self._places)
         return np.column_stack(np.divmod(np.sort((i * n + j)[meet]), n))
 
     def neighbors(self) -> Ints:
         return self._pairs
 
-    def mended(self, borders: Edges, inland: Floats) -> Edges:
-        """Where a border runs along the coast, only stretches with land on both sides count.
+    def corrected(self, facets: Edges, interior: Floats) -> Edges:
+        """Where a facet runs along the boundary, only parts with the domain on both sides count.
 
-        `inland` has the length of each border in a slightly smaller domain.
+        `interior` has the length of each facet in a slightly smaller domain.
         """
-        tails, heads, lengths = borders
-        for k in np.flatnonzero(lengths - inland > _GRAZING * self._builder.domain.width):
+        tails, heads, lengths = facets
+        for k in np.flatnonzero(lengths - interior > _GRAZING * self._builder.domain.width):
             i, j = int(tails[k]), int(heads[k])
             lengths[k] = self._region.shared_length(i, self._exact_cell(i), j, self._exact_cell(j))
-        return borders
+        return facets
 
     def occupied(self) -> Mask:
         occupied = np.zeros(len(self._places), bool)
@@ -133,7 +133,7 @@ class CompiledEngine(Engine):
 
     def jacobian(self, density: Density) -> Any:
         matrix = self._cells.jacobian(self._measure(density))
-        if self.periodic:  # a pair may have several borders
+        if self.periodic:  # a pair may have several facets
             matrix.sum_duplicates()
         return matrix
 
@@ -144,7 +144,7 @@ class CompiledEngine(Engine):
         return self._cells.moments(self._measure(density)).costs()
 
     @cached_property
-    def _within(self) -> PowerDiagram[Any] | RestrictedDiagram:
+    def _restricted(self) -> PowerDiagram[Any] | RestrictedDiagram:
         if isinstance(cells := self._cells, PlaneDiagram) and not self.domain.is_convex:
             return RestrictedDiagram(cells.builder, self.potentials.floats, cells.cells)
         return cells
@@ -156,24 +156,24 @@ class CompiledEngine(Engine):
         return not self.domain.is_convex and is_path(self.neighbors, self.occupied)
 
     def _find_occupied(self) -> Mask:
-        return self._within.occupied()
+        return self._restricted.occupied()
 
     def _find_neighbors(self) -> Ints:
-        return self._within.neighbors()
+        return self._restricted.neighbors()
 
-    def _borders(self) -> Edges:
+    def _facets(self) -> Edges:
         uniform = self._measure(one(self.domain.dimension))
-        borders = Edges(*self._cells.pairs(), self._cells.sizes(uniform))
-        if isinstance(within := self._within, RestrictedDiagram):
-            return within.mended(borders, self._cells.sizes(uniform._replace(growth=-MARGIN)))
-        return borders
+        facets = Edges(*self._cells.pairs(), self._cells.sizes(uniform))
+        if isinstance(restricted := self._restricted, RestrictedDiagram):
+            return restricted.corrected(facets, self._cells.sizes(uniform._replace(growth=-MARGIN)))
+        return facets
 
     @cached_property
     def _pieces(self) -> tuple[Any, Ints]:
         """Convex cells with explicit facets, and the site of each."""
         cells: Any = self._cells
         if self.periodic:
-            return cells.pieces, cells.owners
+            return cells.unfolded, cells.owners
         if not isinstance(cells, ExplicitDiagram):
             cells = cells.builder.build_explicit(self.potentials.floats)
         return cells, np.arange(len(self.sites))
@@ -190,7 +190,9 @@ class CompiledEngine(Engine):
         pieces, owners = self._pieces
         box = pieces.builder.domain
         points = box.origin + box.scales * snapped(pieces.cells.vertices, 2 * self._tolerance)
-        return points, list(zip(owners[pieces.labels].tolist(), faces_by_cell(pieces.cells)))
+        return points, list(
+            zip(owners[pieces.labels].tolist(), faces_by_cell(pieces.cells), strict=True)
+        )
 
     def wrapped(self, points: Floats) -> Floats:
         """Into the box, along periodic axes."""
@@ -217,7 +219,7 @@ class CompiledEngine(Engine):
         pieces, owners = self._pieces
         box = pieces.builder.domain
         offsets, corners, _, _ = pieces.cells.faces
-        for piece, wall, face in zip(*pieces.wall_facets()):
+        for piece, wall, face in zip(*pieces.wall_facets(), strict=True):
             local = pieces.cells.vertices[corners[offsets[face] : offsets[face + 1]]]
             yield wall, owners[piece], box.origin + box.scales * local
 
@@ -226,12 +228,12 @@ class CompiledEngine(Engine):
         inside = self._holds(moved)
         moved = in_a_strip(moved)
         potentials = self.potentials.floats
-        holders = self._cells.locate(potentials, moved[inside])
-        if not (self.domain.is_convex or self.occupied[holders].all()):
-            # A cell of the hull may touch the coast from the sea. Without it, the land is the same.
+        owners = self._cells.locate(potentials, moved[inside])
+        if not (self.domain.is_convex or self.occupied[owners].all()):
+            # A cell of the hull may touch the domain from outside. Dropping it changes no other.
             chosen = np.flatnonzero(self.occupied)
             cells = self._cells.builder.restrict(chosen).build(potentials[chosen])
-            holders = chosen[cells.locate(potentials[chosen], moved[inside])]
+            owners = chosen[cells.locate(potentials[chosen], moved[inside])]
         found = np.full(len(points), -1)
-        found[inside] = holders
+        found[inside] = owners
         return found

@@ -36,9 +36,9 @@ def _repaired(cells: Any, faulty: Any, tolerance: float) -> Any:
     tree = shapely.STRtree(cells)
     near = np.unique(tree.query(faulty, "dwithin", tolerance)[1])
     around = np.unique(tree.query(cells[near], "dwithin", tolerance)[1])
-    mended = _cleaned(cells, near, tolerance)
-    if shapely.coverage_is_valid(mended[around], gap_width=2 * tolerance):
-        return mended
+    corrected = _cleaned(cells, near, tolerance)
+    if shapely.coverage_is_valid(corrected[around], gap_width=2 * tolerance):
+        return corrected
     return _cleaned(cells, np.flatnonzero(~shapely.is_empty(cells)), tolerance)
 
 

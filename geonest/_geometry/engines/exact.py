@@ -1,4 +1,4 @@
-"""The exact engine."""
+"""The engine in rationals, straight from the definition of a cell. It is the tests' reference."""
 
 import math
 from collections import defaultdict
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from ..._checker.arithmetic import displacements, lowered, price_of, to_float, value_at
+from ..._checker.arithmetic import affine_cost, displacements, minus, to_float, value_at
 from ..._checker.geometry.polygons import sides, turn, vertices
 from ..._checker.geometry.polytopes import TooIntricate
 from ..._checker.geometry.tiling import Images, images_of
@@ -35,38 +35,39 @@ def _fractions(values: Iterable[fmpq]) -> Any:
 
 
 class ExactEngine(Engine):
-    """Its cells are those of the sites' copies, one each unless the box is periodic."""
+    """Its cells are those of the sites' images, one each unless the box is periodic."""
 
     @cached_property
-    def _copies(self) -> Images:
+    def _images(self) -> Images:
         return images_of(list(map(tuple, self.sites.exact)), self.domain.rings, self.periodic)
 
     @cached_property
     def _plain(self) -> MeasuredCells:
-        copies = self._copies
-        heights = (v for v in self.potentials.exact for _ in range(copies.per_site))
+        images = self._images
+        heights = (v for v in self.potentials.exact for _ in range(images.per_site))
         affine = [
-            lowered(price_of(point, self.cost.name), v) for point, v in zip(copies.points, heights)
+            minus(affine_cost(point, self.cost.name), v)
+            for point, v in zip(images.points, heights, strict=True)
         ]
         try:
             clipper, cells = exact_cells(affine, self.domain)
         except TooIntricate as error:
             raise not_nested(*error.sites, self.domain.dimension) from None
         return MeasuredCells(
-            exact_measure(one(self.domain.dimension), self.domain), clipper, cells, copies
+            exact_measure(one(self.domain.dimension), self.domain), clipper, cells, images
         )
 
-    def _survey(self, density: Density) -> MeasuredCells:
+    def _measured(self, density: Density) -> MeasuredCells:
         return self._plain._replace(measure=exact_measure(density, self.domain))
 
     def _integrals(self, density: Density, factor: Callable[[Point], Any]) -> list[fmpq]:
-        """Over each cell, of the density times a polynomial that depends on the copy."""
-        measure, _, cells, copies = self._survey(density)
+        """Over each cell, of the density times a polynomial that depends on the image."""
+        measure, _, cells, images = self._measured(density)
         return [
             sum(
                 (
-                    measure.integral(cells[k], factor(copies.points[k]))
-                    for k in copies.of(i)
+                    measure.integral(cells[k], factor(images.points[k]))
+                    for k in images.of(i)
                     if cells[k]
                 ),
                 fmpq(0),
@@ -79,7 +80,7 @@ class ExactEngine(Engine):
 
     def jacobian(self, density: Density) -> dict[tuple[int, int], Fraction]:
         entries: dict[tuple[int, int], fmpq] = defaultdict(fmpq)
-        for i, j, weight, _ in self._survey(density).borders():
+        for i, j, weight, _ in self._measured(density).facets():
             entries[i, j] = entries[j, i] = entries[i, j] - weight
             entries[i, i] += weight
             entries[j, j] += weight
@@ -89,7 +90,7 @@ class ExactEngine(Engine):
         masses = self._integrals(density, lambda _: None)
         centroids = np.full(self.sites.floats.shape, np.nan, dtype=object)
         for axis in range(self.domain.dimension):
-            moments = self._integrals(density, lambda copy: displacements(copy)[axis])  # noqa: B023
+            moments = self._integrals(density, lambda image: displacements(image)[axis])  # noqa: B023
             for i in (i for i, mass in enumerate(masses) if mass):
                 centroids[i, axis] = to_fraction(self.sites.at(i, axis) + moments[i] / masses[i])
         return centroids
@@ -107,7 +108,7 @@ class ExactEngine(Engine):
     def _find_occupied(self) -> Mask:
         holds = self._region.holds_some if self._region else bool
         occupied = np.zeros(len(self.sites), bool)
-        occupied[np.flatnonzero(list(map(holds, self._plain.cells))) // self._copies.per_site] = (
+        occupied[np.flatnonzero(list(map(holds, self._plain.cells))) // self._images.per_site] = (
             True
         )
         return occupied
@@ -118,18 +119,18 @@ class ExactEngine(Engine):
         if (region := self._region) is None:
             return [
                 (i, j, math.hypot(*(to_float(weight * n) for n in normal)))
-                for i, j, weight, normal in self._plain.borders()
+                for i, j, weight, normal in self._plain.facets()
             ]
         pairs = [(i, j) for i, cell in enumerate(cells) for _, j in cell if i < j]
-        shared = ((i, j) for i, j in pairs if region.shared_stretches(i, cells[i], j, cells[j]))
+        shared = ((i, j) for i, j in pairs if region.shared_segments(i, cells[i], j, cells[j]))
         return [(i, j, region.shared_length(i, cells[i], j, cells[j])) for i, j in shared]
 
-    def _borders(self) -> Edges:
+    def _facets(self) -> Edges:
         tails, heads, sizes = np.reshape(self._sized, (-1, 3)).T
         return Edges(tails.astype(np.int64), heads.astype(np.int64), sizes)
 
     def _find_neighbors(self) -> Ints:
-        return sorted_pairs(*self._borders()[:2], len(self.sites))
+        return sorted_pairs(*self._facets()[:2], len(self.sites))
 
     def _snapped(self, points: Floats) -> Floats:
         return snapped(points, self._tolerance * np.ptp(self.domain.bounds, axis=0))
@@ -137,33 +138,36 @@ class ExactEngine(Engine):
     def outlines(self) -> Outlines:
         cells = self._plain.cells
         points = as_floats(point for cell in cells for point in vertices(cell))
-        labels = np.arange(len(cells)) // self._copies.per_site
+        labels = np.arange(len(cells)) // self._images.per_site
         return Outlines(self._snapped(points), np.cumsum([0, *map(len, cells)]), labels)
 
     def _surfaces(self) -> tuple[Floats, list[Piece]]:
-        _, clipper, cells, copies = self._plain
+        _, clipper, cells, images = self._plain
         points: list[list[float]] = []
         pieces = []
         for k, cell in enumerate(cells):
             if cell:
                 faces = [[len(points) + i for i in face] for face in exact_faces(clipper, cell)]
-                pieces.append((k // copies.per_site, faces))
+                pieces.append((k // images.per_site, faces))
                 points += (list(map(to_float, point)) for point in cell.polytope.points)
         return self._snapped(np.array(points)), pieces
 
     def _holds(self, point: Point) -> bool:
         if isinstance(self.domain, Box):
-            return all(a <= x <= b for a, x, b in zip(self.domain.low, point, self.domain.high))
+            return all(
+                a <= x <= b
+                for a, x, b in zip(self.domain.low, point, self.domain.high, strict=True)
+            )
         rings = self.domain.pieces()
         return any(all(turn(a, b, point) >= 0 for a, b in sides(ring)) for ring in rings)
 
     def locate(self, points: Numbers) -> Ints:
-        copies, affine = self._copies, self._plain.clipper.affine
-        rivals = [k for i in np.flatnonzero(self.occupied).tolist() for k in copies.of(i)]
+        images, affine = self._images, self._plain.clipper.affine
+        neighbors = [k for i in np.flatnonzero(self.occupied).tolist() for k in images.of(i)]
 
-        def holder(point: Point) -> int:
-            if not self._holds(point := copies.wrapped(point)):
+        def owner(point: Point) -> int:
+            if not self._holds(point := images.wrapped(point)):
                 return -1
-            return min(rivals, key=lambda k: value_at(affine[k], point)) // copies.per_site
+            return min(neighbors, key=lambda k: value_at(affine[k], point)) // images.per_site
 
-        return np.array([holder(tuple(point)) for point in points.exact], dtype=np.int64)
+        return np.array([owner(tuple(point)) for point in points.exact], dtype=np.int64)

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, arb_poly, fmpq, fmpq_mpoly, fmpq_poly
 
-from ..._checker.arithmetic import Affine, difference, displacements, lowered, ring_of, to_float
+from ..._checker.arithmetic import Affine, difference, displacements, minus, ring_of, to_float
 from ..._checker.geometry.box import BoxDensity
 from ..._checker.geometry.plane_integrals import (
     UNIFORM,
+    Element,
+    Elements,
     Node,
-    Piece,
-    Pieces,
     PolynomialDensity,
     integrate,
     on_triangles,
@@ -22,9 +22,9 @@ from ..._checker.geometry.plane_integrals import (
 )
 from ..._checker.geometry.polygons import (
     WALL,
+    AffineCosts,
     Cell,
     PlaneClipper,
-    Scene,
     cell_against,
     cell_of,
     clip,
@@ -34,7 +34,7 @@ from ..._checker.geometry.polygons import (
     vertices,
     walls,
 )
-from ..._checker.geometry.polytopes import BoxClipper, Cuboid, Part
+from ..._checker.geometry.polytopes import BoxCell, BoxClipper, Cuboid
 from ..._checker.geometry.tiling import Clipper, Facet, Images, tile
 from ..._checker.statement import Point
 from ..cost import QUADRATIC, Cost
@@ -42,12 +42,12 @@ from ..density import ONE, Density, PiecewiseDensity, Polynomial, require_few_el
 from ..domain import Domain, Region
 
 
-def _cut(pieces: Pieces, cell: Cell, rim: bool) -> Iterator[tuple[Cell, Any]]:
-    """The part of the cell in each piece. With `rim`, those deep inside are left out."""
-    for found in pieces.descend(cell):
+def _cut(elements: Elements, cell: Cell, near_boundary: bool) -> Iterator[tuple[Cell, Any]]:
+    """The part of the cell in each element; with `near_boundary`, not in those deep inside."""
+    for found in elements.descend(cell):
         members, sides = (found.members, []) if isinstance(found, Node) else ([found[0]], found[1])
-        for k in members if sides or not rim else ():
-            corners, density, _ = pieces.piece(int(k))
+        for k in members if sides or not near_boundary else ():
+            corners, density, _ = elements.element(int(k))
             part = cell if sides and corners else cell_of(corners)
             for wall in (
                 walls(corners) if sides else ()
@@ -57,71 +57,73 @@ def _cut(pieces: Pieces, cell: Cell, rim: bool) -> Iterator[tuple[Cell, Any]]:
                 yield part, density
 
 
-def _triangles_of(domain: Region, density: PolynomialDensity) -> Pieces:
+def _triangles_of(domain: Region, density: PolynomialDensity) -> Elements:
     points, triangles = domain.triangles
 
-    def triangle(indices: list[int]) -> Piece:
+    def triangle(indices: list[int]) -> Element:
         corners = [points[k] for k in indices]
-        return Piece(corners if turn(*corners) > 0 else [], density)
+        return Element(corners if turn(*corners) > 0 else [], density)
 
     return on_triangles(points, triangles, triangle)
 
 
-def _patches_of(density: PiecewiseDensity) -> Pieces:
+def _elements_of(density: PiecewiseDensity) -> Elements:
     require_few_elements(density)
-    corners = density.patches()[0]
-    return Pieces(density.points()[corners], lambda k: density.exact_patch(corners[k].tolist()))
+    corners = density.elements()[0]
+    return Elements(density.points()[corners], lambda k: density.exact_element(corners[k].tolist()))
 
 
 class ExactMeasure:
-    """A density that is a polynomial on each piece of a layer; with no layer, on the whole hull."""
+    """A polynomial on each element of a layer; with no layer, on the whole hull."""
 
     def __init__(self, density: Density, domain: Region) -> None:
         self._polynomial = PolynomialDensity(
             UNIFORM if isinstance(density, PiecewiseDensity) else density.terms
         )
-        self._layers: list[Pieces] = []  # a cell is cut by each in turn; the last has the density
+        self._layers: list[Elements] = []  # a cell is cut by each in turn; the last has the density
         if not domain.is_convex:
             self._layers.append(_triangles_of(domain, self._polynomial))
         if isinstance(density, PiecewiseDensity):
-            self._layers.append(_patches_of(density))
+            self._layers.append(_elements_of(density))
 
     def _parts(self, cell: Cell) -> list[Cell]:
         """The cell, cut by all layers but the last."""
         if len(self._layers) < 2:
             return [cell]
-        return [part for part, _ in _cut(self._layers[0], cell, rim=False)]
+        return [part for part, _ in _cut(self._layers[0], cell, near_boundary=False)]
 
-    def fragments(self, cell: Cell, rim: bool = False) -> Iterator[tuple[Cell, PolynomialDensity]]:
-        """The cell in convex parts with one polynomial each; with `rim`, maybe not inner ones."""
+    def fragments(
+        self, cell: Cell, near_boundary: bool = False
+    ) -> Iterator[tuple[Cell, PolynomialDensity]]:
+        """The cell in convex parts with one polynomial each."""
         if self._layers:
             for part in self._parts(cell):
-                yield from _cut(self._layers[-1], part, rim)
+                yield from _cut(self._layers[-1], part, near_boundary)
         elif cell:
             yield cell, self._polynomial
 
-    def integral(self, cell: Cell, factor: Any = None) -> fmpq:
+    def integral(self, cell: Cell, factor: fmpq_mpoly | None = None) -> fmpq:
         """The integral of the density, times a polynomial `factor` if one is given."""
         density = self._layers[-1] if self._layers else self._polynomial
         return sum((density.integral(part, factor) for part in self._parts(cell)), fmpq(0))
 
-    def borders(self, cell: Cell) -> Iterator[tuple[Point, Point, int, PolynomialDensity]]:
-        """Each stretch of an edge to another cell, with the density on this cell's side."""
-        for part, density in self.fragments(cell, rim=True):
+    def facets(self, cell: Cell) -> Iterator[tuple[Point, Point, int, PolynomialDensity]]:
+        """Each part of an edge to another cell, with the density on this cell's side."""
+        for part, density in self.fragments(cell, near_boundary=True):
             yield from ((a, b, j, density) for a, b, j in edges(part) if j >= 0)
 
-    def couplings(
+    def facet_weights(
         self, affine: list[Affine], cells: list[Cell], exactly: bool = True
-    ) -> dict[tuple[int, int], Any]:
+    ) -> dict[tuple[int, int], fmpq | arb]:
         """-d m_i / d v_j for i < j. Where the density jumps across an edge, its mean counts."""
         weights: dict[tuple[int, int], fmpq] = defaultdict(fmpq)
         share = fmpq(1, 2) if self._layers else 1  # one polynomial is the same from both sides
         number = fmpq if exactly else arb
         slopes = [(number(a), number(b)) for a, b, _ in affine]
         for i, cell in enumerate(cells):
-            for a, b, j, density in self.borders(cell):
+            for a, b, j, density in self.facets(cell):
                 if i < j or self._layers:
-                    nx, ny = (x - y for x, y in zip(slopes[i], slopes[j]))
+                    nx, ny = (x - y for x, y in zip(slopes[i], slopes[j], strict=True))
                     a, b = ((number(x), number(y)) for x, y in (a, b))
                     ratio = (abs(b[0] - a[0]) + abs(b[1] - a[1])) / (abs(nx) + abs(ny))
                     mean = segment_mean(density.terms, a, b, fmpq_poly if exactly else arb_poly)
@@ -135,23 +137,23 @@ class ExactMeasure:
         marked = [
             (a, 0 if a[1 - along] == b[1 - along] == across else WALL) for a, b, _ in edges(cell)
         ]
-        stretches = self.borders(marked)
+        segments = self.facets(marked)
         return sum(
-            (abs(b[along] - a[along]) * segment_mean(f.terms, a, b) for a, b, _, f in stretches),
+            (abs(b[along] - a[along]) * segment_mean(f.terms, a, b) for a, b, _, f in segments),
             fmpq(0),
         )
 
-    def _peopled(self, cell: Cell, least: fmpq, rim: bool) -> list[Cell]:
-        fragments = self.fragments(cell, rim)
+    def _in_support(self, cell: Cell, least: fmpq, near_boundary: bool) -> list[Cell]:
+        fragments = self.fragments(cell, near_boundary)
         return [part for part, f in fragments if integrate(f.terms, vertices(part)) > least]
 
     def linked(self, cell: Cell, least: fmpq) -> set[int]:
         """The sites beyond the edges of its parts that have more than the `least` mass."""
-        return {j for part in self._peopled(cell, least, True) for _, j in part} - {WALL}
+        return {j for part in self._in_support(cell, least, True) for _, j in part} - {WALL}
 
-    def peopled_corners(self, cell: Cell, least: fmpq) -> list[Point]:
+    def support_corners(self, cell: Cell, least: fmpq) -> list[Point]:
         """Of the hull of those parts."""
-        parts = self._peopled(cell, least, False)
+        parts = self._in_support(cell, least, False)
         return list(convex_hull(point for part in parts for point in vertices(part)))
 
 
@@ -165,20 +167,20 @@ class ExactRegion(ExactMeasure):
         """Whether a convex polygon within the hull has area in the domain."""
         return any(self.fragments(polygon))
 
-    def shared_stretches(
+    def shared_segments(
         self, i: int, first: Cell, j: int, second: Cell
     ) -> list[tuple[Point, Point]]:
         """Of the edge between two cells, with the domain on both sides."""
         ours, theirs = (
-            [sorted((a, b)) for a, b, k, _ in self.borders(cell) if k == other]
+            [sorted((a, b)) for a, b, k, _ in self.facets(cell) if k == other]
             for cell, other in ((first, j), (second, i))
         )
         overlaps = ((max(a, c), min(b, d)) for a, b in ours for c, d in theirs)
         return sorted({(start, stop) for start, stop in overlaps if start < stop})
 
     def shared_length(self, i: int, first: Cell, j: int, second: Cell) -> float:
-        stretches = self.shared_stretches(i, first, j, second)
-        return math.fsum(math.hypot(*map(to_float, difference(a, b))) for a, b in stretches)
+        segments = self.shared_segments(i, first, j, second)
+        return math.fsum(math.hypot(*map(to_float, difference(a, b))) for a, b in segments)
 
 
 # A polynomial over rational cells in a box.
@@ -190,12 +192,12 @@ class ExactBoxMeasure:
     def __init__(self, density: Polynomial) -> None:
         self._density = BoxDensity(density.element)
 
-    def integral(self, cell: Part | None, factor: Any = None) -> fmpq:
+    def integral(self, cell: BoxCell | None, factor: fmpq_mpoly | None = None) -> fmpq:
         return self._density.integral(cell, factor)
 
-    def couplings(
-        self, affine: list[Affine], cells: list[Part | None], exactly: bool = True
-    ) -> dict[tuple[int, int], Any]:
+    def facet_weights(
+        self, affine: list[Affine], cells: list[BoxCell | None], exactly: bool = True
+    ) -> dict[tuple[int, int], fmpq | arb]:
         return {
             (i, j): self._density.on_facet(cell, j, f[:-1], exactly)
             for i, cell in enumerate(cells)
@@ -204,31 +206,26 @@ class ExactBoxMeasure:
             if i < j
         }
 
-    def on_wall(self, cell: Part, wall: Facet) -> fmpq:
+    def on_wall(self, cell: BoxCell, wall: Facet) -> fmpq:
         return self._density.on_facet(cell, wall.beyond, wall.normal, True)
 
-    def linked(self, cell: Part | None, least: fmpq) -> set[int]:
+    def linked(self, cell: BoxCell | None, least: fmpq) -> set[int]:
         return set(cell.cuts) if cell and self.integral(cell) > least else set()
 
-    def peopled_corners(self, cell: Part | None, least: fmpq) -> list[Point]:
+    def support_corners(self, cell: BoxCell | None, least: fmpq) -> list[Point]:
         return cell.polytope.points if cell and (not least or self.integral(cell) > least) else []
 
 
-# Cells in rational arithmetic, straight from the definition.
-
-
-def all_cells(weighted: Scene) -> list[Cell]:
+def all_cells(costs: AffineCosts) -> list[Cell]:
     """Every site against every other: quadratic time."""
-    everyone = range(len(weighted.affine))
-    cells = [
-        cell_against(weighted, i, sorted(everyone, key=lambda j: abs(j - i))) for i in everyone
-    ]
+    sites = range(len(costs.affine))
+    cells = [cell_against(costs, i, sorted(sites, key=lambda j: abs(j - i))) for i in sites]
     # An edge may have been cut by a site whose own cell is a mere segment: name the true owner.
-    owners = {(a, b): i for i in everyone for a, b, _ in edges(cells[i])}
+    owners = {(a, b): i for i in sites for a, b, _ in edges(cells[i])}
     return [[(a, owners.get((b, a), WALL)) for a, b, _ in edges(cell)] for cell in cells]
 
 
-def _in_a_box(clipper: BoxClipper) -> list[Part | None]:
+def _in_a_box(clipper: BoxClipper) -> list[BoxCell | None]:
     """Nested cells take linear time. Otherwise every site is cut by every other, nearest first."""
     n = len(clipper.affine)
     cells = [clipper.cell(i, [j for j in (i - 1, i + 1) if 0 <= j < n]) for i in range(n)]
@@ -236,7 +233,7 @@ def _in_a_box(clipper: BoxClipper) -> list[Part | None]:
         return cells
     slopes = np.array([list(map(to_float, f[:-1])) for f in clipper.affine])
     nearest = (np.argsort(np.square(slopes - own).sum(axis=1)).tolist() for own in slopes)
-    cells = [clipper.cell(i, rivals) for i, rivals in enumerate(nearest)]
+    cells = [clipper.cell(i, neighbors) for i, neighbors in enumerate(nearest)]
     # A facet may have been cut by a site whose own cell is flat: `tile` names the true owner.
     present = [i for i, cell in enumerate(cells) if cell]
     return tile(clipper, [clipper.around(cell) if cell else present for cell in cells])[0]
@@ -244,11 +241,11 @@ def _in_a_box(clipper: BoxClipper) -> list[Part | None]:
 
 def exact_cells(affine: list[Affine], domain: Domain) -> tuple[Clipper[Any], list[Any]]:
     if isinstance(domain, Region):
-        weighted = Scene(affine, cell_of(domain.corners))
-        return PlaneClipper(weighted), all_cells(weighted)
+        costs = AffineCosts(affine, cell_of(domain.corners))
+        return PlaneClipper(costs), all_cells(costs)
     firsts = {f: i for i, f in reversed(list(enumerate(affine)))}
-    # Of two copies the lower index wins, so the other is put out of the running.
-    affine = [lowered(f, -int(firsts[f] != i)) for i, f in enumerate(affine)]
+    # Of two equal sites the lower index wins, so the other is put out of the running.
+    affine = [minus(f, -int(firsts[f] != i)) for i, f in enumerate(affine)]
     clipper = BoxClipper(Cuboid(domain.low, domain.high), affine)
     return clipper, _in_a_box(clipper)
 
@@ -256,10 +253,10 @@ def exact_cells(affine: list[Affine], domain: Domain) -> tuple[Clipper[Any], lis
 def cost_polynomial(site: Point, cost: Cost) -> fmpq_mpoly:
     if cost == QUADRATIC:
         return sum(step**2 for step in displacements(site))
-    return -sum(x * y for x, y in zip(ring_of(len(site)).gens(), site))
+    return -sum(x * y for x, y in zip(ring_of(len(site)).gens(), site, strict=True))
 
 
-# Rational cells of any dimension, with a density, summed over the copies of each site.
+# Rational cells of any dimension, with a density, summed over the images of each site.
 
 AnyMeasure = ExactMeasure | ExactBoxMeasure
 
@@ -271,7 +268,7 @@ def exact_measure(density: Density, domain: Domain) -> AnyMeasure:
     return ExactBoxMeasure(density)
 
 
-class Border(NamedTuple):
+class WeightedFacet(NamedTuple):
     first: int  # a site
     second: int
     weight: Any  # the integral along it, over the length of the normal: -d m_first / d v_second
@@ -281,41 +278,41 @@ class Border(NamedTuple):
 class MeasuredCells(NamedTuple):
     measure: Any  # an `AnyMeasure` that goes with the cells
     clipper: Clipper[Any]
-    cells: list[Any]  # one for each copy
-    copies: Images
+    cells: list[Any]  # one for each image
+    images: Images
 
-    def _seams(self) -> Iterator[Border]:
-        """Borders that lie on a periodic wall. The copies that meet there are in line across it."""
-        copies = self.copies
+    def _periodic_facets(self) -> Iterator[WeightedFacet]:
+        """Facets that lie on a periodic wall. The images that meet there are in line across it."""
+        images = self.images
         facing = defaultdict(list)
         for k, cell in enumerate(self.cells):
             for facet in self.clipper.facets(cell) if cell else ():
                 for axis in (
-                    axis for axis in copies.axes if facet.beyond < 0 and facet.normal[axis]
+                    axis for axis in images.axes if facet.beyond < 0 and facet.normal[axis]
                 ):
-                    point = copies.points[k]
+                    point = images.points[k]
                     facing[axis, point[:axis] + point[axis + 1 :]].append(
                         (facet.middle[axis], k, facet)
                     )
         for (axis, _), facets in facing.items():
             (low, k, near), (high, other, far) = sorted(facets)
-            if k // copies.per_site != other // copies.per_site:
-                gap = 2 * (copies.points[k][axis] + (high - low) - copies.points[other][axis])
+            if k // images.per_site != other // images.per_site:
+                gap = 2 * (images.points[k][axis] + (high - low) - images.points[other][axis])
                 sides = (
                     self.measure.on_wall(self.cells[k], near),
                     self.measure.on_wall(self.cells[other], far),
                 )
-                yield Border(
-                    k // copies.per_site, other // copies.per_site, sum(sides) / (2 * gap), (gap,)
+                yield WeightedFacet(
+                    k // images.per_site, other // images.per_site, sum(sides) / (2 * gap), (gap,)
                 )
 
-    def borders(self, exactly: bool = True) -> Iterator[Border]:
+    def facets(self, exactly: bool = True) -> Iterator[WeightedFacet]:
         """Between different sites. On a torus, a pair may have several."""
         affine = self.clipper.affine
-        count = self.copies.per_site
-        for (k, other), weight in self.measure.couplings(affine, self.cells, exactly).items():
+        count = self.images.per_site
+        for (k, other), weight in self.measure.facet_weights(affine, self.cells, exactly).items():
             if k // count != other // count:
                 normal = difference(affine[k], affine[other])[:-1]
-                yield Border(k // count, other // count, weight, normal)
-        if self.copies.axes:
-            yield from self._seams()
+                yield WeightedFacet(k // count, other // count, weight, normal)
+        if self.images.axes:
+            yield from self._periodic_facets()

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq_mat
 
-from ..._checker.geometry.polytopes import Part, Polytope, members
+from ..._checker.geometry.polytopes import BoxCell, Polytope, members
 from ..._checker.geometry.tiling import Clipper
 from ..._checker.statement import Point
 from ..._util import Floats
@@ -64,7 +64,7 @@ def _loops(face: Face) -> Iterator[Face]:
 
 
 def _edges(face: Face) -> Iterator[tuple[int, int]]:
-    return zip(face, face[1:] + face[:1])
+    return zip(face, face[1:] + face[:1], strict=True)
 
 
 def _is_sphere(faces: list[Face]) -> bool:
@@ -134,6 +134,6 @@ def _ring(polytope: Polytope, face: int, normal: Point) -> list[int]:
     return ring if fmpq_mat([list(b - a), list(c - a), list(normal)]).det() > 0 else ring[::-1]
 
 
-def exact_faces(clipper: Clipper[Any], cell: Part) -> list[Face]:
+def exact_faces(clipper: Clipper[Any], cell: BoxCell) -> list[Face]:
     polytope = cell.polytope
     return [_ring(polytope, polytope.facets[f.beyond], f.normal) for f in clipper.facets(cell)]

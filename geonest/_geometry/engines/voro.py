@@ -50,7 +50,7 @@ def voro_polygons(cells: list[Any], domain: Region) -> Polygons:
     ring = (domain.ring - domain.origin) / domain.width
     walls = shapely.linestrings(np.stack([ring[:-1], ring[1:]], axis=1))
     hull = shapely.Polygon(ring)
-    corners, beyond = zip(*(_polygon(cell, hull, walls) for cell in cells))
+    corners, beyond = zip(*(_polygon(cell, hull, walls) for cell in cells), strict=True)
     local = domain.frame._replace(x=0.0, y=0.0).floats_to_local(
         domain.width * np.concatenate(corners)
     )
@@ -62,7 +62,9 @@ def voro_polygons(cells: list[Any], domain: Region) -> Polygons:
 def _below(ring: Floats, heights: Floats) -> Floats:
     """The part of a convex face where the heights are at most 0."""
     kept = []
-    for a, b, here, there in zip(ring, np.roll(ring, -1, axis=0), heights, np.roll(heights, -1)):
+    for a, b, here, there in zip(
+        ring, np.roll(ring, -1, axis=0), heights, np.roll(heights, -1), strict=True
+    ):
         if here <= TOLERANCE:
             kept.append(a)
         if min(here, there) < -TOLERANCE and max(here, there) > TOLERANCE:

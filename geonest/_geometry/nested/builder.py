@@ -1,12 +1,11 @@
 """Sites in a box of four or more dimensions, where only nested cells are supported.
 
 A segment from the first cell to the last crosses all the others. So the sites that win somewhere
-on it are tried as the chain, and the rest must then be hidden.
+on it are tried as the *members*, those with cells, and the rest must then be hidden.
 """
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from ..diagram import Thresholds
 from ..domain import unit_box
 from ..insertion import IncrementalDiagram
 from ..ordering import order_along
-from .diagram import BoxModel, NestedDiagram, diagram_if_nested, exact_cell, faults
+from .diagram import BoxModel, NestedDiagram, diagram_if_nested, exact_cell, failures
 from .hyperplanes import Planes, extremes, highest_blend, hyperplane, planes_of
 from .integrals import new_vector
 
@@ -66,8 +65,8 @@ def _lower_envelope(starts: Floats, falls: Floats, queue: Ints) -> int:
 
 
 @noinline
-def _best_blend(a: Any, r: float, b: Any, s: float, dimension: int) -> tuple[float, float]:
-    """The most that a site gains on the better of two rivals, and the first one's share in it."""
+def _best_blend(a: Floats, r: float, b: Floats, s: float, dimension: int) -> tuple[float, float]:
+    """The most that a site gains on the better of two others, and the first one's share in it."""
     best, share = r - extremes(a, dimension)[0], 1.0
     for k in range(-1, dimension):
         if k < 0 or a[k] * b[k] < 0:
@@ -79,10 +78,10 @@ def _best_blend(a: Any, r: float, b: Any, s: float, dimension: int) -> tuple[flo
 
 
 @kernel
-def _hide(
+def _find_thresholds(
     start: int, stop: int, planes: Planes, v: Floats, members: Ints, hidden: Ints, out: Thresholds
 ) -> None:
-    """A site's gain on the winner is concave, so bisection finds the border where it peaks."""
+    """A site's gain on the winner is concave, so bisection finds the facet where it peaks."""
     a, b = new_vector(), new_vector()
     dimension = len(planes.low)
     for row in range(start, stop):
@@ -135,46 +134,52 @@ class NestedBuilder(DiagramBuilder[BoxMeasure]):
         queue = np.lexsort((starts, falls)).astype(np.int32)
         return queue[: _lower_envelope(starts, falls, queue)]
 
-    def _hiding(self, v: Floats, members: Ints, hidden: Ints) -> Thresholds:
+    def _thresholds(self, v: Floats, members: Ints, hidden: Ints) -> Thresholds:
         """Each threshold errs on the low side. No solver asks where a site would appear."""
         unknown = np.empty((len(hidden), 0, self.sites.shape[1]))
-        rivals = np.empty((len(hidden), 2), np.int32)
-        out = Thresholds(np.empty(len(hidden)), rivals, np.empty(rivals.shape), unknown, unknown)
-        over_blocks(_hide, len(hidden), planes_of(self), v, members, hidden, out)
+        neighbors = np.empty((len(hidden), 2), np.int32)
+        out = Thresholds(
+            np.empty(len(hidden)), neighbors, np.empty(neighbors.shape), unknown, unknown
+        )
+        over_blocks(_find_thresholds, len(hidden), planes_of(self), v, members, hidden, out)
         return out
 
-    def _crowded_out(self, v: Floats, members: Ints, place: int) -> list[int]:
-        """Which of a faulty member and its neighbours have no cell. If none, the chain crosses."""
+    def _empty_near(self, v: Floats, members: Ints, place: int) -> list[int]:
+        """Which of a failing member and its neighbours have no cell. If none, facets cross."""
         near = range(max(place - 1, 0), min(place + 2, len(members)))
-        rivals = {k: members[max(k - 1, 0) : k + 2] for k in near}
-        empty = [k for k in near if not exact_cell(self, v, members[k], rivals[k])]
+        neighbors = {k: members[max(k - 1, 0) : k + 2] for k in near}
+        empty = [k for k in near if not exact_cell(self, v, members[k], neighbors[k])]
         if not empty:
-            raise self._not_nested(*rivals[place][[0, -1]])
+            raise self._not_nested(*neighbors[place][[0, -1]])
         return empty
 
-    def _without_faults(self, v: Floats, members: Ints) -> Ints:
+    def _without_failures(self, v: Floats, members: Ints) -> Ints:
         while empty := [
-            k for place in faults(self, v, members) for k in self._crowded_out(v, members, place)
+            k for place in failures(self, v, members) for k in self._empty_near(v, members, place)
         ]:
             members = np.delete(members, empty)
         return members
 
     def _missed(self, v: Floats, members: Ints) -> Iterator[tuple[int, int]]:
-        """The sites that have a cell beside this chain, each after the place where it belongs."""
+        """The other sites that have a cell, each after its place among the members."""
         hidden = np.setdiff1d(np.arange(len(v)), members)
-        thresholds_ = self._hiding(v, members, hidden)
+        found = self._thresholds(v, members, hidden)
         places = np.zeros(len(v), int)
         places[members] = np.arange(len(members))
-        is_doubtful = v[hidden] > thresholds_.values
+        is_doubtful = v[hidden] > found.values
         for site, k in zip(
-            hidden[is_doubtful].tolist(), places[thresholds_.neighbors[is_doubtful, 0]].tolist()
+            hidden[is_doubtful].tolist(),
+            places[found.neighbors[is_doubtful, 0]].tolist(),
+            strict=True,
         ):
-            rivals = members[max(k - 1, 0) : k + 3]
-            is_copy = (self.sites[rivals] == self.sites[site]).all(axis=1) & (v[rivals] == v[site])
-            if not is_copy.any() and (cell := exact_cell(self, v, site, rivals)):
+            neighbors = members[max(k - 1, 0) : k + 3]
+            is_duplicate = (self.sites[neighbors] == self.sites[site]).all(axis=1) & (
+                v[neighbors] == v[site]
+            )
+            if not is_duplicate.any() and (cell := exact_cell(self, v, site, neighbors)):
                 if not cell.is_slab:
-                    raise self._not_nested(*rivals[[min(cell.cuts) - 1, max(cell.cuts) - 1]])
-                before = len(cell.cuts) == 1 and rivals[min(cell.cuts) - 1] == members[0]
+                    raise self._not_nested(*neighbors[[min(cell.cuts) - 1, max(cell.cuts) - 1]])
+                before = len(cell.cuts) == 1 and neighbors[min(cell.cuts) - 1] == members[0]
                 yield max(k - 1, 0) + min(cell.cuts) - before, site
 
     def _members(self, potentials: Floats) -> Ints:
@@ -182,7 +187,7 @@ class NestedBuilder(DiagramBuilder[BoxMeasure]):
         order = self.line_order()
         members = self._likely_members(v, np.arange(len(v)) if order is None else np.argsort(order))
         for _ in range(_MOST_REPAIRS):
-            members = self._without_faults(v, members)
+            members = self._without_failures(v, members)
             if not (missed := dict(self._missed(v, members))):
                 return members
             members = np.insert(members, list(missed), list(missed.values()))
@@ -202,7 +207,7 @@ class NestedBuilder(DiagramBuilder[BoxMeasure]):
             members = present[self.restrict(present).build(potentials[present]).members]
         except NotNestedError as error:
             raise self._not_nested(*present[list(error.cells)]) from None
-        return self._hiding(frozen(potentials.view()), members, np.flatnonzero(excluded))
+        return self._thresholds(frozen(potentials.view()), members, np.flatnonzero(excluded))
 
     def incremental(
         self, measure: BoxMeasure, potentials: Floats, excluded: Mask

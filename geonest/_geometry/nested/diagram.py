@@ -1,22 +1,28 @@
 """Nested cells in a box, as a `PowerDiagram`. Each is the difference of two half-spaces."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from ..._checker.arithmetic import from_float, lowered, price_of
-from ..._checker.geometry.polytopes import BoxClipper, Part
+from ..._checker.arithmetic import affine_cost, from_float, minus
+from ..._checker.geometry.polytopes import BoxCell, BoxClipper
 from ..._numerics.jit import case, inline, kernel, noinline
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints, Mask, frozen
 from ..box_measure import BoxMeasure, Monomials
 from ..diagram import Moments, PowerDiagram
+from ..domain import Box
 from ..locate import advantage
-from .hyperplanes import Planes, border, extremes, highest_blend, hyperplane, planes_of
+from .hyperplanes import Planes, extremes, facet, highest_blend, hyperplane, planes_of
 from .integrals import integral_below, new_vector
 from .model import find_breaks, k_max, level_range, line, mass_above
+
+if TYPE_CHECKING:
+    from ..builder import DiagramBuilder
 
 # Whether a list of sites has nested cells in a box, none of them empty. The answer is exact.
 #
@@ -24,7 +30,7 @@ from .model import find_breaks, k_max, level_range, line, mass_above
 
 _ROUNDING = 2.0**-46  # of the terms of a margin
 _UNDERFLOW = 1e-280
-_BATCH = 64  # links that are tried first: they tell most diagrams from a chain
+_BATCH = 64  # members that are tried first: they tell most diagrams from a nested one
 
 FAILS, UNSURE, HOLDS = -1, 0, 1
 
@@ -36,7 +42,7 @@ def _verdict(margin: float, size: float) -> int:
 
 
 @noinline
-def _stay_apart(a: Any, r: float, b: Any, s: float, dimension: int) -> int:
+def _stay_apart(a: Floats, r: float, b: Floats, s: float, dimension: int) -> int:
     """Whether ``a . t <= r`` implies ``b . t < s``: so if some blend of the two shows it."""
     a_low, a_high = extremes(a, dimension)
     b_low, b_high = extremes(b, dimension)
@@ -51,16 +57,18 @@ def _stay_apart(a: Any, r: float, b: Any, s: float, dimension: int) -> int:
 
 
 @kernel
-def _judge(start: int, stop: int, planes: Planes, v: Floats, members: Ints, out: Ints) -> None:
-    """For each member: whether its borders both cut the box, in order, and do not meet in it."""
+def _test_members(
+    start: int, stop: int, planes: Planes, v: Floats, members: Ints, out: Ints
+) -> None:
+    """For each member: whether its facets both cut the box, in order, and do not meet in it."""
     a, b = new_vector(), new_vector()
     dimension = len(planes.low)
-    r = border(planes, v, members[max(start - 1, 0)], members[start], b)[0]
+    r = facet(planes, v, members[max(start - 1, 0)], members[start], b)[0]
     for k in range(start, stop):
         a, b = b, a
         out[k] = HOLDS
         if k + 1 < len(members):
-            s = border(planes, v, members[k], members[k + 1], b)[0]
+            s = facet(planes, v, members[k], members[k + 1], b)[0]
             lowest, highest = extremes(b, dimension)
             out[k] = _verdict(min(s - lowest, highest - s), abs(s) + highest - lowest)
             if k:
@@ -68,36 +76,45 @@ def _judge(start: int, stop: int, planes: Planes, v: Floats, members: Ints, out:
             r = s
 
 
-def exact_cell(builder: Any, potentials: Floats, site: int, rivals: Iterable[int]) -> Part | None:
-    """Its cuts are labelled from 1, in the order of the rivals."""
-    sites = [site, *rivals]
+def exact_cell(
+    builder: DiagramBuilder[BoxMeasure], potentials: Floats, site: int, neighbors: Iterable[int]
+) -> BoxCell | None:
+    """Its cuts are labelled from 1, in the order of the neighbours."""
+    sites = [site, *neighbors]
     points = (tuple(map(from_float, point)) for point in builder.sites[sites].tolist())
     heights = map(from_float, potentials[sites].tolist())
-    affine = [lowered(price_of(point, builder.cost.name), v) for point, v in zip(points, heights)]
-    return BoxClipper(builder.domain.rounded, affine).cell(0, range(1, len(sites)))
+    affine = [
+        minus(affine_cost(point, builder.cost.name), v)
+        for point, v in zip(points, heights, strict=True)
+    ]
+    return BoxClipper(cast(Box, builder.domain).rounded, affine).cell(0, range(1, len(sites)))
 
 
-def _is_a_slab(builder: Any, potentials: Floats, members: Ints, k: int) -> bool:
-    rivals = [members[j] for j in (k - 1, k + 1) if 0 <= j < len(members)]
-    cell = exact_cell(builder, potentials, members[k], rivals)
-    return cell is not None and cell.is_slab and len(cell.cuts) == len(rivals)
+def _is_a_slab(
+    builder: DiagramBuilder[BoxMeasure], potentials: Floats, members: Ints, k: int
+) -> bool:
+    neighbors = [members[j] for j in (k - 1, k + 1) if 0 <= j < len(members)]
+    cell = exact_cell(builder, potentials, members[k], neighbors)
+    return cell is not None and cell.is_slab and len(cell.cuts) == len(neighbors)
 
 
-def faults(builder: Any, potentials: Floats, members: Ints) -> Iterator[int]:
-    """The places of members at which the chain fails; if it fails at all, at least one."""
+def failures(
+    builder: DiagramBuilder[BoxMeasure], potentials: Floats, members: Ints
+) -> Iterator[int]:
+    """The places of members at which nestedness fails; if it fails at all, at least one."""
     verdicts = np.empty(len(members), np.int8)
     arguments = planes_of(builder), frozen(potentials.view()), members, verdicts
-    _judge(0, min(_BATCH, len(members)), *arguments)
+    _test_members(0, min(_BATCH, len(members)), *arguments)
     if len(members) > _BATCH:
         yield from np.flatnonzero(verdicts[:_BATCH] == FAILS).tolist()
-        over_blocks(_judge, len(members), *arguments)
+        over_blocks(_test_members, len(members), *arguments)
     yield from np.flatnonzero(verdicts == FAILS).tolist()
     for k in np.flatnonzero(verdicts == UNSURE).tolist():
         if not _is_a_slab(builder, potentials, members, k):
             yield k
 
 
-# A chain in a box. Its lines are hyperplanes, and k_max is a continuous knapsack problem.
+# The nested model in a box. Its lines are hyperplanes, and k_max is a continuous knapsack problem.
 
 
 class BoxModel(NamedTuple):
@@ -137,7 +154,7 @@ def _mass_above(model: BoxModel, i: int, level: float) -> tuple[float, float]:
 
 
 @noinline
-def _knapsack(gains: Any, costs: Any, budget: float, dimension: int) -> float:
+def _knapsack(gains: Floats, costs: Floats, budget: float, dimension: int) -> float:
     """The most ``gains . t`` on the unit box with ``costs . t <= budget``, if some t has that.
 
     By duality it is the least bound from any price of the budget; the best is 0, or makes an item
@@ -189,15 +206,15 @@ def _find_breaks(model: BoxModel, i: int, out: Floats) -> None:
         out[2 * corner + 1] = r + _knapsack(a, b, second, dimension)
 
 
-_BLOCK = 256  # borders
+_BLOCK = 256  # facets
 
 
 @kernel
 def _sides(start: int, stop: int, model: BoxModel, v: Floats, members: Ints, out: Floats) -> None:
-    """For each border the integral before it, as a pair of floats; its slope; and its zoom."""
+    """For each facet the integral before it, as a double-double; its slope; and its zoom."""
     a = new_vector()
     for k in range(start, stop):
-        r, out[k + 1, 3] = border(model.planes, v, members[k], members[k + 1], a)
+        r, out[k + 1, 3] = facet(model.planes, v, members[k], members[k + 1], a)
         (out[k + 1, 0], out[k + 1, 1]), out[k + 1, 2] = integral_below(model.monomials, a, r)
 
 
@@ -219,7 +236,9 @@ def _bisect(
 
 
 class NestedDiagram(PowerDiagram[BoxMeasure]):
-    def __init__(self, builder: Any, potentials: Floats, members: Ints) -> None:
+    def __init__(
+        self, builder: DiagramBuilder[BoxMeasure], potentials: Floats, members: Ints
+    ) -> None:
         """`members` are the sites that have a cell, in the order in which these lie."""
         self.builder = builder
         self.members = members
@@ -268,7 +287,7 @@ class NestedDiagram(PowerDiagram[BoxMeasure]):
     def occupied(self) -> Mask:
         return np.bincount(self.members, minlength=len(self.builder.sites)) > 0
 
-    def relabelled(self, builder: Any, labels: Ints) -> "NestedDiagram":
+    def relabelled(self, builder: DiagramBuilder[BoxMeasure], labels: Ints) -> NestedDiagram:
         potentials = np.empty(len(labels))
         potentials[labels] = self._potentials
         return NestedDiagram(builder, potentials, labels[self.members].astype(np.int32))
@@ -280,9 +299,11 @@ class NestedDiagram(PowerDiagram[BoxMeasure]):
         return at
 
 
-def diagram_if_nested(builder: Any, potentials: Floats) -> NestedDiagram | None:
+def diagram_if_nested(
+    builder: DiagramBuilder[BoxMeasure], potentials: Floats
+) -> NestedDiagram | None:
     """None unless every site has a cell, and they lie in site order."""
     members = np.arange(len(potentials), dtype=np.int32)
-    if next(faults(builder, potentials, members), None) is None:
+    if next(failures(builder, potentials, members), None) is None:
         return NestedDiagram(builder, potentials, members)
     return None

@@ -1,17 +1,23 @@
-"""The border between two sites in a box, in the coordinates t of the unit box.
+"""The facet between two sites in a box, in the coordinates t of the unit box.
 
 Site i beats site j where ``a . t <= r``. Here ``r - a . t`` is their cost gap, less a level.
 """
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..._numerics import dyadic
 from ..._numerics.double_double import DoubleDouble, add, multiply, scale, two_sum
 from ..._numerics.jit import inline, keep_small, noinline
 from ..._util import Floats
 
-_TINY = 2.0**-500  # sites that are closer have their border scaled up, clear of underflow
-_CANCELLATION = 2.0**-46  # the error of pair arithmetic, 2**-100, over that allowed in r
+if TYPE_CHECKING:
+    from ..box_measure import BoxMeasure
+    from ..builder import DiagramBuilder
+
+_TINY = 2.0**-500  # sites that are closer have their facet scaled up, clear of underflow
+_CANCELLATION = 2.0**-46  # the error of double-double arithmetic, 2**-100, over that allowed in r
 
 
 class Planes(NamedTuple):
@@ -21,7 +27,7 @@ class Planes(NamedTuple):
     widths: Floats
 
 
-def planes_of(builder: Any) -> Planes:
+def planes_of(builder: DiagramBuilder[BoxMeasure]) -> Planes:
     low, high = builder.domain.bounds
     return Planes(builder.sites, builder.cost.q, low.copy(), high - low)
 
@@ -43,7 +49,7 @@ def _exact_reach(planes: Planes, i: int, j: int, level: DoubleDouble, zoom: floa
 
 
 @noinline
-def _zoomed(planes: Planes, i: int, j: int, level: DoubleDouble, zoom: float, a: Any) -> float:
+def _zoomed(planes: Planes, i: int, j: int, level: DoubleDouble, zoom: float, a: Floats) -> float:
     sites, q, low, widths = planes
     r = -level[0], -level[1]
     size = abs(level[0])
@@ -60,14 +66,14 @@ def _zoomed(planes: Planes, i: int, j: int, level: DoubleDouble, zoom: float, a:
 
 
 @inline
-def hyperplane(planes: Planes, i: int, j: int, level: DoubleDouble, a: Any) -> float:
+def hyperplane(planes: Planes, i: int, j: int, level: DoubleDouble, a: Floats) -> float:
     """Writes a and returns r, each to within an ulp or two of the whole."""
     return _zoomed(planes, i, j, level, 1.0, a)
 
 
 @noinline
-def border(planes: Planes, potentials: Floats, i: int, j: int, a: Any) -> tuple[float, float]:
-    """The same for the border at these potentials; and a factor by which a and r are too large."""
+def facet(planes: Planes, potentials: Floats, i: int, j: int, a: Floats) -> tuple[float, float]:
+    """The same for the facet at these potentials; and a factor by which a and r are too large."""
     apart = 0.0
     for axis in range(len(planes.low)):
         apart += abs(planes.sites[j, axis] - planes.sites[i, axis])
@@ -77,7 +83,7 @@ def border(planes: Planes, potentials: Floats, i: int, j: int, a: Any) -> tuple[
 
 
 @inline
-def extremes(a: Any, dimension: int) -> tuple[float, float]:
+def extremes(a: Floats, dimension: int) -> tuple[float, float]:
     """Of a . t on the unit box."""
     lowest = highest = 0.0
     for axis in range(dimension):
@@ -86,7 +92,7 @@ def extremes(a: Any, dimension: int) -> tuple[float, float]:
 
 
 @inline
-def highest_blend(a: Any, first: float, b: Any, second: float, dimension: int) -> float:
+def highest_blend(a: Floats, first: float, b: Floats, second: float, dimension: int) -> float:
     """The greatest value of ``(first * a + second * b) . t`` on the unit box."""
     total = 0.0
     for axis in range(dimension):

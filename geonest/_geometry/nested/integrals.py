@@ -21,7 +21,7 @@ from ..._numerics.double_double import (
 )
 from ..._numerics.jit import inline, noinline
 from ..._numerics.runtime import stack_buffer, stack_buffer_like
-from ..._util import Floats
+from ..._util import Floats, Ints
 from ..box_measure import ORDERS, Monomials
 from ..domain import MAX_DIMENSION
 from .hyperplanes import extremes
@@ -38,9 +38,9 @@ _new_table = stack_buffer_like(_ROWS * ORDERS)
 class _Tree(NamedTuple):
     """Step k integrates along ``axes[k]``. Its depths are in units of the last step's entry."""
 
-    axes: Any
-    mirrored: Any  # 1 if t counts from the far end, so that the entry is positive
-    ratios: Any  # of each step's entry to the last one's
+    axes: Ints
+    mirrored: Ints  # 1 if t counts from the far end, so that the entry is positive
+    ratios: Floats  # of each step's entry to the last one's
     steps: int
     depth: float  # of the lowest corner
 
@@ -52,7 +52,7 @@ def _entry(table: Floats, axis: int, power: int, end: int, i: int, zero: Number)
 
 @inline
 def _find_tails(
-    f: Monomials, term: int, tree: _Tree, orders: Any, tails: Any, zero: Number
+    f: Monomials, term: int, tree: _Tree, orders: Ints, tails: Floats, zero: Number
 ) -> None:
     """Row k: the moments of the height below the highest corner, over the axes from step k on."""
     for i in range(orders[tree.steps] + 1):
@@ -71,7 +71,9 @@ def _find_tails(
 
 
 @inline
-def _whole_face(series: Any, tails: Any, k: int, order: int, spare: Number, zero: Number) -> Any:
+def _whole_face(
+    series: Floats, tails: Floats, k: int, order: int, spare: Number, zero: Number
+) -> Any:
     """The integral over a face whose highest corner is `spare` below the plane; and its slope."""
     value = slope = zero
     for j in range(order, -1, -1):
@@ -88,7 +90,7 @@ def _whole_face(series: Any, tails: Any, k: int, order: int, spare: Number, zero
 
 @inline
 def _by_parts(
-    f: Monomials, term: int, tree: _Tree, k: int, order: int, end: int, series: Any, zero: Number
+    f: Monomials, term: int, tree: _Tree, k: int, order: int, end: int, series: Floats, zero: Number
 ) -> None:
     """Row k has the coefficients of depth^m / m!. Write those at one end of step k in the next."""
     axis = tree.axes[k]
@@ -148,7 +150,7 @@ def _integrate(f: Monomials, tree: _Tree, zero: Number) -> tuple[DoubleDouble, f
 
 
 @noinline
-def integral_below(f: Monomials, a: Any, r: float) -> tuple[DoubleDouble, float]:
+def integral_below(f: Monomials, a: Floats, r: float) -> tuple[DoubleDouble, float]:
     """With its derivative in r. The lesser side is integrated, so a tiny part keeps its digits."""
     steps = f.powers.shape[1]
     axes, mirrored, ratios = _new_indices(), _new_indices(), new_vector()

@@ -1,7 +1,12 @@
-"""The mass on one side of the border between consecutive sites: all that a chain depends on.
+"""The nested model: the masses that the cells would have if they were nested.
 
-Line i at level k bounds ``{x : c(x, y_{i+1}) - c(x, y_i) >= k}``, the side of site i. Beyond the
-plane it is a hyperplane. `half_planes` and `half_spaces` each have a case of the functions below.
+Line i at level k bounds X(i, k) = {x : c(x, y_{i+1}) - c(x, y_i) >= k}, the side of site i. Beyond
+the plane it is a hyperplane. With k_i = v_{i+1} - v_i,
+
+    m_i = mu(X(i, k_i)) - mu(X(i - 1, k_{i-1})),
+
+whether or not the lines cross. So a mass may be negative, and the Jacobian is tridiagonal (Abdul
+Halim, Omarov and Pass). `PolygonModel` and `BoxModel` each have a case of the functions below.
 """
 
 from typing import Protocol
@@ -25,23 +30,17 @@ class NestedModel(Protocol):
         """How many the domain has."""
 
 
-# (chain, i): line i, as a `border` for the next two.
+# (model, i): line i, as a `facet` for the next two.
 line = generic("line", is_small=True)
-# (chain, border): the levels at which the side of site i is the whole domain, and nothing.
+# (model, facet): the levels at which the side of site i is the whole domain, and nothing.
 level_range = generic("level_range", is_small=True)
-# (chain, border, level): the mass on the side of site i, and how fast it falls as the level rises.
+# (model, facet, level): the mass on the side of site i, and how fast it falls as the level rises.
 mass_above = generic("mass_above")
-# (chain, i, level): the least of line i + 1's function on the side of site i; infinite if empty.
+# (model, i, level): the least of line i + 1's function on the side of site i; infinite if empty.
 k_max = generic("k_max")
-# (chain, i, out): twice for each corner, the level at which line i passes it, and that at which
+# (model, i, out): twice for each corner, the level at which line i passes it, and that at which
 # line i + 1 does so at its k_max.
 find_breaks = generic("find_breaks")
-
-
-# The masses and couplings that the cells would have if they were nested.
-#
-# Cell i is taken to be the side of line i less the side of line i - 1, whether or not these cross.
-# So a mass may be negative, and the Jacobian is tridiagonal.
 
 
 @kernel
@@ -60,7 +59,7 @@ def model_masses(models: list[NestedModel], potentials: list[Floats]) -> tuple[l
     above[0], above[n] = 0, 1
     weights = np.zeros(n - 1)
     masses = []
-    for model, v in zip(models, potentials):
+    for model, v in zip(models, potentials, strict=True):
         over_blocks(_sides, n - 1, model, v, above, weights)
         masses.append(above[1:] - above[:-1])
     indices = np.arange(n, dtype=np.int32)

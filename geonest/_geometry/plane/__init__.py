@@ -1,1 +1,1 @@
-"""The plane, compiled."""
+"""Power diagrams in the plane: `predicates`, `triangulation`, `cells`, and then `integrals`."""

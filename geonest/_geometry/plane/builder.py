@@ -23,12 +23,12 @@ from .triangulation import Triangulation, enclosing_triangles, triangulate
 
 # Potentials with no empty cell, on a polygon.
 
-_SMALL_SUPPORT = 1 / 4  # of the domain's box: aim at the people instead if they take up less
+_SMALL_SUPPORT = 1 / 4  # of the domain's box: a smaller support is the target instead
 
 
 def _ring_to_fill(domain: Region, measure: Measure) -> Floats:
     if isinstance(measure, PiecewiseMeasure):
-        left, bottom, right, top = np.clip(measure.patches.boxes[-1], -1, 1)
+        left, bottom, right, top = np.clip(measure.elements.boxes[-1], -1, 1)
         share = (right - left) * (top - bottom) / np.ptp(domain.local_ring, axis=0).prod()
         if share < _SMALL_SUPPORT:
             box = [[left, bottom], [right, bottom], [right, top], [left, top], [left, bottom]]
@@ -57,7 +57,7 @@ def rescaling_potentials(sites: Floats, cost: Cost, domain: Region, measure: Mea
     return AffineRescaling(centre, middle, factors).potentials(sites, cost)
 
 
-# On a long list of sites, the first few tell most diagrams from a chain at little cost.
+# On a long list of sites, the first few tell most diagrams from a nested one at little cost.
 _LONG = 1024
 _HEAD = 64
 _FEW = 10_000  # sites: among so few, the last steps of a solve seldom change a neighbour
@@ -80,15 +80,15 @@ class PlaneBuilder(TriangulationBuilder[Measure]):
         state = triangulate(weighted, self.rounds(excluded))
         return state, place_vertices(weighted, self.domain.frame, state)
 
-    def _strips(self, potentials: Floats, count: int) -> Polygons | None:
+    def _nested_polygons(self, potentials: Floats, count: int) -> Polygons | None:
         return nested_polygons(
             self.weighted(potentials, np.arange(count, dtype=np.int32)), self.domain
         )
 
     def build_nested(self, potentials: Floats) -> PlaneDiagram | None:
-        if len(potentials) > _LONG and self._strips(potentials, _HEAD) is None:
+        if len(potentials) > _LONG and self._nested_polygons(potentials, _HEAD) is None:
             return None
-        polygons = self._strips(potentials, len(potentials))
+        polygons = self._nested_polygons(potentials, len(potentials))
         return None if polygons is None else PlaneDiagram(self, Cells(polygons, None))
 
     def _polygons(self, potentials: Floats, excluded: Mask | None) -> tuple[Polygons, bool]:
@@ -123,11 +123,11 @@ class PlaneBuilder(TriangulationBuilder[Measure]):
         return np.column_stack([y, -x])
 
     def insertion(
-        self, measure: Measure, potentials: Floats, excluded: Mask, copies: int
+        self, measure: Measure, potentials: Floats, excluded: Mask, images: int
     ) -> PlaneInsertion:
         weighted = self.weighted(potentials, self.order)
         state = triangulate(weighted, self.rounds(excluded))
-        return plane_insertion(weighted, state, self.domain.frame, measure, copies)
+        return plane_insertion(weighted, state, self.domain.frame, measure, images)
 
     def initial_potentials(self, measure: Measure) -> Floats:
         return rescaling_potentials(self.sites, self.cost, self.domain, measure)

@@ -1,6 +1,11 @@
-"""Cells as flat arrays: what both constructions deliver and the integrals read."""
+"""Cells as polygons in flat arrays, dual to a regular triangulation; and point location in them.
 
-from typing import Any, NamedTuple
+Each triangle is a vertex, and the triangles round a site are its cell.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +17,9 @@ from ..domain import Frame
 from ..locate import advantage
 from .predicates import WeightedPoints, power_test, vertex
 from .triangulation import LIVE, STATE, TWIN, Triangulation, following, preceding
+
+if TYPE_CHECKING:
+    from .builder import PlaneBuilder
 
 
 class Polygons(NamedTuple):
@@ -26,7 +34,7 @@ class Polygons(NamedTuple):
     def size(self) -> int:
         return len(self.offsets) - 1
 
-    def between(self, start: int, stop: int) -> "Polygons":
+    def between(self, start: int, stop: int) -> Polygons:
         """A run of the polygons. `across` keeps the numbers of the whole."""
         if stop - start == self.size:
             return self
@@ -39,7 +47,7 @@ class Cells(NamedTuple):
     """Polygon k is the cell of site ``order[k]``."""
 
     polygons: Polygons
-    order: Ints | None  # None for a chain: nested, in site order, with no empty cell
+    order: Ints | None  # None if they are nested, in site order, with no empty cell
 
     def by_site(self, values: Floats) -> Floats:
         """Values given per polygon, in the order of the sites."""
@@ -53,7 +61,7 @@ class Cells(NamedTuple):
         """The site of each polygon."""
         return np.arange(self.polygons.size, dtype=np.int32) if self.order is None else self.order
 
-    def renumbered(self, labels: Ints) -> "Cells":
+    def renumbered(self, labels: Ints) -> Cells:
         """The same cells, with site k now called ``labels[k]``."""
         return self._replace(order=labels[self.labels()].astype(np.int32))
 
@@ -95,7 +103,7 @@ def _accumulate(counts: Ints, offsets: Ints) -> int:
 
 
 def blank_polygons(vertices: Floats, counts: Ints) -> Polygons:
-    """With room for so many edges each."""
+    """With memory for so many edges each."""
     offsets = np.empty(len(counts) + 1, np.int32)
     total = _accumulate(counts, offsets)
     return Polygons(vertices, offsets, np.empty(total, np.int32), np.empty(total, np.int32))
@@ -226,7 +234,7 @@ _FEW_EDGES = 16  # up to so many, trying all is quicker than bisecting
 _MARGIN = 1e-14  # more than the rounding error of a cross product in the local frame
 
 
-class _Seekers(NamedTuple):
+class _Queries(NamedTuple):
     points: Floats
     local: Floats
     margin: float
@@ -263,37 +271,46 @@ def _facing(cells: Polygons, p: int, point: tuple[float, float], margin: float) 
 
 @kernel
 def _walk(
-    start: int, stop: int, weighted: WeightedPoints, cells: Polygons, labels: Ints, seek: _Seekers
+    start: int,
+    stop: int,
+    weighted: WeightedPoints,
+    cells: Polygons,
+    labels: Ints,
+    queries: _Queries,
 ) -> None:
     for k in range(start, stop):
         p = -1
-        while p != seek.at[k]:
-            p = seek.at[k]
-            low, high = _facing(cells, p, (seek.local[k, 0], seek.local[k, 1]), seek.margin)
+        while p != queries.at[k]:
+            p = queries.at[k]
+            low, high = _facing(
+                cells, p, (queries.local[k, 0], queries.local[k, 1]), queries.margin
+            )
             for edge in range(low, high + 2):
                 if edge >= high:  # the first edge and the last
                     edge = cells.offsets[p] if edge == high else cells.offsets[p + 1] - 1
                 a = cells.across[edge]
                 sign = (
-                    advantage(weighted.points, weighted.lattice, weighted.q, p, a, seek.points[k])
+                    advantage(
+                        weighted.points, weighted.lattice, weighted.q, p, a, queries.points[k]
+                    )
                     if a >= 0
                     else 1
                 )
                 if sign < 0 or (sign == 0 and labels[a] < labels[p]):
-                    seek.at[k] = a
+                    queries.at[k] = a
                     break
 
 
 def locate_in_polygons(
-    builder: Any, potentials: Floats, cells: Cells, points: Floats, near: Ints
+    builder: PlaneBuilder, potentials: Floats, cells: Cells, points: Floats, near: Ints
 ) -> Ints:
     """The site whose cell holds each point of the domain, by a walk from the cell of a near one."""
     labels = cells.labels()
     frame = builder.domain.frame
     margin = _MARGIN * (1 + abs(frame.shear) * frame.width / frame.height)
     at = np.argsort(labels)[near]
-    seekers = _Seekers(points, frame.floats_to_local(points), margin, at)
+    queries = _Queries(points, frame.floats_to_local(points), margin, at)
     over_blocks(
-        _walk, len(points), builder.weighted(potentials, labels), cells.polygons, labels, seekers
+        _walk, len(points), builder.weighted(potentials, labels), cells.polygons, labels, queries
     )
     return labels.take(at)

@@ -1,7 +1,12 @@
-"""Polygons, as a `PowerDiagram`."""
+"""Polygons, as a `PowerDiagram`.
+
+w_ij = (integral of the density along the shared edge) / |grad (c_i - c_j)|
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -18,10 +23,12 @@ from .cells import Cells, Polygons, blank_polygons, corner, locate_in_polygons
 from .integrals import UNIT_INTEGRAND, PolynomialMeasure
 from .measure import Measure
 
-# d m_i / d v_j = -(integral of the density along the shared edge) / |grad (c_i - c_j)|.
+if TYPE_CHECKING:
+    from ..builder import DiagramBuilder
+    from .builder import PlaneBuilder
 
 
-class _Seen(NamedTuple):
+class _Geometry(NamedTuple):
     sites: Floats
     lattice: Lattice | None
     frame: Frame
@@ -29,9 +36,9 @@ class _Seen(NamedTuple):
 
 
 @kernel
-def _weigh(first: int, cells: Polygons, labels: Ints, seen: _Seen, means: Floats) -> None:
+def _weigh(first: int, cells: Polygons, labels: Ints, geometry: _Geometry, means: Floats) -> None:
     """Turn the mean density along each edge into -d m_i / d v_j."""
-    sites, lattice, frame, q = seen
+    sites, lattice, frame, q = geometry
     for k in range(len(cells.offsets) - 1):
         i = labels[first + k]
         edge = cells.offsets[k + 1] - 1
@@ -52,7 +59,7 @@ def _weigh(first: int, cells: Polygons, labels: Ints, seen: _Seen, means: Floats
 
 def _over_weighted_blocks(
     function: Callable[..., Any],
-    builder: Any,
+    builder: PlaneBuilder,
     cells: Cells,
     measure: Measure,
     means: Floats | None,
@@ -61,7 +68,7 @@ def _over_weighted_blocks(
     """``function(first, polygons, labels, weights, *more)``: a block's weights stay in cache."""
     labels = cells.labels()
     offsets = cells.polygons.offsets
-    seen = _Seen(builder.sites, builder.lattice, builder.domain.frame, builder.cost.q)
+    geometry = _Geometry(builder.sites, builder.lattice, builder.domain.frame, builder.cost.q)
 
     def on_block(start: int, stop: int) -> Any:
         block = cells.polygons.between(start, stop)
@@ -69,7 +76,7 @@ def _over_weighted_blocks(
             weights = measure.edge_means(block)
         else:
             weights = means[offsets[start] : offsets[stop]].copy()
-        _weigh(start, block, labels, seen, weights)
+        _weigh(start, block, labels, geometry, weights)
         return function(start, block, labels, weights, *more)
 
     return over_blocks(on_block, len(labels))
@@ -98,7 +105,7 @@ def _edges_of(first: int, cells: Polygons, labels: Ints, weights: Floats) -> Edg
     return Edges(tails.copy(), heads.copy(), weights.copy())  # many blocks, each half unused
 
 
-def laplacian(builder: Any, cells: Cells, measure: Measure, means: Floats | None) -> Edges:
+def laplacian(builder: PlaneBuilder, cells: Cells, measure: Measure, means: Floats | None) -> Edges:
     """The Jacobian of a density that is nowhere negative, as a graph on the sites."""
     return joined(_over_weighted_blocks(_edges_of, builder, cells, measure, means))
 
@@ -131,7 +138,7 @@ def _write_rows(
             columns[entry], values[entry] = i, diagonal
 
 
-def jacobian(builder: Any, cells: Cells, measure: Measure) -> Any:
+def jacobian(builder: PlaneBuilder, cells: Cells, measure: Measure) -> Any:
     from scipy.sparse import csr_array
 
     n = cells.polygons.size
@@ -146,17 +153,17 @@ def jacobian(builder: Any, cells: Cells, measure: Measure) -> Any:
     return matrix
 
 
-def edge_weights(builder: Any, cells: Cells, measure: Measure) -> Floats:
+def edge_weights(builder: PlaneBuilder, cells: Cells, measure: Measure) -> Floats:
     """For every edge of every cell."""
     blocks = _over_weighted_blocks(lambda *given: given[-1], builder, cells, measure, None)
     return np.concatenate(blocks)
 
 
-# Borders in a gap or a deep valley of the density, and how far they are from people.
+# Facets in a gap or a deep valley of the density, and how far they are from the mass behind them.
 
 
 def find_step_limits(
-    builder: Any, cells: Cells, measure: Measure, masses: Floats, edge_means: Floats
+    builder: PlaneBuilder, cells: Cells, measure: Measure, masses: Floats, edge_means: Floats
 ) -> StepLimits:
     polygons = cells.polygons
     labels = cells.labels()
@@ -164,8 +171,8 @@ def find_step_limits(
     held = masses[labels]
     areas = PolynomialMeasure(UNIT_INTEGRAND).masses(polygons)
     owners = np.repeat(np.arange(polygons.size), counts)
-    is_cliff = (polygons.across >= 0) & (LOW_DENSITY * edge_means * areas[owners] < held[owners])
-    edges = np.flatnonzero(is_cliff & (held[owners] > NEGLIGIBLE_MASS))
+    is_low = (polygons.across >= 0) & (LOW_DENSITY * edge_means * areas[owners] < held[owners])
+    edges = np.flatnonzero(is_low & (held[owners] > NEGLIGIBLE_MASS))
     owners = owners[edges]
 
     # Moments are costly, so only these cells get them.
@@ -178,11 +185,11 @@ def find_step_limits(
     inwards = first_corners - polygons.vertices[polygons.starts[edges]]
     inwards += moments[:, 1:3] / np.maximum(moments[:, :1], NEGLIGIBLE_MASS)
 
-    takers = labels[polygons.across[edges]]
-    holders = labels[owners]
-    apart = builder.between(takers, holders)
-    leads = builder.cost.slope * (builder.domain.frame.stretched(inwards) * apart).sum(axis=1)
-    return StepLimits(takers, holders, leads)
+    neighbors = labels[polygons.across[edges]]
+    owners = labels[owners]
+    apart = builder.between(neighbors, owners)
+    limits = builder.cost.slope * (builder.domain.frame.stretched(inwards) * apart).sum(axis=1)
+    return StepLimits(neighbors, owners, limits)
 
 
 _WALLS = np.array([2, 1, 3, 0])  # a rectangle's ring goes along the bottom first
@@ -190,7 +197,9 @@ _INSIDE = 1 - 2.0**-45  # takes an edge off the wall, where a picture may end or
 
 
 class PlaneDiagram(ExplicitDiagram[Measure]):
-    def __init__(self, builder: Any, cells: Cells) -> None:
+    builder: PlaneBuilder
+
+    def __init__(self, builder: PlaneBuilder, cells: Cells) -> None:
         self.builder = builder
         self.cells = cells
         self._means: tuple[Measure, Floats] | None = None
@@ -234,9 +243,7 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
         return sizes
 
     def laplacian(self, measure: Measure) -> Edges:
-        means = (
-            self._edge_means(measure) if measure.is_piecewise else None
-        )  # the cliffs need them too
+        means = self._edge_means(measure) if measure.is_piecewise else None  # for the limits too
         return laplacian(self.builder, self.cells, measure, means)
 
     def jacobian(self, measure: Measure) -> Any:
@@ -272,8 +279,8 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
     def is_nested(self) -> bool:
         return self.cells.is_nested()
 
-    def relabelled(self, builder: Any, labels: Ints) -> "PlaneDiagram":
-        return PlaneDiagram(builder, self.cells.renumbered(labels))
+    def relabelled(self, builder: DiagramBuilder[Measure], labels: Ints) -> PlaneDiagram:
+        return PlaneDiagram(cast("PlaneBuilder", builder), self.cells.renumbered(labels))
 
     def locate(self, potentials: Floats, points: Floats) -> Ints:
         near = near_cells(self, potentials, points)

@@ -1,4 +1,4 @@
-"""Many convex pieces in a tree of boxes, so that a shape meets only the pieces near it.
+"""Many convex elements in a bounding-box tree, so that a shape meets only the elements near it.
 
 A *shape* is a convex polygon or a segment, held in scratch memory as x0, y0, x1, y1, ...
 """
@@ -12,7 +12,7 @@ from ..._numerics.runtime import stack_buffer
 from ..._util import Floats, Ints, frozen
 from ..ordering import hilbert_order
 
-BRANCHES = 4  # consecutive pieces along a Hilbert curve come in squares of four
+BRANCHES = 4  # consecutive elements along a Hilbert curve come in squares of four
 MOST_CORNERS = 16  # of a shape before it is clipped
 # More than the rounding error of a cross product of points in the local frame.
 MARGIN = 1e-14
@@ -28,8 +28,8 @@ _OUTSIDE, _ASTRIDE, _INSIDE = range(3)  # a box, as seen from a shape
 Quadruple = tuple[float, float, float, float]
 
 
-class Pieces(NamedTuple):
-    """Nodes 0 to P - 1 are the pieces. Node P + k has the children ``below[k]:below[k + 1]``."""
+class Elements(NamedTuple):
+    """Nodes 0 to P - 1 are the elements. Node P + k has the children ``below[k]:below[k + 1]``."""
 
     points: Floats  # in the local frame
     corners: Ints  # (P, 3 or 4), counterclockwise
@@ -38,15 +38,15 @@ class Pieces(NamedTuple):
 
 
 def gathered(values: Floats, combine: np.ufunc) -> Floats:
-    """A value for each node, from those of the pieces."""
+    """A value for each node, from those of the elements."""
     levels = [values]
     while len(levels[-1]) > 1:
         levels.append(combine.reduceat(levels[-1], np.arange(0, len(levels[-1]), BRANCHES)))
     return np.concatenate(levels)
 
 
-def tree_of(points: Floats, corners: Ints) -> tuple[Pieces, Ints]:
-    """The pieces in a tree, and the order into which it has put them."""
+def tree_of(points: Floats, corners: Ints) -> tuple[Elements, Ints]:
+    """The elements in a tree, and the order into which it has put them."""
     low = high = points.take(corners[:, 0], axis=0)
     for column in corners.T[1:]:
         corner = points.take(column, axis=0)
@@ -62,24 +62,24 @@ def tree_of(points: Floats, corners: Ints) -> tuple[Pieces, Ints]:
         first = first + count
         count = len(below[-1])
     starts = np.concatenate([*below, [first]])
-    return Pieces(
+    return Elements(
         np.require(points, requirements=["C", "W"]), corners.take(order, axis=0), boxes, starts
     ), order
 
 
-# One piece with no sides.
-PLANE = Pieces(
+# One element with no sides.
+PLANE = Elements(
     np.zeros((0, 2)), np.zeros((1, 0), np.int32), np.array([[-9.0, -9, 9, 9]]), np.zeros(1, int)
 )
 
 
 @inline
-def begin(pieces: Pieces, search: Ints, shape: Floats, count: int) -> Quadruple:
+def begin(elements: Elements, search: Ints, shape: Floats, count: int) -> Quadruple:
     """Start a search at the root. Returns the shape's box."""
     search[_TOP] = _TOP
-    if len(pieces.boxes):
+    if len(elements.boxes):
         search[_TOP] += 1
-        search[_TOP + 1] = len(pieces.boxes) - 1
+        search[_TOP + 1] = len(elements.boxes) - 1
     left, bottom, right, top = shape[0], shape[1], shape[0], shape[1]
     for k in range(1, count):
         left, right = min(left, shape[2 * k]), max(right, shape[2 * k])
@@ -100,7 +100,7 @@ def _position(boxes: Floats, node: int, shape: Floats, count: int) -> int:
         at_left, at_right = dy * (left - x), dy * (right - x)
         deepest = max(at_bottom, at_top) - min(at_left, at_right)
         shallowest = min(at_bottom, at_top) - max(at_left, at_right)
-        if deepest < -4 * MARGIN:  # so far out that not even a grown piece reaches in
+        if deepest < -4 * MARGIN:  # so far out that not even a grown element reaches in
             return _OUTSIDE
         if shallowest <= MARGIN:
             position = _ASTRIDE
@@ -109,12 +109,12 @@ def _position(boxes: Floats, node: int, shape: Floats, count: int) -> int:
 
 
 @inline
-def _push_children(pieces: Pieces, node: int, box: Quadruple, search: Ints, top: int) -> int:
+def _push_children(elements: Elements, node: int, box: Quadruple, search: Ints, top: int) -> int:
     """Stack those whose boxes overlap the shape's, and return the new top."""
-    boxes = pieces.boxes
+    boxes = elements.boxes
     left, bottom, right, upper = box
-    row = node - len(pieces.corners)
-    for child in range(pieces.below[row], pieces.below[row + 1]):
+    row = node - len(elements.corners)
+    for child in range(elements.below[row], elements.below[row + 1]):
         across = (boxes[child, 0] <= right) & (boxes[child, 2] >= left)
         along = (boxes[child, 1] <= upper) & (boxes[child, 3] >= bottom)
         search[top + 1] = child  # written in any case: a branch here would be mispredicted
@@ -124,31 +124,31 @@ def _push_children(pieces: Pieces, node: int, box: Quadruple, search: Ints, top:
 
 @noinline
 def advance(
-    pieces: Pieces, search: Ints, shape: Floats, count: int, box: Quadruple, wholes: bool
+    elements: Elements, search: Ints, shape: Floats, count: int, box: Quadruple, wholes: bool
 ) -> bool:
-    """Find the next piece that may meet the shape; with `wholes`, maybe a node inside it."""
+    """Find the next element that may meet the shape; with `wholes`, maybe a node inside it."""
     top = search[_TOP]
     while top > _TOP:
         node = search[top]
         top -= 1
-        position = _position(pieces.boxes, node, shape, count)
+        position = _position(elements.boxes, node, shape, count)
         if position == _OUTSIDE:
             continue
         is_whole = wholes and position == _INSIDE
-        if is_whole or node < len(pieces.corners):
+        if is_whole or node < len(elements.corners):
             search[FOUND] = node
             search[IS_WHOLE] = is_whole
             search[_TOP] = top
             return True
-        top = _push_children(pieces, node, box, search, top)
+        top = _push_children(elements, node, box, search, top)
     return False
 
 
 @inline
-def _side(pieces: Pieces, piece: int, k: int) -> Quadruple:
-    """A point of side k, and its direction. The piece beyond gets the very same line."""
-    corners, points = pieces.corners, pieces.points
-    a, b = corners[piece, k], corners[piece, k + 1 if k + 1 < corners.shape[1] else 0]
+def _side(elements: Elements, element: int, k: int) -> Quadruple:
+    """A point of side k, and its direction. The element beyond gets the very same line."""
+    corners, points = elements.corners, elements.points
+    a, b = corners[element, k], corners[element, k + 1 if k + 1 < corners.shape[1] else 0]
     ax, ay, bx, by = points[a, 0], points[a, 1], points[b, 0], points[b, 1]
     if ax < bx or (ax == bx and ay < by):
         return ax, ay, bx - ax, by - ay
@@ -157,21 +157,21 @@ def _side(pieces: Pieces, piece: int, k: int) -> Quadruple:
 
 @inline
 def _depth(side: Quadruple, x: float, y: float, growth: float) -> float:
-    """Positive on the piece's side of the line."""
+    """Positive on the element's side of the line."""
     return side[2] * (y - side[1]) - side[3] * (x - side[0]) + growth
 
 
 @noinline
 def clip_shape(
-    pieces: Pieces, piece: int, growth: float, shape: Floats, count: int, out: Floats
+    elements: Elements, element: int, growth: float, shape: Floats, count: int, out: Floats
 ) -> int:
-    """Write the part of a polygon that is in a piece to `out`. Returns its number of corners."""
-    unmark = new_shape()
-    sides = pieces.corners.shape[1]
+    """Write the part of a polygon that is in an element to `out`. Returns its number of corners."""
+    spare = new_shape()
+    sides = elements.corners.shape[1]
     source = shape
-    target = out if sides % 2 else unmark
+    target = out if sides % 2 else spare
     for k in range(sides):
-        side = _side(pieces, piece, k)
+        side = _side(elements, element, k)
         kept = 0
         x, y = source[2 * count - 2], source[2 * count - 1]
         here = _depth(side, x, y, growth)
@@ -189,7 +189,7 @@ def clip_shape(
         if kept < 3:
             return 0
         source = target
-        target = unmark if (sides - k) % 2 else out
+        target = spare if (sides - k) % 2 else out
         count = kept
     if sides == 0:
         for m in range(2 * count):
@@ -197,8 +197,8 @@ def clip_shape(
     return count
 
 
-class Stretch(NamedTuple):
-    """Part of a segment, and on which of its two sides the pieces that hold it lie."""
+class Segment(NamedTuple):
+    """Part of a segment, and on which of its two sides the elements that hold it lie."""
 
     start: float
     stop: float
@@ -207,10 +207,12 @@ class Stretch(NamedTuple):
 
 
 @inline
-def clip_stretch(pieces: Pieces, piece: int, growth: float, ends: Floats, part: Stretch) -> Stretch:
+def clip_segment(
+    elements: Elements, element: int, growth: float, ends: Floats, part: Segment
+) -> Segment:
     start, stop, left, right = part
-    for k in range(pieces.corners.shape[1]):
-        side = _side(pieces, piece, k)
+    for k in range(elements.corners.shape[1]):
+        side = _side(elements, element, k)
         first, last = _depth(side, ends[0], ends[1], growth), _depth(side, ends[2], ends[3], growth)
         if max(abs(first), abs(last)) <= _ON_LINE * (abs(side[2]) + abs(side[3])):
             along = side[2] * (ends[2] - ends[0]) + side[3] * (ends[3] - ends[1]) >= 0
@@ -221,4 +223,4 @@ def clip_stretch(pieces: Pieces, piece: int, growth: float, ends: Floats, part: 
             start = max(start, first / (first - last))
         elif last < 0:
             stop = min(stop, first / (first - last))
-    return Stretch(start, stop, left, right)
+    return Segment(start, stop, left, right)

@@ -1,4 +1,4 @@
-"""A room in which sites are seated, in the plane."""
+"""`Insertion` in the plane. A trial cell is dual to the boundary of the site's conflict region."""
 
 from typing import NamedTuple, Self
 
@@ -34,7 +34,7 @@ class PlaneInsertion(NamedTuple):
     state: Triangulation
     frame: Frame
     measure: PiecewiseMeasure
-    found: Ints  # the triangle that hides each copy of the site in hand; then the last one found
+    found: Ints  # the triangle that hides each image of the site in hand; then the last one found
     scratch: Scratch
     polygon: Polygons  # the trial cell
     mass: Floats
@@ -46,20 +46,18 @@ class PlaneInsertion(NamedTuple):
 
 
 def plane_insertion(
-    weighted: WeightedPoints, state: Triangulation, frame: Frame, measure: Measure, copies: int
+    weighted: WeightedPoints, state: Triangulation, frame: Frame, measure: Measure, images: int
 ) -> PlaneInsertion:
-    if isinstance(
-        measure, PolynomialMeasure
-    ):  # as one piece, so that the kernel compiles only once
+    if isinstance(measure, PolynomialMeasure):  # as one element, so the kernel compiles once
         measure = PiecewiseMeasure(PLANE, PLANE, measure.integrand, np.zeros((0, 3)), np.zeros(1))
     assert isinstance(measure, PiecewiseMeasure)
     most_edges = 2 * len(weighted.points) + len(weighted.ring) + 4
     edges = np.arange(most_edges, dtype=np.int32)
     polygon = Polygons(np.empty((most_edges, 2)), np.zeros(2, np.int32), edges, edges)
-    found = np.full(copies + 1, any_triangle(state))
-    sketch = new_scratch(most_edges), polygon, np.zeros((1, 1))
+    found = np.full(images + 1, any_triangle(state))
+    scratch = new_scratch(most_edges), polygon, np.zeros((1, 1))
     return PlaneInsertion(
-        weighted, state, frame, measure, found, *sketch, frame.width * frame.height
+        weighted, state, frame, measure, found, *scratch, frame.width * frame.height
     )
 
 
@@ -73,25 +71,25 @@ def _near(insertion: PlaneInsertion, p: int) -> int:
 
 
 @case(locate_site, PlaneInsertion)
-def _locate_site(insertion: PlaneInsertion, p: int, copy: int) -> tuple[float, float]:
+def _locate_site(insertion: PlaneInsertion, p: int, image: int) -> tuple[float, float]:
     weighted, frame, mesh = insertion.weighted, insertion.frame, insertion.state.mesh
     points, _, q, lattice = weighted
-    e = insertion.found[copy] = insertion.found[-1] = locate(
+    e = insertion.found[image] = insertion.found[-1] = locate(
         weighted, mesh, p, _near(insertion, p), 0, len(points)
     )
     while mesh[e] < 0:
         e += 1
-    rival = mesh[e]
-    u, w = vertex(weighted, frame, rival, mesh[following(e)], mesh[preceding(e)])
+    neighbor = mesh[e]
+    u, w = vertex(weighted, frame, neighbor, mesh[following(e)], mesh[preceding(e)])
     x = frame.width * u
     y = frame.shear * x + frame.height * w
-    return threshold_at(points, lattice, q, p, rival, (frame.x, frame.y), (x, y))
+    return threshold_at(points, lattice, q, p, neighbor, (frame.x, frame.y), (x, y))
 
 
 @noinline
-def _cavity(insertion: PlaneInsertion, p: int, copy: int, potential: float) -> tuple[int, int]:
+def _cavity(insertion: PlaneInsertion, p: int, image: int, potential: float) -> tuple[int, int]:
     weighted, mesh = insertion.weighted, insertion.state.mesh
-    t = insertion.found[copy]
+    t = insertion.found[image]
     weighted.points[p, 2] = potential
     if not in_conflict(weighted, mesh, p, t):
         return 0, 0
@@ -99,9 +97,9 @@ def _cavity(insertion: PlaneInsertion, p: int, copy: int, potential: float) -> t
 
 
 @case(trial_mass, PlaneInsertion)
-def _trial_mass(insertion: PlaneInsertion, p: int, copy: int, potential: float) -> float:
+def _trial_mass(insertion: PlaneInsertion, p: int, image: int, potential: float) -> float:
     scratch, polygon, mass = insertion.scratch, insertion.polygon, insertion.mass
-    size, edges = _cavity(insertion, p, copy, potential)
+    size, edges = _cavity(insertion, p, image, potential)
     unmark(insertion.state.mesh, size, scratch)
     for k in range(edges):
         a, b = scratch.boundary[2 * k], scratch.boundary[2 * ((k + 1) % edges)]
@@ -115,8 +113,8 @@ def _trial_mass(insertion: PlaneInsertion, p: int, copy: int, potential: float) 
 
 
 @case(insert_site, PlaneInsertion)
-def _insert_site(insertion: PlaneInsertion, p: int, copy: int, potential: float) -> None:
-    size, edges = _cavity(insertion, p, copy, potential)
+def _insert_site(insertion: PlaneInsertion, p: int, image: int, potential: float) -> None:
+    size, edges = _cavity(insertion, p, image, potential)
     if edges:
         retriangulate(insertion.state, p, size, edges, insertion.scratch)
 

@@ -44,7 +44,7 @@ class Integrand(NamedTuple):
 
     kind: int
     quadratic: tuple[float, ...]  # the coefficients of `MONOMIALS`
-    weighted: Floats  # [n - 2, p, q]: coefficient times weight, as a pair of floats
+    weighted: Floats  # [n - 2, p, q]: coefficient times weight, as a double-double
     lengths: Ints  # how many q each p needs; never increasing
 
 
@@ -69,7 +69,7 @@ def _general_mean(f: Integrand, points: Simplex, n: int) -> float:
 
 @noinline
 def _cancelling_mean(f: Integrand, points: Simplex, n: int) -> float:
-    """The same in pairs of floats, for a polynomial much smaller than its terms."""
+    """The same in double-double numbers, for a polynomial much smaller than its terms."""
     keep_small()
     rows = _new_rows()
     for k in range(_ROW * (f.lengths[0] + 1)):

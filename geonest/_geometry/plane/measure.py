@@ -1,4 +1,4 @@
-"""A density, ready to be integrated over polygons."""
+"""A density on a region, in the local frame, ready to be integrated over polygons."""
 
 from functools import lru_cache
 from typing import Protocol
@@ -13,18 +13,16 @@ from ..density import CONSTANT, LOW_DEGREE, Density, PiecewiseDensity, Polynomia
 from ..domain import Region
 from ..polygons import as_floats
 from .cells import Polygons
-from .elements import PLANE, Pieces, gathered, tree_of
+from .elements import PLANE, Elements, gathered, tree_of
 from .integrals import NOISE, Integrand, PolynomialMeasure, local_integrand
 from .piecewise import PiecewiseMeasure
 
-# Turn a region, a picture or a mesh into a `PiecewiseMeasure` measure in the local frame.
-
-_NOBODY = 1e-18  # of the people: no float64 mass can tell that they are left out
-_THINNEST = 1e-17  # a piece that is thinner, in the local frame, is lost in rounding
+_NEGLIGIBLE = 1e-18  # of the total: no float64 mass can tell that they are left out
+_THINNEST = 1e-17  # an element that is thinner, in the local frame, is lost in rounding
 
 
 def _solid(points: Floats, corners: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """The pieces that have area, turned counterclockwise, and the terms of their densities."""
+    """The elements that have area, turned counterclockwise, and the terms of their densities."""
     first = points.take(corners[:, 0], axis=0)
     (ax, ay), (bx, by) = ((points.take(corners[:, k], axis=0) - first).T for k in (1, 2))
     area = ax * by - ay * bx
@@ -42,7 +40,7 @@ def _solid(points: Floats, corners: Ints, values: Floats) -> tuple[Ints, Floats]
 
 
 @lru_cache(maxsize=8)
-def _triangles(domain: Region) -> Pieces:
+def _triangles(domain: Region) -> Elements:
     corners, triangles = domain.rounded.triangles
     points = as_floats(domain.frame.to_local(corners))
     return tree_of(points, _solid(points, triangles, np.ones((len(triangles), 1)))[0])[0]
@@ -56,11 +54,11 @@ def _hull(domain: Region) -> Polygons:
 
 def _completed(measure: PiecewiseMeasure, domain: Region) -> tuple[PiecewiseMeasure, float]:
     """The measure with its totals and its noise, and its mass in the domain."""
-    masses = measure.patch_masses()
-    boxes = measure.patches.boxes[: len(measure.patches.corners)]
+    masses = measure.element_masses()
+    boxes = measure.elements.boxes[: len(measure.elements.corners)]
     measure = measure._replace(totals=gathered(masses, np.add))
     total = float(measure.masses(_hull(domain))[0])
-    # Each patch's sides are off by a rounding error, which moves that share of its mass.
+    # Each element's sides are off by a rounding error, which moves that share of its mass.
     near = (boxes[:, :2] < 1).all(axis=1) & (boxes[:, 2:] > -1).all(axis=1)
     widths = np.minimum(boxes[:, 2] - boxes[:, 0], boxes[:, 3] - boxes[:, 1])
     shares = np.minimum(np.abs(masses), abs(total)) / (abs(total) or 1.0) / widths
@@ -73,20 +71,20 @@ def on_region(integrand: Integrand, domain: Region) -> PiecewiseMeasure:
     return _completed(measure, domain)[0]
 
 
-def on_patches(density: PiecewiseDensity, domain: Region, normalized: bool) -> PiecewiseMeasure:
+def on_elements(density: PiecewiseDensity, domain: Region, normalized: bool) -> PiecewiseMeasure:
     points = density.points(domain.frame)
-    corners, values = density.patches()
+    corners, values = density.elements()
     area = domain.frame.width * domain.frame.height
     values = values / (values.max() or 1) if normalized else values * area
     corners, linear = _solid(points, corners, values)
-    patches, order = tree_of(points, corners)
+    elements, order = tree_of(points, corners)
     kind = CONSTANT if values.shape[1] == 1 else LOW_DEGREE
     integrand = local_integrand(X1**0, domain)._replace(kind=kind)
-    del points, corners, values  # the tree has its own copies
+    del points, corners, values  # the tree has its own images
     region = PLANE if domain.is_convex else _triangles(domain)
     linear = linear.take(order, axis=0)
     measure, total = _completed(
-        PiecewiseMeasure(region, patches, integrand, linear, np.zeros(0)), domain
+        PiecewiseMeasure(region, elements, integrand, linear, np.zeros(0)), domain
     )
     if not normalized:
         return measure
@@ -95,7 +93,7 @@ def on_patches(density: PiecewiseDensity, domain: Region, normalized: bool) -> P
     for array in (measure.linear, measure.totals):
         array /= total
     # Searches pass over a box that is inside out. A bell curve's tails then cost nothing.
-    patches.boxes[np.abs(measure.totals) < _NOBODY / len(linear)] = 9, 9, -9, -9
+    elements.boxes[np.abs(measure.totals) < _NEGLIGIBLE / len(linear)] = 9, 9, -9, -9
     return measure
 
 
@@ -138,5 +136,5 @@ def measure_of(density: Density, domain: Region, normalized: bool) -> Measure:
     if isinstance(density, Polynomial):
         return _of_polynomial(density, domain, normalized)
     if (known := _last.get(density)) is None or known[0] != (domain, normalized):
-        known = _last[density] = (domain, normalized), on_patches(density, domain, normalized)
+        known = _last[density] = (domain, normalized), on_elements(density, domain, normalized)
     return known[1]

@@ -33,14 +33,14 @@ def _previous(k: int, walls: int) -> int:
 
 
 @noinline
-def _rival(weighted: WeightedPoints, p: int, a: int, b: int, c: int) -> int:
+def _power_test(weighted: WeightedPoints, p: int, a: int, b: int, c: int) -> int:
     return power_test(weighted, p, a, b, c)
 
 
 @inline
 def _keeps(weighted: WeightedPoints, i: int, corner: int) -> bool:
     """Whether site i strictly beats site i + 1 at a corner."""
-    return _rival(weighted, i + 1, i, ~_previous(corner, len(weighted.ring) - 1), ~corner) < 0
+    return _power_test(weighted, i + 1, i, ~_previous(corner, len(weighted.ring) - 1), ~corner) < 0
 
 
 @inline
@@ -69,7 +69,7 @@ def _arc(first: int, stop: int, walls: int) -> int:
 def _cross_walls(
     start: int, stop: int, weighted: WeightedPoints, crossed: Ints, counts: Ints
 ) -> bool:
-    """Find the walls of each line and the edges of the cell before it; False if not a chain."""
+    """Find the walls of each line and the edges of the cell before it; False if not nested."""
     walls = len(weighted.ring) - 1
     seed = max(start - 1, 0)
     first = 0
@@ -86,8 +86,8 @@ def _cross_walls(
             counts[0] = _arc(first, last, walls) + 3
         elif first >= 0:
             # On a wall that both lines cross, site i + 1 must not win the earlier crossing.
-            entering = _rival(weighted, i + 1, i - 1, i, ~enter) if first == old_first else -1
-            leaving = _rival(weighted, i + 1, i, i - 1, ~last) if last == old_last else -1
+            entering = _power_test(weighted, i + 1, i - 1, i, ~enter) if first == old_first else -1
+            leaving = _power_test(weighted, i + 1, i, i - 1, ~last) if last == old_last else -1
             gained = _arc(first, old_first, walls) + _arc(old_last, last, walls)
             kept = _arc(first, last, walls) == _arc(old_first, old_last, walls) + gained
             if entering > 0 or leaving > 0 or entering == leaving == 0 or not kept:
@@ -98,7 +98,7 @@ def _cross_walls(
         return first >= 0
     counts[stop] = walls - _arc(first, last, walls) + 1
     for corner in range(walls):  # the last site needs a corner of its own
-        if _rival(weighted, stop, stop - 1, ~_previous(corner, walls), ~corner) > 0:
+        if _power_test(weighted, stop, stop - 1, ~_previous(corner, walls), ~corner) > 0:
             return True
     return False
 
@@ -165,7 +165,7 @@ def nested_polygons(weighted: WeightedPoints, domain: Region) -> Polygons | None
     return polygons
 
 
-# A chain on a convex polygon.
+# The nested model on a convex polygon.
 
 Line = tuple[float, float, float]  # c(x, y_{i+1}) - c(x, y_i) = g - a u - b w, as (a, b, g)
 
@@ -193,8 +193,8 @@ def _line(model: PolygonModel, i: int) -> Line:
 
 
 @case(level_range, PolygonModel)
-def _level_range(model: PolygonModel, border: Line) -> tuple[float, float]:
-    a, b, g = border
+def _level_range(model: PolygonModel, facet: Line) -> tuple[float, float]:
+    a, b, g = facet
     low = high = a * model.ring[0, 0] + b * model.ring[0, 1]
     for k in range(1, len(model.ring) - 1):
         height = a * model.ring[k, 0] + b * model.ring[k, 1]
@@ -203,13 +203,13 @@ def _level_range(model: PolygonModel, border: Line) -> tuple[float, float]:
 
 
 @case(mass_above, PolygonModel)
-def _mass_above(model: PolygonModel, border: Line, level: float) -> tuple[float, float]:
+def _mass_above(model: PolygonModel, facet: Line, level: float) -> tuple[float, float]:
     ring = model.ring
     f = model.integrand
     walls = len(model.ring) - 1
-    a = border[0]
-    b = border[1]
-    r = border[2] - level
+    a = facet[0]
+    b = facet[1]
+    r = facet[2] - level
     entry = leave = 0.0, 0.0
     first = last = -1
     before = r - a * ring[0, 0] - b * ring[0, 1]
@@ -257,8 +257,8 @@ def _k_max(model: PolygonModel, i: int, level: float) -> float:
 
 
 @inline
-def _height(border: Line, ring: Floats, k: int) -> float:
-    return float(border[2] - (border[0] * ring[k, 0] + border[1] * ring[k, 1]))
+def _height(facet: Line, ring: Floats, k: int) -> float:
+    return float(facet[2] - (facet[0] * ring[k, 0] + facet[1] * ring[k, 1]))
 
 
 @case(find_breaks, PolygonModel)

@@ -1,4 +1,8 @@
-"""A polynomial on each of many convex pieces. Cells are cut by the region, then by the patches."""
+"""A polynomial on each of many convex elements: pixels, or the triangles of a mesh.
+
+A cell is cut by the triangles of the domain, and then by the elements. A node of their tree that
+lies wholly inside it adds a stored total, so the work is spent along its edges.
+"""
 
 from typing import NamedTuple
 
@@ -13,31 +17,31 @@ from .elements import (
     FOUND,
     IS_WHOLE,
     MOST_CORNERS,
-    Pieces,
-    Stretch,
+    Elements,
+    Segment,
     advance,
     begin,
+    clip_segment,
     clip_shape,
-    clip_stretch,
     new_search,
     new_shape,
 )
 from .integrals import Integrand, Point, add_triangle_moments, segment_mean, triangle_mass
 
-# Cells in a block of work. Among many pieces each meets so many that a few are worth a thread.
+# Cells in a block of work. Among many elements each meets so many that a few are worth a thread.
 _BLOCK = 512
 _SMALL_BLOCK = 16
 _MANY_PIECES = 4096
 
 
 class PiecewiseMeasure(NamedTuple):
-    region: Pieces  # the domain's triangles, or the whole plane
-    patches: Pieces
-    integrand: Integrand  # on every patch, unless `linear` has rows
-    linear: Floats  # (P, 3): the value at each patch's first corner, and the gradient
-    totals: Floats  # the mass of each node of `patches`
+    region: Elements  # the domain's triangles, or the whole plane
+    elements: Elements
+    integrand: Integrand  # on every element, unless `linear` has rows
+    linear: Floats  # (P, 3): the value at each element's first corner, and the gradient
+    totals: Floats  # the mass of each node of `elements`
     mass_error: float = 0.0
-    growth: float = 0.0  # added to the cross products that say what is inside a piece
+    growth: float = 0.0  # added to the cross products that say what is inside an element
 
     @property
     def is_piecewise(self) -> bool:
@@ -50,8 +54,8 @@ class PiecewiseMeasure(NamedTuple):
         return self._integrals(polygons, 6)
 
     def _block(self, size: int) -> int:
-        pieces = len(self.patches.corners) + len(self.region.corners)
-        return _BLOCK if pieces < _MANY_PIECES else min(max(size // 8, _SMALL_BLOCK), _BLOCK)
+        elements = len(self.elements.corners) + len(self.region.corners)
+        return _BLOCK if elements < _MANY_PIECES else min(max(size // 8, _SMALL_BLOCK), _BLOCK)
 
     def _integrals(self, polygons: Polygons, count: int) -> Floats:
         out = np.zeros((polygons.size, count))
@@ -65,21 +69,21 @@ class PiecewiseMeasure(NamedTuple):
         )
         return out
 
-    def patch_masses(self) -> Floats:
-        out = np.empty(len(self.patches.corners))
-        over_blocks(_patch_masses, len(out), self, out)
+    def element_masses(self) -> Floats:
+        out = np.empty(len(self.elements.corners))
+        over_blocks(_element_masses, len(out), self, out)
         return out
 
 
 @inline
-def _density_on(f: PiecewiseMeasure, patch: int) -> tuple[Integrand, Point]:
+def _density_on(f: PiecewiseMeasure, element: int) -> tuple[Integrand, Point]:
     """The polynomial, and the point that its variables are measured from."""
     if len(f.linear) == 0:
         return f.integrand, (0.0, 0.0)
     kind, _, weighted, lengths = f.integrand
-    first = f.patches.corners[patch, 0]
-    terms = f.linear[patch, 0], f.linear[patch, 1], f.linear[patch, 2], 0.0, 0.0, 0.0
-    origin = f.patches.points[first, 0], f.patches.points[first, 1]
+    first = f.elements.corners[element, 0]
+    terms = f.linear[element, 0], f.linear[element, 1], f.linear[element, 2], 0.0, 0.0, 0.0
+    origin = f.elements.points[first, 0], f.elements.points[first, 1]
     return Integrand(kind, terms, weighted, lengths), origin
 
 
@@ -89,8 +93,8 @@ def _from(origin: Point, shape: Floats, k: int) -> Point:
 
 
 @noinline
-def _fragment_mass(f: PiecewiseMeasure, patch: int, shape: Floats, count: int) -> float:
-    density, origin = _density_on(f, patch)
+def _fragment_mass(f: PiecewiseMeasure, element: int, shape: Floats, count: int) -> float:
+    density, origin = _density_on(f, element)
     mass = 0.0
     for k in range(1, count - 1):
         a = _from(origin, shape, 0)
@@ -101,13 +105,13 @@ def _fragment_mass(f: PiecewiseMeasure, patch: int, shape: Floats, count: int) -
 
 
 @kernel
-def _patch_masses(start: int, stop: int, f: PiecewiseMeasure, out: Floats) -> None:
+def _element_masses(start: int, stop: int, f: PiecewiseMeasure, out: Floats) -> None:
     shape = new_shape()
-    points, corners, _, _ = f.patches
-    for patch in range(start, stop):
+    points, corners, _, _ = f.elements
+    for element in range(start, stop):
         for k in range(2 * corners.shape[1]):
-            shape[k] = points[corners[patch, k // 2], k % 2]
-        out[patch] = _fragment_mass(f, patch, shape, corners.shape[1])
+            shape[k] = points[corners[element, k // 2], k % 2]
+        out[element] = _fragment_mass(f, element, shape, corners.shape[1])
 
 
 @noinline
@@ -118,12 +122,12 @@ def _add_part(
     search = new_search()
     fragment = new_shape()
     only_mass = out.shape[1] == 1
-    box = begin(f.patches, search, part, count)
+    box = begin(f.elements, search, part, count)
     total = 0.0
     lost = 0.0
-    while advance(f.patches, search, part, count, box, only_mass):
+    while advance(f.elements, search, part, count, box, only_mass):
         node, is_whole = search[FOUND], search[IS_WHOLE]
-        size = 0 if is_whole else clip_shape(f.patches, node, f.growth, part, count, fragment)
+        size = 0 if is_whole else clip_shape(f.elements, node, f.growth, part, count, fragment)
         if only_mass:
             mass = f.totals[node] if is_whole else _fragment_mass(f, node, fragment, size)
             total, error = two_sum(total, mass)
@@ -165,20 +169,20 @@ def _integrate(start: int, stop: int, polygons: Polygons, f: PiecewiseMeasure, o
 
 
 @noinline
-def _along(f: PiecewiseMeasure, ends: Floats, within: Stretch) -> float:
-    """The integral over a stretch, in the segment's parameter. Each side of it counts half."""
+def _along(f: PiecewiseMeasure, ends: Floats, within: Segment) -> float:
+    """The integral over a part, in the segment's parameter. Each side of it counts half."""
     search = new_search()
     span = new_shape()
     total = 0.0
     dx, dy = ends[2] - ends[0], ends[3] - ends[1]
     span[0], span[1] = ends[0] + within.start * dx, ends[1] + within.start * dy
     span[2], span[3] = ends[0] + within.stop * dx, ends[1] + within.stop * dy
-    box = begin(f.patches, search, span, 2)
-    while advance(f.patches, search, ends, 2, box, False):
-        patch = search[FOUND]
-        start, stop, left, right = clip_stretch(f.patches, patch, f.growth, ends, within)
+    box = begin(f.elements, search, span, 2)
+    while advance(f.elements, search, ends, 2, box, False):
+        element = search[FOUND]
+        start, stop, left, right = clip_segment(f.elements, element, f.growth, ends, within)
         if start < stop:
-            density, origin = _density_on(f, patch)
+            density, origin = _density_on(f, element)
             x, y = _from(origin, ends, 0)
             a, b = (x + start * dx, y + start * dy), (x + stop * dx, y + stop * dy)
             total += (left + right) / 2 * (stop - start) * segment_mean(density, a, b)
@@ -191,7 +195,7 @@ def _edge_means(
 ) -> None:
     search = new_search()
     ends = new_shape()
-    whole = Stretch(0.0, 1.0, True, True)
+    whole = Segment(0.0, 1.0, True, True)
     for k in range(start, stop):
         edge = polygons.offsets[k + 1] - 1
         for following in range(polygons.offsets[k], polygons.offsets[k + 1]):
@@ -201,7 +205,7 @@ def _edge_means(
                 (ends[0], ends[1]), (ends[2], ends[3]) = (a, b) if a < b else (b, a)  # as its twin
                 box = begin(f.region, search, ends, 2)
                 while advance(f.region, search, ends, 2, box, False):
-                    piece = search[FOUND]
-                    part = clip_stretch(f.region, piece, f.growth, ends, whole)
+                    element = search[FOUND]
+                    part = clip_segment(f.region, element, f.growth, ends, whole)
                     out[edge] += _along(f, ends, part) if part.start < part.stop else 0.0
             edge = following

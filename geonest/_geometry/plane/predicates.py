@@ -142,7 +142,7 @@ def power_test(weighted: WeightedPoints, p: int, a: int, b: int, c: int) -> int:
 # Nearly parallel lines and distant sites cancel many digits, so the point is computed in pairs of
 # floats, and exactly when their error bound is not small enough.
 
-# The error of pair arithmetic, 2**-96, over the error allowed in a coordinate, 2**-56.
+# The error of double-double arithmetic, 2**-96, over the error allowed in a coordinate, 2**-56.
 _CANCELLATION = 2.0**-40
 _UNDERFLOW = 1e-150  # under a smaller divisor, the low halves of pairs may have underflowed
 
@@ -200,10 +200,10 @@ def vertex(weighted: WeightedPoints, frame: Frame, p: int, a: int, b: int) -> Do
     x_size = a_size * abs(by[0]) + b_size * abs(ay[0]) + (abs(px[0]) + frame.width) * divisor_size
     y_size = b_size * abs(ax[0]) + a_size * abs(bx[0]) + (abs(py[0]) + frame.height) * divisor_size
     y_size += abs(frame.shear) * x_size
-    insertion = abs(divisor[0] + divisor[1]) - _UNDERFLOW
+    least_divisor = abs(divisor[0] + divisor[1]) - _UNDERFLOW
     if (
-        _CANCELLATION * x_size >= insertion * frame.width
-        or _CANCELLATION * y_size >= insertion * frame.height
+        _CANCELLATION * x_size >= least_divisor * frame.width
+        or _CANCELLATION * y_size >= least_divisor * frame.height
     ):
         return _exact_vertex(weighted, frame, p, a, b)
 

@@ -1,11 +1,11 @@
-"""The regular triangulation of sites and walls, by incremental insertion.
+"""The regular triangulation of sites and walls, by Bowyer-Watson insertion.
 
 Each triangle is a vertex of the clipped power diagram, so nothing is clipped afterwards and
 collinear sites are no special case. A site that is in no triangle has an empty cell.
 
 A triangle t takes eight entries of `mesh`, and t is a multiple of 8. For k in 0, 1, 2,
 ``mesh[t + k]`` is where half-edge ``t + k`` starts and ``mesh[t + k + TWIN]`` is the opposite
-half-edge (-1 between two walls). Site p brings the room for two triangles, at ``16 * p``.
+half-edge (-1 between two walls). Site p brings the memory for two triangles, at ``16 * p``.
 """
 
 from itertools import pairwise
@@ -69,7 +69,7 @@ def locate(weighted: WeightedPoints, mesh: Ints, p: int, t: int, low: int, high:
 @inline
 def in_conflict(weighted: WeightedPoints, mesh: Ints, p: int, t: int) -> bool:
     sign = power_test(weighted, p, mesh[t], mesh[t + 1], mesh[t + 2])
-    if sign == 0:  # a tie goes to the earlier site, except that the lower of two copies wins
+    if sign == 0:  # a tie goes to the site inserted first; of two equal sites, to the lower
         for e in range(t, t + 3):
             if mesh[e] > p and coincide(weighted.points, weighted.lattice, mesh[e], p):
                 return True
@@ -88,9 +88,9 @@ def _is_owned(mesh: Ints, t: int, low: int, high: int) -> bool:
 def find_conflicts(
     weighted: WeightedPoints, mesh: Ints, p: int, t: int, low: int, high: int, scratch: Scratch
 ) -> tuple[int, int]:
-    """Collect the triangles around t that p wins. Returns the sizes of the cavity and its rim.
+    """Collect the triangles around t that p wins. Returns the sizes of the cavity and its boundary.
 
-    The rim is empty if the cavity outgrows `scratch` or the sites ``range(low, high)``.
+    The boundary is empty if the cavity outgrows `scratch` or the sites ``range(low, high)``.
     """
     cavity, boundary, stack = scratch
     cavity[0] = t
@@ -123,14 +123,14 @@ def find_conflicts(
 
 @inline
 def unmark(mesh: Ints, size: int, scratch: Scratch) -> None:
-    """Leave the cavity as it was before it was dug."""
+    """Leave the cavity as it was before it was found."""
     for k in range(size):
         mesh[scratch.cavity[k] + STATE] = LIVE
 
 
 @inline
 def _discard(state: Triangulation, t: int) -> None:
-    """Free a triangle. Its sites have no cell, unless the rim gives them one again."""
+    """Free a triangle. Its sites have no cell, unless the boundary gives them one again."""
     mesh, leaving = state
     mesh[t + STATE] = UNUSED
     for e in range(t, t + 3):
@@ -147,15 +147,15 @@ def _join(mesh: Ints, e: int, twin: int) -> None:
 
 @inline
 def retriangulate(state: Triangulation, p: int, size: int, edges: int, scratch: Scratch) -> None:
-    """Replace the cavity with a fan of triangles from p to its rim.
+    """Replace the cavity with a fan of triangles from p to its boundary.
 
-    Triangle t of the fan has the rim as half-edge t, the spoke towards p as t + 1, and the spoke
-    from p as t + 2.
+    Triangle t of the fan has the boundary as half-edge t, the spoke towards p as t + 1, and the
+    spoke from p as t + 2.
     """
     mesh, leaving = state
     cavity, boundary, _ = scratch
-    swallows_sites = edges < size + 2  # by Euler's formula
-    if swallows_sites:
+    hides_sites = edges < size + 2  # by Euler's formula
+    if hides_sites:
         for k in range(size):
             _discard(state, cavity[k])
 
@@ -221,7 +221,7 @@ def new_scratch(size: int) -> Scratch:
 
 
 @kernel
-def _own_everything(state: Triangulation, site: int) -> None:
+def _start_with(state: Triangulation, site: int) -> None:
     """One site has the whole domain: a triangle for each corner."""
     mesh, leaving = state
     for p in range(len(leaving)):
@@ -249,7 +249,7 @@ def triangulate(weighted: WeightedPoints, rounds: list[Ints]) -> Triangulation:
     walls = len(weighted.ring) - 1
     first, *later = [queue.copy() for queue in rounds if len(queue)]
     state = Triangulation(np.zeros(8 * (2 * n + walls), np.int32), np.empty(n, np.int32))
-    _own_everything(state, first[0])
+    _start_with(state, first[0])
     scratch = new_scratch(2 * n + walls + 4)
     _insert(weighted, state, first[1:], 16 * n, 0, n, scratch)
     for queue in later:
@@ -257,9 +257,11 @@ def triangulate(weighted: WeightedPoints, rounds: list[Ints]) -> Triangulation:
         parts = np.split(queue, np.searchsorted(queue, bounds[1:-1]))
         calls = [
             (weighted, state, part, -1, low, high, new_scratch(_SMALL_CAVITY))
-            for part, (low, high) in zip(parts, pairwise(bounds))
+            for part, (low, high) in zip(parts, pairwise(bounds), strict=True)
         ]
-        deferred = np.concatenate([part[:k] for part, k in zip(parts, run_all(_insert, calls))])
+        deferred = np.concatenate(
+            [part[:k] for part, k in zip(parts, run_all(_insert, calls), strict=True)]
+        )
         _insert(weighted, state, deferred, any_triangle(state), 0, n, scratch)
     return state
 

@@ -1,1 +1,1 @@
-"""Boxes in three dimensions, compiled."""
+"""Power diagrams in a box of three dimensions. The modules mirror those of `plane`."""

@@ -136,22 +136,22 @@ def _trace(start: int, stop: int, state: Tetrahedra, is_point: Mask, out: Faces)
 
 
 def _faces_of(start: int, stop: int, state: Tetrahedra, is_point: Mask) -> Faces:
-    insertion = 24 * (stop - start)  # corners: six for each tetrahedron, on average
+    capacity = 24 * (stop - start)  # corners: six for each tetrahedron, on average
     while True:
         offsets, inner, outer = np.empty((3, 6 * (stop - start) + 1), np.int32)
         offsets[0] = 0
-        out = Faces(offsets, np.empty(insertion, np.int32), inner, outer)
+        out = Faces(offsets, np.empty(capacity, np.int32), inner, outer)
         if (count := _trace(start, stop, state, is_point, out)) >= 0:
             return Faces(
                 offsets[: count + 1], out.corners[: offsets[count]], inner[:count], outer[:count]
             )
-        insertion *= 4
+        capacity *= 4
 
 
 def _joined(blocks: list[Faces]) -> Faces:
-    offsets, *others = zip(*blocks)
-    starts = accumulate((int(block[-1]) for block in offsets), initial=0)
-    shifted = [block[1:] + start for block, start in zip(offsets, starts)]
+    offsets, *others = zip(*blocks, strict=True)
+    starts = accumulate((int(block[-1]) for block in offsets[:-1]), initial=0)
+    shifted = [block[1:] + start for block, start in zip(offsets, starts, strict=True)]
     return Faces(np.concatenate([offsets[0][:1], *shifted]), *map(np.concatenate, others))
 
 

@@ -1,16 +1,17 @@
-"""Polyhedra, as a `PowerDiagram`."""
+"""Polyhedra as a `PowerDiagram`, and their builder."""
+
+from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ..._numerics.double_double import NEGLIGIBLE_MASS
 from ..._numerics.jit import kernel
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints, Mask
 from ..box_measure import BoxMeasure
-from ..diagram import LOW_DENSITY, NO_LIMITS, ExplicitDiagram, Moments, StepLimits, WallFacets
+from ..diagram import ExplicitDiagram, Moments, WallFacets
 from ..domain import Box
 from ..lattice import chosen_from
 from ..locate import near_cells, walk
@@ -23,12 +24,17 @@ from .integrals import FaceJob, cell_masses, cell_moments, face_integrals
 from .predicates import SpaceFrame, SpaceWeightedPoints, place_dual
 from .triangulation import locate, triangulate
 
+if TYPE_CHECKING:
+    from ..builder import DiagramBuilder
+
 
 class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
-    """Cell k is that of site ``labels[k]``, and so is point k of the scene."""
+    """Cell k is that of site ``labels[k]``, and so is weighted point k."""
+
+    builder: SpaceBuilder
 
     def __init__(
-        self, builder: Any, cells: Polyhedra, weighted: SpaceWeightedPoints, labels: Ints
+        self, builder: SpaceBuilder, cells: Polyhedra, weighted: SpaceWeightedPoints, labels: Ints
     ) -> None:
         self.builder = builder
         self.cells = cells
@@ -45,13 +51,13 @@ class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
         return np.asarray(self._by_site(cell_masses(self.cells, measure.integrand)))
 
     @cached_property
-    def _borders(self) -> Ints:
+    def _facets(self) -> Ints:
         return np.flatnonzero(self.cells.faces.outer >= 0)
 
     def pairs(self) -> tuple[Ints, Ints]:
         _, _, inner, outer = self.cells.faces
-        return self.labels.take(inner.take(self._borders)), self.labels.take(
-            outer.take(self._borders)
+        return self.labels.take(inner.take(self._facets)), self.labels.take(
+            outer.take(self._facets)
         )
 
     def _integrals(self, measure: BoxMeasure, faces: Ints, per_normal: bool = False) -> Floats:
@@ -59,10 +65,10 @@ class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
         return face_integrals(self.cells, measure.integrand, job)
 
     def sizes(self, uniform: BoxMeasure) -> Floats:
-        return self._integrals(uniform, self._borders)
+        return self._integrals(uniform, self._facets)
 
     def weights(self, measure: BoxMeasure) -> Floats:
-        weights = self._integrals(measure, self._borders, per_normal=True)
+        weights = self._integrals(measure, self._facets, per_normal=True)
         weights *= 1 / (1 + self._weighted.q)
         return weights
 
@@ -72,32 +78,15 @@ class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
         moments: Moments = self.builder.moments(local[:, 0], local[:, 1:4], local[:, 4], anchors)
         return moments
 
-    def step_limits(self, measure: BoxMeasure, masses: Floats) -> StepLimits:
-        uniform = measure.uniform
-        tails, heads = self.pairs()
-        holders, takers = np.append(tails, heads), np.append(heads, tails)
-        on_border, areas = (np.tile(self.weights(f), 2) for f in (measure, uniform))
-        held = masses[holders]
-        is_cliff = (LOW_DENSITY * on_border * self.masses(uniform)[holders] < held * areas) & (
-            held > NEGLIGIBLE_MASS
-        )
-        if not is_cliff.any():
-            return NO_LIMITS
-        holders, takers = holders[is_cliff], takers[is_cliff]
-        offsets, corners, _, _ = self.cells.faces
-        points = self.cells.vertices[corners[offsets[np.tile(self._borders, 2)[is_cliff]]]]
-        inwards = self.moments(measure).local_centroids()[holders] - points * self._scales
-        leads = (1 + self._weighted.q) * (inwards * self.builder.between(takers, holders)).sum(
-            axis=1
-        )
-        return StepLimits(takers, holders, leads)
-
     def occupied(self) -> Mask:
         return np.asarray(self._by_site(self.cells.face_counts() > 0))
 
-    def relabelled(self, builder: Any, labels: Ints) -> "SpaceDiagram":
+    def relabelled(self, builder: DiagramBuilder[BoxMeasure], labels: Ints) -> SpaceDiagram:
         return SpaceDiagram(
-            builder, self.cells, self._weighted, labels[self.labels].astype(np.int32)
+            cast("SpaceBuilder", builder),
+            self.cells,
+            self._weighted,
+            labels[self.labels].astype(np.int32),
         )
 
     def locate(self, potentials: Floats, points: Floats) -> Ints:
@@ -112,13 +101,11 @@ class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
         return self._integrals(measure, facets.numbers)
 
 
-# Sites in a box of three dimensions.
-
 _NORMALS = np.repeat(np.eye(3), 2, axis=0) * np.tile([-1, 1], 3)[:, None]
 
 
 @kernel
-def _find_hiders(
+def _find_enclosing(
     start: int,
     stop: int,
     weighted: SpaceWeightedPoints,
@@ -152,8 +139,8 @@ class SpaceBuilder(TriangulationBuilder[BoxMeasure]):
     def _polyhedra(
         self, weighted: SpaceWeightedPoints, excluded: Mask | None
     ) -> tuple[Polyhedra, bool]:
-        growing = triangulate(weighted, self.rounds(excluded))
-        return dual_polyhedra(weighted, self.frame, growing.state, growing.used)
+        store = triangulate(weighted, self.rounds(excluded))
+        return dual_polyhedra(weighted, self.frame, store.state, store.used)
 
     def build_explicit(self, potentials: Floats) -> SpaceDiagram:
         weighted = self.weighted(potentials, self.order)
@@ -168,22 +155,22 @@ class SpaceBuilder(TriangulationBuilder[BoxMeasure]):
 
     def _enclosing(self, potentials: Floats, excluded: Mask) -> EnclosingSimplices:
         weighted = self.weighted(potentials, self.order)
-        growing = triangulate(weighted, self.rounds(excluded))
+        store = triangulate(weighted, self.rounds(excluded))
         hidden = np.flatnonzero(excluded)
         out = EnclosingSimplices(np.empty((len(hidden), 4), np.int32), np.empty((len(hidden), 3)))
-        start = growing.state.mesh, growing.any_tetrahedron()
-        over_blocks(_find_hiders, len(hidden), weighted, self.frame, *start, hidden, out)
+        start = store.state.mesh, store.any_tetrahedron()
+        over_blocks(_find_enclosing, len(hidden), weighted, self.frame, *start, hidden, out)
         return EnclosingSimplices(out.corners, out.points * self.domain.scales)
 
     def _normals(self) -> Floats:
         return np.asarray(_NORMALS)
 
     def insertion(
-        self, measure: BoxMeasure, potentials: Floats, excluded: Mask, copies: int
+        self, measure: BoxMeasure, potentials: Floats, excluded: Mask, images: int
     ) -> SpaceInsertion:
         weighted = self.weighted(potentials, self.order)
-        growing = triangulate(weighted, self.rounds(excluded))
-        return space_insertion(weighted, self.frame, measure.integrand, growing, copies)
+        store = triangulate(weighted, self.rounds(excluded))
+        return space_insertion(weighted, self.frame, measure.integrand, store, images)
 
     def nested_model(self, measure: BoxMeasure) -> BoxModel:
         return BoxModel(planes_of(self), measure.monomials)

@@ -1,4 +1,4 @@
-"""A room in which sites are seated, in space."""
+"""`Insertion` in space. A trial cell is dual to the boundary of the site's conflict region."""
 
 import math
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from .triangulation import (
     NEXT,
     STOP,
     Cavity,
-    Growing,
     Tetrahedra,
+    TetrahedronStore,
     find_conflicts,
     in_conflict,
     link,
@@ -33,29 +33,33 @@ class SpaceInsertion(NamedTuple):
     state: Tetrahedra
     pool: Ints
     cavity: Cavity
-    found: Ints  # the tetrahedron that hides each copy of the site in hand; then the last one found
-    vertices: Floats  # of the trial cell: one for each facet of the rim
+    found: (
+        Ints  # the tetrahedron that hides each image of the site in hand; then the last one found
+    )
+    vertices: Floats  # of the trial cell: one for each facet of the boundary
     fans: Ints  # for each site, and then each wall, a vertex of the trial cell's face towards it
     volume: float
     dimension: int = 3
 
     def enlarged(self) -> "SpaceInsertion":
-        growing = Growing(self.state, self.pool)
-        growing.reserve(len(self.found) * growing.most_facets)
-        return self._replace(state=growing.state, cavity=growing.cavity)
+        store = TetrahedronStore(self.state, self.pool)
+        store.reserve(len(self.found) * store.most_facets)
+        return self._replace(state=store.state, cavity=store.cavity)
 
 
 def space_insertion(
     weighted: SpaceWeightedPoints,
     frame: SpaceFrame,
     f: SpaceIntegrand,
-    growing: Growing,
-    copies: int,
+    store: TetrahedronStore,
+    images: int,
 ) -> SpaceInsertion:
-    found = np.full(copies + 1, growing.any_tetrahedron())
-    sketch = np.empty((growing.most_facets, 3)), np.empty(len(weighted.points) + 6, np.int32)
-    store = growing.state, growing.pool, growing.cavity
-    return SpaceInsertion(weighted, frame, f, *store, found, *sketch, math.prod(frame.scales))
+    found = np.full(images + 1, store.any_tetrahedron())
+    vertices = np.empty((store.most_facets, 3))
+    fans = np.empty(len(weighted.points) + 6, np.int32)
+    memory = store.state, store.pool, store.cavity
+    volume = math.prod(frame.scales)
+    return SpaceInsertion(weighted, frame, f, *memory, found, vertices, fans, volume)
 
 
 @inline
@@ -68,20 +72,20 @@ def _near(insertion: SpaceInsertion, p: int) -> int:
 
 
 @case(locate_site, SpaceInsertion)
-def _locate_site(insertion: SpaceInsertion, p: int, copy: int) -> tuple[float, float]:
+def _locate_site(insertion: SpaceInsertion, p: int, image: int) -> tuple[float, float]:
     weighted, (origin, scales), mesh = insertion.weighted, insertion.frame, insertion.state.mesh
     t = locate(weighted, mesh, p, _near(insertion, p), 0, len(weighted.points))
-    insertion.found[copy] = insertion.found[-1] = t
-    rival = place_dual(weighted, insertion.frame, mesh, t, insertion.vertices, 0)
+    insertion.found[image] = insertion.found[-1] = t
+    neighbor = place_dual(weighted, insertion.frame, mesh, t, insertion.vertices, 0)
     u, v, w = vector_at(insertion.vertices, 0)
     x = u * scales[0], v * scales[1], w * scales[2]
-    return threshold_at(weighted.points, weighted.lattice, weighted.q, p, rival, origin, x)
+    return threshold_at(weighted.points, weighted.lattice, weighted.q, p, neighbor, origin, x)
 
 
 @noinline
-def _dug(insertion: SpaceInsertion, p: int, copy: int, potential: float) -> tuple[int, int]:
+def _cavity(insertion: SpaceInsertion, p: int, image: int, potential: float) -> tuple[int, int]:
     weighted = insertion.weighted
-    t = insertion.found[copy]
+    t = insertion.found[image]
     weighted.points[p, 3] = potential
     if not in_conflict(weighted, insertion.state.mesh, p, t):
         return 0, 0
@@ -91,8 +95,8 @@ def _dug(insertion: SpaceInsertion, p: int, copy: int, potential: float) -> tupl
 
 
 @case(trial_mass, SpaceInsertion)
-def _trial_mass(insertion: SpaceInsertion, p: int, copy: int, potential: float) -> float:
-    size, facets = _dug(insertion, p, copy, potential)
+def _trial_mass(insertion: SpaceInsertion, p: int, image: int, potential: float) -> float:
+    size, facets = _cavity(insertion, p, image, potential)
     unmark(insertion.state.marks, size, insertion.cavity)
     link(insertion.cavity, facets)
     boundary, vertices = insertion.cavity.boundary, insertion.vertices
@@ -111,8 +115,8 @@ def _trial_mass(insertion: SpaceInsertion, p: int, copy: int, potential: float) 
 
 
 @case(insert_site, SpaceInsertion)
-def _insert_site(insertion: SpaceInsertion, p: int, copy: int, potential: float) -> None:
-    size, facets = _dug(insertion, p, copy, potential)
+def _insert_site(insertion: SpaceInsertion, p: int, image: int, potential: float) -> None:
+    size, facets = _cavity(insertion, p, image, potential)
     if facets:
         retriangulate(insertion.state, insertion.pool, p, size, facets, insertion.cavity)
 

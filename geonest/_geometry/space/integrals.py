@@ -1,6 +1,7 @@
-"""The mean of a polynomial over a triangle or a tetrahedron, by the formula in `tools/derive_formulas.py`.
+"""Integrals of a polynomial over polyhedra and their faces, as sums over simplices.
 
-As in the plane, a vertex may be repeated, and so moments need no formulas of their own.
+`tools/derive_formulas.py` has the mean over a simplex. As in the plane, a vertex may be repeated,
+and so moments need no formulas of their own.
 """
 
 import math
@@ -46,14 +47,16 @@ class SpaceIntegrand(NamedTuple):
 
     kind: int
     quadratic: tuple[float, ...]  # the coefficients of `MONOMIALS`
-    weighted: Floats  # [n - 3, monomial]: coefficient times weight, as a pair of floats
+    weighted: Floats  # [n - 3, monomial]: coefficient times weight, as a double-double
     quotients: Any  # [monomial, axis]: the monomial over that variable; 0 if there is none
 
 
 def space_integrand(polynomial: fmpq_mpoly, box: Box) -> SpaceIntegrand:
     """The integrand whose integrals in local coordinates are those of `polynomial`."""
     origin, scales = (list(map(from_float, x.tolist())) for x in (box.origin, box.scales))
-    moved = polynomial.compose(*(o + s * u for o, s, u in zip(origin, scales, ring_of(3).gens())))
+    moved = polynomial.compose(
+        *(o + s * u for o, s, u in zip(origin, scales, ring_of(3).gens(), strict=True))
+    )
     local = Polynomial.of(moved * math.prod(scales))
     coefficients = {term[:3]: term[3] for term in local.terms}
     monomials = divisors([(0, 0, 0), *coefficients])
@@ -65,7 +68,10 @@ def space_integrand(polynomial: fmpq_mpoly, box: Box) -> SpaceIntegrand:
         for axis, place in lower:
             quotients[k, axis] = place + 1
     ends = Cuboid(
-        *(tuple((x - o) / s for x, o, s in zip(end, origin, scales)) for end in box.rounded)
+        *(
+            tuple((x - o) / s for x, o, s in zip(end, origin, scales, strict=True))
+            for end in box.rounded
+        )
     )
     kind = GENERAL if local.degree > 2 else LOW_DEGREE if local.degree else CONSTANT
     if local.degree and cancels(local, partial(mean_over, ends), _MILD):
@@ -208,7 +214,7 @@ def _cone_moments(
 
 @kernel
 def _add_up(faces: Faces, cones: Floats, totals: Floats) -> None:
-    """`totals` has each sum as a pair of floats, since a cell may have 10^6 faces."""
+    """`totals` has each sum as a double-double, since a cell may have 10^6 faces."""
     for face in range(len(faces.inner)):
         for side in range(1 + (faces.outer[face] >= 0)):
             cell = faces.outer[face] if side else faces.inner[face]

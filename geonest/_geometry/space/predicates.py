@@ -188,9 +188,9 @@ def power_test(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: int, d:
 
 # The point where a site's cell meets three half-spaces, to within an ulp of the local frame.
 #
-# As in the plane it is computed in pairs of floats, and exactly where those cancel too much.
+# As in the plane it is computed in double-double numbers, and exactly where those cancel too much.
 
-# The error of pair arithmetic, 2**-95, over the error allowed in a coordinate, 2**-56.
+# The error of double-double arithmetic, 2**-95, over the error allowed in a coordinate, 2**-56.
 _CANCELLATION = 2.0**-39
 _TINY_DIVISOR = 1e-130  # under a smaller divisor, the low halves of pairs may have underflowed
 
@@ -280,14 +280,14 @@ def place_vertex(
     divisor_size = 2 * (
         abs(na[0][0]) * bc_size[0] + abs(na[1][0]) * bc_size[1] + abs(na[2][0]) * bc_size[2]
     )
-    insertion = abs(divisor[0] + divisor[1]) - _TINY_DIVISOR
+    least_divisor = abs(divisor[0] + divisor[1]) - _TINY_DIVISOR
     for axis in range(3):
         width = frame.scales[axis]
         origin = offset(
             frame.origin[axis], weighted.q * weighted.points[p, axis], weighted.lattice, -1, p, axis
         )
         size = a_size * bc_size[axis] + b_size * ca_size[axis] + c_size * ab_size[axis]
-        if _CANCELLATION * (size + (abs(origin[0]) + width) * divisor_size) < insertion * width:
+        if _CANCELLATION * (size + (abs(origin[0]) + width) * divisor_size) < least_divisor * width:
             x = subtract(
                 _dot((ra, rb, rc), (bc[axis], ca[axis], ab[axis])), multiply(origin, divisor)
             )

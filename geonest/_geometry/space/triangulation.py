@@ -1,4 +1,4 @@
-"""One step of the regular triangulation of sites and walls: a site takes what it wins.
+"""The regular triangulation of sites and walls in space, by Bowyer-Watson insertion.
 
 Each tetrahedron is a vertex of the clipped power diagram. It takes eight entries of `mesh`, from a
 multiple of 8. For k in 0, 1, 2, 3, ``mesh[t + k]`` is a corner, and e = t + k also names the facet
@@ -22,7 +22,7 @@ TWIN = 4
 UNUSED, LIVE, IN_CONFLICT = 0, 1, 2
 NEXT, STOP, FREED = 0, 1, 2  # in a pool: a range of unused tetrahedra, and a list of freed ones
 _SCATTER = 0x5851F42D4C957F2D  # an odd multiplier, to hash with
-_SPARSE = 32  # slots of the hash table for each facet of a rim, so that few keys collide
+_SPARSE = 32  # slots of the hash table for each facet of a boundary, so that few keys collide
 
 
 class Tetrahedra(NamedTuple):
@@ -34,7 +34,7 @@ class Tetrahedra(NamedTuple):
 class Cavity(NamedTuple):
     conflicts: Ints  # the tetrahedra that a site wins
     boundary: Ints  # four entries for each facet round them: its twin outside, and its corners
-    links: Ints  # for entry 4 k + j of the rim, the like entry across the edge opposite
+    links: Ints  # for entry 4 k + j of the boundary, the like entry across the edge opposite
     keys: Ints  # a hash table of those edges
     entries: Ints
 
@@ -90,7 +90,7 @@ def locate(weighted: SpaceWeightedPoints, mesh: Ints, p: int, t: int, low: int, 
 @inline
 def in_conflict(weighted: SpaceWeightedPoints, mesh: Ints, p: int, t: int) -> bool:
     sign = power_test(weighted, p, mesh[t], mesh[t + 1], mesh[t + 2], mesh[t + 3])
-    if sign == 0:  # a tie goes to the earlier site, except that the lower of two copies wins
+    if sign == 0:  # a tie goes to the site inserted first; of two equal sites, to the lower
         for e in range(t, t + 4):
             if mesh[e] > p and coincide(weighted.points, weighted.lattice, mesh[e], p):
                 return True
@@ -115,9 +115,9 @@ def find_conflicts(
     high: int,
     cavity: Cavity,
 ) -> tuple[int, int]:
-    """Collect the tetrahedra around t that p wins. Returns their number, and that of the rim.
+    """Collect the tetrahedra around t that p wins. Returns their number, and that of the boundary.
 
-    The rim is empty if they outgrow the cavity, or the sites ``range(low, high)``.
+    The boundary is empty if they outgrow the cavity, or the sites ``range(low, high)``.
     """
     mesh, marks, _ = state
     conflicts, boundary = cavity.conflicts, cavity.boundary
@@ -148,7 +148,7 @@ def find_conflicts(
 
 @inline
 def unmark(marks: Ints, size: int, cavity: Cavity) -> None:
-    """Leave the cavity as it was before it was dug."""
+    """Leave the cavity as it was before it was found."""
     for k in range(size):
         marks[cavity.conflicts[k] >> 3] = LIVE
 
@@ -165,7 +165,7 @@ def _slot(keys: Ints, mask: int, a: int, b: int, wanted: int) -> tuple[int, int]
 
 @noinline
 def link(cavity: Cavity, facets: int) -> None:
-    """Find which facets of the rim share each edge. The two run along it in opposite ways."""
+    """Find which facets of the boundary share each edge. The two run along it in opposite ways."""
     _, boundary, links, keys, entries = cavity
     mask = 255
     while mask < _SPARSE * facets:
@@ -187,7 +187,7 @@ def link(cavity: Cavity, facets: int) -> None:
 def retriangulate(
     state: Tetrahedra, pool: Ints, p: int, size: int, facets: int, cavity: Cavity
 ) -> None:
-    """Replace the cavity with a cone from p over each facet of its rim. The pool must have room."""
+    """Replace the cavity with a cone from p over each facet of its boundary, from the pool."""
     mesh, marks, leaving = state
     cones, boundary, links = cavity.conflicts, cavity.boundary, cavity.links
     for k in range(facets, size):
@@ -218,7 +218,7 @@ def retriangulate(
     leaving[p] = cones[0]
 
 
-# The regular triangulation of sites and walls in space, by insertion on several threads.
+# Insertion on several threads.
 
 MAX_TETRAHEDRA = 2 * 10**8  # their facets are numbered in 32 bits
 _PER_SITE = 7  # tetrahedra: scattered sites have 6.8
@@ -227,13 +227,13 @@ _LOOK_BACK = 64  # sites searched for a start: a quarter of them are in from ear
 _SHARE = 40_000  # sites in a range, at least: few of them then have cavities that reach outside
 
 
-class Growing:
+class TetrahedronStore:
     """A triangulation, and the memory that it grows into."""
 
     def __init__(self, state: Tetrahedra, pool: Ints) -> None:
         self.state = state
         self.pool = pool
-        self.most_facets = 2 * len(state.leaving) + 8  # of a rim, a sphere of sites and walls
+        self.most_facets = 2 * len(state.leaving) + 8  # of a boundary, a sphere of sites and walls
         self.cavity = new_cavity(len(state.marks), self.most_facets)
 
     @property
@@ -241,7 +241,7 @@ class Growing:
         return int(self.pool[NEXT])
 
     def reserve(self, count: int) -> None:
-        """Room for so many more."""
+        """Memory for so many more."""
         if self.used + count <= self.pool[STOP]:
             return
         if self.used + count > MAX_TETRAHEDRA:
@@ -276,7 +276,7 @@ def _corner(bits: int) -> list[int]:
 _CORNERS = np.ravel(list(map(_corner, range(8))))
 
 
-def _owned_by(site: int, n: int) -> Growing:
+def _starting_with(site: int, n: int) -> TetrahedronStore:
     """One site has the whole box: a tetrahedron for each corner."""
     size = min((_PER_SITE + 6) * n + 32, MAX_TETRAHEDRA)
     state = Tetrahedra(
@@ -286,7 +286,7 @@ def _owned_by(site: int, n: int) -> Growing:
     state.mesh[:64:8] = site
     state.marks[:8] = LIVE
     state.leaving[site] = 0
-    return Growing(state, np.array([8, size, -1]))
+    return TetrahedronStore(state, np.array([8, size, -1]))
 
 
 class _Task(NamedTuple):
@@ -331,37 +331,41 @@ def _insert(weighted: SpaceWeightedPoints, state: Tetrahedra, task: _Task) -> in
     return deferred
 
 
-def _in_parallel(weighted: SpaceWeightedPoints, growing: Growing, queue: Ints, ranges: int) -> Ints:
+def _in_parallel(
+    weighted: SpaceWeightedPoints, store: TetrahedronStore, queue: Ints, ranges: int
+) -> Ints:
     """Returns the sites that are left."""
     bounds = np.linspace(0, len(weighted.points), ranges + 1).astype(np.int64)
     parts = np.split(queue, np.searchsorted(queue, bounds[1:-1]))
-    growing.reserve(_PER_SITE * len(queue))
+    store.reserve(_PER_SITE * len(queue))
     calls = []
-    for part, (low, high) in zip(parts, pairwise(bounds.tolist())):
-        pool = growing.lend(_PER_SITE * len(part))
+    for part, (low, high) in zip(parts, pairwise(bounds.tolist()), strict=True):
+        pool = store.lend(_PER_SITE * len(part))
         task = _Task(part, low, high, pool, new_cavity(_SMALL_CAVITY, _SMALL_CAVITY), -1)
-        calls.append((weighted, growing.state, task))
-    return np.concatenate([part[:left] for part, left in zip(parts, run_all(_insert, calls))])
+        calls.append((weighted, store.state, task))
+    return np.concatenate(
+        [part[:left] for part, left in zip(parts, run_all(_insert, calls), strict=True)]
+    )
 
 
-def _in_turn(weighted: SpaceWeightedPoints, growing: Growing, queue: Ints) -> None:
+def _in_turn(weighted: SpaceWeightedPoints, store: TetrahedronStore, queue: Ints) -> None:
     while len(queue):
-        growing.reserve(growing.most_facets)
+        store.reserve(store.most_facets)
         task = _Task(
-            queue, 0, len(weighted.points), growing.pool, growing.cavity, growing.any_tetrahedron()
+            queue, 0, len(weighted.points), store.pool, store.cavity, store.any_tetrahedron()
         )
-        queue = queue[: _insert(weighted, growing.state, task)]
+        queue = queue[: _insert(weighted, store.state, task)]
 
 
-def triangulate(weighted: SpaceWeightedPoints, rounds: list[Ints]) -> Growing:
+def triangulate(weighted: SpaceWeightedPoints, rounds: list[Ints]) -> TetrahedronStore:
     """Insert the sites in `rounds`; all rounds but the first are sorted."""
     first, *later = [queue.copy() for queue in rounds if len(queue)]
-    growing = _owned_by(first[0], len(weighted.points))
-    _in_turn(weighted, growing, first[1:])
+    store = _starting_with(first[0], len(weighted.points))
+    _in_turn(weighted, store, first[1:])
     for queue in later:
         ranges = 2 << (len(queue) // (4 * _SHARE)).bit_length()
         while ranges > 1:  # what one range could not insert, a wider one may
-            queue = _in_parallel(weighted, growing, queue, ranges)
+            queue = _in_parallel(weighted, store, queue, ranges)
             ranges //= 2
-        _in_turn(weighted, growing, queue)
-    return growing
+        _in_turn(weighted, store, queue)
+    return store

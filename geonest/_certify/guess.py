@@ -1,0 +1,71 @@
+"""What the solution in floats suggests: a start, the sites without mass, and likely neighbours."""
+
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from .._checker.arithmetic import from_float
+from .._checker.statement import Hints
+from .._solve.problem import Iterate
+from .._util import Floats, Mask
+
+SMALL_MASS = 1e-14  # a float mass below this may truly be zero
+_NEAR_TIE = 1e-9  # of the cost's scale: far above the error of a float potential
+
+
+class InitialGuess(NamedTuple):
+    potentials: Floats
+    offsets: list[fmpq]  # fee - C, or 0: in float64, a large one would swamp the potential
+    is_small: Mask  # the sites with next to no mass
+    massless: Mask  # those of them that seem to have none
+    is_degenerate: Mask  # those for which strict complementarity may fail
+    dual_bounds: Floats  # above this potential, a small site has a target of 0
+    spread: Floats  # potentials with no empty cell, to blend in if a cell is missing
+    scale: float  # of the potentials
+
+    def exact(self, potentials: Floats) -> list[fmpq]:
+        """As the checker counts them."""
+        return [
+            from_float(v) + offset
+            for v, offset in zip(potentials.tolist(), self.offsets, strict=True)
+        ]
+
+
+def hints_at(iterate: Iterate) -> Hints:
+    problem = iterate.problem
+    sides = zip(
+        problem.marginals, problem.potentials_of(iterate.potentials), iterate.diagrams, strict=True
+    )
+    return [marginal.candidates(v, diagram) for marginal, v, diagram in sides]
+
+
+def unused_range(
+    solved: Iterate, v: Floats, sites: Mask, shift: float = 0
+) -> tuple[Floats, Floats]:
+    """The potentials at which these sites have no cell and no target, if v is shifted so far."""
+    problem = solved.problem
+    multiplier = (solved.target.multiplier or 0) + shift
+    bottom, top = problem.unused_range(problem.thresholds(v, sites), sites, multiplier)
+    return np.maximum(bottom, top - problem.cost_scale), top
+
+
+def initial_guess(iterate: Iterate, shifts: list[fmpq]) -> InitialGuess:
+    """The checker's potentials exceed the solver's by the `shifts`."""
+    problem, scale = iterate.problem, iterate.problem.cost_scale
+    v = iterate.potentials.copy()
+    is_small = iterate.matched < SMALL_MASS
+    massless, is_degenerate = np.zeros((2, len(v)), bool)
+    bounds = np.full(len(v), np.inf)
+    if is_small.any():
+        bottom, top = unused_range(iterate, v, is_small)
+        bounds[is_small] = bottom
+        massless[is_small] = bottom < top
+        is_degenerate[is_small] = np.abs(top - bottom) < _NEAR_TIE * scale
+        v[is_small] = np.where(bottom < top, (np.minimum(bottom, top) + top) / 2, v[is_small])
+    constant = from_float(iterate.target.multiplier or 0.0)
+    if problem.has_multiplier:
+        constant += problem.fee_level
+    offsets = [shift - constant for shift in shifts]
+    spread = problem.initial_potentials()
+    return InitialGuess(v, offsets, is_small, massless, is_degenerate, bounds, spread, scale)
