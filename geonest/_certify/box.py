@@ -230,7 +230,7 @@ def _box(centre: _ToCentre, v: list[fmpq], groups: list[int]) -> tuple[list[fmpq
         start = [x + sign * r for x, r in zip(v, radius, strict=True)]
         corners.append(newton(_ToCorner(centre, groups, sign), start, _MAX_JUMPS)[0])
     return [(a + b) / 2 for a, b in zip(*corners, strict=True)], [
-        abs(a - b) / 2 for a, b in zip(*corners, strict=False)
+        abs(a - b) / 2 for a, b in zip(*corners, strict=True)
     ]
 
 

@@ -110,7 +110,7 @@ def centre_components(dual: ExactEquations, guess: InitialGuess) -> InitialGuess
                 rise[label], support.margins(k)[1].min(axis=1, initial=np.inf), out=rise[label]
             )
     bounds = np.full((count, count), np.inf)
-    for rise, view in zip(rises, (bounds.T, bounds), strict=True):
+    for rise, view in zip(rises, (bounds.T, bounds)[: len(rises)], strict=True):
         np.minimum.at(view, labels, rise[:, has_mass].T)
     if len(rises) == 2:  # an untraded good must keep its two thresholds apart
         for up, down in zip(rises[0].T[is_unplaced], rises[1].T[is_unplaced], strict=True):

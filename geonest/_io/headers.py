@@ -111,13 +111,21 @@ def by_header(header: Row, data: list[Row], mark: str, request: Request, path: P
         columns["sites"] = text_array(*(numbers[axis] for axis in axes))
     elif has_sites:  # to match the rows by
         columns["sites"] = text_array(*(column(roles[axis]) for axis in axes))
-    if "constant" in read and (filled := sorted(set(column(roles["constant"])) - {""})):
+
+    def distinct(role: str) -> dict[str, int]:
+        """The filled cells of a column, each with a line that has it."""
+        cells = zip(column(roles[role]), lines, strict=True)
+        return {cell: line for cell, line in cells if cell}
+
+    def only_number(cells: dict[str, int]) -> str:
+        return plain_numbers([list(cells)], list(cells.values()), mark, path)[0][0]
+
+    if "constant" in read and (filled := distinct("constant")):
         if len(filled) > 1:
             raise InputError(f"{where}: the column {names[roles['constant']]} is not constant")
-        columns["constant"] = plain_numbers([filled], lines, mark, path)[0][0]
-
-    if "value" in roles and len(filled := sorted(set(column(roles["value"])) - {""})) == 1:
-        columns["value"] = plain_numbers([filled], lines, mark, path)[0][0]
+        columns["constant"] = only_number(filled)
+    if "value" in roles and len(filled := distinct("value")) == 1:
+        columns["value"] = only_number(filled)
         read.append("value")
 
     others = [k for k in range(len(names)) if k not in map(roles.get, read)]

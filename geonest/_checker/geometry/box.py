@@ -61,6 +61,8 @@ def _over_simplices(
     its edges. Here H_p is the coefficient of s^p in the product of 1 / (1 - s . vertex).
     """
     number, matrix = (fmpq, fmpq_mat) if exactly else (arb, arb_mat)
+    if polynomial.is_zero():
+        return number(0)
     points = [tuple(map(number, point)) for point in polytope.points]
     coefficients = {tuple(map(int, powers)): c for powers, c in polynomial.terms()}
     quotients = divisors(coefficients)
