@@ -149,7 +149,7 @@ class Transport:
         in_scope(is_sure, "the density may be negative somewhere")
         self.total = integral(self.density, self.box)
         masses = list(map(F, data["masses"]))
-        require(min(self.total, sum(masses)) > 0 and min(masses) >= 0, "no people, or no masses")
+        require(min(self.total, sum(masses)) > 0 and min(masses) >= 0, "no density, or no masses")
         require(len(set(self.sites)) == len(masses) == len(self.sites), "two sites are the same")
         self.masses = [mass / sum(masses) for mass in masses]
 
@@ -158,20 +158,20 @@ class Transport:
         linear = {(1, 0): -(1 + q) * x, (0, 1): -(1 + q) * y}
         return linear | {(0, 0): q * (x * x + y * y), (2, 0): q, (0, 2): q}
 
-    def lag(self, v, i, j, point):
+    def loss(self, v, i, j, point):
         """By how much site i is worse than site j at a point."""
         (a, b), (c, d), q = self.sites[i], self.sites[j], self.q
         along = (a - c) * point[0] + (b - d) * point[1]
         return q * (a * a + b * b - c * c - d * d) - (1 + q) * along - v[i] + v[j]
 
-    def cell(self, v, i, lead=0, polygon=None, rivals=None):
-        """Where site i, raised by `lead`, is no worse than any rival."""
+    def cell(self, v, i, margin=0, polygon=None, others=None):
+        """Where site i, raised by `margin`, is no worse than any of the others."""
         polygon = self.box if polygon is None else polygon
-        for j in {*(rivals or range(len(v)))} - {i}:
-            lags = [self.lag(v, i, j, point) - lead for point in polygon]
+        for j in {*(others or range(len(v)))} - {i}:
+            losses = [self.loss(v, i, j, point) - margin for point in polygon]
             kept = []
             for p, q, here, there in zip(
-                polygon, polygon[1:] + polygon[:1], lags, lags[1:] + lags[:1], strict=True
+                polygon, polygon[1:] + polygon[:1], losses, losses[1:] + losses[:1], strict=True
             ):
                 kept += [p] * (here <= 0)
                 if here * there < 0:
@@ -180,40 +180,42 @@ class Transport:
                             a + here / (here - there) * (b - a) for a, b in zip(p, q, strict=True)
                         )
                     )
-            polygon = kept if min(lags, default=0) < 0 else []
+            polygon = kept if min(losses, default=0) < 0 else []
         return polygon
 
     def mass(self, polygon):
         return integral(self.density, polygon) / self.total
 
-    def excess(self, v):
+    def residuals(self, v):
         return [self.mass(self.cell(v, i)) - mass for i, mass in enumerate(self.masses)]
 
 
 def require_signs(problem, v, radius, free):
     for sign in (1, -1):
-        excess = problem.excess([x + sign * r for x, r in zip(v, radius, strict=True)])
-        require(all(sign * excess[i] > 0 for i in free), "an equation does not change sign")
+        residuals = problem.residuals([x + sign * r for x, r in zip(v, radius, strict=True)])
+        require(all(sign * residuals[i] > 0 for i in free), "an equation does not change sign")
 
 
 def require_ties(problem, v, radius, free, anchor_group, ties, gap):
-    lead = F(ties["lead"])
-    links = [(holder, rival) for _, holder, rival in ties["links"]]
+    margin = F(ties["lead"])
+    links = [(owner, other) for _, owner, other in ties["links"]]
     members = {anchor_group, *free}
     require(all(k == 0 and {a, b} <= members for k, a, b in ties["links"]), "a link is unknown")
-    require(lead > 0 and 0 < F(ties["slack"]) < 1, "the lead or the slack is not positive")
-    require(all(0 < 8 * len(v) * lead <= radius[i] for i in free), "the box is too small")
-    for holder, rival in links:
-        contested = problem.cell(v, rival, lead, problem.cell(v, holder), [holder])
-        require(problem.mass(contested) * lead > gap, "a link does not hold")
-    capped, floored = {anchor_group}, {anchor_group}
+    require(margin > 0 and 0 < F(ties["slack"]) < 1, "the margin or the slack is not positive")
+    require(all(0 < 8 * len(v) * margin <= radius[i] for i in free), "the box is too small")
+    for owner, other in links:
+        near_tie = problem.cell(v, other, margin, problem.cell(v, owner), [owner])
+        require(problem.mass(near_tie) * margin > gap, "a link does not hold")
+    bounded_above, bounded_below = {anchor_group}, {anchor_group}
     for _ in v:
-        capped |= {rival for holder, rival in links if holder in capped}
-        floored |= {holder for holder, rival in links if rival in floored}
-    require(capped == members, "a site is not tied to its leader")
-    for i in members - floored:  # below the box, it must get no mass
+        bounded_above |= {other for owner, other in links if owner in bounded_above}
+        bounded_below |= {owner for owner, other in links if other in bounded_below}
+    require(bounded_above == members, "a site is not tied to its root")
+    for i in members - bounded_below:  # below the box, it must get no mass
         fall = min(radius[j] for j in free) / 2
-        require(not problem.cell(v, i, -fall, rivals=floored), "a site is not tied to its leader")
+        require(
+            not problem.cell(v, i, -fall, others=bounded_below), "a site is not tied to its root"
+        )
 
 
 def nestedness(problem, v, active, slack):
@@ -223,7 +225,7 @@ def nestedness(problem, v, active, slack):
     if not any(problem.cell(v, active[b], slack, near[a]) for a, b in skipping):
         return True
     for i, j in ((active[a], active[b]) for a, b in skipping):
-        ends = [point for point in problem.cell(v, i) if problem.lag(v, i, j, point) == 0]
+        ends = [point for point in problem.cell(v, i) if problem.loss(v, i, j, point) == 0]
         h = (
             2
             * slack
@@ -239,7 +241,7 @@ def nestedness(problem, v, active, slack):
                 for a, c, b in zip(problem.box[0], p, problem.box[2], strict=True)
             )
             if inside and all(
-                problem.lag(v, k, i, p) > slack for k in {*active} - {i, j} for p in square
+                problem.loss(v, k, i, p) > slack for k in {*active} - {i, j} for p in square
             ):
                 return False
     return None
@@ -252,23 +254,26 @@ def check(document):
     groups, n = witness["groups"], len(problem.sites)
     require(len(v) == len(radius) == len(groups) == n and min(radius) >= 0, "this is not a box")
     active = [i for i in range(n) if problem.masses[i]]
-    leader, anchor = groups[active[0]], witness.get("anchor", active[0])
-    require(groups == [leader if mass else MASSLESS for mass in problem.masses], "wrong groups")
-    require({leader, anchor} <= {*active} and radius[leader] == 0, "wrong leader or anchor")
+    root, anchor = groups[active[0]], witness.get("anchor", active[0])
+    require(groups == [root if mass else MASSLESS for mass in problem.masses], "wrong groups")
+    require({root, anchor} <= {*active} and radius[root] == 0, "wrong root or anchor")
     reach = max(*radius, F(1, 10 ** (3 * document["digits"] + 200)))
-    require(not any(problem.cell(v, i, 2 * reach) for i in {*range(n)} - {*active}), "a stray cell")
+    require(
+        not any(problem.cell(v, i, 2 * reach) for i in {*range(n)} - {*active}),
+        "a site without mass has a cell",
+    )
 
-    free = [i for i in active if i != leader]
-    excess = problem.excess(v)
+    free = [i for i in active if i != root]
+    residuals = problem.residuals(v)
     costs = (times(problem.density, problem.cost(i)) for i in range(n))
     value = sum(integral(f, problem.cell(v, i)) for i, f in enumerate(costs)) / problem.total
-    value -= sum(g * x for g, x in zip(excess, v, strict=True))
+    value -= sum(g * x for g, x in zip(residuals, v, strict=True))
     if "ties" in witness:
         size = max(abs(x) for point in problem.sites + problem.box for x in point)
-        gap = sum(map(abs, excess)) * (max(v) - min(v) + 32 * size**2)
-        require_ties(problem, v, radius, free, leader, witness["ties"], gap)
+        gap = sum(map(abs, residuals)) * (max(v) - min(v) + 32 * size**2)
+        require_ties(problem, v, radius, free, root, witness["ties"], gap)
     else:
-        gap = sum(abs(g) * r for g, r in zip(excess, radius, strict=True))
+        gap = sum(abs(g) * r for g, r in zip(residuals, radius, strict=True))
         require_signs(problem, v, radius, free)
 
     def follows(claim, low, high):

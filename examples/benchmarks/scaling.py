@@ -22,7 +22,7 @@ def circle(n):
 
 
 def line(n):
-    """Shuffled, or it would be a chain."""
+    """Shuffled, or its cells would be nested."""
     return np.random.default_rng(0).permutation(gn.curves.line(n))
 
 

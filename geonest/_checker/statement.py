@@ -11,7 +11,7 @@ Terms = Sequence[tuple[Any, ...]]  # the power of each variable, then the coeffi
 Bounds = tuple[fmpq, fmpq]
 Hints = list[list[list[int]]]  # for each marginal and image, those that may bound its cell
 
-Link = tuple[int, int, int]  # a marginal, a owner, and a neighbour that nearly ties with it
+Link = tuple[int, int, int]  # a marginal, an owner, and a neighbour that nearly ties with it
 MASSLESS, UNDECIDED = -1, -2  # in place of a group
 
 

@@ -40,11 +40,11 @@ def _roots(witness: Witness) -> set[int]:
 def _require_well_formed(dual: ExactDual, witness: Witness) -> None:
     roots = _roots(witness)
     require(roots and min(witness.radius) >= 0, "the witness is not a box")
-    require(all(witness.groups[i] == i for i in roots), "a group has the wrong leader")
+    require(all(witness.groups[i] == i for i in roots), "a group has the wrong root")
     if dual.energy.has_multiplier:
         require(len(roots) == 1, "an equilibrium has only one group")
     else:
-        require(not any(witness.radius[i] for i in roots), "a group's leader is not pinned")
+        require(not any(witness.radius[i] for i in roots), "a group's root is not pinned")
     if UNDECIDED in witness.groups:
         require(witness.ties and len(roots) == 1, "the box leaves out a site that it needs")
     for i, mass in enumerate(dual.energy.given or []):

@@ -42,7 +42,7 @@ class _JoinKey(NamedTuple):
         return np.array_equal(np.sort(self.sites), np.arange(len(self.sites)))
 
     @property
-    def strays(self) -> Ints:
+    def misplaced(self) -> Ints:
         """The rows that name a site, but not the one in their place."""
         return np.flatnonzero((self.sites >= 0) & (self.sites != np.arange(len(self.sites))))
 
@@ -103,55 +103,60 @@ def _labels(given: dict[str, Any], n: int) -> dict[str, list[str]]:
     return {key: x for key, x in labels.items() if len(x) == n}
 
 
-def _clues(table: Table, roll: SiteKeys) -> Iterator[_JoinKey]:
-    n = len(roll.sites)
+def _join_keys(table: Table, site_keys: SiteKeys) -> Iterator[_JoinKey]:
+    n = len(site_keys.sites)
     if "sites" in table.columns:
-        yield _JoinKey("coordinates", _by_coordinates(table.columns["sites"], roll.sites))
-    ours = _labels({"name": roll.names, "index": roll.index}, n)
+        yield _JoinKey("coordinates", _by_coordinates(table.columns["sites"], site_keys.sites))
+    ours = _labels({"name": site_keys.names, "index": site_keys.index}, n)
     theirs = _labels({"name": table.columns.get("names"), "index": table.columns.get("index")}, n)
     pairs = [(key, a, b, key == ours_) for key, b in theirs.items() for ours_, a in ours.items()]
     # A column that both tables have goes with its namesake alone, if it tells the sites apart.
-    our_keys, their_keys = _labels(roll.keys or {}, n), _labels(table.columns.get("keys", {}), n)
+    our_keys, their_keys = (
+        _labels(site_keys.keys or {}, n),
+        _labels(table.columns.get("keys", {}), n),
+    )
     for name, b in their_keys.items():
         a = our_keys.get(name, [])
         if name and len(set(a)) == n and (a, b) not in (pair[1:3] for pair in pairs):
             pairs = [pair for pair in pairs if pair[2] != b] + [(brief(name), a, b, True)]
     for key, a, b, are_alike in pairs:
         are_counting = counts_up(a), counts_up(b)
-        clue = _JoinKey(key, _by_label(a, b), not any(are_counting))
-        if not all(are_counting) and (clue.is_whole or are_alike):
-            yield clue
+        join = _JoinKey(key, _by_label(a, b), not any(are_counting))
+        if not all(are_counting) and (join.is_whole or are_alike):
+            yield join
 
 
-def _require_file_order(table: Table, roll: SiteKeys, clues: list[_JoinKey], path: Path) -> None:
+def _require_file_order(
+    table: Table, site_keys: SiteKeys, joins: list[_JoinKey], path: Path
+) -> None:
     if (index := table.columns.get("index")) is not None and is_shuffled(index):
         raise InputError(f"{path}: the rows are not in the order of their index")
-    for clue in clues:
-        if clue.is_firm and len(clue.strays):
-            lost = int(np.argmin(clue.sites)) if clue.sites.min() < 0 else int(clue.strays[0])
+    for join in joins:
+        if join.is_firm and len(join.misplaced):
+            lost = int(np.argmin(join.sites)) if join.sites.min() < 0 else int(join.misplaced[0])
             place = f"{path}:{table.lines[lost]}" if table.lines else f"{path}, row {lost}"
             raise InputError(
                 f"{place}: the rows are not in the order of the sites, "
-                f"and this one has no site of its own by its {clue.key}"
+                f"and this one has no site of its own by its {join.key}"
             )
-    if clues:
+    if joins:
         warn(
             f"{path}: its rows go with the sites in file order, "
-            f"since they do not match by {clues[0].key}: mend or remove that column"
+            f"since they do not match by {joins[0].key}: mend or remove that column"
         )
-    elif roll.index is not None and is_shuffled(roll.index):
+    elif site_keys.index is not None and is_shuffled(site_keys.index):
         warn(f"{path}: its rows go with the sites in file order, not by id: give it ids too")
 
 
-def rows_for(table: Table, roll: SiteKeys, path: Path) -> Ints | None:
+def rows_for(table: Table, site_keys: SiteKeys, path: Path) -> Ints | None:
     """For each site, its row; None if they are in order. The table has as many rows as sites."""
-    clues = list(_clues(table, roll))
-    if not clues and (unnamed := table.columns.get("keys", {}).get("")) is not None:
+    joins = list(_join_keys(table, site_keys))
+    if not joins and (unnamed := table.columns.get("keys", {}).get("")) is not None:
         table = Table({"index": unnamed} | table.columns, table.lines)
-        roll = roll._replace(index=(roll.keys or {}).get("", roll.index))
-        clues = list(_clues(table, roll))
-    if not (whole := [clue for clue in clues if clue.is_whole]):
-        _require_file_order(table, roll, clues, path)
+        site_keys = site_keys._replace(index=(site_keys.keys or {}).get("", site_keys.index))
+        joins = list(_join_keys(table, site_keys))
+    if not (whole := [join for join in joins if join.is_whole]):
+        _require_file_order(table, site_keys, joins, path)
         return None
     first, *others = whole
     for other in others:
@@ -160,7 +165,7 @@ def rows_for(table: Table, roll: SiteKeys, path: Path) -> Ints | None:
                 f"{path}: by {first.key} its rows go with other sites than by {other.key}: "
                 "remove the wrong column"
             )
-    return np.argsort(first.sites) if len(first.strays) else None
+    return np.argsort(first.sites) if len(first.misplaced) else None
 
 
 # Another program's answer, in the order of the problem's sites.

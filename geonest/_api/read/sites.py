@@ -43,12 +43,12 @@ def require_distinct(sites: Numbers, domain: Domain, periodic: tuple[int, ...]) 
     reason = "wrapped into the periodic box, in float64"
     inside = wrapped(sites.floats, domain.bounds, periodic)
     _require_unlike(inside, reason)
-    copies = images_of([], domain.rings, periodic)
+    images = images_of([], domain.rings, periodic)
     low, high = domain.bounds
     inside = sites.floats.copy()
-    if not sites.are_floats or any(from_float(to_float(x)) != x for x in copies.low + copies.high):
+    if not sites.are_floats or any(from_float(to_float(x)) != x for x in images.low + images.high):
         for i in np.flatnonzero(((inside <= low) | (inside >= high)).any(axis=1)):
-            inside[i] = list(map(to_float, copies.wrapped(tuple(sites[i].exact))))
+            inside[i] = list(map(to_float, images.wrapped(tuple(sites[i].exact))))
         _require_unlike(inside, reason)
 
 

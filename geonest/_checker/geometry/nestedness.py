@@ -13,7 +13,7 @@ Skips = Callable[[int, int], bool]  # whether a site that surely has a cell come
 
 class NearTies(Protocol):
     def near(self, i: int) -> Iterable[int] | None:
-        """At least the sites whose cells facet that of site i; None if that is empty."""
+        """At least the sites whose cells touch that of site i; None if that is empty."""
 
     def may_tie(self, i: int, close: Iterable[int], slack: fmpq) -> bool:
         """False only if nowhere in the domain site i and all of these are so close to winning."""
@@ -22,31 +22,31 @@ class NearTies(Protocol):
         """True only if two such sites share a facet, however the potentials move by slack / 2."""
 
 
-def _is_nested(borders: NearTies, active: list[int], slack: fmpq) -> bool:
+def _is_nested(diagram: NearTies, active: list[int], slack: fmpq) -> bool:
     """Whether, wherever a site comes close to winning, at most the previous or the next does too.
 
     The sites that come close at a point are linked by facets, so only neighbours need a test.
     """
     for k, i in enumerate(active):
-        if (near := borders.near(i)) is None:
+        if (near := diagram.near(i)) is None:
             return False
         consecutive = {*active[max(k - 1, 0) : k + 2]} - {i}
         ties = [{j} for j in near if j not in consecutive]
         ties += [consecutive] * (len(consecutive) == 2)
-        if any(borders.may_tie(i, close, slack) for close in ties):
+        if any(diagram.may_tie(i, close, slack) for close in ties):
             return False
     return True
 
 
-def verdict(borders: NearTies, active: list[int], occupied: list[bool], reach: fmpq) -> bool | None:
+def verdict(diagram: NearTies, active: list[int], occupied: list[bool], reach: fmpq) -> bool | None:
     """For all potentials within `reach`; None if it is not the same for all, or unknown.
 
     `active` lists the sites that may have a cell. `occupied` marks those that surely do.
     """
     slack = 3 * reach
-    if _is_nested(borders, active, slack):
+    if _is_nested(diagram, active, slack):
         return True
     rank = list(accumulate(occupied))
-    if borders.has_skipping_facet(lambda i, j: j > i and rank[j - 1] > rank[i], slack):
+    if diagram.has_skipping_facet(lambda i, j: j > i and rank[j - 1] > rank[i], slack):
         return False
     return None

@@ -237,8 +237,8 @@ class BoxClipper:
                 if self._work > _MOST_WORK:
                     raise TooIntricate(cuts)
         assert polytope is not None
-        borders = {j: f for j, f in (old | cuts).items() if j in polytope.facets}
-        return BoxCell(self._box, borders, polytope)
+        facets = {j: f for j, f in (old | cuts).items() if j in polytope.facets}
+        return BoxCell(self._box, facets, polytope)
 
     def _cut(self, cell: BoxCell | None, cuts: dict[int, Affine]) -> BoxCell | None:
         if cell is None:
