@@ -1,7 +1,9 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
+pytest.register_assert_rewrite("campaign", "support")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile(

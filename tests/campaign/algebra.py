@@ -13,7 +13,7 @@ from geonest._checker.energy.ranges import Undecided, evaluate_ball, range_over,
 from geonest._checker.energy.syntax import parse_text
 from geonest._checker.statement import Unproved
 
-from .ingredients import pick
+from .generators import pick
 
 BITS = 300
 LEAVES = ["s", "s", "s", "(s-2)", "(s-1/3)", "(1-s)", "2", "(-1)", "0", "(1/2)", "pi", "e"]

@@ -3,12 +3,12 @@
 from fractions import Fraction as F
 
 import numpy as np
-from oracles import assert_same_cells
+from support.oracles import assert_same_cells
 
 import geonest as gn
 
-from . import ingredients, proofs, solves
-from .ingredients import pick
+from . import generators, proofs, solves
+from .generators import pick
 
 SIZES = [1, 2, 3, 4, 6, 10, 10, 25, 25, 50, 50, 120, 300, 600]
 DENSITIES = ["1", "1", "1+x", "8*x*y*z", "(x-y)^2", "(x-1/2)^2+(z-1/3)^2", "x^8", "x^2*y^2*z^2"]
@@ -47,8 +47,8 @@ def degenerate(rng):
     if cost == "bilinear":
         potentials -= (sites**2).sum(axis=1) / 2
     if rng.random() < 0.3:
-        sites = ingredients.off_by_an_ulp(rng, sites)
-        potentials = ingredients.off_by_an_ulp(rng, potentials)
+        sites = generators.off_by_an_ulp(rng, sites)
+        potentials = generators.off_by_an_ulp(rng, potentials)
     domain = [low] * dimension + [low + 1] * dimension
     return sites, potentials, {"domain": domain, "cost": cost, "periodic": periodic}
 
@@ -98,7 +98,7 @@ def case_of(seed):
 
     def density():
         if dimension == 2 and rng.random() < 0.4:
-            return gn.Pixels(ingredients.picture(rng), domain)
+            return gn.Pixels(generators.picture(rng), domain)
         text = in_dimension(pick(rng, DENSITIES), dimension).replace("(x-x)", "x")
         return "".join(f"(({c}-{shift})/{scale})" if c in "xyz" else c for c in text)
 

@@ -3,13 +3,13 @@
 import warnings
 
 import numpy as np
-from oracles import assert_same_cells
+from support.oracles import assert_same_cells
 
 import geonest as gn
 from geonest._util import data_of
 
-from . import chains, priced
-from .ingredients import pick
+from . import nested, priced
+from .generators import pick
 
 
 def _polynomial(rng, dimension, degree):
@@ -63,7 +63,7 @@ def _lifted(problem, rng):
 
 def lifted(seed):
     """With no full diagram, `auto` finds what the plane finds nested, and refuses the rest."""
-    problem = chains.case_of(seed)
+    problem = nested.case_of(seed)
     truth = gn.solve(problem)
     try:
         solution = gn.solve(_lifted(problem, np.random.default_rng(seed)))
@@ -85,7 +85,7 @@ def lifted_priced(seed):
     fees = pick(rng, [0.01, 1, 1000]) * (rng.random(n) < 0.25) + pick(rng, [0, 150])
     options = {
         "density": pick(rng, ["1", "1 + x1", "4*x1*x2"]),
-        "energy": pick(rng, priced.ENERGIES)[0],
+        "energy": pick(rng, priced.ENERGIES),
         "fees": fees,
         "capacities": priced.capacities_for(rng, n),
     }

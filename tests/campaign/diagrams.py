@@ -4,11 +4,11 @@ from fractions import Fraction
 
 import numpy as np
 import shapely
-from oracles import assert_partition
+from support.oracles import assert_partition
 
 import geonest as gn
 
-from .ingredients import off_by_an_ulp, pick
+from .generators import off_by_an_ulp, pick
 
 SQUARE = shapely.box(0, 0, 1, 1)
 DOMAINS = [

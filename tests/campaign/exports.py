@@ -9,7 +9,7 @@ import shapely
 import geonest as gn
 
 from . import boxes, diagrams
-from .ingredients import pick
+from .generators import pick
 
 
 def require_coverage(diagram, domain):

@@ -7,7 +7,7 @@ import numpy as np
 
 import geonest as gn
 
-from .ingredients import pick
+from .generators import pick
 
 DIGITS = 15
 

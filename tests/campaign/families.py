@@ -4,7 +4,7 @@ import shapely
 
 import geonest as gn
 
-from .ingredients import bell, discs, dots, strokes
+from .generators import bell, discs, dots, strokes
 
 SIZE = 128  # of the pictures
 
@@ -47,7 +47,7 @@ def corner(n, rng):
     return gn.Transport(rng.random((n, 2)), density="x^16*y^16")
 
 
-def idle_sites(n, rng):
+def empty_sites(n, rng):
     return gn.Congestion(rng.normal(size=(n, 2)), energy="s^2")
 
 
@@ -60,5 +60,5 @@ FAMILIES = [
     two_gaussians,
     archipelago,
     corner,
-    idle_sites,
+    empty_sites,
 ]

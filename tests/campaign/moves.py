@@ -4,8 +4,8 @@ import numpy as np
 
 import geonest as gn
 
-from . import boxes, ingredients
-from .ingredients import pick
+from . import boxes, generators
+from .generators import pick
 
 
 def attempt(seed):
@@ -16,7 +16,7 @@ def attempt(seed):
     sites = rng.random((n, dimension)) * pick(rng, [1, 1, 0.01, 3])
     options = {"periodic": periodic, "domain": [0] * dimension + [1] * dimension}
     if dimension == 2 and rng.random() < 0.3:
-        density = gn.Pixels(ingredients.picture(rng))
+        density = gn.Pixels(generators.picture(rng))
     terms = {"fees": rng.normal(size=n) / 100, "capacities": np.full(n, 1.2 / n)}
     terms = {name: value for name, value in terms.items() if n > 1 and rng.random() < 0.4}
     problem = pick(
@@ -32,8 +32,8 @@ def attempt(seed):
     assert best.value <= gn.solve(problem).value + 1e-12
     moved, served = best.problem.sites, best.masses > 1e-9
     centroids = [
-        gn.power_diagram(moved, sign * best.potentials, **options).centroids(people)
-        for sign, people in zip((1, -1), problem.densities, strict=True)
+        gn.power_diagram(moved, (-1) ** k * best.potentials, **options).centroids(density)
+        for k, density in enumerate(problem.densities)
     ]
     assert np.abs(np.mean(centroids, axis=0) - moved)[served].max() <= 1.01e-8
     return {"moves": best.iterations}

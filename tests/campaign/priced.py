@@ -4,22 +4,15 @@ import warnings
 from fractions import Fraction as F
 
 import numpy as np
+from support.kkt import assert_kkt
 
 import geonest as gn
 
-from . import boxes, ingredients, proofs
-from .ingredients import pick
+from . import boxes, generators, proofs
+from .generators import pick
 
 SIZES = [1, 2, 3, 5, 10, 10, 30, 30, 100, 300, 1000]
-ENERGIES = [
-    (None, lambda s: 0 * s),
-    (None, lambda s: 0 * s),
-    (gn.Entropy(1), np.log),
-    (gn.Entropy(0.01), lambda s: np.log(s) / 100),
-    (gn.Entropy(1e-4), lambda s: np.log(s) / 1e4),
-    ("s^2", lambda s: 2 * s),
-    ("s^3", lambda s: 3 * s**2),
-]
+ENERGIES = [None, None, gn.Entropy(1), gn.Entropy(0.01), gn.Entropy(1e-4), "s^2", "s^3"]
 
 
 def capacities_for(rng, n):
@@ -43,7 +36,8 @@ def _fees(rng, sites):
         sites[:, 0] * pick(rng, [0.1, -1]),
         1000.0 * (rng.random(n) < 0.2),
     ]
-    return pick(rng, kinds)
+    fees = pick(rng, kinds)
+    return fees + 150 if fees is not None and n % 4 == 2 else fees  # a common level
 
 
 def _setting(rng, n):
@@ -54,50 +48,28 @@ def _setting(rng, n):
             boxes.in_dimension(pick(rng, ["1", "1+x", "8*x*y*z"]), dimension) for _ in "12"
         ]
         return boxes.sites_in(rng, min(n, 300), dimension), densities, {"periodic": periodic}
-    densities = [
-        pick(rng, ["1", "4*x*y", "x^8", gn.Pixels(ingredients.picture(rng))]) for _ in "12"
-    ]
+    densities = [pick(rng, ["1", "4*x*y", "x^8", gn.Pixels(generators.picture(rng))]) for _ in "12"]
     options = {"domain": (0, 0, 1, 1), "cost": pick(rng, ["quadratic"] * 3 + ["bilinear"])}
-    return ingredients.sites(rng, n), densities, options
-
-
-def shares(sites, potentials, density, **options):
-    masses = gn.power_diagram(sites, potentials, **options).masses(density)
-    return masses / masses.sum()
-
-
-def require_equilibrium(solution, held, marginal, fees, capacities):
-    """Prices are at most C where there is mass, and at least C where there is room."""
-    masses, prices = solution.masses, solution.potentials + fees
-    assert np.abs(held - masses).max() <= solution.residual + 1e-12
-    assert (masses >= 0).all() and (masses <= capacities + 1e-15).all()
-    slack = 1e-12 * (1 + np.abs(solution.potentials).max() + abs(solution.constant))
-    with np.errstate(all="ignore"):
-        below, above = (prices + marginal(np.maximum(masses + x, 0)) for x in (-1e-13, 1e-13))
-    assert (below <= solution.constant + slack)[masses > 1e-13].all(), "a site has too much"
-    assert (above >= solution.constant - slack)[masses < capacities - 1e-13].all(), "one has room"
+    return generators.sites(rng, n), densities, options
 
 
 def solve(seed, sizes=SIZES):
     rng = np.random.default_rng(seed)
     sites, densities, options = _setting(rng, pick(rng, sizes))
     fees = _fees(rng, sites)
-    charged = 0 if fees is None else fees
     warnings.filterwarnings("ignore", "float64 cannot|capacities are shares")
     if rng.random() < 0.15:
-        solution = gn.solve(gn.Hedonic(sites, densities, fees=fees, **options))
-        sold = shares(sites, solution.potentials - charged, densities[0], **options)
-        bought = shares(sites, -solution.potentials, densities[1], **options)
-        assert np.abs(sold - bought).max() <= 2 * solution.residual + 1e-9
+        problem = gn.Hedonic(sites, densities, fees=fees, **options)
     else:
-        capacities = capacities_for(rng, len(sites))
-        energy, marginal = pick(rng, ENERGIES)
-        terms = {"energy": energy, "fees": fees, "capacities": capacities}
-        solution = gn.solve(gn.Congestion(sites, density=densities[0], **terms, **options))
-        held = shares(sites, solution.potentials, densities[0], **options)
-        require_equilibrium(
-            solution, held, marginal, charged, np.inf if capacities is None else capacities
-        )
+        terms = {"fees": fees, "capacities": capacities_for(rng, len(sites))}
+        energy = pick(rng, ENERGIES)
+        problem = gn.Congestion(sites, density=densities[0], energy=energy, **terms, **options)
+    return _solved(problem)
+
+
+def _solved(problem):
+    solution = gn.solve(problem)
+    assert_kkt(solution, engine="compiled")
     return {"iterations": solution.iterations, "residual": solution.residual}
 
 
@@ -109,21 +81,16 @@ def near_ties(seed, n=3000):
     density = pick(rng, ["1", "4*x*y"])
     fees = pick(rng, [rng.random(n), rng.normal(size=n)]) * pick(rng, [1e-3, 0.01, 0.1])
     capacities = pick(rng, [np.ones(n), 0.1 + 1.8 * rng.random(n)]) * pick(rng, [1.2, 3, 20]) / n
-    energy, marginal = pick(rng, ENERGIES[:2] + ENERGIES[4:])
-    terms = {"energy": energy, "fees": fees, "capacities": capacities}
-    return gn.Congestion(sites, density=density, **terms), marginal, fees, capacities
+    energy = pick(rng, ENERGIES[:2] + ENERGIES[4:])
+    return gn.Congestion(sites, density=density, energy=energy, fees=fees, capacities=capacities)
 
 
 def solve_near_ties(seed):
-    problem, *terms = near_ties(seed)
-    solution = gn.solve(problem)
-    held = shares(problem.sites, solution.potentials, problem.densities[0])
-    require_equilibrium(solution, held, *terms)
-    return {"iterations": solution.iterations, "residual": solution.residual}
+    return _solved(near_ties(seed))
 
 
 def proof(seed):
-    """Round numbers put sites exactly at their capacity, or on the verge of mass."""
+    """Round numbers put sites exactly at their capacity, or at their threshold."""
     rng = np.random.default_rng(seed)
     plain = proofs.case_of(seed).problem
     sites, n = proofs.case_of(seed).sites, len(plain.sites)

@@ -12,7 +12,7 @@ import pytest
 import geonest as gn
 
 from . import reference
-from .ingredients import pick
+from .generators import pick
 from .reference import mp, number
 
 DIGITS = 20
@@ -91,8 +91,8 @@ def _true_potentials(case, solution, served):
 
     def equations(v):
         held = [
-            reference.shares(sites, [sign * x for x in v], squares, case.cost)
-            for sign, squares in zip((1, -1), case.populations, strict=True)
+            reference.shares(sites, [(-1) ** k * x for x in v], squares, case.cost)
+            for k, squares in enumerate(case.populations)
         ]
         if case.marginal:
             return [x + case.marginal(mass) for x, mass in zip(v, held[0], strict=True)]

@@ -1,0 +1,28 @@
+"""A slice of each campaign. A case raises if it fails."""
+
+import pytest
+
+from .__main__ import CAMPAIGNS
+
+SLICES = {"solves": 150, "families": 9, "nested": 150, "proofs": 120, "diagrams": 300}
+SLICES |= {"box_diagrams": 150, "box_solves": 60, "box_proofs": 25, "slabs": 100, "lifted": 100}
+SLICES |= {"lifted_priced": 60, "priced": 100, "near_ties": 4, "priced_proofs": 40}
+SLICES |= {"moves": 20, "smooth": 15, "extremes": 60, "exports": 450}
+SLICES |= dict.fromkeys(["formulas", "tables", "problems", "saved"], 500)
+CASES = [
+    pytest.param(name, seed, marks=() if 5 * seed < count else pytest.mark.slow)
+    for name, count in SLICES.items()
+    for seed in range(count)
+]
+
+
+@pytest.mark.parametrize(("name", "seed"), [*CASES, ("exports", 1451)])
+def test_case(name, seed):
+    attempt, _ = CAMPAIGNS[name]
+    attempt(seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1701, 3087])
+def test_full_sites_on_a_disconnected_support(seed):
+    assert CAMPAIGNS["priced"][0](seed)["residual"] < 1e-11

@@ -1,0 +1,1 @@
+"""What several tests share: reference values, checks, and random inputs."""

@@ -1,0 +1,84 @@
+"""The optimality conditions of any problem, on cells that are built afresh.
+
+m_k(v_k) = nu                          for each marginal k
+v_i + fee_i + f'(nu_i) <= C            where nu_i > 0
+v_i + fee_i + f'(nu_i) >= C            where nu_i < capacity_i
+"""
+
+from functools import cache
+
+import numpy as np
+import sympy
+
+import geonest as gn
+from geonest._util import data_of
+
+MOST_EXACT = 20  # sites for the exact engine
+EPS = 2.0**-52
+TINY = 1e-13  # a mass
+
+
+def cell_masses(problem, potentials, engine="exact"):
+    """[marginal, site], scaled to total 1."""
+    data = data_of(problem)
+    is_hedonic = isinstance(problem, gn.Hedonic)
+    own = [potentials - data.fees_or_zeros.floats, -potentials] if is_hedonic else [potentials]
+    periodic = [axis in data.periodic for axis in range(problem.sites.shape[1])]
+    rows = []
+    for v, cost, density in zip(own, data.costs, problem.densities, strict=True):
+        options = {"domain": problem.domain, "cost": cost.name, "periodic": periodic}
+        masses = gn.power_diagram(problem.sites, v, engine=engine, **options).masses(density)
+        rows.append((masses / masses.sum()).astype(float))
+    return np.array(rows)
+
+
+def mass_error(problem, potentials, masses, engine="exact"):
+    return np.abs(cell_masses(problem, potentials, engine) - masses).max()
+
+
+def _resolution(problem, v, engine):
+    """The most mass that a few ulps of the potentials move, found by moving them."""
+    nudges = 64 * EPS * np.abs(v).max() * np.random.default_rng(0).choice([-1, 1], (8, len(v)))
+    return np.ptp([cell_masses(problem, v + x, engine) for x in nudges], axis=0).max()
+
+
+@cache
+def _derivative(energy):
+    """f', by sympy. An entropy comes as its weight."""
+    if not isinstance(energy, str):
+        return lambda s: float(energy) * np.log(s) if energy else 0 * s
+    return sympy.lambdify("s", sympy.sympify(energy).diff("s"))
+
+
+def _assert_complementarity(solution):
+    """f' at the reported masses brackets C - v - fee, up to the rounding of both."""
+    data = data_of(solution.problem)
+    v, nu, constant = solution.potentials, solution.masses, solution.constant
+    capacities = np.inf if data.capacities is None else data.capacities.floats
+    assert (nu >= 0).all() and (nu <= capacities + 1e-15).all(), "a mass is out of bounds"
+    size = np.abs(v).max() + abs(constant)
+    slack = 64 * EPS * (size + data.domain.width * np.ptp(data.sites.floats, axis=0).max())
+    if data.fees is not None or data.capacities is not None or not data.energy:
+        slack = 1e-12 * (1 + size)  # a breakpoint is met only to the rounding of all its terms
+    with np.errstate(all="ignore"):
+        below, above = (_derivative(data.energy)(np.maximum(nu + x, 0)) for x in (-TINY, TINY))
+    prices = v + data.fees_or_zeros.floats - constant
+    assert (prices + below <= slack)[nu > TINY].all(), "a site has too much"
+    assert (prices + above >= -slack)[nu < capacities - TINY].all(), "a site has too little"
+
+
+def assert_kkt(solution, tol=None, engine=None):
+    """Returns the largest error of a mass. Without `tol`, that may be what rounding explains."""
+    problem, v = solution.problem, solution.potentials
+    engine = engine or ("exact" if tol or len(v) <= MOST_EXACT else "compiled")
+    error = mass_error(problem, v, getattr(problem, "masses", solution.masses), engine)
+    is_same_arithmetic = engine == "compiled" and not isinstance(problem, gn.Hedonic)
+    hidden = error - solution.residual
+    assert hidden <= (1e-12 if is_same_arithmetic else 1e-10), f"the residual hides {hidden:.1e}"
+    is_small = error < tol if tol else error <= 1e-10 or error <= _resolution(problem, v, engine)
+    assert is_small, f"a mass is off by {error:.1e}"
+    assert abs(solution.masses.sum() - 1) <= 1e-12 + len(v) * error
+    assert v[0] == 0
+    if isinstance(problem, gn.Congestion):
+        _assert_complementarity(solution)
+    return error
