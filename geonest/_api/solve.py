@@ -53,7 +53,7 @@ def solve(
     ----------
     method : str
         ``"auto"`` takes the linear-time nested route if it can prove the result nested, and
-        otherwise a globally convergent Newton method on the full diagram. The paper's methods
+        otherwise a safeguarded Newton method on the full diagram. The paper's methods
         are ``"newton"``, ``"damped_newton"``, ``"nested_bisection"`` and ``"nested_newton"``.
     tol : float, optional
         The largest mass error to accept. By default, as small as float64 allows.
@@ -70,7 +70,7 @@ def solve(
         If the solution was not reached. Its ``solution`` is the best iterate of ``"auto"``, or
         the last of another method.
     NotNestedError
-        If a nested method finds that the solution is not nested.
+        If the solution is not nested, for a nested method or above three dimensions.
 
     Examples
     --------

@@ -87,7 +87,7 @@ def _failure(iterate: Iterate, run: Run) -> str | None:
     """Whatever a method believes, its answer is tested on the final potentials."""
     if run.met(iterate.residual):
         return None
-    if not is_converged(iterate, 2 * SAFETY, run.slack):  # postsolve may have rounded it again
+    if not is_converged(iterate, 2 * SAFETY, run.allowance):  # postsolve may have rounded it again
         return "the equations do not hold on the final diagram"
     if run.tol is not None:
         return f"float64 cannot reach tol = {run.tol:g} on this problem; raise it, or leave it out"

@@ -224,7 +224,9 @@ def on_best_subset(
             waiting += ((1.0, x) for x in _subsets_from_thresholds(problem, model, chosen))
         else:
             is_nested = all(diagram.cells.is_nested() for diagram in whole.diagrams)
-            if is_nested and (run.met(whole.residual) or is_converged(whole, slack=run.slack)):
+            if is_nested and (
+                run.met(whole.residual) or is_converged(whole, allowance=run.allowance)
+            ):
                 return Outcome(whole)
             crossing = crossing or _crossing(whole, chosen)
             waiting += ((whole.residual, x) for x in _subsets_from_cells(model, whole, chosen))

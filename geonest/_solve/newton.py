@@ -47,7 +47,7 @@ def _slope(residuals: Floats, bound: Floats, step: Floats) -> float:
 def _line_search(base: Iterate, step: Floats, rule: StoppingRule) -> tuple[Iterate, int]:
     """Halve the step until the residual is the least so far, or the dual function still rises.
 
-    That function is concave, so such a step gains at least half of what the line offers.
+    That function is concave, so the first length at which it still rises is past half the best.
     """
     for halvings in range(_MAX_HALVINGS):
         length = 0.5**halvings

@@ -96,7 +96,7 @@ class Run:
     max_iter: int
     progress: bool = False
     quiet_for: float = 0.0  # seconds
-    slack: float = 0.0  # mass error that the method cannot avoid, beyond rounding
+    allowance: float = 0.0  # mass error that the method cannot avoid, beyond rounding
     history: list[Step] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)
 

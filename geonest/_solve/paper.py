@@ -150,7 +150,7 @@ def _shoot(problem: NestedProblem, start: float | None, run: Run, bisect: bool) 
     if not abs(best.error) <= max(run.tol or 0, _SHOOTING_ERROR):
         reason = "the sweep magnifies the rounding of C too much; use method='auto'"
         return Outcome(problem.at(best.potentials), reason)
-    run.slack = 2 * abs(best.error)
+    run.allowance = 2 * abs(best.error)
     return Outcome(problem.at(best.potentials))
 
 
@@ -167,7 +167,7 @@ def _by_sweeps(problem: NestedProblem, initial: Floats | None, run: Run, bisect:
         return outcome
     # Next to unused sites each mass may be the square of the last, and no C in float64 hits that.
     # So Newton's method on the nested model finishes what the sweep begins.
-    run.slack = 0.0
+    run.allowance = 0.0
     guess = problem.with_masses(np.full(n, 1 / n)) if failure else iterate
     return maximize(guess, run, polish=False)
 

@@ -134,14 +134,14 @@ def _within_an_ulp(iterate: Iterate) -> Iterator[Iterate]:
     yield iterate.problem.at(iterate.potentials - nudge)
 
 
-def is_converged(iterate: Iterate, factor: float = SAFETY, slack: float = 0.0) -> bool:
-    """Whether `factor` times the rounding bound, plus the slack, excuses the residual."""
-    if iterate.is_verified or iterate.residual <= factor * iterate.problem.mass_error + slack:
+def is_converged(iterate: Iterate, factor: float = SAFETY, allowance: float = 0.0) -> bool:
+    """Whether `factor` times the rounding bound, plus the allowance, excuses the residual."""
+    if iterate.is_verified or iterate.residual <= factor * iterate.problem.mass_error + allowance:
         return True
     if not is_in_range(iterate):
         return False
     errors = _evaluation_errors(iterate)
-    errors += slack / factor
+    errors += allowance / factor
     # A solver may have counted from any site, so each potential has the rounding of the largest.
     sizes = np.full(len(errors), iterate.size / 2)
     graphs: list[Edges] = []
@@ -149,7 +149,7 @@ def is_converged(iterate: Iterate, factor: float = SAFETY, slack: float = 0.0) -
         graphs += near.laplacians
         if not error_beyond(iterate, _with_facet_errors(errors.copy(), graphs, sizes), factor):
             is_balanced = _balances(iterate, graphs, errors, factor)
-            iterate.is_verified = is_balanced and not slack
+            iterate.is_verified = is_balanced and not allowance
             return is_balanced
     return False
 
