@@ -7,7 +7,7 @@ from .cholesky import Factor, back_substitute, factorize
 from .graph import Edges
 from .jit import kernel, noinline
 
-_LOOSENED = 100  # a fall of a diagonal entry that an old preconditioner cannot follow
+_MAX_DRIFT = 100  # the factor by which a pivot may change, for an old preconditioner to serve
 _MAX_STEPS = 300  # ten times what the preconditioner needs for full accuracy
 
 
@@ -109,10 +109,9 @@ class LaplacianSolver:
         self._diagonal = np.zeros(0)
 
     def _serves(self, factor: Factor, diagonal: Floats) -> bool:
-        """Not if a node that was pinned has come loose: its error would count for nothing."""
-        former = self._diagonal[factor.nodes]
-        was_pinned = former * factor.inverse_pivots > 1 / 2
-        return not (was_pinned & (former > _LOOSENED * diagonal[factor.nodes])).any()
+        """Errors are weighed by the old pivots, so a very wrong one would hide some of them."""
+        ratios = 1 + (diagonal - self._diagonal)[factor.nodes] * factor.inverse_pivots
+        return bool(ratios.min() * _MAX_DRIFT > 1 and ratios.max() < _MAX_DRIFT)
 
     def solve(self, edges: Edges, diagonal: Floats, b: Floats, accuracy: float) -> Floats:
         """Where D is zero on a whole component of the graph, x is 0 at one of its nodes."""

@@ -50,13 +50,16 @@ def test_dyadic_signs_are_exact_down_to_subnormals(a, b, c, d, e, near_tie):
     assert exact_sign(a, b, c, d, e) == (value > 0) - (value < 0)
 
 
-def test_a_preconditioner_is_not_kept_once_a_pinned_node_is_free():
+@pytest.mark.parametrize(("before", "after"), [(1e20, 1), (1, 1e20)])
+def test_a_preconditioner_is_not_kept_once_a_pivot_is_far_off(before, after):
     n = 30
     rng = np.random.default_rng(0)
     tails, heads = (x.astype(np.int32) for x in np.triu_indices(n, 1))
     edges = Edges(tails, heads, rng.random(len(tails)))
     right = rng.normal(size=n)
     solver = LaplacianSolver()
-    solver.solve(edges, np.append(1e20, np.ones(n - 1)), right, 1e-6)
-    expected = np.linalg.solve(laplacian_matrix(edges, n).toarray() + np.eye(n), right)
-    assert solver.solve(edges, np.ones(n), right, 1e-6) == pytest.approx(expected, abs=1e-5)
+    solver.solve(edges, np.append(before, np.ones(n - 1)), right, 1e-6)
+    diagonal = np.append(after, np.ones(n - 1))
+    right[0] *= after**0.5
+    expected = np.linalg.solve(laplacian_matrix(edges, n).toarray() + np.diag(diagonal), right)
+    assert solver.solve(edges, diagonal, right, 1e-6) == pytest.approx(expected, abs=1e-5)
