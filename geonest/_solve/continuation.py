@@ -5,6 +5,7 @@ keeps the sites, and lowers the weight of an entropy of nu. That blurs which sit
 so no one step has to get the active set right. It is the restart for problems with capacities.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +105,11 @@ def _imbalance(iterate: Iterate) -> float:
     return float(np.abs(np.add.reduceat(iterate.residuals, np.arange(0, n, size))).sum())
 
 
+def is_good_start(iterate: Iterate) -> bool:
+    """Random sites have an imbalance of about 2 / sqrt(N) by chance."""
+    return _imbalance(iterate) <= OPTIONS.rough_residual + 2 / math.sqrt(len(iterate.problem))
+
+
 def _best_start(problem: Problem, guess: Floats | None = None) -> Iterate:
     guesses = [problem.initial_potentials()]
     if problem.has_multiplier:
@@ -119,13 +125,12 @@ def from_any_start(
 ) -> Outcome:
     """Try a start that looks good, and else multiscale. Near sites must be near in the order."""
     n = len(problem)
-    allowed = OPTIONS.rough_residual + 2 / n**0.5  # random sites have the second term by chance
     start = None if initial is None else problem.at(initial)
-    if start is None or not (_imbalance(start) <= allowed and is_in_range(start)):
+    if start is None or not (is_good_start(start) and is_in_range(start)):
         start = _best_start(problem, guess)
     if n <= OPTIONS.coarsest:
         return from_start(start, run)
-    if looks_good := _imbalance(start) <= allowed:
+    if looks_good := is_good_start(start):
         outcome = maximize(start, run.for_steps(2 * OPTIONS.patience))
         if outcome.failure is None or run.exhausted:
             return outcome

@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import InputError, NotNestedError, not_nested
 from .._geometry.ordering import follows_a_curve
 from .._util import Floats, Ints
-from .continuation import from_any_start, from_start
+from .continuation import from_any_start, from_start, is_good_start
 from .nested import nested_guess, nested_problem, on_best_subset, solve_model
 from .options import Run
 from .paper import damped_newton, nested_bisection, nested_newton, standard_newton
@@ -58,6 +58,8 @@ def auto(problem: Problem, initial: Floats | None, run: Run) -> Outcome:
         guess, laplacians = nested_guess(nested, run)
     start = guess if initial is None else initial
     if start is not None and (iterate := problem.nested_at(start)):
+        if initial is not None and not is_good_start(iterate):  # the nested model gives a better
+            return auto(problem, None, run)
         statistics.enter("nested diagram")
         if run.met(iterate.residual):
             return Outcome(iterate)

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from campaign import solves
 from campaign.families import FAMILIES
 from support.kkt import assert_kkt
 from support.oracles import DATA
@@ -27,6 +28,11 @@ def test_a_far_start(far):
     problem = gn.Hedonic([[0.25, 0.5], [0.75, 0.5]], (1, 1))
     s = gn.solve(problem, initial=[0, far])
     assert s.iterations < 20 and s.potentials[1] == pytest.approx(0, abs=1e-14)
+
+
+@pytest.mark.parametrize("seed", [8776, 3606], ids=["a target leaves 0", "a poor nested start"])
+def test_cases_that_can_take_hundreds_of_steps(seed):
+    assert solves.attempt(seed)["iterations"] <= 20
 
 
 def test_a_diverged_iterate_is_refused():
