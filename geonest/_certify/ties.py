@@ -111,13 +111,13 @@ class GapWitnesses:
         self._links = _links(dual, v, self._gap)
 
     def _is_massless(self, i: int, candidates: list[int] | None) -> bool:
-        dual, v, reach = self._dual, self.centre, self._radius
+        dual, v, radius = self._dual, self.centre, self._radius
         if dual.energy.given:
             return not dual.energy.given[i]
         gets_nothing = all(
-            diagram.outer_mass(i, 2 * reach, candidates) == 0 for diagram in dual.at(v)
+            diagram.outer_mass(i, 2 * radius, candidates) == 0 for diagram in dual.at(v)
         )
-        return i in dual.excluded or (gets_nothing and dual.energy.has_no_target(i, v[i] - reach))
+        return i in dual.excluded or (gets_nothing and dual.energy.has_no_target(i, v[i] - radius))
 
     def _witness(self, groups: list[int]) -> Witness:
         dual = self._dual

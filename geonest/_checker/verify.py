@@ -70,11 +70,11 @@ def _require_untraded(dual: ExactDual, witness: Witness) -> None:
     require(len(shown) == len(dual.excluded), "a good that is left out may be traded")
 
 
-def _undecided(dual: ExactDual, witness: Witness, reach: fmpq) -> list[int]:
+def _undecided(dual: ExactDual, witness: Witness, radius: fmpq) -> list[int]:
     """A good that is left out has a range of prices if it loses by a margin, and else maybe one."""
     others = [i for i in range(len(witness.groups)) if i not in dual.excluded]
     tied = dual.excluded - set(
-        dual.dominated(dual.excluded, others, reach) if dual.excluded else ()
+        dual.dominated(dual.excluded, others, radius) if dual.excluded else ()
     )
     return sorted({*witness.sites_of(UNDECIDED), *tied})
 
@@ -95,30 +95,32 @@ def _require_tied(dual: ExactDual, witness: Witness, gap: Gap, links: list[Link]
     """Within each group, the links hold every potential in the box."""
     for link in links:
         same = witness.groups[link[1]] == witness.groups[link[2]] >= 0
-        require(same and gap.holds(link), f"site {link[2]} is not close behind site {link[1]}")
+        require(same and gap.holds(link), f"too little mass is near the facet of sites {link[1:]}")
     pins = set() if dual.energy.has_multiplier else _roots(witness)
     free = {i for i, group in enumerate(witness.groups) if group >= 0} - pins
     if free:
         for i in free - gap.enclosed(links, pins, min(witness.radius[i] for i in free)):
-            raise Unproved(f"nothing holds the potential of site {i} in the box")
+            raise Unproved(f"the links do not bound the potential of site {i}")
 
 
-def _require_apart(dual: ExactDual, witness: Witness, reach: fmpq) -> None:
+def _require_apart(dual: ExactDual, witness: Witness, radius: fmpq) -> None:
     """Each further group has the same mass all over the box, which is its target."""
     given = dual.energy.given
     for root in _roots(witness) - {witness.groups[witness.anchor]}:
         members = witness.sites_of(root)
         totals = [sum(given[i] for i in members)] if given else []
-        for shift in (2 * reach, -2 * reach):
+        for shift in (2 * radius, -2 * radius):
             moved = [
                 v + shift * (g == root) for v, g in zip(witness.centre, witness.groups, strict=True)
             ]
             totals += (sum(map(diagram.exact_mass, members)) for diagram in dual.at(moved))
-        require(min(totals) == max(totals), f"the group of site {root} is not self-sufficient")
+        require(
+            min(totals) == max(totals), f"the group of site {root} does not keep its total mass"
+        )
 
 
 def _require_massless(
-    dual: ExactDual, witness: Witness, diagrams: list[ExactDiagram], reach: fmpq
+    dual: ExactDual, witness: Witness, diagrams: list[ExactDiagram], radius: fmpq
 ) -> None:
     # An undecided site may be anywhere, and so cannot be relied on to take a cell away.
     candidates = None
@@ -127,9 +129,9 @@ def _require_massless(
     for i in witness.sites_of(MASSLESS):
         is_known = candidates and (dual.energy.given or i in dual.excluded)
         gets_nothing = is_known or all(
-            t.outer_mass(i, 2 * reach, candidates) == 0 for t in diagrams
+            t.outer_mass(i, 2 * radius, candidates) == 0 for t in diagrams
         )
-        has_no_target = dual.energy.has_no_target(i, witness.centre[i] - reach)
+        has_no_target = dual.energy.has_no_target(i, witness.centre[i] - radius)
         require(gets_nothing and has_no_target, f"site {i} may have some mass")
 
 
@@ -143,7 +145,7 @@ def _potential_bounds(witness: Witness, shifts: list[fmpq]) -> list[Bounds | Non
     return bounds
 
 
-def _mass_bounds(dual: ExactDual, witness: Witness, gap: Gap | None, reach: fmpq) -> list[Bounds]:
+def _mass_bounds(dual: ExactDual, witness: Witness, gap: Gap | None, radius: fmpq) -> list[Bounds]:
     if dual.energy.given:
         return [(mass, mass) for mass in dual.energy.given]
     if gap:
@@ -151,20 +153,20 @@ def _mass_bounds(dual: ExactDual, witness: Witness, gap: Gap | None, reach: fmpq
         return between([fmpq(0) if group == MASSLESS else mass for mass, group in pairs])
     # All over the box, a cell stays inside its outer cell.
     diagram = dual.at(witness.centre)[0]
-    return between([ends(diagram.outer_mass(i, 2 * reach))[1] for i in range(len(diagram.masses))])
+    return between([ends(diagram.outer_mass(i, 2 * radius))[1] for i in range(len(diagram.masses))])
 
 
 def _nested(
-    witness: Witness, diagrams: list[ExactDiagram], masses: list[Bounds], reach: fmpq
+    witness: Witness, diagrams: list[ExactDiagram], masses: list[Bounds], radius: fmpq
 ) -> bool | None:
     active = [i for i, group in enumerate(witness.groups) if group != MASSLESS]
     unused = (i for i, group in enumerate(witness.groups) if group == MASSLESS)
     if UNDECIDED in witness.groups:
         return None
-    if any(diagram.may_have_volume(i, 2 * reach) for i in unused for diagram in diagrams):
+    if any(diagram.may_have_volume(i, 2 * radius) for i in unused for diagram in diagrams):
         return None
     occupied = [low > 0 for low, _ in masses]
-    verdicts = [verdict(diagram, active, occupied, reach) for diagram in diagrams]
+    verdicts = [verdict(diagram, active, occupied, radius) for diagram in diagrams]
     if False in verdicts:
         return False
     return None if None in verdicts else True
@@ -173,16 +175,16 @@ def _nested(
 def prove(dual: ExactDual, witness: Witness) -> Claim:
     """Raises Unproved unless the box holds a solution. Works at the caller's precision."""
     dual.adopt(witness)
-    # A positive reach also shows that groups and sites without mass are free to shift.
-    reach = max(*witness.radius, fmpq(1, 2**ctx.prec))
+    # R in the proofs. It is positive, to show that groups and sites without mass are free to shift.
+    radius = max(*witness.radius, fmpq(1, 2**ctx.prec))
     _require_well_formed(dual, witness)
     _require_untraded(dual, witness)
     diagrams = dual.at(witness.centre)
     ties = witness.ties
     gap = ties and Gap(dual, witness.centre, ties.margin, ties.slack)
-    masses = _mass_bounds(dual, witness, gap, reach)
+    masses = _mass_bounds(dual, witness, gap, radius)
     _require_anchored(dual, witness, masses)
-    _require_massless(dual, witness, diagrams, reach)
+    _require_massless(dual, witness, diagrams, radius)
     if gap and ties:
         _require_tied(dual, witness, gap, ties.links)
         value = gap.value_less_cost
@@ -191,15 +193,15 @@ def prove(dual: ExactDual, witness: Witness) -> Claim:
         value = dual.energy.value_less_cost(
             witness, [diagram.masses for diagram in diagrams], masses
         )
-    _require_apart(dual, witness, reach)
+    _require_apart(dual, witness, radius)
 
     value += sum(diagram.cost() for diagram in diagrams)
     require(value.is_finite(), "the value cannot be bounded")
     if constant := dual.energy.constant(witness):
         fee = dual.shifts[witness.anchor]
         constant = constant[0] + fee, constant[1] + fee
-    nested = _nested(witness, diagrams, masses, reach)
-    undecided = _undecided(dual, witness, reach)
+    nested = _nested(witness, diagrams, masses, radius)
+    undecided = _undecided(dual, witness, radius)
     potentials = _potential_bounds(witness, dual.shifts)
     return Claim(potentials, masses, constant, ends(value), nested, undecided)
 

@@ -1,6 +1,6 @@
-"""A strictly convex function f of one mass s in [0, 1], and the map from a price to a mass.
+"""A strictly convex function f of one mass s in [0, 1], and the inverse of its derivative.
 
-That map is (f')^-1, the derivative of the convex conjugate f*. `inverse_derivative` is its one
+That is (f')^-1, the derivative of the convex conjugate f*. `inverse_derivative` is its one
 implementation in floats, but for the entropy's exponential on whole arrays.
 """
 
@@ -39,14 +39,14 @@ class Derivative(NamedTuple):
 
 
 @noinline
-def inverse_derivative(f: Derivative, price: float, guess: float) -> tuple[float, float]:
-    """The s with f'(s) = price, and ds / d price. Newton steps from `guess`, inside a bracket."""
+def inverse_derivative(f: Derivative, value: float, guess: float) -> tuple[float, float]:
+    """The s with f'(s) = value, and ds / d value. Newton steps from `guess`, inside a bracket."""
     if f.weight > 0:
-        s = math.exp(price / f.weight)
+        s = math.exp(value / f.weight)
         return s, s / f.weight
-    if not price > f.bottom:
+    if not value > f.bottom:
         return 0.0, 0.0
-    if price >= f.top:
+    if value >= f.top:
         return f.most, 1 / max(evaluate(f.second, f.most), TINY)
     low = TINY
     high = f.most
@@ -54,7 +54,7 @@ def inverse_derivative(f: Derivative, price: float, guess: float) -> tuple[float
     s = guess if low < guess < high else 0.5
     last_step = math.inf
     for _ in range(_MAX_STEPS):
-        error = price - evaluate(f.first, s)
+        error = value - evaluate(f.first, s)
         slope = 1 / max(evaluate(f.second, s), TINY)
         low, high = (s, high) if error > 0 else (low, s)
         step = error * slope
@@ -71,11 +71,11 @@ def inverse_derivative(f: Derivative, price: float, guess: float) -> tuple[float
 
 @kernel
 def _invert_all(
-    start: int, stop: int, f: Derivative, prices: Floats, masses: Floats, slopes: Floats
+    start: int, stop: int, f: Derivative, values: Floats, masses: Floats, slopes: Floats
 ) -> None:
     for i in range(start, stop):
         guess = masses[i] if masses[i] > 0 or i == start else masses[i - 1]
-        masses[i], slopes[i] = inverse_derivative(f, prices[i], guess)
+        masses[i], slopes[i] = inverse_derivative(f, values[i], guess)
 
 
 @kernel
@@ -135,7 +135,7 @@ class CongestionFunction(ABC):
     def derivative(self, masses: Floats) -> Floats: ...
 
     @abstractmethod
-    def inverse(self, prices: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
+    def inverse(self, values: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
         """The inverse of f', and its derivative."""
 
     @abstractmethod
@@ -163,8 +163,8 @@ class EntropyFunction(CongestionFunction):
     def derivative(self, masses: Floats) -> Floats:
         return self._weight * np.log(masses)
 
-    def inverse(self, prices: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
-        masses = np.exp(prices / self._weight)
+    def inverse(self, values: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
+        masses = np.exp(values / self._weight)
         return masses, masses / self._weight
 
     def target(self, prices: Floats) -> Target:
@@ -220,10 +220,10 @@ class FormulaFunction(CongestionFunction):
     def derivative(self, masses: Floats) -> Floats:
         return self._evaluate(self.compiled.first, masses / self.size)
 
-    def inverse(self, prices: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
-        masses = np.zeros(len(prices)) if guess is None else guess / self.size
+    def inverse(self, values: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
+        masses = np.zeros(len(values)) if guess is None else guess / self.size
         slopes = np.empty(len(masses))
-        over_blocks(_invert_all, len(masses), self.compiled, prices, masses, slopes)
+        over_blocks(_invert_all, len(masses), self.compiled, values, masses, slopes)
         return self.size * masses, self.size * slopes
 
     def target(self, prices: Floats) -> Target:

@@ -77,8 +77,8 @@ def target_mass(energy: CompiledEnergy, site: int, potential: float) -> float:
     upper = entry_or(energy.upper, site, 1.0)
     if energy.derivative.bottom == energy.derivative.top:
         return upper
-    price = energy.multiplier - potential - entry_or(energy.fees, site, 0.0)
-    return min(upper, energy.size * inverse_derivative(energy.derivative, price, 0.0)[0])
+    value = energy.multiplier - potential - entry_or(energy.fees, site, 0.0)
+    return min(upper, energy.size * inverse_derivative(energy.derivative, value, 0.0)[0])
 
 
 class Energy(ABC):

@@ -50,7 +50,7 @@ def test_a_constant_that_no_full_site_attains_is_not_proved(tmp_path):
     document["witness"]["centre"] = [str(F(w) - shift) for w in document["witness"]["centre"]]
     document["constant"] = {end: str(F(x) + shift) for end, x in document["constant"].items()}
     path.write_text(json.dumps(document))
-    with pytest.raises(gn.ProofError, match="nothing holds"):
+    with pytest.raises(gn.ProofError, match="do not bound"):
         gn.load(path)
 
 

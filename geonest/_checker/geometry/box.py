@@ -128,9 +128,9 @@ def mean_over(box: Cuboid, polynomial: fmpq_mpoly) -> fmpq:
 # between, then these two share a facet.
 
 
-def _across(facet: Facet, slack: fmpq) -> tuple[Point, Point]:
-    """Across a facet: long beside the slack, and short beside a cell."""
-    half_bits = (slack.q.bit_length() - slack.p.bit_length()) // 2
+def _across(facet: Facet, tol: fmpq) -> tuple[Point, Point]:
+    """Across a facet: long beside `tol`, and short beside a cell."""
+    half_bits = (tol.q.bit_length() - tol.p.bit_length()) // 2
     length = fmpq(2) ** -half_bits / max(map(abs, facet.normal))
     pairs = list(zip(facet.middle, facet.normal, strict=True))
     return tuple(x - length * n for x, n in pairs), tuple(x + length * n for x, n in pairs)
@@ -143,8 +143,8 @@ def _costs(affine: list[Affine], images: Images, point: Point) -> list[tuple[fmp
     return [min((value_at(affine[k], inside), k) for k in images.of(i)) for i in sites]
 
 
-def _lasts(affine: list[Affine], images: Images, facet: Facet, skips: Skips, slack: fmpq) -> bool:
-    start, stop = _across(facet, slack)
+def _lasts(affine: list[Affine], images: Images, facet: Facet, skips: Skips, tol: fmpq) -> bool:
+    start, stop = _across(facet, tol)
     for point in map(images.wrapped, (start, stop)):
         if not all(
             low < x < high for low, x, high in zip(images.low, point, images.high, strict=True)
@@ -162,14 +162,14 @@ def _lasts(affine: list[Affine], images: Images, facet: Facet, skips: Skips, sla
     bar = value_at(affine[image], images.wrapped(stop)) + value_at(change, images.wrapped(stop))
     return (
         skips(min(i, j), max(i, j))
-        and all(cost > least + slack for k, (cost, _) in enumerate(before) if k != i)
-        and after[i][0] > after[j][0] + slack
-        and all(cost > bar + slack for k, (cost, _) in enumerate(after) if k not in (i, j))
+        and all(cost > least + tol for k, (cost, _) in enumerate(before) if k != i)
+        and after[i][0] > after[j][0] + tol
+        and all(cost > bar + tol for k, (cost, _) in enumerate(after) if k not in (i, j))
     )
 
 
 def has_lasting_facet(
-    diagram: EuclideanDiagram[Any], images: Images, skips: Skips, slack: fmpq
+    diagram: EuclideanDiagram[Any], images: Images, skips: Skips, tol: fmpq
 ) -> bool:
     clipper = diagram.clipper
     count = images.per_site
@@ -185,7 +185,7 @@ def has_lasting_facet(
     present = [k for k, cell in enumerate(diagram.cells) if cell]
     pieces = [*filter(skips_any, present), *(present if images.axes else ())]
     facets = (f for k in pieces for f in clipper.facets(diagram.cells[k]) if is_hopeful(k, f))
-    return any(_lasts(clipper.affine, images, f, skips, slack) for f in islice(facets, TRIALS))
+    return any(_lasts(clipper.affine, images, f, skips, tol) for f in islice(facets, TRIALS))
 
 
 class BoxMarginal(EuclideanMarginal[BoxCell | None]):
@@ -205,6 +205,6 @@ class BoxMarginal(EuclideanMarginal[BoxCell | None]):
         return cell is not None
 
     def has_skipping_facet(
-        self, diagram: EuclideanDiagram[BoxCell | None], skips: Skips, slack: fmpq
+        self, diagram: EuclideanDiagram[BoxCell | None], skips: Skips, tol: fmpq
     ) -> bool:
-        return has_lasting_facet(diagram, self._images, skips, slack)
+        return has_lasting_facet(diagram, self._images, skips, tol)

@@ -86,7 +86,7 @@ class EuclideanMarginal(ABC, Generic[Shape]):
 
     @abstractmethod
     def has_skipping_facet(
-        self, diagram: "EuclideanDiagram[Shape]", skips: Skips, slack: fmpq
+        self, diagram: "EuclideanDiagram[Shape]", skips: Skips, tol: fmpq
     ) -> bool: ...
 
     def charge(self, fees: list[fmpq]) -> None:
@@ -151,7 +151,7 @@ class EuclideanDiagram(Generic[Shape]):
             i, self.candidates[i] if candidates is None else candidates, margin
         )
 
-    def _close_behind(self, cell: Shape, i: int, close: Iterable[int], margin: fmpq) -> Shape:
+    def _within(self, cell: Shape, i: int, close: Iterable[int], margin: fmpq) -> Shape:
         """The part of a cell in which each of the `close` sites is within `margin` of site i."""
         affine = self.clipper.affine
         sides = (minus(difference(affine[j], affine[i]), margin) for j in close)
@@ -161,7 +161,7 @@ class EuclideanDiagram(Generic[Shape]):
         return self.marginal.share(self._outer(i, margin, candidates))
 
     def mass_near_tie(self, owner: int, other: int, margin: fmpq) -> arb:
-        return self.marginal.share(self._close_behind(self.cells[owner], owner, [other], margin))
+        return self.marginal.share(self._within(self.cells[owner], owner, [other], margin))
 
     def may_have_volume(self, i: int, margin: fmpq) -> bool:
         return self.marginal.has_volume(self._outer(i, margin))
@@ -169,8 +169,8 @@ class EuclideanDiagram(Generic[Shape]):
     def near(self, i: int) -> list[int] | None:
         return self.candidates[i] if self.cells[i] else None
 
-    def may_tie(self, i: int, close: Iterable[int], slack: fmpq) -> bool:
-        return self.marginal.has_volume(self._close_behind(self._outer(i, slack), i, close, slack))
+    def may_tie(self, i: int, close: Iterable[int], tol: fmpq) -> bool:
+        return self.marginal.has_volume(self._within(self._outer(i, tol), i, close, tol))
 
-    def has_skipping_facet(self, skips: Skips, slack: fmpq) -> bool:
-        return self.marginal.has_skipping_facet(self, skips, slack)
+    def has_skipping_facet(self, skips: Skips, tol: fmpq) -> bool:
+        return self.marginal.has_skipping_facet(self, skips, tol)

@@ -15,14 +15,14 @@ class NearTies(Protocol):
     def near(self, i: int) -> Iterable[int] | None:
         """At least the sites whose cells touch that of site i; None if that is empty."""
 
-    def may_tie(self, i: int, close: Iterable[int], slack: fmpq) -> bool:
+    def may_tie(self, i: int, close: Iterable[int], tol: fmpq) -> bool:
         """False only if nowhere in the domain site i and all of these are so close to winning."""
 
-    def has_skipping_facet(self, skips: Skips, slack: fmpq) -> bool:
-        """True only if two such sites share a facet, however the potentials move by slack / 2."""
+    def has_skipping_facet(self, skips: Skips, tol: fmpq) -> bool:
+        """True only if two such sites share a facet, however the potentials move by tol / 2."""
 
 
-def _is_nested(diagram: NearTies, active: list[int], slack: fmpq) -> bool:
+def _is_nested(diagram: NearTies, active: list[int], tol: fmpq) -> bool:
     """Whether, wherever a site comes close to winning, at most the previous or the next does too.
 
     The sites that come close at a point are linked by facets, so only neighbours need a test.
@@ -33,20 +33,22 @@ def _is_nested(diagram: NearTies, active: list[int], slack: fmpq) -> bool:
         consecutive = {*active[max(k - 1, 0) : k + 2]} - {i}
         ties = [{j} for j in near if j not in consecutive]
         ties += [consecutive] * (len(consecutive) == 2)
-        if any(diagram.may_tie(i, close, slack) for close in ties):
+        if any(diagram.may_tie(i, close, tol) for close in ties):
             return False
     return True
 
 
-def verdict(diagram: NearTies, active: list[int], occupied: list[bool], reach: fmpq) -> bool | None:
-    """For all potentials within `reach`; None if it is not the same for all, or unknown.
+def verdict(
+    diagram: NearTies, active: list[int], occupied: list[bool], radius: fmpq
+) -> bool | None:
+    """For all potentials within `radius`; None if it varies among them, or is unknown.
 
     `active` lists the sites that may have a cell. `occupied` marks those that surely do.
     """
-    slack = 3 * reach
-    if _is_nested(diagram, active, slack):
+    tol = 3 * radius
+    if _is_nested(diagram, active, tol):
         return True
     rank = list(accumulate(occupied))
-    if diagram.has_skipping_facet(lambda i, j: j > i and rank[j - 1] > rank[i], slack):
+    if diagram.has_skipping_facet(lambda i, j: j > i and rank[j - 1] > rank[i], tol):
         return False
     return None

@@ -101,10 +101,10 @@ class PeriodicDiagram:
         in_line = (j for axis in self.images.axes for j in self._lines[self._line_of(i, axis)])
         return {*self.candidates[i], *in_line} - {i} if self._present(i) else None
 
-    def may_tie(self, i: int, close: Iterable[int], slack: fmpq) -> bool:
-        own = [k for k in self.images.of(i) if self.unfolded.may_have_volume(k, slack)]
+    def may_tie(self, i: int, close: Iterable[int], tol: fmpq) -> bool:
+        own = [k for k in self.images.of(i) if self.unfolded.may_have_volume(k, tol)]
         choices = product(own, *map(self.images.of, close))
-        return any(self.unfolded.may_tie(k, others, slack) for k, *others in choices)
+        return any(self.unfolded.may_tie(k, others, tol) for k, *others in choices)
 
-    def has_skipping_facet(self, skips: Skips, slack: fmpq) -> bool:
-        return has_lasting_facet(self.unfolded, self.images, skips, slack)
+    def has_skipping_facet(self, skips: Skips, tol: fmpq) -> bool:
+        return has_lasting_facet(self.unfolded, self.images, skips, tol)

@@ -152,15 +152,15 @@ class Region:
 # An edge in the domain that skips a cell, and stays when the potentials move a little.
 
 
-def _lasts(costs: AffineCosts, region: Region, i: int, j: int, point: Point, slack: fmpq) -> bool:
+def _lasts(costs: AffineCosts, region: Region, i: int, j: int, point: Point, tol: fmpq) -> bool:
     """Whether the edge between i and j stays within a small square round a point of it."""
     a, b, _ = difference(costs.affine[i], costs.affine[j])
-    h = 2 * slack / (abs(a) + abs(b))
+    h = 2 * tol / (abs(a) + abs(b))
     x, y = point
     square = (x - h, y - h), (x + h, y - h), (x + h, y + h), (x - h, y + h)
     if any(value_at(wall, p) > 0 for wall in walls(vertices(costs.domain)) for p in square):
         return False
-    bars = [(p, value_at(costs.affine[i], p) + slack) for p in square]
+    bars = [(p, value_at(costs.affine[i], p) + tol) for p in square]
     others = (f for k, f in enumerate(costs.affine) if k not in (i, j))
     is_inside = region.area(cell_of(square)) == 4 * h * h
     return is_inside and all(value_at(f, p) > bar for f in others for p, bar in bars)
@@ -178,14 +178,14 @@ def _points_on(a: Point, b: Point, rings: Sequence[Ring]) -> Iterator[Point]:
 
 
 def has_lasting_edge(
-    costs: AffineCosts, cells: list[Cell], region: Region, skips: Skips, slack: fmpq
+    costs: AffineCosts, cells: list[Cell], region: Region, skips: Skips, tol: fmpq
 ) -> bool:
     skipping = [
         (i, j, a, b) for i, cell in enumerate(cells) for a, b, j in edges(cell) if skips(i, j)
     ]
     skipping.sort(key=lambda edge: -math.dist(*([*map(to_float, end)] for end in edge[2:])))
     trials = (
-        _lasts(costs, region, i, j, point, slack)
+        _lasts(costs, region, i, j, point, tol)
         for i, j, a, b in skipping
         for point in _points_on(a, b, region.rings)
     )
@@ -212,8 +212,6 @@ class PlaneMarginal(EuclideanMarginal[Cell]):
     def has_volume(self, cell: Cell) -> bool:
         return bool(cell and self._region.area(cell))
 
-    def has_skipping_facet(
-        self, diagram: EuclideanDiagram[Cell], skips: Skips, slack: fmpq
-    ) -> bool:
+    def has_skipping_facet(self, diagram: EuclideanDiagram[Cell], skips: Skips, tol: fmpq) -> bool:
         costs = AffineCosts(diagram.clipper.affine, diagram.clipper.domain)
-        return has_lasting_edge(costs, diagram.cells, self._region, skips, slack)
+        return has_lasting_edge(costs, diagram.cells, self._region, skips, tol)
