@@ -264,18 +264,19 @@ class SeparableEnergy(_FreeMasses):
         return Target(nu, slopes, multiplier)
 
     def _absorb_rounding(
-        self, prices: Floats, masses: Floats, target: Target, resolution: float
+        self, v: Floats, masses: Floats, target: Target, resolution: float
     ) -> None:
         """Where f' is flat, a cell's mass may satisfy f'(m) = C - price as well as the target."""
         nu, slopes, multiplier = target
         assert slopes is not None and multiplier is not None
-        if (
-            weight := self.f.compiled.weight
-        ):  # a mass that counts has a price within 40 weights of C
-            error = _PRICE_ROUNDING * (2 * abs(multiplier) + 40 * weight) * nu.max() / weight
-            if error <= TARGET_ERROR:
+        if weight := self.f.compiled.weight:
+            size = 2 * abs(multiplier) + 40 * weight  # a mass that counts has a price so near C
+            size += 0 if self.fees is None else np.abs(v).max()  # a fee may cancel most of v
+            if _PRICE_ROUNDING * size * nu.max() / weight <= TARGET_ERROR:
                 return
-        rounding = _PRICE_ROUNDING * (np.abs(prices) + abs(multiplier)) + resolution
+        prices = self.prices(v)
+        sizes = np.maximum(np.abs(prices), np.abs(v))
+        rounding = _PRICE_ROUNDING * (sizes + abs(multiplier)) + resolution
         off = np.flatnonzero(np.abs(masses - nu) > np.minimum(slopes * rounding, TARGET_ERROR))
         derivatives = self.f.derivative(np.maximum(masses[off], TINY))
         is_within = np.abs(derivatives - (multiplier - prices[off])) <= rounding[off]
@@ -289,7 +290,7 @@ class SeparableEnergy(_FreeMasses):
         else:
             target = self._bounded_target(prices, masses, self.upper)
         if masses is not None:
-            self._absorb_rounding(prices, self.capped(masses), target, resolution)
+            self._absorb_rounding(v, self.capped(masses), target, resolution)
         return target
 
     def _secants(self, prices: Floats, masses: Floats, target: Target) -> Floats:
