@@ -72,7 +72,7 @@ def _coarsenings(problem: Problem) -> list[_Stage]:
     return stages
 
 
-def _regularizations(problem: Problem) -> list[_Stage]:
+def regularizations(problem: Problem) -> list[_Stage]:
     """For a problem with capacities: each entropy that has more curvature than its energy."""
     n = len(problem)
     stages: list[_Stage] = []
@@ -93,7 +93,7 @@ def _restarted(stages: list[_Stage], problem: Problem, run: Run) -> Outcome:
 
 def from_start(start: Iterate, run: Run, polish: bool = True) -> Outcome:
     """Newton's method, and entropy continuation if that stalls."""
-    stages = _regularizations(start.problem)
+    stages = regularizations(start.problem)
     outcome = maximize(start, run, polish, watchdog=not stages)
     return _restarted(stages, start.problem, run) if outcome.failure == STALLED else outcome
 
@@ -137,7 +137,7 @@ def from_any_start(
         if outcome.iterate.residual < OPTIONS.rough_residual**3 / n:
             return from_start(outcome.iterate, run)
     problem.statistics.enter("multiscale")
-    stages = _regularizations(problem)
+    stages = regularizations(problem)
     coarse, failure = _continuation(_coarsenings(problem), problem, run, watchdog=not stages)
     if failure:
         return _restarted(stages, problem, run)

@@ -16,6 +16,7 @@ from .._geometry.nested.model import NestedModel, model_masses
 from .._numerics.double_double import NEGLIGIBLE_MASS
 from .._numerics.graph import Edges
 from .._util import Floats, Ints, Mask
+from .continuation import regularizations
 from .coordinate import with_enough_capacity
 from .newton import STALLED, Newton, maximize
 from .options import OPTIONS, Run
@@ -29,7 +30,8 @@ from .termination import (
     rounding_bound,
 )
 
-_MAX_SUBSETS = 100  # a few are the rule, but a tail of tiny cells may come back one at a time
+_FEW_SUBSETS = 4  # most problems need no more
+_MAX_SUBSETS = 100  # a tail of tiny cells may come back one at a time
 _TAIL = 1e-12  # of smaller masses, the rounding bound excuses much
 
 
@@ -183,6 +185,21 @@ def _subsets_from_thresholds(problem: Problem, model: Iterate, chosen: Ints) -> 
     yield from (np.union1d(chosen, more) for more in (entering, entering[:1]))
 
 
+def _subsets_from_entropy(problem: Problem) -> Iterator[Ints]:
+    """With capacities, one site may have to give way to another, which local changes seldom find.
+
+    An entropy keeps every target positive, so the model serves all sites while its weight falls.
+    """
+    last = None
+    least = OPTIONS.rough_residual**3 / len(problem)
+    for stage, _ in reversed(regularizations(problem)):
+        model = require_nested(stage, "a nested method")
+        start = _start(model) if last is None else model.at(last.potentials)
+        last = maximize(start, Run(least, OPTIONS.stage_steps), watchdog=False).iterate
+    if last is not None:
+        yield np.flatnonzero(last.target.masses > least)
+
+
 def _extended(problem: Problem, chosen: Ints, model: Iterate) -> Iterate | NotNestedError:
     try:
         return after_a_shift(problem.extend(chosen, model.potentials, model.target.multiplier))
@@ -206,6 +223,8 @@ def on_best_subset(
         if not len(chosen) or any(np.array_equal(chosen, earlier) for earlier in tried):
             continue
         tried.append(chosen)
+        if len(tried) == _FEW_SUBSETS:
+            waiting[:0] = ((0.0, x) for x in _subsets_from_entropy(problem))
         run.history.clear()  # each subset has all of max_iter, and the last one is reported
         nested = require_nested(problem.restrict(chosen), "a nested method")
         model, failure = solver(nested, None if initial is None else initial[chosen], run)

@@ -8,11 +8,13 @@ facets round the group. The bound grows with v, so v must be of a size that a so
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import NotNestedError
 from .._numerics.double_double import EPS
 from .._numerics.graph import Edges, components, joined
 from .._numerics.jit import kernel
@@ -131,7 +133,8 @@ def _within_an_ulp(iterate: Iterate) -> Iterator[Iterate]:
     """An ulp away, a cell may appear or a facet reach the support, and rounding counts more."""
     yield iterate
     nudge = 2 * EPS * iterate.size * np.sign(iterate.residuals)
-    yield iterate.problem.at(iterate.potentials - nudge)
+    with suppress(NotNestedError):  # above three dimensions, such a cell may have no diagram
+        yield iterate.problem.at(iterate.potentials - nudge)
 
 
 def is_converged(iterate: Iterate, factor: float = SAFETY, allowance: float = 0.0) -> bool:

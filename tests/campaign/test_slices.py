@@ -14,9 +14,10 @@ CASES = [
     for name, count in SLICES.items()
     for seed in range(count)
 ]
+RARE = [("exports", 1451), ("lifted", 618), ("lifted_priced", 527), ("priced", 3019)]
 
 
-@pytest.mark.parametrize(("name", "seed"), [*CASES, ("exports", 1451)])
+@pytest.mark.parametrize(("name", "seed"), CASES + RARE)
 def test_case(name, seed):
     attempt, _ = CAMPAIGNS[name]
     attempt(seed)
