@@ -207,6 +207,15 @@ def _extended(problem: Problem, chosen: Ints, model: Iterate) -> Iterate | NotNe
         return error
 
 
+def _is_solution(model: Iterate, whole: Iterate, run: Run) -> bool:
+    problem = whole.problem
+    is_fragile = problem.marginals[0].is_nested_only and problem.energy.allows_zero
+    if is_fragile and problem.energy.f and not model.target.masses.all():
+        return False  # a site is just at its threshold, where an ulp would make facets cross
+    is_nested = all(diagram.cells.is_nested() for diagram in whole.diagrams)
+    return is_nested and (run.met(whole.residual) or is_converged(whole, allowance=run.allowance))
+
+
 def on_best_subset(
     solver: ModelSolver, problem: Problem, initial: Floats | None, run: Run
 ) -> Outcome:
@@ -216,15 +225,18 @@ def on_best_subset(
     waiting = [(0.0, np.arange(n))]  # each with the residual that suggested it
     tried: list[Ints] = []
     crossing = None
-    while waiting and len(tried) < _MAX_SUBSETS:
+    fallback = _subsets_from_entropy(problem)
+    while len(tried) < _MAX_SUBSETS:
+        if not waiting or len(tried) == _FEW_SUBSETS:
+            waiting[:0] = ((0.0, x) for x in fallback)
+        if not waiting:
+            break
         _, chosen = waiting.pop(0)
         if len(chosen):
             chosen = with_enough_capacity(problem, np.zeros(n), chosen)
         if not len(chosen) or any(np.array_equal(chosen, earlier) for earlier in tried):
             continue
         tried.append(chosen)
-        if len(tried) == _FEW_SUBSETS:
-            waiting[:0] = ((0.0, x) for x in _subsets_from_entropy(problem))
         run.history.clear()  # each subset has all of max_iter, and the last one is reported
         nested = require_nested(problem.restrict(chosen), "a nested method")
         model, failure = solver(nested, None if initial is None else initial[chosen], run)
@@ -242,10 +254,7 @@ def on_best_subset(
             crossing = crossing or whole
             waiting += ((1.0, x) for x in _subsets_from_thresholds(problem, model, chosen))
         else:
-            is_nested = all(diagram.cells.is_nested() for diagram in whole.diagrams)
-            if is_nested and (
-                run.met(whole.residual) or is_converged(whole, allowance=run.allowance)
-            ):
+            if _is_solution(model, whole, run):
                 return Outcome(whole)
             crossing = crossing or _crossing(whole, chosen)
             waiting += ((whole.residual, x) for x in _subsets_from_cells(model, whole, chosen))

@@ -14,7 +14,8 @@ CASES = [
     for name, count in SLICES.items()
     for seed in range(count)
 ]
-RARE = [("exports", 1451), ("lifted", 618), ("lifted_priced", 527), ("priced", 3019)]
+RARE = [("exports", 1451), ("lifted", 618), ("priced", 3019)]
+RARE += [("lifted_priced", seed) for seed in (527, 1020, 3307)]
 
 
 @pytest.mark.parametrize(("name", "seed"), CASES + RARE)
