@@ -116,7 +116,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return [folder / name for folder in FOLDERS]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        """Numba would first import all that it can compile, which machine code does not need."""
         for path in self._paths(signature, context.codegen()):
             with suppress(OSError):
                 return CompileResult._rebuild(context, *_read(path))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._util import Floats, Ints
-from .jit import kernel
+from .jit import inline, kernel
 
 
 class Edges(NamedTuple):
@@ -21,13 +21,34 @@ def joined(graphs: list[Edges]) -> Edges:
     return graphs[0] if len(graphs) == 1 else Edges(*map(np.concatenate, zip(*graphs, strict=True)))
 
 
-def components(edges: Edges, n: int) -> Ints:
-    """The connected component of each node, numbered from 0 in order of appearance."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+@inline
+def _root(parents: Ints, node: int) -> int:
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = parents[node]
+    return node
 
-    links = coo_array((np.ones(len(edges.tails), bool), (edges.tails, edges.heads)), shape=(n, n))
-    labels: Ints = connected_components(links, directed=False)[1]
+
+@kernel
+def _label(tails: Ints, heads: Ints, labels: Ints) -> None:
+    """Union-find, in which each node's parent comes before it."""
+    for k in range(len(tails)):
+        a, b = _root(labels, tails[k]), _root(labels, heads[k])
+        labels[max(a, b)] = min(a, b)
+    count = 0
+    for node in range(len(labels)):
+        is_root = labels[node] == node
+        labels[node] = count if is_root else labels[labels[node]]
+        count += is_root
+
+
+def components(edges: Edges, n: int) -> Ints:
+    """The connected component of each node, numbered from 0 in order of appearance.
+
+    SciPy has this too, but importing it would take a third of a short program's time.
+    """
+    labels = np.arange(n, dtype=np.int32)
+    _label(np.array(edges.tails, np.int32), np.array(edges.heads, np.int32), labels)
     return labels
 
 

@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from geonest._numerics import double_double as pairs
 from geonest._numerics import dyadic
-from geonest._numerics.graph import Edges, laplacian_matrix
+from geonest._numerics.graph import Edges, components, laplacian_matrix
 from geonest._numerics.jit import noinline
 from geonest._numerics.laplacian import LaplacianSolver
 
@@ -63,3 +65,12 @@ def test_a_preconditioner_is_not_kept_once_a_pivot_is_far_off(before, after):
     right[0] *= after**0.5
     expected = np.linalg.solve(laplacian_matrix(edges, n).toarray() + np.diag(diagonal), right)
     assert solver.solve(edges, diagonal, right, 1e-6) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_components_are_those_of_scipy(seed):
+    rng = np.random.default_rng(seed)
+    tails, heads = rng.integers(0, 40, (2, 3 * seed))
+    edges = Edges(tails, heads, np.ones(len(tails)))
+    links = coo_array((edges.weights, (tails, heads)), shape=(40, 40))
+    assert components(edges, 40).tolist() == connected_components(links, False)[1].tolist()

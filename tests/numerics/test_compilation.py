@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import geonest as gn
 from geonest._numerics import cache
 from geonest._numerics.jit import kernel
 
@@ -128,3 +129,21 @@ def test_a_folder_that_cannot_be_written_is_read_and_the_next_one_written(tmp_pa
     assert first.parent == tmp_path / "file" and os.access(last, os.W_OK)
     monkeypatch.setattr(cache.numba.config, "CACHE_DIR", str(tmp_path))
     assert [folder.parent for folder in cache._folders()] == [tmp_path]
+
+
+def test_machine_code_loads_without_the_rest_of_the_compiler():
+    """A symbol that only the compiler's imports define would abort the process."""
+    gn.solve(gn.Congestion(gn.curves.line(3)))
+    code = """if True:
+        import sys
+        import geonest as gn
+        from geonest._numerics import cache
+        from numba.core.registry import cpu_target
+        gn.solve(gn.Congestion(gn.curves.line(3)))
+        entries = [path for folder in cache.FOLDERS for path in folder.glob("geonest.*.nbc")]
+        for path in entries:
+            cache.CompileResult._rebuild(cpu_target.target_context, *cache._read(path))
+        print(len(entries) > 10, "scipy.linalg" in sys.modules)
+    """
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout == "True False\n"
