@@ -1,4 +1,4 @@
-"""Exact signs: a float filter with a proved bound, then dyadic arithmetic on the inputs.
+"""Exact signs: a float filter with a proved bound, then integers, then dyadic numbers.
 
 Index ``a >= 0`` is a site and ``~k`` is the wall from corner k to corner k + 1. Seen from a
 site p, both are half-planes ``slope * n . (x - pivot) <= r`` that hold the cell of p:
@@ -12,7 +12,7 @@ A wall thus acts as a site at infinity, and no predicate needs a case for the bo
 
 from typing import NamedTuple
 
-from ..._numerics import dyadic
+from ..._numerics import dyadic, wide
 from ..._numerics.double_double import (
     DoubleDouble,
     add,
@@ -26,6 +26,7 @@ from ..._numerics.dyadic import Arena
 from ..._numerics.jit import inline, keep_small, noinline
 from ..._util import Floats
 from ..domain import Frame
+from ..fixed_point import Row, scale_for, site_row, wall_row
 from ..lattice import Lattice, exact_offset, offset
 
 # No term of a determinant below passes through more than 14 roundings of 2**-53 each.
@@ -96,6 +97,28 @@ def _exact_orientation(weighted: WeightedPoints, p: int, a: int, b: int) -> int:
 
 
 @inline
+def _integer_row(weighted: WeightedPoints, p: int, a: int, unit: float) -> Row:
+    points, ring, q, lattice = weighted
+    if a >= 0:
+        return site_row(points, q, lattice, p, a, unit)
+    nx, ny = ring[~a + 1, 1] - ring[~a, 1], ring[~a, 0] - ring[~a + 1, 0]
+    axis = int(nx == 0)
+    wall = axis, 1 if nx + ny > 0 else -1, ring[~a, axis]
+    x, y, z, r, fits = wall_row(points, q, lattice, p, wall, unit)
+    return Row(x, y, z, r, fits & ((nx == 0) | (ny == 0)))
+
+
+@noinline
+def _integer_orientation(weighted: WeightedPoints, p: int, a: int, b: int) -> int:
+    unit = scale_for(weighted.points, weighted.lattice, p, (a, b, b, b))
+    ax, ay, _, _, a_fits = _integer_row(weighted, p, a, unit)
+    bx, by, _, _, b_fits = _integer_row(weighted, p, b, unit)
+    if not a_fits & b_fits:
+        return _exact_orientation(weighted, p, a, b)
+    return int(wide.sign(ax * by - ay * bx))
+
+
+@inline
 def is_right_of(weighted: WeightedPoints, p: int, a: int, b: int) -> bool:
     """Whether site p lies strictly to the right of the line from a to b."""
     ax, ay, _, _ = half_plane(weighted, p, a)
@@ -103,7 +126,9 @@ def is_right_of(weighted: WeightedPoints, p: int, a: int, b: int) -> bool:
     left, right = ax * by, ay * bx
     if abs(left - right) > ROUNDING * (abs(left) + abs(right)) + UNDERFLOW:
         return left < right
-    return _exact_orientation(weighted, p, a, b) < 0
+    if (ax == 0 or by == 0) and (ay == 0 or bx == 0):  # as for sites in a row
+        return False
+    return _integer_orientation(weighted, p, a, b) < 0
 
 
 @noinline
@@ -120,6 +145,18 @@ def _exact_power_test(weighted: WeightedPoints, p: int, a: int, b: int, c: int) 
     return dyadic.sign(arena, dyadic.combine(arena, two_terms, 1, dyadic.multiply(arena, cr, ab)))
 
 
+@noinline
+def _integer_power_test(weighted: WeightedPoints, p: int, a: int, b: int, c: int) -> int:
+    unit = scale_for(weighted.points, weighted.lattice, p, (a, b, c, c))
+    ax, ay, _, ar, a_fits = _integer_row(weighted, p, a, unit)
+    bx, by, _, br, b_fits = _integer_row(weighted, p, b, unit)
+    cx, cy, _, cr, c_fits = _integer_row(weighted, p, c, unit)
+    if not a_fits & b_fits & c_fits:
+        return _exact_power_test(weighted, p, a, b, c)
+    bc, ca, ab = bx * cy - by * cx, cx * ay - cy * ax, ax * by - ay * bx
+    return int(wide.sign(ar * bc + br * ca + cr * ab))
+
+
 @inline
 def power_test(weighted: WeightedPoints, p: int, a: int, b: int, c: int) -> int:
     """1 if site p wins the point where a, b, c (counterclockwise) meet; 0 on a tie; else -1."""
@@ -134,7 +171,7 @@ def power_test(weighted: WeightedPoints, p: int, a: int, b: int, c: int) -> int:
     )
     if abs(determinant) > ROUNDING * permanent + UNDERFLOW:
         return 1 if determinant > 0 else -1
-    return _exact_power_test(weighted, p, a, b, c)
+    return _integer_power_test(weighted, p, a, b, c)
 
 
 # The point where a site's cell meets two half-planes, to within an ulp of the local frame.

@@ -1,4 +1,4 @@
-"""Exact signs in space: a float filter with a proved bound, then dyadic arithmetic on the inputs.
+"""Exact signs in space: a float filter with a proved bound, then integers, then dyadic numbers.
 
 Index ``a >= 0`` is a site. ``~(2 k)`` and ``~(2 k + 1)`` are the walls at the two ends of axis k.
 Seen from a site p, each is a half-space ``slope * n . (x - pivot) <= r``, just as in the plane.
@@ -6,7 +6,7 @@ Seen from a site p, each is a half-space ``slope * n . (x - pivot) <= r``, just 
 
 from typing import NamedTuple
 
-from ..._numerics import dyadic
+from ..._numerics import dyadic, wide
 from ..._numerics.double_double import (
     DoubleDouble,
     add,
@@ -19,6 +19,7 @@ from ..._numerics.double_double import (
 from ..._numerics.dyadic import Arena
 from ..._numerics.jit import inline, keep_small, noinline
 from ..._util import Floats, Ints
+from ..fixed_point import Row, scale_for, site_row, wall_row
 from ..lattice import Lattice, exact_offset, offset
 
 # No term of a determinant below passes through more than 18 roundings of 2**-53 each.
@@ -119,6 +120,26 @@ def _exact_orientation(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c:
 
 
 @inline
+def _integer_row(weighted: SpaceWeightedPoints, p: int, a: int, unit: float) -> Row:
+    points, walls, q, lattice = weighted
+    if a >= 0:
+        return site_row(points, q, lattice, p, a, unit)
+    return wall_row(points, q, lattice, p, (~a >> 1, 2 * (~a & 1) - 1, walls[~a]), unit)
+
+
+@noinline
+def _integer_orientation(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: int) -> int:
+    unit = scale_for(weighted.points, weighted.lattice, p, (a, b, c, c))
+    ax, ay, az, _, a_fits = _integer_row(weighted, p, a, unit)
+    bx, by, bz, _, b_fits = _integer_row(weighted, p, b, unit)
+    cx, cy, cz, _, c_fits = _integer_row(weighted, p, c, unit)
+    if not a_fits & b_fits & c_fits:
+        return _exact_orientation(weighted, p, a, b, c)
+    minors = bx * cy - by * cx, cx * ay - cy * ax, ax * by - ay * bx
+    return int(wide.sign(az * minors[0] + bz * minors[1] + cz * minors[2]))
+
+
+@inline
 def is_beyond(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: int) -> bool:
     """Whether the tetrahedron p, a, b, c is strictly inside out."""
     ax, ay, az, _, _ = half_space(weighted, p, a)
@@ -132,7 +153,7 @@ def is_beyond(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: int) -> 
     )
     if abs(determinant) > _ROUNDING * permanent + _UNDERFLOW:
         return determinant < 0
-    return _exact_orientation(weighted, p, a, b, c) < 0
+    return _integer_orientation(weighted, p, a, b, c) < 0
 
 
 @noinline
@@ -147,6 +168,28 @@ def _exact_power_test(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: 
     first = dyadic.products(arena, ra, exact_dot(arena, nb, cd), -1, rb, exact_dot(arena, na, cd))
     second = dyadic.products(arena, rc, exact_dot(arena, nd, ab), -1, rd, exact_dot(arena, nc, ab))
     return dyadic.sign(arena, dyadic.combine(arena, first, 1, second))
+
+
+@noinline
+def _integer_power_test(
+    weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: int, d: int
+) -> int:
+    unit = scale_for(weighted.points, weighted.lattice, p, (a, b, c, d))
+    ax, ay, az, ar, a_fits = _integer_row(weighted, p, a, unit)
+    bx, by, bz, br, b_fits = _integer_row(weighted, p, b, unit)
+    cx, cy, cz, cr, c_fits = _integer_row(weighted, p, c, unit)
+    dx, dy, dz, dr, d_fits = _integer_row(weighted, p, d, unit)
+    if not a_fits & b_fits & c_fits & d_fits:
+        return _exact_power_test(weighted, p, a, b, c, d)
+    ab, ac, ad = ax * by - ay * bx, ax * cy - ay * cx, ax * dy - ay * dx
+    bc, bd, cd = bx * cy - by * cx, bx * dy - by * dx, cx * dy - cy * dx
+    determinant = (
+        ar * (bz * cd - cz * bd + dz * bc)
+        - br * (az * cd - cz * ad + dz * ac)
+        + cr * (az * bd - bz * ad + dz * ab)
+        - dr * (az * bc - bz * ac + cz * ab)
+    )
+    return int(wide.sign(determinant))
 
 
 @inline
@@ -183,7 +226,7 @@ def power_test(weighted: SpaceWeightedPoints, p: int, a: int, b: int, c: int, d:
     )
     if abs(determinant) > _ROUNDING * permanent + _UNDERFLOW:
         return 1 if determinant > 0 else -1
-    return _exact_power_test(weighted, p, a, b, c, d)
+    return _integer_power_test(weighted, p, a, b, c, d)
 
 
 # The point where a site's cell meets three half-spaces, to within an ulp of the local frame.
