@@ -8,11 +8,11 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from .._numerics.jit import generic, inline, noinline
+from .._numerics.jit import generic, inline, kernel, noinline
 from .._util import Floats, Ints, Vector
 from .lattice import Lattice, offset
 
-NEARBY = 32  # places in the spatial order, within which a point location looks for its start
+NEARBY = 64  # places in the spatial order, among which a point location looks for its start
 
 # (insertion, place, image): find the simplex that encloses the site. Returns its threshold, and
 # its distance from a neighbour.
@@ -48,9 +48,31 @@ class IncrementalDiagram(NamedTuple):
         return self._replace(insertion=self.insertion.enlarged())
 
 
+@kernel
+def locate_all(insertion: Insertion, places: Ints) -> None:
+    """In their order, which takes short walks. Later walks start from what is found."""
+    for place in places:
+        locate_site(insertion, place, 0)
+
+
 def incremental_diagram(insertion: Insertion, places: Ints) -> IncrementalDiagram:
     places = np.ascontiguousarray(places, np.int32)
     return IncrementalDiagram(insertion, places, np.empty(places.shape[1]))
+
+
+@inline
+def nearby(p: int, step: int, count: int) -> int:
+    """The places p - 1, p + 1, p - 2, ..., kept within ``range(count)``."""
+    distance = step // 2 + 1
+    return min(p + distance, count - 1) if step & 1 else max(p - distance, 0)
+
+
+@inline
+def redirect(starts: Ints, corners: Ints, p: int) -> None:
+    """Site p may hide these corners. A walk from one of them then starts at p."""
+    for a in corners:
+        if a >= 0:
+            starts[a] = p
 
 
 @inline

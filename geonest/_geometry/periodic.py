@@ -12,6 +12,7 @@ is taken away; so no other image of a site with a cell can win.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -26,7 +27,7 @@ from .builder import AffineRescaling, DiagramBuilder, rescaling_onto
 from .cost import QUADRATIC
 from .diagram import ExplicitDiagram, M, Moments, PowerDiagram, StepLimits, Thresholds, WallFacets
 from .domain import Domain
-from .insertion import IncrementalDiagram, incremental_diagram
+from .insertion import IncrementalDiagram, incremental_diagram, locate_all
 from .lattice import Lattice, offsets
 from .regular import TriangulationBuilder
 
@@ -210,6 +211,9 @@ class PeriodicDiagram(PowerDiagram[M]):
         neighbors, owners = self.owners[neighbors], self.owners[owners]
         return StepLimits(*(x[neighbors != owners] for x in (neighbors, owners, limits)))
 
+    def release(self) -> None:
+        self.unfolded.release()
+
     def occupied(self) -> Mask:
         return self._summed(self.unfolded.occupied()) > 0
 
@@ -225,17 +229,20 @@ class PeriodicDiagram(PowerDiagram[M]):
         return self.owners[self.unfolded.locate(potentials[self.owners], points)].astype(np.int64)
 
 
-_LAYERS = 1.5  # of sites beyond each wall, in the first guess
-_RINGS = 1  # of cells behind those on a wall, whose opposites are kept for the next potentials
+_LAYERS = 1.75  # of sites beyond each wall, in the first guess: with fewer, it is often not enough
 _FEW = 64  # images that are not worth dropping
 _WASTE = 1.5  # with more images than so many times their cells, the next guess starts afresh
+_WORTH_A_CHANGE = 0.8  # of their number: other images need a new triangulation
 
 
 @kernel
-def _spread(tails: Ints, heads: Ints, bits: Ints, out: Ints) -> None:
-    for k in range(len(tails)):
-        out[tails[k]] |= bits[heads[k]]
-        out[heads[k]] |= bits[tails[k]]
+def _relax(tails: Ints, heads: Ints, depths: Ints) -> None:
+    """Bound distances in the graph, by one pass each way. Along a line of cells they are exact."""
+    for step in range(2 * len(tails)):
+        k = min(step, 2 * len(tails) - 1 - step)
+        depth = min(depths[tails[k]], depths[heads[k]]) + 1
+        depths[tails[k]] = min(depths[tails[k]], depth)
+        depths[heads[k]] = min(depths[heads[k]], depth)
 
 
 class PeriodicBuilder(DiagramBuilder[M]):
@@ -266,7 +273,7 @@ class PeriodicBuilder(DiagramBuilder[M]):
         is_near = np.ones((len(self.sites), 1), bool)
         for axis in self.axes:
             lower = self._images.from_corner(low)[:, axis, None]
-            margin = _LAYERS * spacing
+            margin = _LAYERS * max(spacing, (high - low)[axis] / len(self.sites) ** 0.5)
             is_near = np.hstack([is_near & (lower > -margin), is_near & (lower < margin)])
         return is_near.ravel()
 
@@ -300,16 +307,23 @@ class PeriodicBuilder(DiagramBuilder[M]):
         return wanted
 
     def _likely(
-        self, numbers: Ints, bits: Ints, occupied: Mask, unfolded: ExplicitDiagram[M]
+        self, numbers: Ints, bits: Ints, occupied: Mask, unfolded: ExplicitDiagram[M], retry: int
     ) -> Mask:
+        """With the opposites of the cells near a wall: one ring, or a number that grows by retry.
+
+        Random sites move by about 1 / sqrt(N) of a period, which on a line is many rings.
+        """
+        count = int(min(4**retry * 4 * len(numbers) ** 0.5, np.count_nonzero(occupied) - 1))
         tails, heads = unfolded.pairs()
-        for _ in range(_RINGS):
-            _spread(tails, heads, bits.copy(), bits)
+        for bit in range(len(self.axes)):
+            depths = np.where(bits >> bit & 1, 0, len(numbers))
+            _relax(tails, heads, depths)
+            bits = bits | (depths <= max(np.partition(depths, count)[count], 1)) << bit
         return self._with_opposites(numbers, bits, occupied, range(self._images.per_site))
 
     def build(self, potentials: Floats) -> PeriodicDiagram[M]:
         chosen = self._guess
-        while True:
+        for retry in itertools.count():
             numbers, euclidean = self._builder_of(chosen)
             owners = numbers >> len(self.axes)
             unfolded = euclidean.build_explicit(potentials[owners])
@@ -320,9 +334,12 @@ class PeriodicBuilder(DiagramBuilder[M]):
             )
             if not (needed & ~chosen).any():
                 break
-            chosen = chosen | self._likely(numbers, bits, occupied, unfolded)
-        is_wasteful = len(numbers) > _WASTE * np.count_nonzero(occupied) + _FEW
-        self._guess = self._likely(numbers, bits, occupied, unfolded) if is_wasteful else chosen
+            chosen = chosen | self._likely(numbers, bits, occupied, unfolded, retry)
+        self._guess = chosen
+        if len(numbers) > _WASTE * np.count_nonzero(occupied) + _FEW:
+            likely = self._likely(numbers, bits, occupied, unfolded, 0)
+            if np.count_nonzero(likely) < _WORTH_A_CHANGE * len(numbers):
+                self._guess = likely
         return PeriodicDiagram(self, unfolded, owners, walls)
 
     def _without(
@@ -352,9 +369,11 @@ class PeriodicBuilder(DiagramBuilder[M]):
         count = self._images.per_site
         places = np.zeros((len(excluded), count), np.int32)
         places[excluded] = euclidean.places[is_out].reshape(-1, count)
-        return incremental_diagram(
-            euclidean.insertion(measure, potentials[owners], is_out[euclidean.order], count), places
-        )
+        is_out = is_out[euclidean.order]
+        insertion = euclidean.insertion(measure, potentials[owners], is_out, count)
+        # Most images have no cell nearby to walk from. N sites in a row would take N^2 steps.
+        locate_all(insertion, np.flatnonzero(is_out))
+        return incremental_diagram(insertion, places)
 
     def restrict(self, chosen: Ints) -> PeriodicBuilder[M]:
         guess: Mask | None = self._guess.reshape(len(self.sites), -1)[chosen].ravel()

@@ -7,7 +7,16 @@ import numpy as np
 from ..._numerics.jit import case, inline, noinline
 from ..._util import Floats, Ints
 from ..domain import Frame
-from ..insertion import NEARBY, has_memory, insert_site, locate_site, threshold_at, trial_mass
+from ..insertion import (
+    NEARBY,
+    has_memory,
+    insert_site,
+    locate_site,
+    nearby,
+    redirect,
+    threshold_at,
+    trial_mass,
+)
 from .cells import Polygons
 from .elements import PLANE
 from .integrals import PolynomialMeasure
@@ -35,6 +44,7 @@ class PlaneInsertion(NamedTuple):
     frame: Frame
     measure: PiecewiseMeasure
     found: Ints  # the triangle that hides each image of the site in hand; then the last one found
+    starts: Ints  # for each place without a cell, a near one that had a cell later
     scratch: Scratch
     polygon: Polygons  # the trial cell
     mass: Floats
@@ -55,19 +65,23 @@ def plane_insertion(
     edges = np.arange(most_edges, dtype=np.int32)
     polygon = Polygons(np.empty((most_edges, 2)), np.zeros(2, np.int32), edges, edges)
     found = np.full(images + 1, any_triangle(state))
+    starts = np.arange(len(weighted.points), dtype=np.int32)
     scratch = new_scratch(most_edges), polygon, np.zeros((1, 1))
     return PlaneInsertion(
-        weighted, state, frame, measure, found, *scratch, frame.width * frame.height
+        weighted, state, frame, measure, found, starts, *scratch, frame.width * frame.height
     )
 
 
 @inline
 def _near(insertion: PlaneInsertion, p: int) -> int:
     leaving = insertion.state.leaving
-    for k in range(max(p - NEARBY, 0), min(p + NEARBY, len(leaving))):
+    for step in range(NEARBY):
+        k = nearby(p, step, len(leaving))
         if leaving[k] >= 0:
             return int(leaving[k]) & ~7
-    return int(insertion.found[-1])
+    while leaving[p] < 0 and insertion.starts[p] != p:
+        p = insertion.starts[p]
+    return int(leaving[p] & ~7 if leaving[p] >= 0 else insertion.found[-1])
 
 
 @case(locate_site, PlaneInsertion)
@@ -79,7 +93,7 @@ def _locate_site(insertion: PlaneInsertion, p: int, image: int) -> tuple[float, 
     )
     while mesh[e] < 0:
         e += 1
-    neighbor = mesh[e]
+    neighbor = insertion.starts[p] = mesh[e]
     u, w = vertex(weighted, frame, neighbor, mesh[following(e)], mesh[preceding(e)])
     x = frame.width * u
     y = frame.shear * x + frame.height * w
@@ -115,6 +129,8 @@ def _trial_mass(insertion: PlaneInsertion, p: int, image: int, potential: float)
 @case(insert_site, PlaneInsertion)
 def _insert_site(insertion: PlaneInsertion, p: int, image: int, potential: float) -> None:
     size, edges = _cavity(insertion, p, image, potential)
+    for t in insertion.scratch.cavity[:size]:
+        redirect(insertion.starts, insertion.state.mesh[t : t + 3], p)
     if edges:
         retriangulate(insertion.state, p, size, edges, insertion.scratch)
 

@@ -7,7 +7,16 @@ import numpy as np
 
 from ..._numerics.jit import case, inline, noinline
 from ..._util import Floats, Ints
-from ..insertion import NEARBY, has_memory, insert_site, locate_site, threshold_at, trial_mass
+from ..insertion import (
+    NEARBY,
+    has_memory,
+    insert_site,
+    locate_site,
+    nearby,
+    redirect,
+    threshold_at,
+    trial_mass,
+)
 from .integrals import SpaceIntegrand, cone_mass, vector_at
 from .predicates import SpaceFrame, SpaceWeightedPoints, place_dual, place_vertex
 from .triangulation import (
@@ -33,9 +42,8 @@ class SpaceInsertion(NamedTuple):
     state: Tetrahedra
     pool: Ints
     cavity: Cavity
-    found: (
-        Ints  # the tetrahedron that hides each image of the site in hand; then the last one found
-    )
+    found: Ints  # the tetrahedron that hides each image of the site in hand; then the last found
+    starts: Ints  # for each place without a cell, a near one that had a cell later
     vertices: Floats  # of the trial cell: one for each facet of the boundary
     fans: Ints  # for each site, and then each wall, a vertex of the trial cell's face towards it
     volume: float
@@ -55,20 +63,24 @@ def space_insertion(
     images: int,
 ) -> SpaceInsertion:
     found = np.full(images + 1, store.any_tetrahedron())
+    starts = np.arange(len(weighted.points), dtype=np.int32)
     vertices = np.empty((store.most_facets, 3))
     fans = np.empty(len(weighted.points) + 6, np.int32)
     memory = store.state, store.pool, store.cavity
     volume = math.prod(frame.scales)
-    return SpaceInsertion(weighted, frame, f, *memory, found, vertices, fans, volume)
+    return SpaceInsertion(weighted, frame, f, *memory, found, starts, vertices, fans, volume)
 
 
 @inline
 def _near(insertion: SpaceInsertion, p: int) -> int:
-    for k in range(max(p - NEARBY, 0), min(p + NEARBY, len(insertion.weighted.points))):
-        t = tetrahedron_at(insertion.state, k)
+    for step in range(NEARBY):
+        t = tetrahedron_at(insertion.state, nearby(p, step, len(insertion.starts)))
         if t >= 0:
             return t
-    return int(insertion.found[-1])
+    while tetrahedron_at(insertion.state, p) < 0 and insertion.starts[p] != p:
+        p = insertion.starts[p]
+    t = tetrahedron_at(insertion.state, p)
+    return t if t >= 0 else int(insertion.found[-1])
 
 
 @case(locate_site, SpaceInsertion)
@@ -77,6 +89,7 @@ def _locate_site(insertion: SpaceInsertion, p: int, image: int) -> tuple[float, 
     t = locate(weighted, mesh, p, _near(insertion, p), 0, len(weighted.points))
     insertion.found[image] = insertion.found[-1] = t
     neighbor = place_dual(weighted, insertion.frame, mesh, t, insertion.vertices, 0)
+    insertion.starts[p] = neighbor
     u, v, w = vector_at(insertion.vertices, 0)
     x = u * scales[0], v * scales[1], w * scales[2]
     return threshold_at(weighted.points, weighted.lattice, weighted.q, p, neighbor, origin, x)
@@ -117,6 +130,8 @@ def _trial_mass(insertion: SpaceInsertion, p: int, image: int, potential: float)
 @case(insert_site, SpaceInsertion)
 def _insert_site(insertion: SpaceInsertion, p: int, image: int, potential: float) -> None:
     size, facets = _cavity(insertion, p, image, potential)
+    for t in insertion.cavity.conflicts[:size]:
+        redirect(insertion.starts, insertion.state.mesh[t : t + 4], p)
     if facets:
         retriangulate(insertion.state, insertion.pool, p, size, facets, insertion.cavity)
 
