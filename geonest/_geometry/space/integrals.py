@@ -155,6 +155,7 @@ def cone_mass(f: SpaceIntegrand, apex: Vector, a: Vector, b: Vector, c: Vector) 
 # Integrals over polyhedra. A cell is the cones from its apex over the triangles of its faces.
 
 _BLOCK = 4096  # faces
+_FEW_CORNERS = 16  # whose triangles may be summed in plain floats
 MOMENTS = 5  # the integrals of 1, of the offset from the apex, and of its squared length
 
 
@@ -166,12 +167,29 @@ def _triangle(cells: Polyhedra, face: int, corner: int) -> tuple[Vector, Vector,
     return first, vector_at(vertices, corners[corner]), vector_at(vertices, corners[corner + 1])
 
 
+@inline
+def _face_area(cells: Polyhedra, face: int) -> Vector:
+    x = y = z = 0.0
+    for corner in range(cells.faces.offsets[face] + 1, cells.faces.offsets[face + 1] - 1):
+        a, b, c = _triangle(cells, face, corner)
+        u, v, w = area_vector(a, b, c)
+        x, y, z = x + u, y + v, z + w
+    return x, y, z
+
+
 @kernel
 def _cone_masses(start: int, stop: int, cells: Polyhedra, f: SpaceIntegrand, out: Floats) -> None:
     offsets, _, inner, outer = cells.faces
     for face in range(start, stop):
         near = vector_at(cells.vertices, cells.apexes[inner[face]])
         far = vector_at(cells.vertices, cells.apexes[max(outer[face], 0)])
+        if f.kind == CONSTANT and offsets[face + 1] - offsets[face] <= _FEW_CORNERS:
+            x, y, z = _face_area(cells, face)
+            first = vector_at(cells.vertices, cells.faces.corners[offsets[face]])
+            (p, q, r), (u, v, w) = towards(near, first), towards(first, far)
+            out[face, 0, 0] = (x * p + y * q + z * r) * (f.quadratic[0] / 3)
+            out[face, 1, 0] = (x * u + y * v + z * w) * (f.quadratic[0] / 3)
+            continue
         inside = outside = (0.0, 0.0)  # a face may have 10^6 corners
         for corner in range(offsets[face] + 1, offsets[face + 1] - 1):
             a, b, c = _triangle(cells, face, corner)
