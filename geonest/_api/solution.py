@@ -195,7 +195,7 @@ def iterate_of(solution: Solution) -> Iterate:
 def solution_of(
     problem: Problem, iterate: Iterate, method: str, history: list[Step], converged: bool
 ) -> Solution:
-    iterate.release("laplacians")  # large, and no longer needed
+    iterate.finish()
     return Solution(
         problem,
         iterate.potentials,

@@ -80,6 +80,9 @@ class DiagramBuilder(ABC, Generic[M]):
     def nested_model(self, measure: M) -> NestedModel | None:
         return None
 
+    def release(self) -> None:
+        """Free what was kept to build the next diagram more quickly."""
+
     def line_order(self) -> Ints | None:
         return None
 

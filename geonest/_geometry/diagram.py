@@ -178,6 +178,10 @@ class PowerDiagram(ABC, Generic[M]):
         """Solvers ask only if the density is piecewise."""
         return NO_LIMITS
 
+    def release(self) -> None:
+        """Say that no diagram of nearby potentials will follow."""
+        self.builder.release()
+
     def neighbors(self) -> Ints:
         return sorted_pairs(*self.pairs(), len(self.builder.sites))
 

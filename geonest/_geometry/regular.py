@@ -6,7 +6,7 @@ simplex is *hidden*: its cell is empty. See Edelsbrunner and Shah (1996).
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -63,6 +63,13 @@ class TriangulationBuilder(DiagramBuilder[M]):
     ) -> None:
         super().__init__(sites, domain, cost, order)
         self.lattice = lattice
+
+    def _take_last(self) -> Any:
+        """The last triangulation, to repair. Of two threads, only one gets it."""
+        return vars(self).pop("_last", None)
+
+    def release(self) -> None:
+        self._take_last()
 
     @abstractmethod
     def build_explicit(self, potentials: Floats) -> ExplicitDiagram[M]:

@@ -96,6 +96,12 @@ class Iterate:
         for name in () if self.problem.is_model else names:
             vars(self).pop(name, None)
 
+    def finish(self) -> None:
+        """Free what only a further step would need."""
+        self.release("laplacians")
+        for diagram in vars(self).get("diagrams", ()):
+            diagram.cells.release()
+
     @cached_property
     def size(self) -> float:
         """Of the largest potential."""

@@ -29,6 +29,7 @@ from . import (
     nested,
     priced,
     proofs,
+    repairs,
     smooth,
     solves,
 )
@@ -44,6 +45,7 @@ CAMPAIGNS = {
     "proofs": (proofs.attempt, 2000),
     "diagrams": (diagrams.attempt, 10**5),
     "box_diagrams": (boxes.diagram, 10**4),
+    "repairs": (repairs.attempt, 10**4),
     "box_solves": (boxes.solve, 3000),
     "box_proofs": (boxes.proof, 500),
     "exports": (exports.attempt, 30_000),

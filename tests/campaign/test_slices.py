@@ -7,7 +7,7 @@ from .__main__ import CAMPAIGNS
 SLICES = {"solves": 150, "families": 9, "nested": 150, "proofs": 120, "diagrams": 300}
 SLICES |= {"box_diagrams": 150, "box_solves": 60, "box_proofs": 25, "slabs": 100, "lifted": 100}
 SLICES |= {"lifted_priced": 60, "priced": 100, "near_ties": 4, "priced_proofs": 40}
-SLICES |= {"moves": 20, "smooth": 15, "extremes": 60, "exports": 450}
+SLICES |= {"moves": 20, "smooth": 15, "extremes": 60, "exports": 450, "repairs": 200}
 SLICES |= dict.fromkeys(["formulas", "tables", "problems", "saved"], 500)
 CASES = [
     pytest.param(name, seed, marks=() if 5 * seed < count else pytest.mark.slow)

@@ -118,7 +118,9 @@ class CompiledEngine(Engine):
 
     @cached_property
     def _cells(self) -> PowerDiagram[Any]:
-        return self._known_cells or self._new_builder().build(self.potentials.floats)
+        cells = self._known_cells or self._new_builder().build(self.potentials.floats)
+        cells.release()
+        return cells
 
     def _measure(self, density: Density) -> Any:
         return measure_for(density, self.domain, False)

@@ -11,8 +11,9 @@ from ..domain import Region
 from ..lattice import chosen_from
 from ..ordering import bounding_box, order_along
 from ..regular import EnclosingSimplices, TriangulationBuilder
-from .cells import Cells, Polygons, dual_polygons, find_point_edges, place_vertices, still_holds
+from .cells import Cells, Polygons, dual_polygons, find_point_edges, place_vertices
 from .diagram import PlaneDiagram
+from .flips import repair
 from .insertion import PlaneInsertion, plane_insertion
 from .integrals import Point, PolynomialMeasure
 from .measure import Measure
@@ -60,25 +61,19 @@ def rescaling_potentials(sites: Floats, cost: Cost, domain: Region, measure: Mea
 # On a long list of sites, the first few tell most diagrams from a nested one at little cost.
 _LONG = 1024
 _HEAD = 64
-_FEW = 10_000  # sites: among so few, the last steps of a solve seldom change a neighbour
+_NO_VERTICES = np.zeros((0, 2))
 
 
 class PlaneBuilder(TriangulationBuilder[Measure]):
     dimension = 2
     domain: Region
-    _last: tuple[Triangulation, Polygons] | None = None  # with every site, and no ties
+    _last: tuple[Triangulation, Polygons | None]  # the polygons only if there were no ties
 
     def weighted(self, potentials: Floats, chosen: Ints) -> WeightedPoints:
         lattice = chosen_from(self.lattice, chosen)
         return WeightedPoints(
             self.points(potentials, chosen), self.domain.ring, self.cost.q, lattice
         )
-
-    def _triangulate(
-        self, weighted: WeightedPoints, excluded: Mask | None
-    ) -> tuple[Triangulation, Floats]:
-        state = triangulate(weighted, self.rounds(excluded))
-        return state, place_vertices(weighted, self.domain.frame, state)
 
     def _nested_polygons(self, potentials: Floats, count: int) -> Polygons | None:
         return nested_polygons(
@@ -91,17 +86,28 @@ class PlaneBuilder(TriangulationBuilder[Measure]):
         polygons = self._nested_polygons(potentials, len(potentials))
         return None if polygons is None else PlaneDiagram(self, Cells(polygons, None))
 
+    def _triangulation(
+        self, weighted: WeightedPoints, excluded: Mask | None
+    ) -> tuple[Triangulation, Polygons | None]:
+        """With the last polygons, if only their vertices have moved."""
+        last = self._take_last()
+        if last and excluded is None and (is_same := repair(weighted, last[0])) is not None:
+            return last[0], last[1] if is_same else None
+        del last
+        return triangulate(weighted, self.rounds(excluded)), None
+
     def _polygons(self, potentials: Floats, excluded: Mask | None) -> tuple[Polygons, bool]:
         weighted = self.weighted(potentials, self.order)
-        if excluded is None and (last := self._last) and still_holds(weighted, last[0].mesh):
-            vertices = place_vertices(weighted, self.domain.frame, last[0])
-            return Polygons(vertices, *last[1][1:]), False
-        state, vertices = self._triangulate(weighted, excluded)
+        state, polygons = self._triangulation(weighted, excluded)
+        vertices = place_vertices(weighted, self.domain.frame, state)
+        if polygons:
+            self._last = state, polygons
+            return Polygons(vertices, *polygons[1:]), False
         is_point = find_point_edges(weighted, state, vertices)
         del weighted  # memory peaks in the next step
         polygons, has_segments = dual_polygons(state, vertices, is_point)
-        if len(potentials) <= _FEW and not np.count_nonzero(is_point) and state.leaving.min() >= 0:
-            self._last = state, polygons
+        edges = Polygons(_NO_VERTICES, *polygons[1:])
+        self._last = state, None if np.count_nonzero(is_point) else edges
         return polygons, has_segments
 
     def build_explicit(self, potentials: Floats) -> PlaneDiagram:
@@ -112,7 +118,8 @@ class PlaneBuilder(TriangulationBuilder[Measure]):
 
     def _enclosing(self, potentials: Floats, excluded: Mask) -> EnclosingSimplices:
         weighted = self.weighted(potentials, self.order)
-        state, vertices = self._triangulate(weighted, excluded)
+        state = triangulate(weighted, self.rounds(excluded))
+        vertices = place_vertices(weighted, self.domain.frame, state)
         rows = enclosing_triangles(weighted, state, np.flatnonzero(excluded))
         return EnclosingSimplices(
             state.mesh.reshape(-1, 8)[rows, :3], self.domain.frame.stretched(vertices[rows])

@@ -15,7 +15,8 @@ from ..._util import Floats, Ints, Mask
 from ..diagram import is_path
 from ..domain import Frame
 from ..locate import advantage
-from .predicates import WeightedPoints, power_test, vertex
+from .flips import edge_test
+from .predicates import WeightedPoints, vertex
 from .triangulation import LIVE, STATE, TWIN, Triangulation, following, preceding
 
 if TYPE_CHECKING:
@@ -134,12 +135,7 @@ def _has_length(weighted: WeightedPoints, mesh: Ints, vertices: Floats, e: int, 
     du, dw = vertices[here, 0] - vertices[there, 0], vertices[here, 1] - vertices[there, 1]
     if abs(du) + abs(dw) > _APART:
         return True
-    # The four indices tie if their determinant vanishes; any site among them can be its pivot.
-    p = mesh[e]
-    a = mesh[twin]
-    b = mesh[preceding(e)]
-    c = mesh[preceding(twin)]
-    return power_test(weighted, max(p, a), min(p, a), b, c) != 0
+    return edge_test(weighted, mesh, e) != 0
 
 
 @kernel
@@ -207,25 +203,6 @@ def dual_polygons(state: Triangulation, vertices: Floats, is_point: Mask) -> tup
     polygons = blank_polygons(vertices, counts)
     over_blocks(_trace, n, state, is_point, polygons)
     return polygons, has_segments
-
-
-@kernel
-def still_holds(weighted: WeightedPoints, mesh: Ints) -> bool:
-    """Whether a triangulation of all the sites is regular at new potentials, and without ties."""
-    for t in range(0, len(mesh), 8):
-        for e in range(t, t + 3 * (mesh[t + STATE] == LIVE)):
-            twin = mesh[e + TWIN]
-            if twin < e:
-                continue
-            # Each triangle must keep its point against the other's far corner; one test will do.
-            near, far = (e, twin) if mesh[preceding(twin)] >= 0 else (twin, e)
-            p = mesh[preceding(far)]
-            if p < 0 and min(mesh[e], mesh[twin]) < 0:  # a whole wall of one cell
-                continue
-            a, b, c = mesh[near], mesh[following(near)], mesh[preceding(near)]
-            if p < 0 or power_test(weighted, p, a, b, c) >= 0:
-                return False
-    return True
 
 
 # Which polygon holds a point. In one with many edges, bisection finds those to look across.

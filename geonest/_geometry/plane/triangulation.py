@@ -139,7 +139,7 @@ def _discard(state: Triangulation, t: int) -> None:
 
 
 @inline
-def _join(mesh: Ints, e: int, twin: int) -> None:
+def join(mesh: Ints, e: int, twin: int) -> None:
     mesh[e + TWIN] = twin
     if twin >= 0:
         mesh[twin + TWIN] = e
@@ -170,8 +170,8 @@ def retriangulate(state: Triangulation, p: int, size: int, edges: int, scratch: 
         mesh[t] = mesh[before + 1] = start
         mesh[t + 2] = p
         mesh[t + STATE] = LIVE
-        _join(mesh, t, outside)
-        _join(mesh, t + 2, before + 1)
+        join(mesh, t, outside)
+        join(mesh, t + 2, before + 1)
         if start >= 0:
             leaving[start] = t
         before = t
@@ -235,8 +235,8 @@ def _start_with(state: Triangulation, site: int) -> None:
         mesh[t + 1] = ~k
         mesh[t + 2] = ~after
         mesh[t + STATE] = LIVE
-        _join(mesh, t + 1, -1)
-        _join(mesh, t + 2, first + 8 * after)
+        join(mesh, t + 1, -1)
+        join(mesh, t + 2, first + 8 * after)
 
 
 def any_triangle(state: Triangulation) -> int:

@@ -19,6 +19,7 @@ from ..nested.diagram import BoxModel, NestedDiagram, diagram_if_nested
 from ..nested.hyperplanes import planes_of
 from ..regular import EnclosingSimplices, TriangulationBuilder
 from .cells import Polyhedra, dual_polyhedra
+from .flips import repair
 from .insertion import SpaceInsertion, space_insertion
 from .integrals import FaceJob, cell_masses, cell_moments, face_integrals
 from .predicates import SpaceFrame, SpaceWeightedPoints, place_dual
@@ -139,8 +140,13 @@ class SpaceBuilder(TriangulationBuilder[BoxMeasure]):
     def _polyhedra(
         self, weighted: SpaceWeightedPoints, excluded: Mask | None
     ) -> tuple[Polyhedra, bool]:
-        store = triangulate(weighted, self.rounds(excluded))
-        return dual_polyhedra(weighted, self.frame, store.state, store.used)
+        store, faces = self._take_last() or (None, None)
+        if store is None or excluded is not None or not repair(weighted, store):
+            store = faces = None  # to free their memory first
+            store = triangulate(weighted, self.rounds(excluded))
+        cells, has_ties = dual_polyhedra(weighted, self.frame, store.state, store.used, faces)
+        self._last = store, cells.faces
+        return cells, has_ties
 
     def build_explicit(self, potentials: Floats) -> SpaceDiagram:
         weighted = self.weighted(potentials, self.order)

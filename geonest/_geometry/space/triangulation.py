@@ -14,7 +14,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._numerics.jit import inline, kernel, noinline
 from ..._numerics.threads import run_all
-from ..._util import Ints
+from ..._util import Ints, Mask
 from ..lattice import coincide
 from .predicates import SpaceWeightedPoints, is_beyond, power_test
 
@@ -29,6 +29,7 @@ class Tetrahedra(NamedTuple):
     mesh: Ints
     marks: Ints  # one for each tetrahedron
     leaving: Ints  # (N,): a tetrahedron at each site, unless it has since lost its cell
+    is_changed: Mask  # for each tetrahedron: whether its faces must be traced again
 
 
 class Cavity(NamedTuple):
@@ -119,7 +120,7 @@ def find_conflicts(
 
     The boundary is empty if they outgrow the cavity, or the sites ``range(low, high)``.
     """
-    mesh, marks, _ = state
+    mesh, marks = state.mesh, state.marks
     conflicts, boundary = cavity.conflicts, cavity.boundary
     conflicts[0] = t
     marks[t >> 3] = IN_CONFLICT
@@ -184,28 +185,40 @@ def link(cavity: Cavity, facets: int) -> None:
 
 
 @inline
+def free(state: Tetrahedra, pool: Ints, t: int) -> None:
+    state.marks[t >> 3] = UNUSED
+    state.is_changed[t >> 3] = True
+    state.mesh[t] = pool[FREED]
+    pool[FREED] = t
+
+
+@inline
+def allocate(mesh: Ints, pool: Ints) -> int:
+    t = int(pool[FREED])
+    if t >= 0:
+        pool[FREED] = mesh[t]
+        return t
+    pool[NEXT] += 1
+    return int(8 * (pool[NEXT] - 1))
+
+
+@inline
 def retriangulate(
     state: Tetrahedra, pool: Ints, p: int, size: int, facets: int, cavity: Cavity
 ) -> None:
     """Replace the cavity with a cone from p over each facet of its boundary, from the pool."""
-    mesh, marks, leaving = state
+    mesh, marks, leaving, is_changed = state
     cones, boundary, links = cavity.conflicts, cavity.boundary, cavity.links
     for k in range(facets, size):
-        marks[cones[k] >> 3] = UNUSED
-        mesh[cones[k]] = pool[FREED]
-        pool[FREED] = cones[k]
+        free(state, pool, cones[k])
     for k in range(size, facets):
-        if pool[FREED] >= 0:
-            cones[k] = pool[FREED]
-            pool[FREED] = mesh[cones[k]]
-        else:
-            cones[k] = 8 * pool[NEXT]
-            pool[NEXT] += 1
+        cones[k] = allocate(mesh, pool)
     link(cavity, facets)
     for k in range(facets):
         t = cones[k]
         outside = boundary[4 * k]
         marks[t >> 3] = LIVE
+        is_changed[t >> 3] = True
         mesh[t] = p
         mesh[t + TWIN] = outside
         if outside >= 0:
@@ -250,7 +263,7 @@ class TetrahedronStore:
         mesh, marks = np.empty(8 * size, np.int32), np.zeros(size, np.int8)
         mesh[: 8 * self.used] = self.state.mesh[: 8 * self.used]
         marks[: self.used] = self.state.marks[: self.used]
-        self.state = Tetrahedra(mesh, marks, self.state.leaving)
+        self.state = Tetrahedra(mesh, marks, self.state.leaving, np.ones(size, bool))
         self.cavity = new_cavity(size, self.most_facets)
 
     def lend(self, count: int) -> Ints:
@@ -279,9 +292,8 @@ _CORNERS = np.ravel(list(map(_corner, range(8))))
 def _starting_with(site: int, n: int) -> TetrahedronStore:
     """One site has the whole box: a tetrahedron for each corner."""
     size = min((_PER_SITE + 6) * n + 32, MAX_TETRAHEDRA)
-    state = Tetrahedra(
-        np.empty(8 * size, np.int32), np.zeros(size, np.int8), np.full(n, -1, np.int32)
-    )
+    mesh, marks = np.empty(8 * size, np.int32), np.zeros(size, np.int8)
+    state = Tetrahedra(mesh, marks, np.full(n, -1, np.int32), np.ones(size, bool))
     state.mesh[:64] = _CORNERS
     state.mesh[:64:8] = site
     state.marks[:8] = LIVE
@@ -348,7 +360,7 @@ def _in_parallel(
     )
 
 
-def _in_turn(weighted: SpaceWeightedPoints, store: TetrahedronStore, queue: Ints) -> None:
+def in_turn(weighted: SpaceWeightedPoints, store: TetrahedronStore, queue: Ints) -> None:
     while len(queue):
         store.reserve(store.most_facets)
         task = _Task(
@@ -361,11 +373,11 @@ def triangulate(weighted: SpaceWeightedPoints, rounds: list[Ints]) -> Tetrahedro
     """Insert the sites in `rounds`; all rounds but the first are sorted."""
     first, *later = [queue.copy() for queue in rounds if len(queue)]
     store = _starting_with(first[0], len(weighted.points))
-    _in_turn(weighted, store, first[1:])
+    in_turn(weighted, store, first[1:])
     for queue in later:
         ranges = 2 << (len(queue) // (4 * _SHARE)).bit_length()
         while ranges > 1:  # what one range could not insert, a wider one may
             queue = _in_parallel(weighted, store, queue, ranges)
             ranges //= 2
-        _in_turn(weighted, store, queue)
+        in_turn(weighted, store, queue)
     return store
