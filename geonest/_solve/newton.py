@@ -55,7 +55,6 @@ def _line_search(base: Iterate, step: Floats, rule: StoppingRule) -> tuple[Itera
             continue
         is_least = error_beyond(trial, rule.bound) <= (1 - length / 4) * rule.least_error
         if is_least or _slope(trial.residuals, rule.bound, step) <= 0:
-            base.release("diagrams")  # a caller may still hold the start
             return trial, halvings
     return base, _MAX_HALVINGS
 
@@ -77,9 +76,11 @@ class Newton:
         return newton_step(iterate, self._solver, error)
 
     def _advance(self, base: Iterate, rule: StoppingRule) -> Iterate:
-        step = self._direction(base, rule.error)
+        # No linear solve need be much more accurate than the tolerance asks (Kelley, 1995).
+        enough = (self._run.tol or 0) / (base.residual or 1) / 20
+        step = self._direction(base, max(rule.error, enough))
         # Memory peaks while the next diagram is built, so let go of all that it does not need.
-        base.release("laplacians")
+        base.release("laplacians", "diagrams")
         if base.residual * len(step) > OPTIONS.small_residual or len(step) > _MOST_KEPT:
             self._solver.forget()
         iterate, halvings = _line_search(base, step, rule)

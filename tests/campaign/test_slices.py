@@ -14,7 +14,7 @@ CASES = [
     for name, count in SLICES.items()
     for seed in range(count)
 ]
-RARE = [("exports", 1451), ("lifted", 618), ("priced", 3019)]
+RARE = [("exports", 1451), ("lifted", 618), ("priced", 3019), ("solves", 6638)]
 RARE += [("lifted_priced", seed) for seed in (527, 1020, 3307)]
 
 
