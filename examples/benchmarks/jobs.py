@@ -62,6 +62,38 @@ def fees_and_capacities():
             print(f"| {layout}, {name} | {1000 * plain:.0f} ms | {ratios} |")
 
 
+def lattices():
+    print("\n| cells of 10^5 sites | scattered | a decimal lattice | ratio |\n" + "|---" * 4 + "|")
+    for name, shape in {"plane": (316, 316), "space": (46, 46, 46)}.items():
+        lattice = (np.indices(shape).reshape(len(shape), -1).T + 0.5) / shape
+        plain, tied = (
+            seconds(lambda sites=sites: gn.power_diagram(sites).masses())
+            for sites in (scattered(*lattice.shape), lattice)
+        )
+        print(f"| {name} | {plain:.2g} s | {tied:.2g} s | {tied / plain:.1f} |")
+
+
+def transport(sites, **options):
+    return gn.solve(gn.Transport(sites, **options))
+
+
+def thin_tori():
+    print("\n| transport | N | in a box | periodic | ratio |\n" + "|---" * 5 + "|")
+    for n in (12_000, 48_000):
+        for name, (sites, domain) in {
+            "a line": (scattered(n, 1), None),
+            "a row in the square": (scattered(n) * [1, 0], None),
+            "a strip, 1 by 0.001": (scattered(n) * [1, 1e-3], (0, 0, 1, 1e-3)),
+        }.items():
+            plain, wrapped = (
+                seconds(partial(transport, sites, domain=domain, periodic=periodic))
+                for periodic in (False, True)
+            )
+            print(f"| {name} | {n:,} | {plain:.2g} s | {wrapped:.2g} s | {wrapped / plain:.1f} |")
+
+
 def main():
+    lattices()
+    thin_tori()
     moving_sites()
     fees_and_capacities()

@@ -41,12 +41,13 @@ def picture(image):
     return ScaledImage([0, 0], [1, 1], image[::-1] / image.mean())  # its row 0 is at the bottom
 
 
-def transport(sites, tol, image=None, periodic=False):
+def transport(sites, tol, image=None, periodic=False, initial=None):
     """Potentials for equal masses, with v[0] = 0."""
     n, dimension = sites.shape
     domain = box(dimension) if image is None else picture(image)
     stop = {"obj_max_dw": 0, "obj_max_dm": tol, "linear_solver": "Scipy"}
-    solver = OptimalTransport(sites, np.zeros(n), domain, np.full(n, 1 / n), **stop)
+    start = np.zeros(n) if initial is None else initial.copy()
+    solver = OptimalTransport(sites, start, domain, np.full(n, 1 / n), **stop)
     if periodic:  # its cells are not cut at the walls, so they need room beyond them
         shifts = [
             list(shift) for shift in product((-1.0, 0.0, 1.0), repeat=dimension) if any(shift)

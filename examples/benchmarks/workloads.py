@@ -97,6 +97,25 @@ def peer_masses_and_jacobian(given):
     return peer().masses_and_jacobian(*given)
 
 
+def after_a_move(n, dimension):
+    """Centroidal sites, each moved by up to a tenth of the spacing; and the potentials before."""
+    gn = library()
+    solution = gn.solve(gn.Transport(scattered(n, dimension)), tol=0.01 / n)
+    for _ in range(20):
+        solution = gn.solve(gn.Transport(solution.centroids), tol=0.01 / n, initial=solution)
+    sites = solution.problem.sites
+    moves = np.random.default_rng(1).uniform(-0.1, 0.1, sites.shape) / n ** (1 / dimension)
+    return sites + moves, gn.solve(solution.problem, tol=TOL, initial=solution).potentials.copy()
+
+
+def warm_step(given):
+    return library().solve(library().Transport(given[0]), tol=TOL, initial=given[1]).potentials
+
+
+def peer_warm_step(given):
+    return peer_transport(given[0], initial=given[1])
+
+
 def quarter_circle(n):
     return library().curves.quarter_circle(n)
 
@@ -206,6 +225,10 @@ WORKLOADS = [
             ("space: periodic transport", in_space),
             ("periodic square: transport", scattered),
         )
+    ),
+    *(
+        Workload(name, 10**4, partial(after_a_move, dimension=d), warm_step, peer_warm_step)
+        for name, d in (("warm step", 2), ("space: warm step", 3))
     ),
     Workload("space: transport", 10**6, in_space, transport),
     Workload("space: certify 30 digits", 200, in_space, transport_certificate),
