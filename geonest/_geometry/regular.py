@@ -5,6 +5,7 @@ simplex is *hidden*: its cell is empty. See Edelsbrunner and Shah (1996).
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -20,6 +21,8 @@ from .domain import Domain
 from .insertion import IncrementalDiagram, Insertion, incremental_diagram
 from .lattice import Lattice, chosen_from, offsets
 from .ordering import brio_rounds, follows_a_curve
+
+_MAX_PASSES = 32  # of flips: scattered sites need about five
 
 
 class EnclosingSimplices(NamedTuple):
@@ -46,6 +49,20 @@ def _volumes(edges: Floats) -> Floats:
         return np.asarray(ahead[..., 0] * behind[..., 1] - ahead[..., 1] * behind[..., 0])
     a, b, c = (edges[:, np.arange(4) ^ k] for k in (1, 2, 3))
     return np.asarray(np.einsum("hkd,hkd->hk", a, np.cross(b, c)))
+
+
+def flip_until_regular(one_pass: Callable[[Mask], int], queued: Mask, simplices: int) -> bool:
+    """False if the flips get stuck, or would cost more than a new triangulation.
+
+    `one_pass` flips the queued simplices, and counts its flips. Sites on a curve may need N^2.
+    """
+    work = 0
+    for _ in range(_MAX_PASSES):
+        waiting = int(np.count_nonzero(queued))
+        work += waiting
+        if not waiting or work > simplices // 2 or not one_pass(queued):
+            break
+    return not np.count_nonzero(queued)
 
 
 class TriangulationBuilder(DiagramBuilder[M]):

@@ -4,11 +4,14 @@ A flip replaces an edge by the other diagonal of its two triangles. It gives up 
 appear or vanish.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..._numerics.jit import inline, kernel, noinline
 from ..._numerics.threads import over_blocks
 from ..._util import Ints, Mask
+from ..regular import flip_until_regular
 from .predicates import WeightedPoints, is_right_of, power_test
 from .triangulation import (
     LIVE,
@@ -75,22 +78,19 @@ def _flip(weighted: WeightedPoints, state: Triangulation, e: int) -> bool:
 
 @kernel
 def _flip_all(weighted: WeightedPoints, state: Triangulation, queued: Mask) -> int:
-    """Flipped triangles join the queue. Returns the number of flips, or -1 if they get stuck."""
+    """One pass. Flipped triangles join the queue, and those that are stuck stay in it."""
     mesh = state.mesh
-    flips, before = 0, -1
-    is_stuck = False
-    while flips > before:
-        before, is_stuck = flips, False
-        for index in range(len(queued)):
-            if not queued[index]:
-                continue
-            queued[index] = False
-            for e in range(8 * index, 8 * index + 3):
-                twin = mesh[e + TWIN]
-                if twin >= 0 and edge_test(weighted, mesh, e) > 0:
-                    queued[index] = queued[twin >> 3] = is_stuck = True
-                    flips += _flip(weighted, state, e)
-    return -1 if is_stuck else flips
+    flips = 0
+    for index in range(len(queued)):
+        if not queued[index]:
+            continue
+        queued[index] = False
+        for e in range(8 * index, 8 * index + 3):
+            twin = mesh[e + TWIN]
+            if twin >= 0 and edge_test(weighted, mesh, e) > 0:
+                queued[index] = queued[twin >> 3] = True
+                flips += _flip(weighted, state, e)
+    return flips
 
 
 @kernel
@@ -111,7 +111,8 @@ def repair(weighted: WeightedPoints, state: Triangulation) -> bool | None:
     """Whether it had neither an irregular edge nor a tie; None if it gives up."""
     queued = np.zeros(len(state.mesh) // 8, bool)
     has_ties = any(over_blocks(_find_irregular, len(queued), weighted, state.mesh, queued))
-    flips = _flip_all(weighted, state, queued)
-    if flips < 0 or not _stay_hidden(weighted, state):
-        return None
-    return not (flips or has_ties)
+    is_same = not (has_ties or np.count_nonzero(queued))
+    is_regular = is_same or flip_until_regular(
+        partial(_flip_all, weighted, state), queued, len(queued)
+    )
+    return is_same if is_regular and _stay_hidden(weighted, state) else None

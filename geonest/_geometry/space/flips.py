@@ -5,11 +5,14 @@ that omit one corner. A flip replaces the present one by the other: two tetrahed
 by two, or four by one. Flips can get stuck, as where four sites are coplanar.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..._numerics.jit import inline, kernel, noinline
 from ..._numerics.threads import over_blocks
 from ..._util import Ints, Mask
+from ..regular import flip_until_regular
 from .predicates import SpaceWeightedPoints, is_beyond, power_test
 from .triangulation import (
     LIVE,
@@ -151,7 +154,7 @@ def _find_hidden(state: Tetrahedra, out: Mask) -> None:
 
 
 def repair(weighted: SpaceWeightedPoints, store: TetrahedronStore) -> bool:
-    """False if it gives up. Each flip lowers the lifted triangulation, so none is ever undone."""
+    """False if it gives up."""
     state, used = store.state, store.used
     queued = np.zeros(len(state.marks), bool)
     stride = used // _SAMPLE + 1
@@ -160,9 +163,7 @@ def repair(weighted: SpaceWeightedPoints, store: TetrahedronStore) -> bool:
         return False
     over_blocks(_find_irregular, used, weighted, state, 1, queued)
     work = np.empty((5, 8), np.int32)
-    while _flip_all(weighted, state, store.pool, work, queued):
-        pass
-    if queued.any():
+    if not flip_until_regular(partial(_flip_all, weighted, state, store.pool, work), queued, used):
         return False
     is_hidden = np.empty(len(state.leaving), bool)
     _find_hidden(state, is_hidden)
