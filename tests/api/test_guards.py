@@ -70,6 +70,7 @@ def test_the_titles_of_a_hedonic_figure_lie_within_it(pyplot):
     assert all(ax.title.get_window_extent().y1 <= figure.bbox.y1 for ax in axes)
 
 
+@pytest.mark.slow
 def test_a_plot_of_many_round_cells_does_not_single_out_a_few_sites(pyplot):
     from matplotlib.collections import PathCollection
 

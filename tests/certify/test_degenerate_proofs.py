@@ -65,6 +65,7 @@ def test_flat_energies(energy):
     assert all(F(1, 3) in mass for mass in proof.masses) and 0 in proof.potentials[2]
 
 
+@pytest.mark.slow
 def test_what_cannot_be_decided_is_listed_and_the_rest_is_proved(tmp_path):
     proof = gn.certify(FLAT, 10)
     assert proof.undecided == (1, 2) and proof.potentials[1:] == (None,) * 3

@@ -90,6 +90,7 @@ def test_the_constant_when_site_0_has_no_mass():
     assert "site 0" in gn.check(problem, constant=0.5).hint  # then site 0 would ask for mass
 
 
+@pytest.mark.slow
 def test_the_solvers_answer_under_a_flat_energy_passes():
     problem = gn.Congestion(gn.curves.line(4), energy="s^10", cost="bilinear", density="4*x*y")
     s = gn.solve(problem)

@@ -1,5 +1,7 @@
 import csv
 
+import pytest
+
 import geonest as gn
 from geonest._io.cli import main
 from geonest._io.reproduce import Entry, published
@@ -27,6 +29,7 @@ def test_reproduce(tmp_path, capsys):
     assert "FAILED" in (tmp_path / "table2.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_figures_can_be_pdf(tmp_path):
     assert main(["reproduce", "--out", str(tmp_path), "--format", "pdf"]) == 0
     assert [path.read_bytes()[:5] for path in tmp_path.glob("*.pdf")] == [b"%PDF-"] * 7

@@ -145,5 +145,6 @@ def test_machine_code_loads_without_the_rest_of_the_compiler():
             cache.CompileResult._rebuild(cpu_target.target_context, *cache._read(path))
         print(len(entries) > 10, "scipy.linalg" in sys.modules)
     """
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    command = [sys.executable, "-P", "-c", code]  # the installed package, whose cache is warm
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.stdout == "True False\n"

@@ -51,6 +51,7 @@ def test_the_papers_examples(row):
 
 
 @given(hard_sites(), densities, costs, st.integers(0, 2**32))
+@pytest.mark.slow
 def test_hard_transport(sites, density, cost, seed):
     rng = np.random.default_rng(seed)
     masses = 10 ** (-8 * rng.random(len(sites))) * (rng.random(len(sites)) < 0.8)
@@ -62,12 +63,14 @@ def test_hard_transport(sites, density, cost, seed):
 
 
 @given(hard_sites(), densities, costs, st.sampled_from([0.001, 0.05, 1, 100]))
+@pytest.mark.slow
 def test_hard_congestion(sites, density, cost, weight):
     s = gn.solve(gn.Congestion(sites, density=density, cost=cost, energy=gn.Entropy(weight)))
     assert_kkt(s, tol=1e-11)
 
 
 @given(hard_sites(), st.tuples(densities, densities), st.tuples(costs, costs))
+@pytest.mark.slow
 def test_hard_hedonic(sites, both, cost):
     s = gn.solve(gn.Hedonic(sites, both, cost=cost))
     assert_kkt(s, tol=1e-11)
