@@ -361,8 +361,8 @@ class PeriodicBuilder(DiagramBuilder[M]):
         first = found.values.reshape(-1, self._images.per_site).argmin(axis=1)
         rows = first + self._images.per_site * np.arange(len(first))
         thresholds, neighbors, shares, apart, points = (x[rows] for x in found)
-        from_rivals = points - euclidean.pivots()[neighbors, : points.shape[2]]
-        return Thresholds(thresholds, owners[neighbors], shares, apart, from_rivals)
+        from_neighbors = points - euclidean.pivots()[neighbors, : points.shape[2]]
+        return Thresholds(thresholds, owners[neighbors], shares, apart, from_neighbors)
 
     def incremental(self, measure: M, potentials: Floats, excluded: Mask) -> IncrementalDiagram:
         owners, euclidean, is_out = self._without(potentials, excluded)

@@ -22,7 +22,7 @@ from .insertion import IncrementalDiagram, Insertion, incremental_diagram
 from .lattice import Lattice, chosen_from, offsets
 from .ordering import brio_rounds, follows_a_curve
 
-_MAX_PASSES = 32  # of flips: scattered sites need about five
+_MAX_PASSES = 32  # of flips: 10^5 scattered sites in space need about four
 
 
 class EnclosingSimplices(NamedTuple):
