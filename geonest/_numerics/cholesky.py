@@ -8,6 +8,7 @@ so weights may span any number of decades.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._util import Floats, Ints
 from .graph import Edges
@@ -17,12 +18,15 @@ _FILL = 4  # entries for each edge: a planar graph needs under 3, and what is no
 
 
 class Factor(NamedTuple):
-    """Step k eliminates ``nodes[k]`` and hands ``shares`` of its load to ``rows``."""
+    """Step k eliminates ``nodes[k]`` and hands ``shares`` of its load to ``rows``.
 
-    nodes: Ints
+    Its indices are unsigned, which spares numba a test for a negative one at each use.
+    """
+
+    nodes: NDArray[np.uint32]
     inverse_pivots: Floats
-    offsets: Ints
-    rows: Ints
+    offsets: NDArray[np.uint32]
+    rows: NDArray[np.uint32]
     shares: Floats
 
 
@@ -110,7 +114,7 @@ def _eliminate(graph: _Graph, node: int, star: _Star, factor: Factor, step: int)
         star.sums[k] = total
     pivot = total + graph.diagonal[node]
     inverse = 1 / pivot if pivot > 1e-300 else 0.0
-    out = factor.offsets[step]
+    out = np.int64(factor.offsets[step])
     for k in range(count):
         half = star.halves[k]
         neighbor = graph.targets[half]
@@ -167,8 +171,8 @@ def factorize(edges: Edges, diagonal: Floats) -> Factor:
         first, degrees, waiting, halves, places = np.zeros((5, n), np.int32)
         following, targets = np.empty((2, 2 * m), np.int32)
         graph = _Graph(first, following, targets, np.empty(m), degrees, np.empty(n), waiting)
-        steps = np.empty(n, np.int32), np.empty(n), np.zeros(n + 1, np.int32)
-        factor = Factor(*steps, np.empty(capacity, np.int32), np.empty(capacity))
+        steps = np.empty(n, np.uint32), np.empty(n), np.zeros(n + 1, np.uint32)
+        factor = Factor(*steps, np.empty(capacity, np.uint32), np.empty(capacity))
         if _factorize(edges, diagonal, graph, _Star(halves, np.empty(n), places), factor):
             return factor
         capacity *= 2

@@ -50,10 +50,12 @@ def _apply(edges: Edges, diagonal: Floats, x: Floats, out: Floats) -> float:
         out[i] = diagonal[i] * x[i]
         energy += out[i] * x[i]
     for k in range(len(edges.weights)):
-        i, j = edges.tails[k], edges.heads[k]
-        flow = edges.weights[k] * (x[i] - x[j])
-        out[i], out[j] = out[i] + flow, out[j] - flow
-        energy += flow * (x[i] - x[j])
+        tail, head = np.uint32(edges.tails[k]), np.uint32(edges.heads[k])  # see `Factor`
+        drop = x[tail] - x[head]
+        flow = edges.weights[k] * drop
+        out[tail] += flow
+        out[head] -= flow
+        energy += flow * drop
     return energy
 
 

@@ -3,10 +3,12 @@
 Blocks depend on the size of the job alone, so results cannot depend on who runs them.
 """
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, TypeVar
 
 from .._errors import InputError
@@ -92,5 +94,6 @@ def over_blocks(
     """``function(start, stop, *arguments)`` for blocks that cover ``range(size)``."""
     if size <= block:
         return [function(0, size, *arguments)]
-    starts = range(0, size, block)
-    return run_all(function, [(start, min(start + block, size), *arguments) for start in starts])
+    count = 2 * math.ceil(size / (2 * block))  # equal blocks, which two threads share evenly
+    ends = [size * k // count for k in range(count + 1)]
+    return run_all(function, [(start, stop, *arguments) for start, stop in pairwise(ends)])

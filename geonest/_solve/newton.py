@@ -81,7 +81,7 @@ class Newton:
         step = self._direction(base, max(rule.error, enough))
         # Memory peaks while the next diagram is built, so let go of all that it does not need.
         base.release("laplacians", "diagrams")
-        if base.residual * len(step) > OPTIONS.small_residual or len(step) > _MOST_KEPT:
+        if len(step) > _MOST_KEPT:
             self._solver.forget()
         iterate, halvings = _line_search(base, step, rule)
         self._steady = None if halvings else iterate

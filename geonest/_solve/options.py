@@ -24,9 +24,6 @@ class Options:
     # The least and greatest relative residual of a linear solve (inexact Newton). Exact solves
     # save few diagrams, and cost more time than those, on scattered sites.
     forcing: tuple[float, float] = (1e-4, 1e-2)
-    # In mean masses. Below it the diagram changes so little that the preconditioner is kept, as in
-    # the last steps on scattered sites.
-    small_residual: float = 0.6
     # Of the way to the centroid behind it, for a facet without density. Without this limit a step
     # across the empty space of `far_islands` or `line_art` is halved again and again.
     facet_fraction: float = 0.8

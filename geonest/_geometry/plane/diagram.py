@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from .builder import PlaneBuilder
 
 
+_BLOCK = 8192  # cells
+
+
 class _Geometry(NamedTuple):
     sites: Floats
     lattice: Lattice | None
@@ -79,7 +82,7 @@ def _over_weighted_blocks(
         _weigh(start, block, labels, geometry, weights)
         return function(start, block, labels, weights, *more)
 
-    return over_blocks(on_block, len(labels))
+    return over_blocks(on_block, len(labels), block=_BLOCK)
 
 
 @kernel
