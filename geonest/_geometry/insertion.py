@@ -15,7 +15,7 @@ from .lattice import Lattice, offset
 NEARBY = 64  # places in the spatial order, among which a point location looks for its start
 
 # (insertion, place, image): find the simplex that encloses the site. Returns its threshold, and
-# its distance from a neighbour.
+# its distance from the nearest corner.
 locate_site = generic("locate_site")
 # (insertion, place, image, potential), after `locate_site`: the mass of the cell that it would get.
 trial_mass = generic("trial_mass")
@@ -76,18 +76,31 @@ def redirect(starts: Ints, corners: Ints, p: int) -> None:
 
 
 @inline
+def nearest_corner(
+    points: Floats, lattice: Lattice | None, p: int, corners: Ints
+) -> tuple[int, float]:
+    """The site among these that is nearest to site p, and its distance in the 1-norm."""
+    nearest, least = -1, math.inf
+    for a in corners:
+        distance = 0.0 if a >= 0 else math.inf
+        for axis in range(points.shape[1] - 1 if a >= 0 else 0):
+            distance += abs(offset(points[a, axis], points[p, axis], lattice, a, p, axis)[0])
+        if distance < least:
+            nearest, least = int(a), distance
+    return nearest, least
+
+
+@inline
 def threshold_at(
     points: Floats, lattice: Lattice | None, q: float, p: int, a: int, origin: Vector, x: Vector
-) -> tuple[float, float]:
-    """The potential at which site p ties with site a at ``origin + x``; and their distance."""
-    threshold = points[a, len(x)]
-    distance = 0.0
+) -> float:
+    """The potential at which site p ties with site a at ``origin + x``."""
+    threshold: float = points[a, len(x)]
     for axis in range(len(x)):
         apart = offset(points[a, axis], points[p, axis], lattice, a, p, axis)[0]
         beyond = offset(origin[axis], q * points[p, axis], lattice, -1, p, axis)[0] + x[axis]
         threshold += apart * ((1 + q) * beyond - q * apart)
-        distance += abs(apart)
-    return threshold, distance
+    return threshold
 
 
 @noinline

@@ -13,6 +13,7 @@ from ..insertion import (
     insert_site,
     locate_site,
     nearby,
+    nearest_corner,
     redirect,
     threshold_at,
     trial_mass,
@@ -91,13 +92,14 @@ def _locate_site(insertion: PlaneInsertion, p: int, image: int) -> tuple[float, 
     e = insertion.found[image] = insertion.found[-1] = locate(
         weighted, mesh, p, _near(insertion, p), 0, len(points)
     )
-    while mesh[e] < 0:
+    neighbor, distance = nearest_corner(points, lattice, p, mesh[e : e + 3])
+    insertion.starts[p] = neighbor
+    while mesh[e] != neighbor:
         e += 1
-    neighbor = insertion.starts[p] = mesh[e]
     u, w = vertex(weighted, frame, neighbor, mesh[following(e)], mesh[preceding(e)])
     x = frame.width * u
     y = frame.shear * x + frame.height * w
-    return threshold_at(points, lattice, q, p, neighbor, (frame.x, frame.y), (x, y))
+    return threshold_at(points, lattice, q, p, neighbor, (frame.x, frame.y), (x, y)), distance
 
 
 @noinline

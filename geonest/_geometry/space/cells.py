@@ -35,6 +35,11 @@ class Polyhedra(NamedTuple):
         return np.bincount(inner, minlength=n) + np.bincount(outer[outer >= 0], minlength=n)
 
 
+@inline
+def _is_new(state: Tetrahedra, index: int) -> bool:
+    return bool(state.is_changed[index] & (state.marks[index] == LIVE))
+
+
 @kernel
 def _place(
     start: int,
@@ -45,13 +50,8 @@ def _place(
     out: Floats,
 ) -> None:
     for index in range(start, stop):
-        if state.marks[index] == LIVE:
+        if _is_new(state, index):
             place_dual(weighted, frame, state.mesh, 8 * index, out, index)
-
-
-@inline
-def _is_new(state: Tetrahedra, index: int) -> bool:
-    return bool(state.is_changed[index] & (state.marks[index] == LIVE))
 
 
 @kernel
@@ -186,14 +186,14 @@ def dual_polyhedra(
     weighted: SpaceWeightedPoints,
     frame: SpaceFrame,
     state: Tetrahedra,
-    used: int,
+    vertices: Floats,
     last: Faces | None,
 ) -> tuple[Polyhedra, bool]:
     """The cells; and whether there are ties, so that some cell may be flat.
 
-    `last` has the faces from before a repair. Only those that it changed are traced again.
+    `last` has the faces from before a repair. Only what that changed is placed and traced again.
     """
-    vertices = np.zeros((used, 3))
+    used = len(vertices)
     over_blocks(_place, used, weighted, frame, state, vertices)
     is_point = np.zeros((used, 4), bool)
     has_ties = any(over_blocks(_mark_points, used, weighted, state, vertices, is_point))

@@ -53,7 +53,7 @@ class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
 
     @cached_property
     def _facets(self) -> Ints:
-        return np.flatnonzero(self.cells.faces.outer >= 0)
+        return np.flatnonzero(self.cells.faces.outer >= 0).astype(np.int32)
 
     def pairs(self) -> tuple[Ints, Ints]:
         _, _, inner, outer = self.cells.faces
@@ -99,7 +99,7 @@ class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
         return WallFacets(self.labels[inner[faces]], ~outer[faces], faces)
 
     def on_walls(self, measure: BoxMeasure, facets: WallFacets) -> Floats:
-        return self._integrals(measure, facets.numbers)
+        return self._integrals(measure, facets.numbers.astype(np.int32))
 
 
 _NORMALS = np.repeat(np.eye(3), 2, axis=0) * np.tile([-1, 1], 3)[:, None]
@@ -141,10 +141,12 @@ class SpaceBuilder(TriangulationBuilder[BoxMeasure]):
         self, weighted: SpaceWeightedPoints, excluded: Mask | None
     ) -> tuple[Polyhedra, bool]:
         store, faces = self._take_last() or (None, None)
-        if store is None or excluded is not None or not repair(weighted, store):
+        vertices = repair(weighted, self.frame, store) if store and excluded is None else None
+        if store is None or vertices is None:
             store = faces = None  # to free their memory first
             store = triangulate(weighted, self.rounds(excluded))
-        cells, has_ties = dual_polyhedra(weighted, self.frame, store.state, store.used, faces)
+            vertices = np.zeros((store.used, 3))
+        cells, has_ties = dual_polyhedra(weighted, self.frame, store.state, vertices, faces)
         self._last = store, cells.faces
         return cells, has_ties
 

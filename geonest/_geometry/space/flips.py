@@ -11,9 +11,16 @@ import numpy as np
 
 from ..._numerics.jit import inline, kernel, noinline
 from ..._numerics.threads import over_blocks
-from ..._util import Ints, Mask
+from ..._util import Floats, Ints, Mask
 from ..regular import flip_until_regular
-from .predicates import SpaceWeightedPoints, is_beyond, power_test
+from .predicates import (
+    SpaceFrame,
+    SpaceWeightedPoints,
+    is_beyond,
+    is_surely_within,
+    place_dual,
+    power_test,
+)
 from .triangulation import (
     LIVE,
     NEXT,
@@ -51,14 +58,48 @@ def facet_test(weighted: SpaceWeightedPoints, mesh: Ints, e: int) -> int:
 
 
 @kernel
-def _find_irregular(
-    start: int, stop: int, weighted: SpaceWeightedPoints, state: Tetrahedra, stride: int, out: Mask
-) -> None:
+def _count_irregular(
+    weighted: SpaceWeightedPoints, state: Tetrahedra, used: int, stride: int
+) -> int:
     mesh = state.mesh
-    for index in range(start, stop, stride):
+    count = 0
+    for index in range(0, used, stride):
+        is_irregular = False
         for e in range(8 * index, 8 * index + 4 * (state.marks[index] == LIVE)):
+            is_irregular |= mesh[e + TWIN] > e and facet_test(weighted, mesh, e) > 0
+        count += is_irregular
+    return count
+
+
+def _is_worth_repairing(weighted: SpaceWeightedPoints, store: TetrahedronStore) -> bool:
+    stride = store.used // _SAMPLE + 1
+    count = _count_irregular(weighted, store.state, store.used, stride)
+    return count * stride <= _MOST_IRREGULAR * store.used
+
+
+@kernel
+def _find_irregular(
+    start: int,
+    stop: int,
+    weighted: SpaceWeightedPoints,
+    frame: SpaceFrame,
+    state: Tetrahedra,
+    vertices: Floats,
+    out: Mask,
+) -> None:
+    """Place the vertices too: most will stay, and each shows that its facets are regular."""
+    mesh = state.mesh
+    for index in range(start, stop):
+        if state.marks[index] != LIVE:
+            continue
+        place_dual(weighted, frame, mesh, 8 * index, vertices, index)
+        site = mesh[_site_of(mesh, 8 * index)]
+        vertex = vertices[index, 0], vertices[index, 1], vertices[index, 2]
+        for e in range(8 * index, 8 * index + 4):
             twin = mesh[e + TWIN]
-            sign = facet_test(weighted, mesh, e) if twin > e else -1
+            if twin < e or is_surely_within(weighted, frame, site, mesh[twin], vertex):
+                continue
+            sign = facet_test(weighted, mesh, e)
             if sign >= 0:
                 out[index] |= sign > 0
                 state.is_changed[index] = state.is_changed[twin >> 3] = True  # a tie counts too
@@ -153,19 +194,21 @@ def _find_hidden(state: Tetrahedra, out: Mask) -> None:
         out[p] = tetrahedron_at(state, p) < 0
 
 
-def repair(weighted: SpaceWeightedPoints, store: TetrahedronStore) -> bool:
-    """False if it gives up."""
+def repair(
+    weighted: SpaceWeightedPoints, frame: SpaceFrame, store: TetrahedronStore
+) -> Floats | None:
+    """The vertices of the tetrahedra that have not changed; None if it gives up."""
+    if not _is_worth_repairing(weighted, store):
+        return None
     state, used = store.state, store.used
     queued = np.zeros(len(state.marks), bool)
-    stride = used // _SAMPLE + 1
-    _find_irregular(0, used, weighted, state, stride, queued)
-    if np.count_nonzero(queued) * stride > _MOST_IRREGULAR * used:
-        return False
-    over_blocks(_find_irregular, used, weighted, state, 1, queued)
+    vertices = np.zeros((used, 3))
+    over_blocks(_find_irregular, used, weighted, frame, state, vertices, queued)
     work = np.empty((5, 8), np.int32)
     if not flip_until_regular(partial(_flip_all, weighted, state, store.pool, work), queued, used):
-        return False
+        return None
     is_hidden = np.empty(len(state.leaving), bool)
     _find_hidden(state, is_hidden)
     in_turn(weighted, store, np.flatnonzero(is_hidden).astype(np.int32))
-    return True
+    vertices.resize((store.used, 3), refcheck=False)
+    return vertices

@@ -13,6 +13,7 @@ from ..insertion import (
     insert_site,
     locate_site,
     nearby,
+    nearest_corner,
     redirect,
     threshold_at,
     trial_mass,
@@ -88,11 +89,13 @@ def _locate_site(insertion: SpaceInsertion, p: int, image: int) -> tuple[float, 
     weighted, (origin, scales), mesh = insertion.weighted, insertion.frame, insertion.state.mesh
     t = locate(weighted, mesh, p, _near(insertion, p), 0, len(weighted.points))
     insertion.found[image] = insertion.found[-1] = t
-    neighbor = place_dual(weighted, insertion.frame, mesh, t, insertion.vertices, 0)
+    points, _, q, lattice = weighted
+    neighbor, distance = nearest_corner(points, lattice, p, mesh[t : t + 4])
+    place_dual(weighted, insertion.frame, mesh, t, insertion.vertices, 0)
     insertion.starts[p] = neighbor
     u, v, w = vector_at(insertion.vertices, 0)
     x = u * scales[0], v * scales[1], w * scales[2]
-    return threshold_at(weighted.points, weighted.lattice, weighted.q, p, neighbor, origin, x)
+    return threshold_at(points, lattice, q, p, neighbor, origin, x), distance
 
 
 @noinline

@@ -342,9 +342,25 @@ def place_vertex(
 @inline
 def place_dual(
     weighted: SpaceWeightedPoints, frame: SpaceFrame, mesh: Ints, t: int, out: Floats, row: int
-) -> int:
-    """The point of a tetrahedron. Returns one of its sites."""
+) -> None:
+    """The point of a tetrahedron."""
     while mesh[t] < 0:
         t += 1
     place_vertex(weighted, frame, mesh[t], mesh[t ^ 1], mesh[t ^ 2], mesh[t ^ 3], out, row)
-    return int(mesh[t])
+
+
+@inline
+def is_surely_within(
+    weighted: SpaceWeightedPoints, frame: SpaceFrame, p: int, a: int, vertex: Vector
+) -> bool:
+    """Whether a placed vertex of site p is strictly in the half-space of a. False if in doubt.
+
+    A coordinate u is off by at most 2**-52 (1 + |u|), so this filter is cheaper than a determinant.
+    """
+    x, y, z, margin, size = half_space(weighted, p, a)
+    for axis, n in enumerate((x, y, z)):
+        pivot, width = weighted.q * weighted.points[p, axis], frame.scales[axis]
+        origin = offset(frame.origin[axis], pivot, weighted.lattice, -1, p, axis)[0]
+        margin -= (1 + weighted.q) * n * (origin + width * vertex[axis])
+        size += 2 * abs(n) * (abs(origin) + width * (1 + abs(vertex[axis])))
+    return margin > _ROUNDING * size + _UNDERFLOW
