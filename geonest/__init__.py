@@ -15,7 +15,8 @@ else:
             raise AttributeError(f"module 'geonest' has no attribute {name!r}")
         if name in ("curves", "nestedness"):  # the package's own modules import these
             return _import_module(f".{name}", __name__)
-        public = _import_module("._public", __name__)
+        with _import_module("._util", __name__).gc_paused():  # an eighth of the time of the imports
+            public = _import_module("._public", __name__)
         globals().update(
             {key: getattr(public, key) for key in public.__all__}, __all__=public.__all__
         )

@@ -170,6 +170,9 @@ class EuclideanDiagram(Generic[Shape]):
         return self.candidates[i] if self.cells[i] else None
 
     def may_tie(self, i: int, close: Iterable[int], tol: fmpq) -> bool:
+        close = list(close)
+        if not self._within(self.clipper.domain, i, close, tol):  # quicker, and for slabs enough
+            return False
         return self.marginal.has_volume(self._within(self._outer(i, tol), i, close, tol))
 
     def has_skipping_facet(self, skips: Skips, tol: fmpq) -> bool:
