@@ -92,8 +92,38 @@ def thin_tori():
             print(f"| {name} | {n:,} | {plain:.2g} s | {wrapped:.2g} s | {wrapped / plain:.1f} |")
 
 
+def pictures_with_gaps():
+    rng = np.random.default_rng(0)
+    strokes = np.zeros((128, 128))
+    for ends in rng.random((8, 2, 2)) * 128:
+        strokes[*np.linspace(*ends, 512).astype(int).T] = 1
+    towns = np.zeros((128, 128))
+    for row, column in rng.integers(0, 112, (6, 2)):
+        towns[row : row + 16, column : column + 16] = 1
+    return {
+        "six towns": towns,
+        "eight strokes": strokes,
+        "half of the pixels": rng.random((32, 32)) > 0.5,
+    }
+
+
+def capacities_on_gaps():
+    energies = {"entropy / 1000": gn.Entropy("0.001"), "s^2": "s^2", "no energy": None}
+    print("\n| picture, capacities | transport |", " | ".join(energies), "|\n" + "|---" * 5 + "|")
+    sites = scattered(N)
+    for name, picture in pictures_with_gaps().items():
+        density = gn.Pixels(picture * 1.0)
+        plain = seconds(partial(transport, sites, density=density))
+        for total in (1.01, 1.2):
+            terms = {"density": density, "capacities": np.full(N, total / N)}
+            problems = (gn.Congestion(sites, energy=f, **terms) for f in energies.values())
+            ratios = (f"{seconds(partial(gn.solve, p)) / plain:.1f}x" for p in problems)
+            print(f"| {name}, {total} / N | {plain:.2g} s |", " | ".join(ratios), "|", flush=True)
+
+
 def main():
     lattices()
     thin_tori()
     moving_sites()
     fees_and_capacities()
+    capacities_on_gaps()

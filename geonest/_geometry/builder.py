@@ -50,6 +50,7 @@ class DiagramBuilder(ABC, Generic[M]):
     """`Marginal` documents the methods that it passes on."""
 
     is_nested_only = False
+    axes: tuple[int, ...] = ()  # along which the domain wraps round
 
     def __init__(
         self, sites: Floats, domain: Domain, cost: Cost, order: Ints | None = None
@@ -86,8 +87,29 @@ class DiagramBuilder(ABC, Generic[M]):
     def line_order(self) -> Ints | None:
         return None
 
+    def _rescaling_except(self, *axes: int) -> Floats:
+        """The potentials of an affine rescaling, which along these axes leaves the sites alone."""
+        rescaling = rescaling_onto(self.sites, *self.domain.bounds)
+        others = [axis for axis in range(self.sites.shape[1]) if axis not in axes]
+        rest = AffineRescaling._make(x[others] for x in rescaling)
+        return rest.potentials(self.sites[:, others], self.cost)
+
     def initial_potentials(self, measure: M) -> Floats:
-        return rescaling_onto(self.sites, *self.domain.bounds).potentials(self.sites, self.cost)
+        return self._rescaling_except(*self.axes)
+
+    def rearrangement(self, masses: Floats) -> Floats:
+        axis = int(np.ptp(self.sites, axis=0).argmax())
+        order = np.argsort(self.sites[:, axis])
+        low, high = self.domain.bounds[:, axis]
+        y = self.sites[order, axis]
+        gaps = np.diff(y, append=y[0] + (high - low))
+        borders = low + (high - low) * masses[order].cumsum()
+        rises = gaps * (self.cost.q * (2 * y + gaps) - self.cost.slope * borders)
+        if axis in self.axes:  # all borders shift, so that the potentials close up round the circle
+            rises -= gaps * (rises.sum() / gaps.sum())
+        potentials = self._rescaling_except(axis, *self.axes)
+        potentials[order[1:]] += rises[:-1].cumsum()
+        return potentials
 
     def cost_difference_range(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
         return self.cost.difference_range(y, z, self.domain.vertices)

@@ -72,6 +72,9 @@ class Marginal(Protocol):
     def initial_potentials(self) -> Floats:
         """Potentials with no empty cell."""
 
+    def rearrangement(self, masses: Floats) -> Floats:
+        """A start for sites in a narrow band: the monotone rearrangement along its length."""
+
     def interpolate(
         self, potentials: Floats, excluded: Mask, coarse: LaguerreDiagram, chosen: Ints
     ) -> Floats:
@@ -159,6 +162,9 @@ class PowerMarginal(Generic[M]):
 
     def initial_potentials(self) -> Floats:
         return self.builder.initial_potentials(self.measure)
+
+    def rearrangement(self, masses: Floats) -> Floats:
+        return self.builder.rearrangement(masses)
 
     def interpolate(
         self, potentials: Floats, excluded: Mask, coarse: LaguerreDiagram, chosen: Ints

@@ -34,6 +34,17 @@ def bounding_box(sites: Floats) -> list[list[float]]:
     return corners
 
 
+def breadth(sites: Floats) -> float:
+    """About how many sites lie side by side across the longest axis of their bounding box."""
+    low, high = bounding_box(sites)
+    longest, *others = sorted(map(sub, high, low), reverse=True)
+    along, volume = float(len(sites)), 1.0
+    for dimension, extent in enumerate(others, start=2):
+        volume *= extent / longest if longest else 0.0
+        along = min(along, (len(sites) / volume) ** (1 / dimension) if volume else along)
+    return len(sites) / along
+
+
 @kernel
 def follows_a_curve(sites: Floats) -> bool:
     """A curve seldom turns sharply, and scattered sites do at most steps."""

@@ -23,7 +23,7 @@ from .._checker.arithmetic import from_float, to_float
 from .._numerics.double_double import EPS
 from .._numerics.jit import kernel
 from .._util import Floats, Ints, Mask
-from .builder import AffineRescaling, DiagramBuilder, rescaling_onto
+from .builder import DiagramBuilder
 from .cost import QUADRATIC
 from .diagram import ExplicitDiagram, M, Moments, PowerDiagram, StepLimits, Thresholds, WallFacets
 from .domain import Domain
@@ -383,14 +383,6 @@ class PeriodicBuilder(DiagramBuilder[M]):
         images = self._images.restrict(chosen)
         return PeriodicBuilder(
             given, self._euclidean, self.domain, images, self.order_among(chosen), guess
-        )
-
-    def initial_potentials(self, measure: M) -> Floats:
-        """Along a periodic axis the sites stay where they are."""
-        centre, middle, factors = rescaling_onto(self.sites, *self.domain.bounds)
-        euclidean = [axis for axis in range(len(centre)) if axis not in self.axes]
-        return AffineRescaling(centre[euclidean], middle[euclidean], factors[euclidean]).potentials(
-            self.sites[:, euclidean], self.cost
         )
 
     def candidates(self, potentials: Floats, diagram: PowerDiagram[M]) -> list[list[int]]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._geometry.ordering import breadth
 from .._numerics.double_double import NEGLIGIBLE_MASS
 from .._util import Floats, Ints
 from .energy import regularized
@@ -105,17 +106,30 @@ def _imbalance(iterate: Iterate) -> float:
     return float(np.abs(np.add.reduceat(iterate.residuals, np.arange(0, n, size))).sum())
 
 
+def _travel(iterate: Iterate) -> float:
+    """The most mass that must pass from one part of the order to the rest, in layers of cells."""
+    flows = iterate.residuals.cumsum()
+    return float(np.ptp(flows)) / 2 * len(flows) / breadth(iterate.problem.sites)
+
+
 def is_good_start(iterate: Iterate) -> bool:
     """Random sites have an imbalance of about 2 / sqrt(N) by chance."""
-    return _imbalance(iterate) <= OPTIONS.rough_residual + 2 / math.sqrt(len(iterate.problem))
+    is_balanced = _imbalance(iterate) <= OPTIONS.rough_residual + 2 / math.sqrt(len(iterate.masses))
+    return is_balanced and _travel(iterate) <= OPTIONS.max_travel
 
 
 def _best_start(problem: Problem, guess: Floats | None = None) -> Iterate:
+    n = len(problem)
     guesses = [problem.initial_potentials()]
     if problem.has_multiplier:
         guesses.append(problem.voronoi_potentials())
     if guess is not None:
         guesses.append(guess)
+    elif OPTIONS.max_travel * breadth(problem.sites) < math.sqrt(n):
+        masses = np.full(n, 1 / n) if problem.energy.lower is None else problem.energy.lower
+        guesses.append(
+            problem.mean_potentials([m.rearrangement(masses) for m in problem.marginals])
+        )
     starts = list(map(problem.at, guesses))
     return min(starts, key=_imbalance) if len(starts) > 1 else starts[0]
 

@@ -50,6 +50,9 @@ class Options:
     # Near sites whose residuals are summed, to tell a good start from a bad one. Scattered sites
     # with equal masses have large residuals that cancel, and need no multiscale.
     block: int = 256
+    # In widths of a cell. A start from which cells must travel further is bad, since each Newton
+    # step then empties runs of them. Random sites in a row must travel about sqrt(N).
+    max_travel: float = 16
 
 
 MAX_ITER = 1000

@@ -48,3 +48,25 @@ def test_the_diagrams_of_every_level_are_counted(monkeypatch):
 def test_a_loaded_solution_has_none(tmp_path):
     gn.save(gn.solve(gn.Transport(SCATTERED[:3])), tmp_path / "solution.json")
     assert gn.load(tmp_path / "solution.json").statistics is None
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("axis", [0, 1])
+def test_sites_in_a_row_start_from_their_monotone_rearrangement(periodic, axis):
+    rng = np.random.default_rng(0)
+    sites = np.full((3000, 2), 0.3)
+    sites[:, axis] = rng.random(3000)
+    problem = gn.Transport(sites, 1 + rng.random(3000), periodic=periodic)
+    solution = gn.solve(problem, tol=1e-8)
+    assert solution.statistics.route == ("full diagram",)
+    assert solution.statistics.newton_steps == 0
+    masses = gn.power_diagram(sites, solution.potentials, periodic=periodic).masses()
+    assert masses == pytest.approx(problem.masses, abs=1e-8)
+
+
+def test_a_start_from_which_cells_must_travel_far_is_not_taken():
+    """Its residuals are small, but each border must pass dozens of others."""
+    sites = np.random.default_rng(0).random((6000, 1))
+    solution = gn.solve(gn.Transport(sites, density="10 + x1", periodic=True), tol=1e-8)
+    assert "multiscale" in solution.statistics.route
+    assert solution.iterations <= 8
