@@ -141,7 +141,7 @@ def _write_rows(
             columns[entry], values[entry] = i, diagonal
 
 
-def jacobian(builder: PlaneBuilder, cells: Cells, measure: Measure) -> Any:
+def jacobian(builder: PlaneBuilder, cells: Cells, measure: Measure, means: Floats | None) -> Any:
     from scipy.sparse import csr_array
 
     n = cells.polygons.size
@@ -149,16 +149,18 @@ def jacobian(builder: PlaneBuilder, cells: Cells, measure: Measure) -> Any:
     over_blocks(_count_entries, n, cells.polygons, cells.labels(), rows[1:])
     np.cumsum(rows, out=rows)
     csr = np.empty(rows[-1]), np.empty(rows[-1], np.int32), rows
-    _over_weighted_blocks(_write_rows, builder, cells, measure, None, csr)
+    _over_weighted_blocks(_write_rows, builder, cells, measure, means, csr)
     matrix = csr_array(csr, shape=(n, n))
-    if not builder.domain.is_convex:  # cells may meet outside the domain
+    if means is not None:  # cells may meet where there is no mass
         matrix.eliminate_zeros()
     return matrix
 
 
-def edge_weights(builder: PlaneBuilder, cells: Cells, measure: Measure) -> Floats:
+def edge_weights(
+    builder: PlaneBuilder, cells: Cells, measure: Measure, means: Floats | None
+) -> Floats:
     """For every edge of every cell."""
-    blocks = _over_weighted_blocks(lambda *given: given[-1], builder, cells, measure, None)
+    blocks = _over_weighted_blocks(lambda *given: given[-1], builder, cells, measure, means)
     return np.concatenate(blocks)
 
 
@@ -195,6 +197,13 @@ def find_step_limits(
     return StepLimits(neighbors, owners, limits)
 
 
+def segment_means(measure: Measure, ends: Floats) -> Floats:
+    """Of the density, along (E, 2, 2) segments. Each is a polygon whose way back is a wall."""
+    numbers = np.arange(2 * len(ends) + 1, dtype=np.int32)
+    segments = Polygons(ends.reshape(-1, 2), numbers[::2].copy(), numbers[:-1], -(numbers[:-1] & 1))
+    return measure.edge_means(segments)[::2]
+
+
 _WALLS = np.array([2, 1, 3, 0])  # a rectangle's ring goes along the bottom first
 _INSIDE = 1 - 2.0**-45  # takes an edge off the wall, where a picture may end or jump
 
@@ -210,10 +219,17 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
     def masses(self, measure: Measure) -> Floats:
         return self.cells.by_site(measure.masses(self.cells.polygons))
 
+    def _find_means(self, measure: Measure) -> Floats:
+        return measure.edge_means(self.cells.polygons)
+
     def _edge_means(self, measure: Measure) -> Floats:
         if (known := self._means) is None or known[0] is not measure:
-            known = self._means = measure, measure.edge_means(self.cells.polygons)
+            known = self._means = measure, self._find_means(measure)
         return known[1]
+
+    def _kept_means(self, measure: Measure) -> Floats | None:
+        """None if they are so cheap that each block is to find its own."""
+        return self._edge_means(measure) if measure.is_piecewise else None
 
     def _edges(self) -> tuple[Ints, Ints]:
         """Those towards a later polygon, and the polygon that each belongs to."""
@@ -228,7 +244,9 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
         return labels[owners], labels[self.cells.polygons.across[edges]]
 
     def weights(self, measure: Measure) -> Floats:
-        return edge_weights(self.builder, self.cells, measure)[self._edges()[0]]
+        return edge_weights(self.builder, self.cells, measure, self._kept_means(measure))[
+            self._edges()[0]
+        ]
 
     def _ends(self, edges: Ints) -> Floats:
         """(E, 2, 2), in local coordinates."""
@@ -241,21 +259,23 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
         frame = self.builder.domain.frame
         edges, _ = self._edges()
         lengths = np.hypot(*frame.stretched(np.diff(self._ends(edges), axis=1)[:, 0]).T)
-        sizes: Floats = lengths * uniform.edge_means(self.cells.polygons)[edges]
+        sizes: Floats = lengths * self._find_means(uniform)[edges]
         sizes /= frame.width * frame.height
         return sizes
 
     def laplacian(self, measure: Measure) -> Edges:
-        means = self._edge_means(measure) if measure.is_piecewise else None  # for the limits too
-        return laplacian(self.builder, self.cells, measure, means)
+        return laplacian(self.builder, self.cells, measure, self._kept_means(measure))
 
     def jacobian(self, measure: Measure) -> Any:
-        return jacobian(self.builder, self.cells, measure)
+        return jacobian(self.builder, self.cells, measure, self._kept_means(measure))
+
+    def _local_moments(self, measure: Measure) -> Floats:
+        return measure.moments(self.cells.polygons)
 
     def moments(self, measure: Measure) -> Moments:
         frame = self.builder.domain.frame
         polygons = self.cells.polygons
-        local = self.cells.by_site(measure.moments(polygons))
+        local = self.cells.by_site(self._local_moments(measure))
         corners = polygons.vertices[polygons.starts.take(polygons.offsets[:-1], mode="clip")]
         axes = slice(self.builder.dimension)
         slant = frame.shear * frame.width
@@ -295,16 +315,15 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
         owners = np.searchsorted(polygons.offsets, edges, "right") - 1
         return WallFacets(self.cells.labels()[owners], _WALLS[~polygons.across[edges]], edges)
 
+    def _wall_ends(self, facets: WallFacets) -> Floats:
+        return self._ends(facets.numbers)
+
     def on_walls(self, measure: Measure, facets: WallFacets) -> Floats:
-        edges = facets.numbers
-        ends = self._ends(edges)
-        rows, across = np.arange(len(edges)), facets.walls // 2
+        ends = self._wall_ends(facets)
+        rows, across = np.arange(len(ends)), facets.walls // 2
         if measure.is_piecewise:
             ends[rows, :, across] *= _INSIDE
-        numbers = np.arange(2 * len(edges) + 1, dtype=np.int32)
-        segments = Polygons(ends.reshape(-1, 2), numbers[::2].copy(), numbers[:-1], numbers[:-1])
         lengths = np.abs(ends[:, 1] - ends[:, 0])[rows, 1 - across]
-        integrals: Floats = (
-            measure.edge_means(segments)[::2] * lengths / self.builder.domain.scales[across]
+        return np.asarray(
+            segment_means(measure, ends) * lengths / self.builder.domain.scales[across]
         )
-        return integrals

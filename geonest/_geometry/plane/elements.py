@@ -11,6 +11,7 @@ from ..._numerics.jit import inline, noinline
 from ..._numerics.runtime import stack_buffer
 from ..._util import Floats, Ints, frozen
 from ..ordering import hilbert_order
+from .discs import Disc, side_of_box
 
 BRANCHES = 4  # consecutive elements along a Hilbert curve come in squares of four
 MOST_CORNERS = 16  # of a shape before it is clipped
@@ -124,14 +125,26 @@ def _push_children(elements: Elements, node: int, box: Quadruple, search: Ints, 
 
 @noinline
 def advance(
-    elements: Elements, search: Ints, shape: Floats, count: int, box: Quadruple, wholes: bool
+    elements: Elements,
+    search: Ints,
+    shape: Floats,
+    count: int,
+    box: Quadruple,
+    wholes: bool,
+    disc: Disc | None,
 ) -> bool:
-    """Find the next element that may meet the shape; with `wholes`, maybe a node inside it."""
+    """Find the next element that may meet the shape; with `wholes`, maybe a node inside it.
+
+    With a disc, only the part of the shape that is in it counts.
+    """
     top = search[_TOP]
     while top > _TOP:
         node = search[top]
         top -= 1
         position = _position(elements.boxes, node, shape, count)
+        if disc is not None:
+            left, bottom, right, upper = elements.boxes[node]
+            position = min(position, _ASTRIDE + side_of_box(disc, left, bottom, right, upper))
         if position == _OUTSIDE:
             continue
         is_whole = wholes and position == _INSIDE

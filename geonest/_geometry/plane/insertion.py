@@ -19,9 +19,8 @@ from ..insertion import (
     trial_mass,
 )
 from .cells import Polygons
-from .elements import PLANE
-from .integrals import PolynomialMeasure
-from .measure import Measure
+from .discs import Discs, disc_of
+from .measure import Measure, as_piecewise
 from .piecewise import PiecewiseMeasure, add_integrals
 from .predicates import WeightedPoints, vertex
 from .triangulation import (
@@ -51,6 +50,7 @@ class PlaneInsertion(NamedTuple):
     mass: Floats
     volume: float
     dimension: int = 2
+    discs: Discs | None = None  # with the same points
 
     def enlarged(self) -> Self:
         return self  # each site brings its own memory
@@ -59,17 +59,21 @@ class PlaneInsertion(NamedTuple):
 def plane_insertion(
     weighted: WeightedPoints, state: Triangulation, frame: Frame, measure: Measure, images: int
 ) -> PlaneInsertion:
-    if isinstance(measure, PolynomialMeasure):  # as one element, so the kernel compiles once
-        measure = PiecewiseMeasure(PLANE, PLANE, measure.integrand, np.zeros((0, 3)), np.zeros(1))
-    assert isinstance(measure, PiecewiseMeasure)
     most_edges = 2 * len(weighted.points) + len(weighted.ring) + 4
     edges = np.arange(most_edges, dtype=np.int32)
     polygon = Polygons(np.empty((most_edges, 2)), np.zeros(2, np.int32), edges, edges)
     found = np.full(images + 1, any_triangle(state))
     starts = np.arange(len(weighted.points), dtype=np.int32)
-    scratch = new_scratch(most_edges), polygon, np.zeros((1, 1))
+    scratch = new_scratch(most_edges), polygon, np.zeros((1, 2))
     return PlaneInsertion(
-        weighted, state, frame, measure, found, starts, *scratch, frame.width * frame.height
+        weighted,
+        state,
+        frame,
+        as_piecewise(measure),
+        found,
+        starts,
+        *scratch,
+        frame.width * frame.height,
     )
 
 
@@ -124,7 +128,7 @@ def _trial_mass(insertion: PlaneInsertion, p: int, image: int, potential: float)
         )
     polygon.offsets[1] = edges
     mass[0, 0] = 0.0
-    add_integrals(insertion.measure, polygon, 0, mass)
+    add_integrals(insertion.measure, polygon, 0, disc_of(insertion.discs, p), mass)
     return max(float(mass[0, 0]), 0.0)
 
 

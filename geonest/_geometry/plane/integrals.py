@@ -46,6 +46,7 @@ class Integrand(NamedTuple):
     quadratic: tuple[float, ...]  # the coefficients of `MONOMIALS`
     weighted: Floats  # [n - 2, p, q]: coefficient times weight, as a double-double
     lengths: Ints  # how many q each p needs; never increasing
+    coefficients: Floats  # [p, q], as double-double numbers
 
 
 @noinline
@@ -146,7 +147,7 @@ def add_triangle_moments(
 
 # Its masses are areas in the local frame.
 UNIT_INTEGRAND = Integrand(
-    CONSTANT, (1.0, *[0.0] * 5), np.zeros((0, 0, 0, 2)), np.ones(1, np.int64)
+    CONSTANT, (1.0, *[0.0] * 5), np.zeros((0, 0, 0, 2)), np.ones(1, np.int64), np.zeros((0, 0, 2))
 )
 
 
@@ -177,11 +178,13 @@ def local_integrand(polynomial: Any, domain: Region) -> Integrand:
     for p, q, _ in local.terms:
         lengths[: p + 1] = np.maximum(lengths[: p + 1], q + 1)
     weighted = np.zeros((MAX_VERTICES - 1, len(lengths), lengths[0], 2))
+    plain = np.zeros(weighted.shape[1:])
     for p, q, c in local.terms:
+        plain[p, q] = as_pair(c)
         weighted[:, p, q] = [as_pair(c * weight(n, p, q)) for n in range(2, MAX_VERTICES + 1)]
     coefficients = {(p, q): c for p, q, c in local.terms}
     quadratic = tuple(to_float(coefficients.get(powers, fmpq(0))) for powers in MONOMIALS)
-    return Integrand(_kind(local, domain), quadratic, weighted, lengths)
+    return Integrand(_kind(local, domain), quadratic, weighted, lengths, plain)
 
 
 # One polynomial on a convex domain: each cell is a fan of triangles.

@@ -117,6 +117,14 @@ class Measure(Protocol):
         """(N, 6): the integrals of 1, u, w, u^2, uw, w^2, measured from each first vertex."""
 
 
+def as_piecewise(measure: Measure) -> PiecewiseMeasure:
+    """One polynomial as one element, so that a kernel compiles once for both."""
+    if isinstance(measure, PolynomialMeasure):
+        return PiecewiseMeasure(PLANE, PLANE, measure.integrand, np.zeros((0, 3)), np.zeros(1))
+    assert isinstance(measure, PiecewiseMeasure)
+    return measure
+
+
 @lru_cache(maxsize=64)
 def _of_polynomial(density: Polynomial, domain: Region, normalized: bool) -> Measure:
     element = density.element

@@ -13,6 +13,7 @@ from ..._numerics.jit import inline, kernel, noinline
 from ..._numerics.threads import over_blocks
 from ..._util import Floats
 from .cells import Polygons, corner
+from .discs import Disc, Discs, add_within, disc_of
 from .elements import (
     FOUND,
     IS_WHOLE,
@@ -48,18 +49,19 @@ class PiecewiseMeasure(NamedTuple):
         return True
 
     def masses(self, polygons: Polygons) -> Floats:
-        return self._integrals(polygons, 1)[:, 0]
+        return self.integrals(polygons, 1)[:, 0]
 
     def moments(self, polygons: Polygons) -> Floats:
-        return self._integrals(polygons, 6)
+        return self.integrals(polygons, 6)
 
     def _block(self, size: int) -> int:
         elements = len(self.elements.corners) + len(self.region.corners)
         return _BLOCK if elements < _MANY_PIECES else min(max(size // 8, _SMALL_BLOCK), _BLOCK)
 
-    def _integrals(self, polygons: Polygons, count: int) -> Floats:
+    def integrals(self, polygons: Polygons, count: int, discs: Discs | None = None) -> Floats:
+        """So many for each polygon, as `add_integrals` has them."""
         out = np.zeros((polygons.size, count))
-        over_blocks(_integrate, len(out), polygons, self, out, block=self._block(polygons.size))
+        over_blocks(_integrate, len(out), polygons, self, discs, out, block=self._block(len(out)))
         return out
 
     def edge_means(self, polygons: Polygons) -> Floats:
@@ -80,11 +82,11 @@ def _density_on(f: PiecewiseMeasure, element: int) -> tuple[Integrand, Point]:
     """The polynomial, and the point that its variables are measured from."""
     if len(f.linear) == 0:
         return f.integrand, (0.0, 0.0)
-    kind, _, weighted, lengths = f.integrand
+    kind, _, weighted, lengths, coefficients = f.integrand
     first = f.elements.corners[element, 0]
     terms = f.linear[element, 0], f.linear[element, 1], f.linear[element, 2], 0.0, 0.0, 0.0
     origin = f.elements.points[first, 0], f.elements.points[first, 1]
-    return Integrand(kind, terms, weighted, lengths), origin
+    return Integrand(kind, terms, weighted, lengths, coefficients), origin
 
 
 @inline
@@ -116,36 +118,46 @@ def _element_masses(start: int, stop: int, f: PiecewiseMeasure, out: Floats) -> 
 
 @noinline
 def _add_part(
-    f: PiecewiseMeasure, part: Floats, count: int, pole: Point, out: Floats, row: int
+    f: PiecewiseMeasure, part: Floats, count: int, disc: Disc | None, pole: Point, out: Floats
 ) -> None:
-    """Add a convex polygon's mass to ``out[row]``; or its moments about `pole`, if they fit."""
     search = new_search()
     fragment = new_shape()
-    only_mass = out.shape[1] == 1
+    only_mass = out.shape[1] <= 2
     box = begin(f.elements, search, part, count)
     total = 0.0
     lost = 0.0
-    while advance(f.elements, search, part, count, box, only_mass):
+    while advance(f.elements, search, part, count, box, only_mass, disc):
         node, is_whole = search[FOUND], search[IS_WHOLE]
-        size = 0 if is_whole else clip_shape(f.elements, node, f.growth, part, count, fragment)
-        if only_mass:
-            mass = f.totals[node] if is_whole else _fragment_mass(f, node, fragment, size)
-            total, error = two_sum(total, mass)
+        if is_whole:
+            total, error = two_sum(total, f.totals[node])
             lost += error
             continue
+        size = clip_shape(f.elements, node, f.growth, part, count, fragment)
         density, origin = _density_on(f, node)
-        a = _from(origin, fragment, 0)
         centre = (pole[0] - origin[0], pole[1] - origin[1])
-        for k in range(1, size - 1):
-            b = _from(origin, fragment, k)
-            c = _from(origin, fragment, k + 1)
-            add_triangle_moments(density, a, b, c, centre, out, row)
-    out[row, 0] += total + lost
+        mass, out[0, 0] = out[0, 0], 0.0
+        if disc is not None:
+            add_within(density, origin, disc, fragment, size, centre, out)
+        elif only_mass:
+            out[0, 0] = _fragment_mass(f, node, fragment, size)
+        else:
+            for k in range(1, size - 1):
+                b, c = _from(origin, fragment, k), _from(origin, fragment, k + 1)
+                add_triangle_moments(density, _from(origin, fragment, 0), b, c, centre, out, 0)
+        total, error = two_sum(total, out[0, 0])
+        lost += error
+        out[0, 0] = mass
+    out[0, 0] += total + lost
 
 
 @noinline
-def add_integrals(f: PiecewiseMeasure, polygons: Polygons, row: int, out: Floats) -> None:
-    """Add one polygon's mass to ``out[row]``; or its moments, if they fit."""
+def add_integrals(
+    f: PiecewiseMeasure, polygons: Polygons, row: int, disc: Disc | None, out: Floats
+) -> None:
+    """Add one polygon's mass to `out`, of one row; or its moments, if they fit.
+
+    With a disc they are those of the part in it, as `add_within` has them.
+    """
     search, shape, part = new_search(), new_shape(), new_shape()
     first = polygons.offsets[row]
     end = polygons.offsets[row + 1]
@@ -156,16 +168,18 @@ def add_integrals(f: PiecewiseMeasure, polygons: Polygons, row: int, out: Floats
         for k in range(1, count):
             shape[2 * k], shape[2 * k + 1] = corner(polygons, edge + k - 1)
         box = begin(f.region, search, shape, count)
-        while advance(f.region, search, shape, count, box, False):
+        while advance(f.region, search, shape, count, box, False, disc):
             size = clip_shape(f.region, search[FOUND], f.growth, shape, count, part)
             if size:
-                _add_part(f, part, size, pole, out, row)
+                _add_part(f, part, size, disc, pole, out)
 
 
 @kernel
-def _integrate(start: int, stop: int, polygons: Polygons, f: PiecewiseMeasure, out: Floats) -> None:
+def _integrate(
+    start: int, stop: int, polygons: Polygons, f: PiecewiseMeasure, discs: Discs | None, out: Floats
+) -> None:
     for row in range(start, stop):
-        add_integrals(f, polygons, row, out)
+        add_integrals(f, polygons, row, disc_of(discs, row), out[row : row + 1])
 
 
 @noinline
@@ -178,7 +192,7 @@ def _along(f: PiecewiseMeasure, ends: Floats, within: Segment) -> float:
     span[0], span[1] = ends[0] + within.start * dx, ends[1] + within.start * dy
     span[2], span[3] = ends[0] + within.stop * dx, ends[1] + within.stop * dy
     box = begin(f.elements, search, span, 2)
-    while advance(f.elements, search, ends, 2, box, False):
+    while advance(f.elements, search, ends, 2, box, False, None):
         element = search[FOUND]
         start, stop, left, right = clip_segment(f.elements, element, f.growth, ends, within)
         if start < stop:
@@ -204,7 +218,7 @@ def _edge_means(
                 a, b = corner(polygons, edge), corner(polygons, following)
                 (ends[0], ends[1]), (ends[2], ends[3]) = (a, b) if a < b else (b, a)  # as its twin
                 box = begin(f.region, search, ends, 2)
-                while advance(f.region, search, ends, 2, box, False):
+                while advance(f.region, search, ends, 2, box, False, None):
                     element = search[FOUND]
                     part = clip_segment(f.region, element, f.growth, ends, whole)
                     out[edge] += _along(f, ends, part) if part.start < part.stop else 0.0
