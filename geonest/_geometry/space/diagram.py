@@ -180,5 +180,5 @@ class SpaceBuilder(TriangulationBuilder[BoxMeasure]):
         store = triangulate(weighted, self.rounds(excluded))
         return space_insertion(weighted, self.frame, measure.integrand, store, images)
 
-    def nested_model(self, measure: BoxMeasure) -> BoxModel:
+    def nested_model(self, measure: BoxMeasure) -> BoxModel | None:
         return BoxModel(planes_of(self), measure.monomials)

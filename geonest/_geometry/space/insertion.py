@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._numerics.double_double import EPS
 from ..._numerics.jit import case, inline, noinline
 from ..._util import Floats, Ints
 from ..insertion import (
@@ -18,6 +19,7 @@ from ..insertion import (
     threshold_at,
     trial_mass,
 )
+from .balls import NOTHING, add_edge, flat_area, section_of, spherical_angle
 from .integrals import SpaceIntegrand, cone_mass, vector_at
 from .predicates import SpaceFrame, SpaceWeightedPoints, place_dual, place_vertex
 from .triangulation import (
@@ -49,6 +51,7 @@ class SpaceInsertion(NamedTuple):
     fans: Ints  # for each site, and then each wall, a vertex of the trial cell's face towards it
     volume: float
     dimension: int = 3
+    outside: float | None = None  # if cells are cut by balls
 
     def enlarged(self) -> "SpaceInsertion":
         store = TetrahedronStore(self.state, self.pool)
@@ -110,6 +113,28 @@ def _cavity(insertion: SpaceInsertion, p: int, image: int, potential: float) -> 
     )
 
 
+@inline
+def _mass_of_trial(insertion: SpaceInsertion, p: int, facets: int, outside: float | None) -> float:
+    boundary, vertices, frame = insertion.cavity.boundary, insertion.vertices, insertion.frame
+    mass = noise = 0.0
+    for k in range(facets):
+        for j in range(1, 4):  # on the face towards corner j, this edge leads to the next vertex
+            beyond = boundary[4 * k + j]
+            ahead = insertion.cavity.links[4 * k + j % 3 + 1] >> 2
+            b, c = vector_at(vertices, k), vector_at(vertices, ahead)
+            if outside is None:
+                a = vector_at(vertices, insertion.fans[beyond])
+                mass += cone_mass(insertion.integrand, vector_at(vertices, 0), a, b, c)
+            else:
+                section = section_of(insertion.weighted, frame, outside, p, beyond)
+                sums = add_edge(NOTHING, section, frame.scales, b, c)
+                volume = section.heights[0] * flat_area(sums, section)
+                volume += section.radii[0] ** 3 * spherical_angle(sums, section, 0)
+                share = volume / 3 * insertion.integrand.quadratic[0] / insertion.volume
+                mass, noise = mass + share, noise + 16 * EPS * abs(share)
+    return mass if mass > noise else 0.0
+
+
 @case(trial_mass, SpaceInsertion)
 def _trial_mass(insertion: SpaceInsertion, p: int, image: int, potential: float) -> float:
     size, facets = _cavity(insertion, p, image, potential)
@@ -120,14 +145,7 @@ def _trial_mass(insertion: SpaceInsertion, p: int, image: int, potential: float)
         a, b, c = boundary[4 * k + 1], boundary[4 * k + 2], boundary[4 * k + 3]
         place_vertex(insertion.weighted, insertion.frame, p, a, b, c, vertices, k)
         insertion.fans[a] = insertion.fans[b] = insertion.fans[c] = k
-    mass = 0.0
-    for k in range(facets):
-        for j in range(1, 4):  # on the face towards corner j, this edge leads to the next vertex
-            fan = insertion.fans[boundary[4 * k + j]]
-            ahead = insertion.cavity.links[4 * k + j % 3 + 1] >> 2
-            a, b, c = vector_at(vertices, fan), vector_at(vertices, k), vector_at(vertices, ahead)
-            mass += cone_mass(insertion.integrand, vector_at(vertices, 0), a, b, c)
-    return max(mass, 0.0)
+    return _mass_of_trial(insertion, p, facets, insertion.outside)
 
 
 @case(insert_site, SpaceInsertion)

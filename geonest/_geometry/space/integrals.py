@@ -241,7 +241,7 @@ def _add_up(faces: Faces, cones: Floats, totals: Floats) -> None:
                 totals[cell, k, 1] += lost
 
 
-def _by_cell(
+def by_cell(
     cells: Polyhedra, count: int, integrate: Callable[..., None], *arguments: Any
 ) -> Floats:
     cones = np.zeros((len(cells.faces.inner), 2, count))
@@ -252,11 +252,11 @@ def _by_cell(
 
 
 def cell_masses(cells: Polyhedra, f: SpaceIntegrand) -> Floats:
-    return _by_cell(cells, 1, _cone_masses, f)[:, 0]
+    return by_cell(cells, 1, _cone_masses, f)[:, 0]
 
 
 def cell_moments(cells: Polyhedra, f: SpaceIntegrand, scales: Vector) -> Floats:
-    return _by_cell(cells, MOMENTS, _cone_moments, f, scales)
+    return by_cell(cells, MOMENTS, _cone_moments, f, scales)
 
 
 class FaceJob(NamedTuple):
