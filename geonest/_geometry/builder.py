@@ -50,6 +50,7 @@ class DiagramBuilder(ABC, Generic[M]):
     """`Marginal` documents the methods that it passes on."""
 
     is_nested_only = False
+    dimension: int  # that users see: a line is solved as a strip
     axes: tuple[int, ...] = ()  # along which the domain wraps round
 
     def __init__(
@@ -113,6 +114,16 @@ class DiagramBuilder(ABC, Generic[M]):
 
     def cost_difference_range(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
         return self.cost.difference_range(y, z, self.domain.vertices)
+
+    def cost_range(self) -> tuple[Floats, Floats]:
+        low, high = self.domain.bounds
+        if not self.cost.q:
+            ends = -self.sites * low, -self.sites * high
+            return np.minimum(*ends).sum(axis=1), np.maximum(*ends).sum(axis=1)
+        nearest = np.maximum(np.maximum(low - self.sites, self.sites - high), 0)
+        farthest = np.maximum(self.sites - low, high - self.sites)
+        farthest[:, list(self.axes)] = (high - low)[list(self.axes)] / 2
+        return np.square(nearest).sum(axis=1), np.square(farthest).sum(axis=1)
 
     @property
     def positions(self) -> Floats:

@@ -10,6 +10,9 @@ with q = 1 for |x - y|^2 and q = 0 for -x.y. The difference of two sites' costs 
 
 so Laguerre cells are convex polytopes, and form a power diagram (Aurenhammer, 1987). Kernels take
 the number q in place of a `Cost`.
+
+With an outside option, a point takes no site unless c(x, y_i) - v_i <= outside. For the quadratic
+cost, that cuts cell i by the ball of squared radius v_i + outside round its site.
 """
 
 from dataclasses import dataclass
@@ -25,6 +28,7 @@ _ROUNDING = 2.0**-49  # of a difference of two costs, relative to its terms
 class Cost:
     name: str
     q: float
+    outside: float | None = None  # only on a builder whose cells are cut by balls
 
     @property
     def slope(self) -> float:

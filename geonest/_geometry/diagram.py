@@ -6,6 +6,9 @@
     weight     w_ij = integral over the facet between i and j of  density / |grad (c_i - c_j)|
 
 So the Jacobian is the Laplacian of a graph (Kitagawa, Merigot and Thibert, 2019).
+
+With an outside option, a cell also has a *free boundary*, beyond which people stay out. Its weight,
+by the same formula, adds to the diagonal alone.
 """
 
 # Kernels read this file.
@@ -173,6 +176,10 @@ class PowerDiagram(ABC, Generic[M]):
     def jacobian(self, measure: M) -> csr_array:
         edges = Edges(*self.pairs(), self.weights(measure))
         return laplacian_matrix(edges, len(self.builder.sites))
+
+    def free_weights(self, measure: M) -> Floats:
+        """Of each cell's free boundary."""
+        return np.zeros(len(self.builder.sites))
 
     def step_limits(self, measure: M, masses: Floats) -> StepLimits:
         """Solvers ask only if the density is piecewise."""

@@ -5,13 +5,15 @@ of the concave Kantorovich functional
 
     K(v) = integral of min_i (c(x, y_i) - v_i) dmu(x).
 
+An outside option joins that minimum as a constant, and the masses then total 1 or less.
 `Marginal` and `LaguerreDiagram` are all that a solver knows of geometry.
 """
 
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from operator import sub
 from typing import Any, Generic, Protocol
 
@@ -21,13 +23,14 @@ from flint import fmpq
 from .._numerics.graph import Edges
 from .._util import Floats, Ints, Mask
 from .builder import DiagramBuilder
-from .cost import Cost
+from .cost import BILINEAR, Cost
 from .density import Density, Polynomial
 from .diagram import AnyMeasure, M, Moments, PowerDiagram, StepLimits, Thresholds
 from .domain import Box, Domain, Region, rectangle
 from .insertion import IncrementalDiagram
 from .nested.model import NestedModel
 from .ordering import bounding_box
+from .outside import ExtraSiteBuilder
 from .plane.builder import LineBuilder, PlaneBuilder
 from .plane.measure import measure_of
 from .regular import TriangulationBuilder
@@ -45,6 +48,9 @@ class LaguerreDiagram(Protocol):
     def laplacian(self) -> Edges:
         """The graph whose Laplacian is the Jacobian of the masses."""
 
+    def free_weights(self) -> Floats:
+        """What an outside option adds to that Jacobian's diagonal."""
+
     def moments(self) -> Moments: ...
 
     def step_limits(self) -> StepLimits: ...
@@ -60,6 +66,10 @@ class Marginal(Protocol):
     is_convex: bool  # whether the domain is
     is_piecewise: bool  # whether the density may jump, or vanish on some volume
     is_nested_only: bool  # if so, cells that are not nested raise NotNestedError
+
+    @property
+    def outside(self) -> float | None:
+        """The cost of taking no site, if that is allowed."""
 
     def diagram(self, potentials: Floats) -> LaguerreDiagram: ...
 
@@ -86,6 +96,9 @@ class Marginal(Protocol):
     def cost_difference_range(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
         """The least and greatest c(x, y_i) - c(x, z_i) on the domain, rounded outwards."""
 
+    def cost_range(self) -> tuple[Floats, Floats]:
+        """Bounds on each c(x, y_i) in the domain."""
+
     def cost_oscillation(self) -> float:
         """A bound on |c(x, y_i) - c(x, y_j)|."""
 
@@ -96,6 +109,9 @@ class Marginal(Protocol):
         """For the checker: the sites, or periodic images, that bound each cell or hide it."""
 
     # A marginal may lack these, and then returns None.
+
+    def isolated_potentials(self, masses: Floats) -> Floats | None:
+        """Those at which balls would have about these masses, if none met another."""
 
     def line_order(self) -> Ints | None:
         """The order along a line of sites, if they are not in it already."""
@@ -118,6 +134,9 @@ class _MeasuredDiagram(Generic[M]):
     def laplacian(self) -> Edges:
         return self.cells.laplacian(self._measure)
 
+    def free_weights(self) -> Floats:
+        return self.cells.free_weights(self._measure)
+
     def moments(self) -> Moments:
         return self.cells.moments(self._measure)
 
@@ -135,12 +154,17 @@ class _MeasuredDiagram(Generic[M]):
 class PowerMarginal(Generic[M]):
     """The `Marginal` of a cost whose cells form a power diagram."""
 
-    def __init__(self, builder: DiagramBuilder[M], measure: M) -> None:
+    def __init__(
+        self, builder: DiagramBuilder[M], measure: M, outside: float | None = None
+    ) -> None:
         self.builder = builder
         self.measure = measure
+        self.outside = outside
         self.sites = builder.sites
         self._box = low, high = bounding_box(self.sites)
         self.cost_scale: float = max(builder.domain.width * max(map(sub, high, low)), 1e-200)
+        if outside is not None:
+            self.cost_scale = max(self.cost_scale, float(np.ptp(self.cost_range(), axis=0).min()))
         self.mass_error = measure.mass_error
         self.is_convex = builder.domain.is_convex
         self.is_piecewise = measure.is_piecewise
@@ -155,7 +179,7 @@ class PowerMarginal(Generic[M]):
         return self._measured(self.builder.build(potentials))
 
     def restrict(self, chosen: Ints) -> Marginal:
-        return PowerMarginal(self.builder.restrict(chosen), self.measure)
+        return type(self)(self.builder.restrict(chosen), self.measure, self.outside)
 
     def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
         return self.builder.thresholds(potentials, excluded)
@@ -191,6 +215,9 @@ class PowerMarginal(Generic[M]):
     def cost_difference_range(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
         return self.builder.cost_difference_range(y, z)
 
+    def cost_range(self) -> tuple[Floats, Floats]:
+        return self.builder.cost_range()
+
     def cost_oscillation(self) -> float:
         return self.builder.cost.oscillation(np.array(self._box), self.builder.domain.bounds)
 
@@ -199,6 +226,9 @@ class PowerMarginal(Generic[M]):
 
     def candidates(self, potentials: Floats, diagram: LaguerreDiagram) -> list[list[int]]:
         return self.builder.candidates(potentials, diagram.cells)
+
+    def isolated_potentials(self, masses: Floats) -> Floats | None:
+        return None
 
     def line_order(self) -> Ints | None:
         return self.builder.line_order()
@@ -212,6 +242,39 @@ class PowerMarginal(Generic[M]):
 
     def incremental(self, potentials: Floats, excluded: Mask) -> IncrementalDiagram | None:
         return self.builder.incremental(self.measure, potentials, excluded)
+
+
+def covering_shift(marginal: Marginal, potentials: Floats) -> float:
+    """After a shift of all potentials by this much or more, nobody stays out."""
+    assert marginal.outside is not None
+    return float((marginal.cost_range()[1] - potentials).min()) - marginal.outside
+
+
+class BallMarginal(PowerMarginal[M]):
+    """Of the quadratic cost with an outside option."""
+
+    outside: float
+
+    def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
+        """Lower bounds: the site must beat the others somewhere, and its ball reach the domain."""
+        found = super().thresholds(potentials, excluded)
+        reach = self.cost_range()[0][excluded] - self.outside
+        return found._replace(values=np.maximum(found.values, reach))
+
+    def initial_potentials(self) -> Floats:
+        potentials = super().initial_potentials()
+        return potentials + covering_shift(self, potentials)
+
+    def rearrangement(self, masses: Floats) -> Floats:
+        potentials = super().rearrangement(masses / masses.sum())
+        return potentials + covering_shift(self, potentials)
+
+    def isolated_potentials(self, masses: Floats) -> Floats:
+        dimension = self.builder.dimension
+        volume = np.ptp(self.builder.domain.bounds, axis=0)[:dimension].prod()
+        unit_ball = math.pi ** (dimension / 2) / math.gamma(dimension / 2 + 1)
+        radii = (masses * volume / unit_ball) ** (1 / dimension)
+        return np.asarray(np.square(np.sqrt(self.cost_range()[0]) + radii) - self.outside)
 
 
 # The builder and the measure of each dimension. Importing takes time, so the plane loads no other.
@@ -228,11 +291,16 @@ def in_a_strip(points: Floats) -> Floats:
     return np.column_stack([points, np.zeros(len(points))]) if points.shape[1] == 1 else points
 
 
-def _triangulating(dimension: int) -> type[TriangulationBuilder[Any]]:
+def _triangulating(dimension: int, has_balls: bool) -> type[TriangulationBuilder[Any]]:
     if dimension == 3:
         from .space.diagram import SpaceBuilder
+        from .space.partial import BallBuilder
 
-        return SpaceBuilder
+        return BallBuilder if has_balls else SpaceBuilder
+    if has_balls:
+        from .plane.partial import DiscBuilder, IntervalBuilder
+
+        return DiscBuilder if dimension == 2 else IntervalBuilder
     return PlaneBuilder if dimension == 2 else LineBuilder
 
 
@@ -242,20 +310,29 @@ def builder_for(
     cost: Cost,
     periodic: tuple[int, ...] = (),
     kind: type[TriangulationBuilder[Any]] | None = None,
+    outside: float | None = None,
 ) -> DiagramBuilder[Any]:
     """It goes with the measures of `measure_for`."""
+    if outside is not None and cost == BILINEAR:
+        return ExtraSiteBuilder(sites, outside, partial(builder_for, domain=domain, cost=cost))
     if domain.dimension > 3:
         from .nested.builder import NestedBuilder
 
         return NestedBuilder(sites, domain, cost)
-    kind = kind or _triangulating(domain.dimension)
+    kind = kind or _triangulating(domain.dimension, outside is not None)
+    cost = cost if outside is None else replace(cost, outside=outside)
     if isinstance(domain, Box) and domain.dimension == 1:
         sites, domain = in_a_strip(sites), _strip(domain)
     if not periodic:
         return kind(sites, domain, cost)
     from .periodic import PeriodicBuilder, images_around
 
-    return PeriodicBuilder(sites, kind, domain, images_around(sites, domain.bounds, periodic))
+    return PeriodicBuilder(sites, kind, domain, cost, images_around(sites, domain.bounds, periodic))
+
+
+def marginal_of(builder: DiagramBuilder[M], measure: M, outside: float | None) -> Marginal:
+    kind = PowerMarginal if builder.cost.outside is None else BallMarginal
+    return kind(builder, measure, outside)
 
 
 def measure_for(density: Density, domain: Domain, normalized: bool) -> AnyMeasure:

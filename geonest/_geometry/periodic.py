@@ -24,7 +24,7 @@ from .._numerics.double_double import EPS
 from .._numerics.jit import kernel
 from .._util import Floats, Ints, Mask
 from .builder import DiagramBuilder
-from .cost import QUADRATIC
+from .cost import QUADRATIC, Cost
 from .diagram import ExplicitDiagram, M, Moments, PowerDiagram, StepLimits, Thresholds, WallFacets
 from .domain import Domain
 from .insertion import IncrementalDiagram, incremental_diagram, locate_all
@@ -125,6 +125,9 @@ class PeriodicDiagram(PowerDiagram[M]):
 
     def masses(self, measure: M) -> Floats:
         return self._summed(self.unfolded.masses(measure))
+
+    def free_weights(self, measure: M) -> Floats:
+        return self._summed(self.unfolded.free_weights(measure))
 
     @cached_property
     def _periodic_facets(self) -> PeriodicFacets:
@@ -251,17 +254,17 @@ class PeriodicBuilder(DiagramBuilder[M]):
         given: Floats,
         euclidean: type[TriangulationBuilder[M]],
         domain: Domain,
+        cost: Cost,
         images: PeriodicImages,
         order: Ints | None = None,
         guess: Mask | None = None,
     ) -> None:
         self._inside = images.inside(domain.bounds[0])
         originals, lattice = images.stored(self._inside)
-        super().__init__(
-            offsets(originals, 0 * domain.origin, lattice)[0], domain, QUADRATIC, order
-        )
+        super().__init__(offsets(originals, 0 * domain.origin, lattice)[0], domain, cost, order)
         self.given = given
         self.axes = images.axes
+        self.dimension = euclidean.dimension
         self._euclidean = euclidean
         self._images = images
         self._guess = self._near_the_box() if guess is None else guess  # for each image
@@ -382,7 +385,7 @@ class PeriodicBuilder(DiagramBuilder[M]):
         given = self.given.take(chosen, axis=0)
         images = self._images.restrict(chosen)
         return PeriodicBuilder(
-            given, self._euclidean, self.domain, images, self.order_among(chosen), guess
+            given, self._euclidean, self.domain, self.cost, images, self.order_among(chosen), guess
         )
 
     def candidates(self, potentials: Floats, diagram: PowerDiagram[M]) -> list[list[int]]:

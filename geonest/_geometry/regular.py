@@ -68,8 +68,6 @@ def flip_until_regular(one_pass: Callable[[Mask], int], queued: Mask, simplices:
 class TriangulationBuilder(DiagramBuilder[M]):
     """With a `lattice`, the sites are images that lie whole periods from where they are stored."""
 
-    dimension: int  # that users see
-
     def __init__(
         self,
         sites: Floats,

@@ -87,3 +87,13 @@ def degrees_of(edges: Edges, n: int) -> Floats:
     """The total weight at each node."""
     tails, heads, weights = edges
     return (np.bincount(tails, weights, n) + np.bincount(heads, weights, n)).astype(float)
+
+
+def without_node(edges: Edges, node: int, n: int) -> tuple[Edges, Floats]:
+    """The graph on the n other nodes, renumbered; and the weight between each and this one."""
+    tails, heads, weights = edges
+    is_kept = (tails != node) & (heads != node)
+    others = (tails + heads - node)[~is_kept]
+    ends = (x[is_kept] - (x[is_kept] > node) for x in (tails, heads))
+    lost = np.bincount(others - (others > node), weights[~is_kept], n).astype(float)
+    return Edges(next(ends), next(ends), weights[is_kept]), lost
