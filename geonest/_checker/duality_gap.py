@@ -100,7 +100,7 @@ def _reached(starts: set[int], pairs: list[tuple[int, ...]]) -> set[int]:
     return seen
 
 
-def between(most: list[fmpq]) -> list[Bounds]:
-    """Masses total 1, so each is at least what the upper bounds of the others leave."""
-    overlap = sum(most) - 1
+def between(most: list[fmpq], total: fmpq | int = 1) -> list[Bounds]:
+    """Masses have at least this total, so each is at least what the others' upper bounds leave."""
+    overlap = sum(most) - total
     return [(max(mass - overlap, fmpq(0)), min(mass, fmpq(1))) for mass in most]

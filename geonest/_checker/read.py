@@ -104,6 +104,10 @@ def read_statement(data: Any) -> Statement:
     terms: dict[str, Any] = {
         k: _numbers(data[k], k, len(sites)) for k in ("fees", "capacities") if k in data
     }
+    if "outside" in data or "partial" in data:
+        if kind == "transport" and data["partial"] is not True:
+            raise ValueError("partial must be true, or missing")
+        terms["outside"] = fmpq(0) if kind == "transport" else _number(data["outside"])
     statement = statement._replace(**terms)
     if kind == "hedonic":
         return statement

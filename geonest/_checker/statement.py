@@ -51,6 +51,7 @@ class Statement(NamedTuple):
     periodic: tuple[int, ...] = ()  # the axes along which the box wraps round
     fees: list[fmpq] | None = None  # added to the first marginal's cost
     capacities: list[fmpq] | None = None  # of a congestion; 1 or more is no limit
+    outside: fmpq | None = None  # the cost of taking no site. A transport then scales nothing
 
 
 class Ties(NamedTuple):
@@ -151,6 +152,7 @@ def require_valid_statement(statement: Statement) -> None:
     require(kind != "congestion" or statement.energy is not None, "a congestion has no energy")
     require(kind == "congestion" or not statement.capacities, "capacities have no place")
     require(kind != "transport" or not statement.fees, "fees have no place")
+    require(kind != "transport" or not statement.outside, "a partial transport has outside = 0")
 
 
 def require_valid_proof(statement: Statement, witness: Witness, claim: Claim) -> None:

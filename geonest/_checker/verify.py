@@ -39,10 +39,12 @@ def _roots(witness: Witness) -> set[int]:
 
 def _require_well_formed(dual: ExactDual, witness: Witness) -> None:
     roots = _roots(witness)
-    require(roots and min(witness.radius) >= 0, "the witness is not a box")
+    require((roots or dual.has_outside) and min(witness.radius) >= 0, "the witness is not a box")
     require(all(witness.groups[i] == i for i in roots), "a group has the wrong root")
-    if dual.energy.has_multiplier:
-        require(len(roots) == 1, "an equilibrium has only one group")
+    is_plain = not (witness.ties or witness.dominated)
+    require(is_plain or not dual.has_outside, "an outside option has only the proof by signs")
+    if not dual.has_gauge:
+        require(len(roots) <= 1, "an equilibrium has only one group")
     else:
         require(not any(witness.radius[i] for i in roots), "a group's root is not pinned")
     if UNDECIDED in witness.groups:
@@ -52,6 +54,8 @@ def _require_well_formed(dual: ExactDual, witness: Witness) -> None:
 
 
 def _require_anchored(dual: ExactDual, witness: Witness, masses: list[Bounds]) -> None:
+    if dual.has_outside:  # which is the anchor itself
+        return
     i = witness.anchor
     is_positive = dual.energy.has_target(i, witness.centre[i] + witness.radius[i])
     # A trade may be too small for the bounds. The signs then still show that its price is unique.
@@ -86,7 +90,7 @@ def _require_bracket(dual: ExactDual, witness: Witness) -> None:
         for i, (group, residuals) in enumerate(
             zip(witness.groups, dual.residuals(corner), strict=True)
         ):
-            is_pinned = group == i and not dual.energy.has_multiplier
+            is_pinned = group == i and dual.has_gauge
             holds = group == MASSLESS or is_pinned or sign * residuals > 0
             require(holds, f"the equation of site {i} does not change sign across the box")
 
@@ -106,7 +110,7 @@ def _require_tied(dual: ExactDual, witness: Witness, gap: Gap, links: list[Link]
 def _require_apart(dual: ExactDual, witness: Witness, radius: fmpq) -> None:
     """Each further group has the same mass all over the box, which is its target."""
     given = dual.energy.given
-    for root in _roots(witness) - {witness.groups[witness.anchor]}:
+    for root in _roots(witness) - {witness.groups[witness.anchor]} if dual.has_gauge else ():
         members = witness.sites_of(root)
         totals = [sum(given[i] for i in members)] if given else []
         for shift in (2 * radius, -2 * radius):
@@ -135,14 +139,24 @@ def _require_massless(
         require(gets_nothing and has_no_target, f"site {i} may have some mass")
 
 
-def _potential_bounds(witness: Witness, shifts: list[fmpq]) -> list[Bounds | None]:
-    anchor = witness.anchor
+def _potential_bounds(dual: ExactDual, witness: Witness) -> list[Bounds | None]:
+    anchor, shifts = witness.anchor, dual.shifts
+    if dual.has_outside:
+        sites = zip(witness.centre, shifts, witness.radius, witness.groups, strict=True)
+        return [(w - fee - r, w - fee + r) if group >= 0 else None for w, fee, r, group in sites]
     bounds: list[Bounds | None] = []
     for i, group in enumerate(witness.groups):
         v = (witness.centre[i] - shifts[i]) - (witness.centre[anchor] - shifts[anchor])
         r = 0 if i == anchor else witness.radius[i] + witness.radius[anchor]
         bounds.append((v - r, v + r) if group == witness.groups[anchor] else None)
     return bounds
+
+
+def _constant_bounds(dual: ExactDual, witness: Witness) -> Bounds | None:
+    if dual.constant is not None:
+        return dual.constant, dual.constant
+    bounds, fee = dual.energy.constant(witness), dual.shifts[witness.anchor]
+    return bounds and (bounds[0] + fee, bounds[1] + fee)
 
 
 def _mass_bounds(dual: ExactDual, witness: Witness, gap: Gap | None, radius: fmpq) -> list[Bounds]:
@@ -153,7 +167,8 @@ def _mass_bounds(dual: ExactDual, witness: Witness, gap: Gap | None, radius: fmp
         return between([fmpq(0) if group == MASSLESS else mass for mass, group in pairs])
     # All over the box, a cell stays inside its outer cell.
     diagram = dual.at(witness.centre)[0]
-    return between([ends(diagram.outer_mass(i, 2 * radius))[1] for i in range(len(diagram.masses))])
+    most = [ends(diagram.outer_mass(i, 2 * radius))[1] for i in range(len(diagram.masses))]
+    return between(most, ends(diagram.least_total(radius))[0])
 
 
 def _nested(
@@ -197,13 +212,14 @@ def prove(dual: ExactDual, witness: Witness) -> Claim:
 
     value += sum(diagram.cost() for diagram in diagrams)
     require(value.is_finite(), "the value cannot be bounded")
-    if constant := dual.energy.constant(witness):
-        fee = dual.shifts[witness.anchor]
-        constant = constant[0] + fee, constant[1] + fee
     nested = _nested(witness, diagrams, masses, radius)
+    if dual.has_outside:  # those who stay out may lie between two cells that skip a third
+        nested = nested or None
     undecided = _undecided(dual, witness, radius)
-    potentials = _potential_bounds(witness, dual.shifts)
-    return Claim(potentials, masses, constant, ends(value), nested, undecided)
+    potentials = _potential_bounds(dual, witness)
+    masses = [(dual.unit * low, dual.unit * high) for low, high in masses]
+    constant = _constant_bounds(dual, witness)
+    return Claim(potentials, masses, constant, ends(dual.unit * value), nested, undecided)
 
 
 def require_follows(claim: Claim, digits: int, proved: Claim) -> None:

@@ -103,8 +103,9 @@ class _ShiftInvariant(ABC):
 
 
 class FixedMasses(_ShiftInvariant):
-    def __init__(self, masses: list[fmpq]) -> None:
-        total = sum(masses)
+    def __init__(self, masses: list[fmpq], total: fmpq | None = None) -> None:
+        """They are shares of the `total`, which by default is their own."""
+        total = total or sum(masses)
         require(min(masses) >= 0 and total > 0, "a mass is negative, or all are zero")
         self._shares = [mass / total for mass in masses]
         self.given: list[fmpq] | None = self._shares
@@ -142,7 +143,7 @@ class SeparableEnergy:
         """No two costs differ by more than `cost_bound`."""
         require(f.is_convex, "the energy is not proved convex next to 0 or 1")
         self.capacities = [min(capacity, fmpq(1)) for capacity in capacities]
-        require(min(capacities) >= 0 and sum(self.capacities) >= 1, "the capacities are too small")
+        require(min(capacities) >= 0, "a capacity is negative")
         self.f = f
         self._cost_bound = cost_bound
         self._limited = [i for i, capacity in enumerate(capacities) if capacity < 1]

@@ -53,9 +53,10 @@ class CongestionFunction(Protocol):
 
 
 class EntropyFunction(NamedTuple):
-    """w s log s, whose f' is taken to be w log s. That only shifts C."""
+    """w s log s, whose f' is taken to be w log s. That only shifts C, unless C is fixed."""
 
     weight: fmpq
+    is_literal: bool = False  # whether f' is the derivative after all
 
     @property
     def is_convex(self) -> bool:
@@ -68,10 +69,12 @@ class EntropyFunction(NamedTuple):
     def at(self, order: int, mass: arb) -> arb:
         if order == 2:
             return self.weight / mass
+        if order == 1 and self.is_literal:
+            return self.slope(mass)
         return self.weight * mass.log() * (1 if order else mass)
 
     def slope(self, mass: arb) -> arb:
-        return self.at(1, mass) + self.weight
+        return self.weight * mass.log() + self.weight
 
     def at_zero(self, order: int) -> arb:
         return arb.neg_inf() if order else arb(0)
@@ -235,7 +238,7 @@ class Formula:
 formula_of = lru_cache(maxsize=32)(Formula)
 
 
-def congestion_function(source: fmpq | str) -> CongestionFunction:
+def congestion_function(source: fmpq | str, is_literal: bool = False) -> CongestionFunction:
     if isinstance(source, str):
         return formula_of(source)
-    return EntropyFunction(source) if source else ZeroFunction()
+    return EntropyFunction(source, is_literal) if source else ZeroFunction()

@@ -18,7 +18,7 @@ from .tiling import Clipper, Shape, tile
 
 
 class ExactDiagram(NearTies, Protocol):
-    """The true cells of one marginal at some potentials. Its masses total 1."""
+    """The true cells of one marginal at some potentials. Its masses total 1 or less."""
 
     masses: list[arb]  # each is exactly 0, or nearly as precise as any ball
     candidates: list[list[int]]  # that suffice to cut out each cell
@@ -35,6 +35,9 @@ class ExactDiagram(NearTies, Protocol):
 
     def outer_mass(self, i: int, margin: fmpq, candidates: Iterable[int] | None = None) -> arb:
         """The mass of the *outer cell*: what site i, raised by `margin`, wins from candidates."""
+
+    def least_total(self, margin: fmpq) -> arb:
+        """At most the total of the masses, at any potentials within `margin` of these."""
 
     def mass_near_tie(self, owner: int, other: int, margin: fmpq) -> arb:
         """The mass in the owner's cell that the neighbour would win if it rose by `margin`."""
@@ -125,7 +128,16 @@ class EuclideanDiagram(Generic[Shape]):
         self.clipper = clipper
         self.cells, self.candidates = tile(clipper, hints)
         self.hints = self.candidates
-        self.masses = [marginal.share(cell) if cell else arb(0) for cell in self.cells]
+        self.masses = [
+            self._share(i, cell) if cell else arb(0) for i, cell in enumerate(self.cells)
+        ]
+
+    def _share(self, i: int, cell: Shape, margin: fmpq | int = 0) -> arb:
+        """The mass of a polytope that site i, raised by `margin`, wins from the other sites."""
+        return self.marginal.share(cell)
+
+    def least_total(self, margin: fmpq) -> arb:
+        return arb(1)
 
     @property
     def unfolded(self) -> Self:
@@ -158,7 +170,7 @@ class EuclideanDiagram(Generic[Shape]):
         return self.clipper.within(cell, sides)
 
     def outer_mass(self, i: int, margin: fmpq, candidates: Iterable[int] | None = None) -> arb:
-        return self.marginal.share(self._outer(i, margin, candidates))
+        return self._share(i, self._outer(i, margin, candidates), margin)
 
     def mass_near_tie(self, owner: int, other: int, margin: fmpq) -> arb:
         return self.marginal.share(self._within(self.cells[owner], owner, [other], margin))

@@ -71,6 +71,9 @@ class PeriodicDiagram:
             others = self._images_of([*candidates, i])
         return sum((self.unfolded.outer_mass(k, margin, others) for k in self.images.of(i)), arb(0))
 
+    def least_total(self, margin: fmpq) -> arb:
+        return self.unfolded.least_total(margin)
+
     def _images_of(self, sites: Iterable[int]) -> list[int]:
         return [k for i in sites for k in self.images.of(i)]
 

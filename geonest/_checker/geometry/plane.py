@@ -4,7 +4,7 @@ import itertools
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
 from operator import itemgetter, methodcaller
 from typing import NamedTuple
@@ -132,6 +132,10 @@ class Region:
     def confine(self, density: Density) -> Density:
         return density if self._is_convex else confined(density, self.rings)
 
+    def parts(self, cell: Cell) -> Iterable[tuple[int, Cell]]:
+        """Convex parts of a cell with signs, whose sum is the part of it in the domain."""
+        return self._uniform.parts(cell) if isinstance(self._uniform, Elements) else [(1, cell)]
+
     def area(self, polygon: Cell) -> fmpq:
         """Of the part of a convex polygon within the hull that is in the domain."""
         return self._uniform.integral(polygon)
@@ -203,15 +207,15 @@ class PlaneMarginal(EuclideanMarginal[Cell]):
         self, sites: list[Point], cost: str, data: Terms | PixelData | MeshData, region: Region
     ) -> None:
         region.require_nonnegative(data)
-        self._region = region
+        self.region = region
         super().__init__(sites, cost, region.confine(density_of(data)), cell_of(region.hull))
 
     def clipper(self, affine: list[Affine]) -> PlaneClipper:
-        return PlaneClipper(AffineCosts(affine, cell_of(self._region.hull)))
+        return PlaneClipper(AffineCosts(affine, cell_of(self.region.hull)))
 
     def has_volume(self, cell: Cell) -> bool:
-        return bool(cell and self._region.area(cell))
+        return bool(cell and self.region.area(cell))
 
     def has_skipping_facet(self, diagram: EuclideanDiagram[Cell], skips: Skips, tol: fmpq) -> bool:
         costs = AffineCosts(diagram.clipper.affine, diagram.clipper.domain)
-        return has_lasting_edge(costs, diagram.cells, self._region, skips, tol)
+        return has_lasting_edge(costs, diagram.cells, self.region, skips, tol)

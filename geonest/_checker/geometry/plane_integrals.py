@@ -233,6 +233,17 @@ class Elements:
                     node.members, [_scaled(walls(side)[0]) for side in sides]
                 )
 
+    def parts(self, cell: Cell) -> Iterator[tuple[int, Cell]]:
+        """The part of a cell in each element, with that element's sign. Edges keep their labels."""
+        for found in self.descend(cell_of(vertices(cell))):
+            for k in found.members.tolist() if isinstance(found, Node) else found[:1]:
+                corners, _, sign = self.element(k)
+                part = cell if corners else []
+                for wall in walls(corners):
+                    part = clip(part, wall, WALL)
+                if part:
+                    yield sign, part
+
     def _whole(self, k: int, factor: fmpq_mpoly | None = None) -> fmpq:
         corners, density, sign = self.element(k)
         return sign * density.integral(cell_of(corners), factor)
