@@ -49,8 +49,14 @@ def _require(value: Any, kind: type[_Kind], name: str) -> _Kind:
     return value
 
 
+def _data(problem: Problem) -> ProblemData:
+    if (data := data_of(read_problem(problem))).outside is not None:
+        raise InputError("the paper's theory has no outside option")
+    return data
+
+
 def _model(problem: Problem, population: int = 0) -> NestedModel:
-    models = require_nested(problem_of(data_of(read_problem(problem))), "this function").models
+    models = require_nested(problem_of(_data(problem)), "this function").models
     return models[read_count(population, "population", 0, len(models) - 1)]
 
 
@@ -59,7 +65,7 @@ def _has_theory(data: ProblemData) -> bool:
 
 
 def _energy(congestion: Congestion) -> Energy:
-    data = data_of(_require(congestion, Congestion, "congestion"))
+    data = _data(_require(congestion, Congestion, "congestion"))
     if not _has_theory(data):
         raise InputError("congestion must have an energy, and no capacities, as in the paper")
     fees = None if data.fees is None else data.fees.floats
@@ -180,7 +186,8 @@ def guaranteed(problem: Problem) -> bool:
     Either the supremum of D_min is below each mass (Transport) or below its lower bound
     (Congestion), or the sites go along a straight line. False says nothing.
     """
-    if _in_line(read_problem(problem)):
+    _data(problem)
+    if _in_line(problem):
         return True
     if isinstance(problem, Transport) or (
         isinstance(problem, Congestion) and _has_theory(data_of(problem))

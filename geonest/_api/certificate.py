@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from .._certify.prove import enclose
 from .._checker.statement import Bounds, Claim, Unproved, Witness
 from .._errors import InputError, ProofError
-from .._geometry.density import require_few_elements
+from .._geometry.density import Polynomial, require_few_elements
 from .._numerics.exact import from_fraction, to_fraction
+from .._solve.data import ProblemData
 from .._solve.options import MAX_ITER, Run
 from .._util import data_of, gc_paused, listed, public
 from .interval import Interval
@@ -28,7 +29,7 @@ class Certificate:
     potentials : tuple
         An `Interval` for each ``v_i - v_anchor``, or None where that is proved not to be unique
         or is `undecided`. An interval holds that potential in every solution; a gap narrower
-        than it may leave many.
+        than it may leave many. With an outside option it holds v_i itself.
     undecided : tuple of int
         The sites whose potential is None for want of a proof.
     masses : tuple of Interval
@@ -70,7 +71,7 @@ class Certificate:
         for state, sites in (("not unique", missing - undecided), ("undecided", undecided)):
             if sites:
                 lines += [f"  potentials are {state} at sites {listed(sorted(sites))}"]
-        if missing:
+        if missing and self.problem.outside is None:
             lines += [f"  the others are counted from site {self.anchor}"]
         return "\n".join(lines)
 
@@ -126,10 +127,23 @@ def require_certifiable(sites: int, digits: int) -> None:
         )
 
 
+def obstacle_to_proof(data: ProblemData) -> str | None:
+    if data.outside is None:
+        return None
+    if data.domain.dimension != 2 or not all(isinstance(d, Polynomial) for d in data.densities):
+        return "for staying out, except in the plane with a polynomial density"
+    if data.is_saturated:
+        return "for a partial transport of the whole density, unless partial is left out"
+    return None
+
+
 def require_provable(problem: Problem, digits: int) -> None:
     """Every limit of a proof, before any work."""
     require_certifiable(len(problem.sites), digits)
-    for density in data_of(problem).densities:
+    data = data_of(problem)
+    if obstacle := obstacle_to_proof(data):
+        raise InputError(f"certify has no proof {obstacle}. check judges such a problem in floats")
+    for density in data.densities:
         require_few_elements(density)
 
 

@@ -1,23 +1,28 @@
 """Judge another program's answer against the certified solution."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
 from .._certify.compare import PER_SITE, Comparison, decimals
+from .._certify.direct import Reference, compare_directly, float_reference, proved_reference
 from .._certify.report import Report
 from .._certify.scales import scales_of
 from .._checker.arithmetic import from_float, to_float
 from .._checker.statement import Unproved
 from .._errors import InputError, ProofError, error_context
 from .._numerics.exact import MAX_POTENTIAL, Numbers
+from .._solve.options import MAX_ITER, Run
 from .._util import data_of
-from .certificate import certify, proof_of
+from .certificate import certify, obstacle_to_proof, proof_of
 from .interval import Interval
 from .problems import Congestion, Problem, read_problem
 from .read.numbers import rational, read_array, read_positive
+from .solution import Solution, iterate_of
+from .solve import solution_by
 
 _LEAST_DIGITS, _MOST_DIGITS = 25, 1000
 _SPARE_DIGITS = 5  # so that the width of the truth adds nothing to an error
@@ -64,6 +69,21 @@ def _read_answer(problem: Problem, **quantities: Any) -> dict[str, Numbers]:
     return answer
 
 
+def _reference(solution: Solution, digits: int) -> Reference:
+    """A proof's, if one can be found."""
+    if not obstacle_to_proof(data_of(solution.problem)):
+        with suppress(ProofError):
+            return proved_reference(proof_of(certify(solution, digits))[1], digits)
+    return float_reference(
+        {
+            "potentials": np.where(solution.undetermined, np.nan, solution.potentials),
+            "masses": solution.masses,
+            "constant": np.array([solution.constant], float),
+            "value": np.array([solution.value]),
+        }
+    )
+
+
 def check(
     problem: Problem,
     *,
@@ -79,6 +99,9 @@ def check(
     judged by the optimality conditions alone. `constant` may go with v_0 = 0, or with the given
     potentials. `value` is the minimum, as in `Solution.value`.
 
+    With an outside option the potentials count as they are. Where `certify` has no proof for one,
+    the answer is judged in floats, and the report's `proved` is False.
+
     Examples
     --------
     >>> problem = Transport([[0, 0], [1, 0], [2, 0]], [1, 1, 2])
@@ -91,6 +114,12 @@ def check(
         problem, potentials=potentials, masses=masses, constant=constant, value=value
     )
     digits = _digits_for(answer, limit * from_float(min(scales_of(data_of(problem), [0]))))
+    if problem.outside is not None:
+        solution = solution_by(problem, "auto", None, Run(None, MAX_ITER))
+        reference = _reference(solution, digits)
+        return compare_directly(
+            data_of(problem), iterate_of(solution), answer, reference, to_float(limit)
+        )
     try:
         proof = proof_of(certify(problem, digits))
     except ProofError:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._geometry.cost import QUADRATIC
 from .._geometry.density import Density
 from .._geometry.engines.base import DiagramSpec, Engine
-from .._geometry.engines.compiled import CompiledEngine
 from .._geometry.engines.exact import MAX_EXACT_SITES, ExactEngine
+from .._geometry.engines.partial import ExtraSiteEngine, compiled_engine
 from .._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
 from .._util import Floats, Ints, brief, public
 from .plot.figures import plot_diagram
@@ -17,6 +18,7 @@ from .plot.plane import ColorSpec
 from .read.density import read_density
 from .read.domain import read_domain
 from .read.numbers import read_array, read_choice, read_sites
+from .read.outside import read_outside, require_near_box
 from .read.sites import read_cost, read_periodic
 
 # What the colours of a picture are to show.
@@ -81,8 +83,8 @@ class Diagram:
         """``d mass_i / d v_j``, as a `scipy.sparse.csr_array` (exact engine: a dict).
 
         Off the diagonal it is minus the integral of the density along the shared edge, over
-        ``|grad_x (c(x, y_i) - c(x, y_j))|``. Rows sum to 0. Where the density jumps across an
-        edge, the mean of its two values counts.
+        ``|grad_x (c(x, y_i) - c(x, y_j))|``. Rows sum to 0, but for the borders with those
+        who stay out. Where the density jumps across an edge, the mean of its two values counts.
         """
         return self._data.jacobian(self._density(density))
 
@@ -120,7 +122,8 @@ class Diagram:
         """(N,) valid shapely polygons, in the plane. A cell in several pieces is a MultiPolygon.
 
         They form a coverage: neighbours share their edges exactly. Coordinates closer than 1e-14
-        of the domain's width are made equal, so a thinner cell comes out empty.
+        of the domain's width are made equal, so a thinner cell comes out empty. Arcs are followed
+        to 1e-6 of that width.
         """
         return self._data.polygons
 
@@ -134,9 +137,10 @@ class Diagram:
         return self._data.polyhedra
 
     def locate(self, points: Any) -> Any:
-        """The cell that holds each of (M, d) points, or one point; -1 outside the domain.
+        """The cell that holds each of (M, d) points, or one point.
 
-        A point on an edge goes to the lower index; one at a vertex, to a cell that meets there.
+        It is -1 outside the domain, and for those who stay out. A point on an edge goes to the
+        lower index; one at a vertex, to a cell that meets there.
         Along a periodic axis no point is outside.
         """
         first = next(iter(points), None) if np.iterable(points) else points
@@ -172,17 +176,26 @@ _ENGINES = "compiled", "exact", "voro"
 
 
 def _engine(name: str, spec: DiagramSpec) -> Engine:
+    if spec.outside is not None and spec.cost == QUADRATIC:
+        if name != "compiled":
+            raise InputError(
+                f"engine={name!r} has only flat borders, but outside cuts cells by balls under "
+                "the quadratic cost: use engine='compiled'"
+            )
+        if spec.domain.dimension == 3:
+            require_near_box(spec.sites.floats, spec.domain, spec.periodic)
     if name == "compiled":
-        return CompiledEngine(spec)
-    if name == "exact":
-        if (count := len(spec.sites)) > MAX_EXACT_SITES:
-            raise InputError(f"sites has {count} rows; engine='exact' takes {MAX_EXACT_SITES}")
-        return ExactEngine(spec)
-    if (dimension := spec.domain.dimension) > 3:
-        raise InputError(f"engine='voro' works in up to three dimensions, not {dimension}")
-    from .._geometry.engines.voro import VoroEngine
+        return compiled_engine(spec)
+    kind: type[Engine] = ExactEngine
+    if name == "exact" and (count := len(spec.sites)) > MAX_EXACT_SITES:
+        raise InputError(f"sites has {count} rows; engine='exact' takes {MAX_EXACT_SITES}")
+    if name == "voro":
+        if (dimension := spec.domain.dimension) > 3:
+            raise InputError(f"engine='voro' works in up to three dimensions, not {dimension}")
+        from .._geometry.engines.voro import VoroEngine
 
-    return VoroEngine(spec)
+        kind = VoroEngine
+    return kind(spec) if spec.outside is None else ExtraSiteEngine(spec, kind)
 
 
 def power_diagram(
@@ -193,6 +206,7 @@ def power_diagram(
     cost: str = "quadratic",
     engine: str = "compiled",
     periodic: Any = False,
+    outside: Any = None,
 ) -> Diagram:
     """The cells ``{x in the domain : c(x, y_i) - v_i <= c(x, y_j) - v_j for all j}``.
 
@@ -213,6 +227,9 @@ def power_diagram(
     periodic : bool, or one for each axis
         Whether the box wraps round, in up to three dimensions. The cost is then the least
         ``|x - y - shift|^2`` over whole periods.
+    outside : float, optional
+        The cost of taking no site: cell i holds only points with ``c(x, y_i) - v_i <= outside``.
+        Under the quadratic cost that cuts it by a ball, which in space needs a constant density.
 
     Examples
     --------
@@ -229,4 +246,7 @@ def power_diagram(
     region = read_domain(domain, points.floats.shape[1])
     chosen = read_cost(cost)
     axes = read_periodic(periodic, points.floats, region, [chosen])
-    return Diagram(_engine(engine, DiagramSpec(points, heights, region, chosen, axes)))
+    spec = DiagramSpec(
+        points, heights, region, chosen, axes, read_outside(outside, region, [chosen])
+    )
+    return Diagram(_engine(engine, spec))

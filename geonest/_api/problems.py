@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._checker.arithmetic import to_float
 from .._errors import InputError, error_context
 from .._geometry.cost import QUADRATIC
 from .._geometry.density import Polynomial
@@ -19,6 +20,7 @@ from .read.density import default_domain, read_population
 from .read.domain import read_domain
 from .read.energy import Entropy, read_energy
 from .read.numbers import coordinates_of, read_array, read_sites
+from .read.outside import as_partial, read_outside, require_cuttable
 from .read.sampled import Mesh, Pixels
 from .read.sites import (
     read_capacities,
@@ -60,6 +62,7 @@ def _read_data(
     costs: tuple[Any, ...],
     names: Any,
     periodic: Any,
+    outside: Any,
 ) -> ProblemData:
     """What all problems have."""
     crs = one_crs(map(crs_of, (domain, sites)))
@@ -82,9 +85,13 @@ def _read_data(
         warn_if_far(points.floats, region)
     with error_context("names"):
         labels = None if names is None else _read_names(names, len(points))
-    return ProblemData(
+    data = ProblemData(
         kind, points, region, populations, costs, names=labels, crs=crs, periodic=axes
     )
+    with error_context("partial" if kind == "transport" else "outside"):
+        data = data._replace(outside=read_outside(outside, region, costs))
+        require_cuttable(data)
+    return data
 
 
 def _with_fees(data: ProblemData, fees: Any) -> ProblemData:
@@ -129,6 +136,11 @@ class Problem:
         domain = self._data.domain
         return domain.shape if isinstance(domain, Region) else tuple(domain.bounds.ravel().tolist())
 
+    @property
+    def outside(self) -> float | None:
+        """What it costs to take no site; None if everyone must take one."""
+        return None if self._data.outside is None else to_float(self._data.outside)
+
     def with_sites(self, sites: Any) -> Self:
         """The same problem on the same domain, with its N sites moved."""
         data = self._data
@@ -140,6 +152,7 @@ class Problem:
             )
             require_near(points.floats, data.domain, data.periodic)
             require_distinct(points, data.domain, data.periodic)
+            require_cuttable(data._replace(sites=points))
         moved = copy.copy(self)
         moved._data = data._replace(sites=points)  # noqa: SLF001
         return moved
@@ -169,6 +182,9 @@ class Transport(Problem):
         As in `power_diagram`, but pictures, meshes and approximations bring a default domain.
     names : (N,) strings, optional
         They are printed and saved with the results.
+    partial : bool
+        Move only as much of the density as `masses` ask for, from where that is cheapest. Nothing
+        is scaled then, and `outside` is 0: under the quadratic cost, v_i is a squared radius.
     """
 
     def __init__(
@@ -181,18 +197,30 @@ class Transport(Problem):
         cost: str = "quadratic",
         names: Any = None,
         periodic: Any = False,
+        partial: bool = False,
     ) -> None:
+        with error_context("partial"):
+            if not isinstance(partial, bool | np.bool_):
+                raise InputError(f"partial must be True or False, not {brief(partial)}")
+            if partial and masses is None:
+                raise InputError("partial needs masses, in the units of the density")
+        outside = 0 if partial else None
         data = _read_data(
-            "transport", sites, {"density": density}, domain, (cost,), names, periodic
+            "transport", sites, {"density": density}, domain, (cost,), names, periodic, outside
         )
         with error_context("masses"):
             self._masses = read_masses(masses, len(data.sites))
-        super().__init__(data._replace(masses=self._masses), [density])
+            data = data._replace(masses=self._masses)
+            super().__init__(as_partial(data) if partial else data, [density])
+
+    @property
+    def partial(self) -> bool:
+        return self._data.outside is not None
 
     @property
     def masses(self) -> Floats:
-        """(N,), scaled to total 1."""
-        return shares_of(self._masses)
+        """(N,), scaled to total 1 unless the transport is partial."""
+        return self._masses.floats if self.partial else shares_of(self._masses)
 
 
 @public
@@ -212,7 +240,11 @@ class Congestion(Problem):
     fees : (N,) array_like, optional
         What each visitor of a site pays, in the units of the cost. A negative fee attracts.
     capacities : (N,) array_like, optional
-        Shares of the population that the sites can hold, maybe infinite. They total at least 1.
+        Shares of the population that the sites can hold, maybe infinite. They total at least 1,
+        unless there is an outside option.
+    outside : float, optional
+        The cost of taking no site. Then ``v_i + f'(m_i) + fee_i`` is 0, with the literal
+        derivative, and the masses total 1 or less.
     """
 
     def __init__(
@@ -227,15 +259,17 @@ class Congestion(Problem):
         periodic: Any = False,
         fees: Any = None,
         capacities: Any = None,
+        outside: Any = None,
     ) -> None:
         data = _read_data(
-            "congestion", sites, {"density": density}, domain, (cost,), names, periodic
+            "congestion", sites, {"density": density}, domain, (cost,), names, periodic, outside
         )
         with error_context("energy"):
             f = read_energy(energy)
         with error_context("capacities"):
             data = data._replace(
-                energy=f, capacities=read_capacities(capacities, len(data.sites), f)
+                energy=f,
+                capacities=read_capacities(capacities, len(data.sites), f, outside is None),
             )
         super().__init__(_with_fees(data, fees), [density])
 
@@ -255,6 +289,8 @@ class Hedonic(Problem):
     cost : one cost, or one for each population
     fees : (N,) array_like, optional
         What each good costs the first population to make, beyond `cost`.
+    outside : float, optional
+        What it costs a member of either population to trade nothing.
     """
 
     def __init__(
@@ -267,12 +303,13 @@ class Hedonic(Problem):
         names: Any = None,
         periodic: Any = False,
         fees: Any = None,
+        outside: Any = None,
     ) -> None:
         with error_context("densities"):
             named = {f"densities[{k}]": d for k, d in enumerate(_pair(densities, "densities"))}
         with error_context("cost"):
             costs = _pair(cost, "cost") if isinstance(cost, list | tuple) else (cost, cost)
-        data = _read_data("hedonic", sites, named, domain, costs, names, periodic)
+        data = _read_data("hedonic", sites, named, domain, costs, names, periodic, outside)
         super().__init__(_with_fees(data, fees), named.values())
 
 

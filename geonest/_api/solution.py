@@ -1,5 +1,6 @@
 """What `solve` returns."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from .._checker.arithmetic import to_float
 from .._geometry.diagram import Moments
 from .._geometry.engines.base import DiagramSpec
-from .._geometry.engines.compiled import CompiledEngine
+from .._geometry.engines.partial import compiled_engine
 from .._numerics.exact import Numbers
 from .._solve.options import Statistics, Step
 from .._solve.problem import Iterate, problem_of
@@ -43,7 +44,7 @@ class Solution:
     ----------
     problem : Transport, Congestion or Hedonic
     potentials : (N,) array
-        The v_i, with ``v[0] == 0``.
+        The v_i, with ``v[0] == 0`` unless there is an outside option.
     masses : (N,) array
         The nu_i: given (Transport), those of the equilibrium (Congestion), or what is traded.
     constant : float or None
@@ -87,6 +88,10 @@ class Solution:
     def _iterate(self) -> Iterate:
         return iterate_of(self)
 
+    @property
+    def _unit(self) -> float:
+        return data_of(self.problem).unit
+
     @cached_property
     def _moments(self) -> list[Moments]:
         return [diagram.moments() for diagram in self._iterate.diagrams]
@@ -96,7 +101,8 @@ class Solution:
         """The minimum. It is read off the dual function, so its error is of second order."""
         if self._data.value is not None:
             return self._data.value
-        return self._iterate.value(self._moments) + to_float(self._iterate.problem.fee_level)
+        value = self._iterate.value(self._moments) + to_float(self._iterate.problem.fee_level)
+        return self._unit * value
 
     @cached_property
     def centroids(self) -> Floats:
@@ -109,10 +115,10 @@ class Solution:
 
         For the quadratic cost, a Transport's total is the squared Wasserstein distance.
         """
-        return frozen(self._moments[0].costs())
+        return frozen(self._unit * self._moments[0].costs())
 
     def transport_map(self, points: Any) -> Floats:
-        """(M, d): the site that each of (M, d) points goes to; NaN outside the domain."""
+        """(M, d): the site that each of (M, d) points goes to; NaN if it takes none."""
         cells = self.diagram.locate(points)
         return np.where(np.expand_dims(cells, -1) >= 0, self.problem.sites[cells], np.nan)
 
@@ -123,7 +129,7 @@ class Solution:
         At a minimum, cells and masses move at no cost to first order: only the sites count.
         """
         gradient: Floats = np.sum([moments.site_gradient() for moments in self._moments], axis=0)
-        return frozen(gradient)
+        return frozen(self._unit * gradient)
 
     @cached_property
     def undetermined(self) -> Mask:
@@ -142,8 +148,10 @@ class Solution:
         own = [v - data.fees_or_zeros.floats, 0.0 - v] if len(data.costs) > 1 else [v]
         diagrams = []
         for cost, potentials, diagram in zip(data.costs, own, self._iterate.diagrams, strict=True):
-            spec = DiagramSpec(data.sites, Numbers(potentials), data.domain, cost, data.periodic)
-            diagrams.append(Diagram(CompiledEngine(spec, diagram.cells)))
+            spec = DiagramSpec(
+                data.sites, Numbers(potentials), data.domain, cost, data.periodic, data.outside
+            )
+            diagrams.append(Diagram(compiled_engine(spec, diagram.cells)))
         return tuple(diagrams)
 
     @property
@@ -166,6 +174,12 @@ class Solution:
         return summary(self, arrays=True)
 
 
+def _share_out(solution: Solution) -> str | None:
+    data = data_of(solution.problem)
+    share = max(1 - math.fsum(solution.masses) / data.unit, 0)
+    return None if data.outside is None else f"{100 * round(share, 13):.6g}% of the population"
+
+
 def summary(solution: Solution, arrays: bool) -> str:
     effort = f"{solution.method}, {solution.iterations} iterations"
     rows = {
@@ -173,6 +187,7 @@ def summary(solution: Solution, arrays: bool) -> str:
         "constant": None if solution.constant is None else f"{solution.constant:.15g}",
         "potentials": _row(solution.potentials) if arrays else None,
         "masses": _row(solution.masses) if arrays else None,
+        "stay out": _share_out(solution),
         "residual": f"{solution.residual:.1e} ({effort})",
     }
     if data_of(solution).converged and solution.undetermined.any():
@@ -196,12 +211,14 @@ def solution_of(
     problem: Problem, iterate: Iterate, method: str, history: list[Step], converged: bool
 ) -> Solution:
     iterate.finish()
+    data = data_of(problem)
+    is_partial = data.masses is not None and data.outside is not None
     return Solution(
         problem,
         iterate.potentials,
-        iterate.nu,
+        data.masses.floats if is_partial and data.masses else iterate.nu,
         iterate.constant,
-        iterate.residual,
+        data.unit * iterate.residual,
         method,
         tuple(history),
         Provenance(converged, None, iterate, replace(iterate.problem.statistics)),

@@ -9,7 +9,6 @@ from .._numerics.exact import MAX_POTENTIAL
 from .._numerics.threads import MAX_THREADS, resize_pool
 from .._solve.methods import METHODS, run_method
 from .._solve.options import MAX_ITER, Run
-from .._solve.problem import problem_of
 from .._solve.quantization import SiteOptimizer, configuration_of
 from .._util import Floats, data_of
 from .problems import Problem, read_problem
@@ -29,7 +28,8 @@ def read_options(method: Any, tol: Any, max_iter: Any) -> Run:
 
 
 def solution_by(problem: Problem, method: str, start: Floats | None, run: Run) -> Solution:
-    iterate, fault = run_method(problem_of(data_of(problem)), method, start, run)
+    run.unit = data_of(problem).unit
+    iterate, fault = run_method(data_of(problem), method, start, run)
     solution = solution_of(problem, iterate, method, run.history, converged=fault is None)
     if fault is not None:
         message = f"{method} stopped at residual {solution.residual:.2e}: {fault}"
@@ -86,7 +86,7 @@ def solve(
         start = read_array(initial, "initial", (len(problem.sites),), MAX_POTENTIAL).floats.copy()
 
     solution = solution_by(problem, method, start, run)
-    if run.tol is None and solution.residual > _WARN_ABOVE:
+    if run.tol is None and solution.residual > _WARN_ABOVE * run.unit:
         message = (
             f"float64 cannot bring the residual under {solution.residual:.1e}: "
             "rounding a potential moves that much mass"

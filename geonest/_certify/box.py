@@ -103,7 +103,8 @@ class _Damped(Variant):
 
     def along(self, model: Model, step: list[arb], bits: int) -> Step:
         moves = dict(zip(model.free, step, strict=True))
-        if self.dual.has_multiplier:  # under a heavy energy, a step in C dwarfs the costs
+        # Under a heavy energy, a step in C dwarfs the costs.
+        if self.dual.has_multiplier and not self.dual.has_outside:
             moves |= dict.fromkeys(self.massless, moves[self.active[0]])
         return Step(moves, bits)
 
@@ -208,7 +209,8 @@ def _start(dual: ExactEquations, guess: InitialGuess, active: list[int]) -> list
             x + from_float(d)
             for x, d in zip(guess.exact(guess.potentials), moves.tolist(), strict=True)
         ]
-        if dual.is_piecewise and len(dual.marginals) == 1:  # there, a cell may have no mass
+        # There, a cell may have no mass.
+        if dual.is_piecewise and len(dual.marginals) == 1 and not dual.has_outside:
             v = fill_empty_cells(dual, v, active, guess.scale)
         if dual.all_have_mass(v, active):
             return v

@@ -31,7 +31,7 @@ def decimals(value: fmpq) -> int:
     return len(str(value.q // value.p)) - 1 if 0 < value < 1 else 0
 
 
-def _errors(given: list[fmpq], truth: list[Bounds | None], shift: fmpq) -> list[fmpq]:
+def errors_from(given: list[fmpq], truth: list[Bounds | None], shift: fmpq) -> list[fmpq]:
     """The farthest that each given value, less `shift`, can be from the truth."""
     return [
         max(abs(x - shift - end) for end in t) if t else fmpq(0)
@@ -109,7 +109,7 @@ class Comparison:
         A price that is right within the tolerance fixes no mass where f' is flat or absent. The
         true mass then stands in for the target.
         """
-        to_truth = _errors(residuals.masses, self._bounds["masses"], fmpq(0))
+        to_truth = errors_from(residuals.masses, self._bounds["masses"], fmpq(0))
         errors, failures = [], []
         for error, price_error, exact in zip(
             residuals.errors, residuals.price_errors, map(to_float, to_truth), strict=True
@@ -167,7 +167,7 @@ class Comparison:
 
     def _errors_of(self, name: str) -> list[fmpq]:
         values, truth = self._exact[name], self._bounds[name]
-        errors = min((_errors(values, truth, shift) for shift in self._shifts(name)), key=max)
+        errors = min((errors_from(values, truth, shift) for shift in self._shifts(name)), key=max)
         return [self._error_of_the_constant(*errors)] if name == "constant" else errors
 
     def _rounding(self, wrong: set[str]) -> str | None:

@@ -1,16 +1,20 @@
 """The checker's equations, with the derivatives that Newton's method needs."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import cast
 
 from flint import arb, fmpq
 
 from .._checker.energy.convexity import congestion_function
 from .._checker.equations import ExactDual
+from .._checker.geometry.outside import CutDiagram
 from .._checker.statement import Statement
 from .._geometry.engines.exact_measure import AnyMeasure, MeasuredCells, exact_measure
 from .._solve.data import ProblemData
 from .._solve.problem import Iterate
 from .guess import hints_at
+from .outside import CutMeasure
 
 _FLATTEST = -600  # binary exponent: f'' may vanish at a point
 
@@ -26,7 +30,11 @@ class ExactEquations(ExactDual):
             statement.periodic
         )  # the density, on a periodic side
         self.has_multiplier = self.energy.has_multiplier
-        self.f = None if statement.energy is None else congestion_function(statement.energy)
+        self.f = (
+            None
+            if statement.energy is None
+            else congestion_function(statement.energy, self.has_outside)
+        )
         self.capacities = statement.capacities or [fmpq(1)] * len(statement.sites)
         self.is_linear = statement.energy == 0
         self.cost_scale = near.problem.cost_scale
@@ -54,7 +62,18 @@ class ExactEquations(ExactDual):
             measured_cells.append((measured, unfolded.marginal.total))
         return measured_cells
 
+    def _cut_edges(self, diagram: CutDiagram) -> Iterator[Edge]:
+        measure, total = CutMeasure(diagram), diagram.marginal.total
+        measured = MeasuredCells(measure, diagram.clipper, diagram.cells, self.images)
+        yield from ((i, j, weight / total) for i, j, weight, _ in measured.facets(exactly=False))
+        for k in range(len(diagram.cells)):
+            yield k // self.images.per_site, len(self.capacities), measure.free_weight(k) / total
+
     def edges(self, potentials: list[fmpq]) -> list[Edge]:
+        """An outside option is one more site, after the last."""
+        if self.has_outside:
+            diagrams = (cast(CutDiagram, diagram.unfolded) for diagram in self.at(potentials))
+            return [edge for x in diagrams for edge in self._cut_edges(x) if edge[2] > 0]
         return [
             (i, j, arb(weight) / total)
             for measured, total in self.measured_cells(potentials)
@@ -80,7 +99,9 @@ class ExactEquations(ExactDual):
         prices = {i: self._as_mass(v[i] + self.f.at(1, masses[i]), masses[i]) for i in sites}
         limited = (i for i in sites if self.capacities[i] < 1)
         full = {i for i in limited if masses[i] - self.capacities[i] > prices[i].min(-margin)}
-        if len(full) == len(sites):  # but their capacities total more than 1
+        if (
+            len(full) == len(sites) and not self.has_outside
+        ):  # but their capacities total more than 1
             full.remove(max(sites, key=prices.__getitem__))
         return full
 

@@ -50,6 +50,22 @@ def unused_range(
     return np.maximum(bottom, top - problem.cost_scale), top
 
 
+def _place_unused(iterate: Iterate, v: Floats) -> Mask:
+    """With an outside option: the sites with neither a cell nor a target, which it moves in v.
+
+    Thresholds are then only bounds, so each goes as low as its target allows.
+    """
+    problem, energy = iterate.problem, iterate.problem.energy
+    is_unused = np.maximum(iterate.masses, iterate.target.masses) < SMALL_MASS
+    if not problem.has_two_marginals:
+        bounds = energy.dual_bounds(len(v)) + (energy.multiplier or 0)
+        is_unused &= bounds < np.inf
+        marginal = problem.marginals[0]
+        unreached = marginal.cost_range()[0] - (marginal.outside or 0) - problem.cost_scale
+        v[is_unused] = np.maximum(bounds + _NEAR_TIE * problem.cost_scale, unreached)[is_unused]
+    return np.asarray(is_unused)
+
+
 def initial_guess(iterate: Iterate, shifts: list[fmpq]) -> InitialGuess:
     """The checker's potentials exceed the solver's by the `shifts`."""
     problem, scale = iterate.problem, iterate.problem.cost_scale
@@ -57,13 +73,15 @@ def initial_guess(iterate: Iterate, shifts: list[fmpq]) -> InitialGuess:
     is_small = iterate.matched < SMALL_MASS
     massless, is_degenerate = np.zeros((2, len(v)), bool)
     bounds = np.full(len(v), np.inf)
-    if is_small.any():
+    if problem.has_outside:
+        massless = _place_unused(iterate, v)
+    elif is_small.any():
         bottom, top = unused_range(iterate, v, is_small)
         bounds[is_small] = bottom
         massless[is_small] = bottom < top
         is_degenerate[is_small] = np.abs(top - bottom) < _NEAR_TIE * scale
         v[is_small] = np.where(bottom < top, (np.minimum(bottom, top) + top) / 2, v[is_small])
-    constant = from_float(iterate.target.multiplier or 0.0)
+    constant = from_float(0.0 if problem.has_outside else iterate.target.multiplier or 0.0)
     if problem.has_multiplier:
         constant += problem.fee_level
     offsets = [shift - constant for shift in shifts]

@@ -23,7 +23,6 @@ from .._numerics.exact import Numbers, as_text
 from .._solve.data import ProblemData
 from .._solve.methods import run_method
 from .._solve.options import MAX_ITER, Run
-from .._solve.problem import problem_of
 from .prove import enclose
 from .scales import Scales, energy_scale
 
@@ -126,7 +125,7 @@ def _with_half_the_cost(data: ProblemData, digits: int) -> Iterator[Truth]:
     if data.fees is not None:
         doubled = doubled._replace(fees=Numbers(2 * data.fees.floats))
     run = Run(None, MAX_ITER)
-    iterate = run_method(problem_of(doubled), "auto", None, run).iterate
+    iterate = run_method(doubled, "auto", None, run).iterate
     halved = {"potentials": iterate.potentials / 2, "masses": iterate.nu}
     halved["constant"] = np.array([iterate.constant]) / 2
     yield {name: list(map(from_float, values.tolist())) for name, values in halved.items()}

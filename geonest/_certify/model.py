@@ -39,11 +39,11 @@ def box_shape(model: Model) -> list[arb]:
 
 def _groups(dual: ExactEquations, n: int, active: list[int], edges: list[Edge]) -> list[int]:
     """Sites that share no facet of positive weight with the rest can shift together."""
-    labels = linked_groups(((i, j) for i, j, _ in edges), n)
+    labels = linked_groups(((i, j) for i, j, _ in edges), n + 1)
     groups = [MASSLESS] * n
     roots: dict[int, int] = {}
     for i in active:
-        groups[i] = roots.setdefault(0 if dual.has_multiplier else labels[i], i)
+        groups[i] = roots.setdefault(labels[i] if dual.has_gauge else 0, i)
     return groups
 
 
@@ -60,7 +60,7 @@ def linearize(
     """
     edges = dual.edges(v)
     groups = groups or _groups(dual, len(v), active, edges)
-    free = [i for i in sorted(active) if dual.has_multiplier or groups[i] != i]
+    free = [i for i in sorted(active) if not dual.has_gauge or groups[i] != i]
     if not free:
         return None
     masses = dual.at(v)[0].masses

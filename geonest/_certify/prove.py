@@ -41,7 +41,7 @@ _FAILURES = Unproved, ArithmeticError  # the search uses floats, which may overf
 
 def _used_sites(data: ProblemData, solved: Iterate) -> Mask | None:
     """The sites with mass in float64, if they must all be full."""
-    if data.capacities is None:
+    if data.capacities is None or data.outside is not None:
         return None
     capacities = data.capacities.exact
     is_used = (solved.target.masses > SMALL_MASS) | must_all_be_full(capacities)
@@ -136,7 +136,7 @@ class _Prover:
         """For all but the quickest proof: deal with gaps, and with sites without mass."""
         if self._guess.is_degenerate.any():
             _leave_out_untraded(self._dual, self._guess, self._solved.masses)
-        if self._dual.is_piecewise:
+        if self._dual.is_piecewise and not self._dual.has_outside:
             with suppress(Unproved), precision(working_bits(self._statement, self._bits)):
                 self._guess = centre_components(self._dual, self._guess)
         self._centre = self._guess.exact(self._guess.potentials)
@@ -151,7 +151,7 @@ class _Prover:
 
     def by_chord_method(self) -> tuple[Witness, Claim]:
         is_regular = self._digits <= MAX_CHORD_DIGITS and not self._guess.is_small.any()
-        require(is_regular, "this takes Newton's method")
+        require(is_regular and not self._dual.has_outside, "this takes Newton's method")
         with precision(working_bits(self._statement, self._bits)):
             start = self._guess.exact(self._guess.potentials)
             return self._checked(
@@ -219,6 +219,16 @@ def _enclose(data: ProblemData, solved: Iterate, digits: int, run: Run) -> tuple
         return search.by_chord_method()
     search.prepare()
     attempts = [partial(search.by_comparison, spare) for spare in (0, _SECOND_TRY)]
+    if data.outside is not None:  # it has no proof by the duality gap
+        for attempt in attempts:
+            try:
+                return attempt()
+            except Unproved as error:
+                reason = error
+        raise Unproved(
+            f"{reason}. With an outside option, a proof needs unique potentials at the sites with "
+            "mass, and masses that float64 can tell from 0"
+        )
     if is_nearly_saturated(data, solved):  # a box would have to resolve masses such as e^-1000
         attempts = []
     for attempt in (*attempts, partial(search.by_duality_gap, _AT_A_CORNER, False)):

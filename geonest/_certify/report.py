@@ -33,6 +33,8 @@ class Report:
         Likewise, but for want of a proof.
     unjudged : tuple of str
         The parts of the answer that `ok` says nothing about.
+    proved : bool
+        Whether the answer was compared with a certified solution. If not, it was judged in floats.
     """
 
     ok: bool
@@ -45,6 +47,7 @@ class Report:
     not_unique: tuple[int, ...]
     undecided: tuple[int, ...] = ()
     unjudged: tuple[str, ...] = ()
+    proved: bool = True
 
     def __bool__(self) -> bool:
         return self.ok
@@ -55,7 +58,10 @@ class Report:
         lines = [
             f"The answer {'agrees' if self.ok else 'DISAGREES'} at tol = {self.tol:g}.",
             table(["quantity", "largest error", "correct digits"], rows),
-            None if self.residual is None else f"exact residual: {self.residual:.1e}",
+            None if self.proved else "judged in floats, without a proof",
+            None
+            if self.residual is None
+            else f"{'exact ' * self.proved}residual: {self.residual:.1e}",
             None if self.worst_site is None else f"worst site: {self.worst_site}",
             f"not unique, so judged by the residual alone: the potentials of sites {loose}"
             if loose

@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 
 from .._api.certificate import Certificate, certify, require_certifiable, require_provable
 from .._api.check import check
-from .._api.plot.figures import new_figure, pyplot
+from .._api.plot.figures import is_drawn_in_space, new_figure, pyplot
 from .._api.problems import Problem
 from .._api.read.numbers import read_positive
 from .._api.solution import Solution, summary
@@ -166,7 +166,7 @@ def _solve(options: Namespace) -> int:
     if out:
         save(result, out)
     if plot:
-        figure, axes = new_figure(1, len(solution.diagrams), problem.sites.shape[1])
+        figure, axes = new_figure(1, len(solution.diagrams), is_drawn_in_space(data_of(problem)))
         solution.plot(axes)
         with replacing(plot) as file:
             figure.savefig(file, format=plot.suffix[1:].lower(), dpi=150)

@@ -17,7 +17,9 @@ from .._api.interval import Interval
 from .._api.problems import Problem
 from .._api.solution import Solution
 from .._errors import InputError, optional
+from .._geometry.cost import QUADRATIC
 from .._geometry.engines.base import require_dimension
+from .._geometry.engines.partial import NO_POLYHEDRA
 from .._util import axis_names, brief, data_of
 from .files import replacing
 from .json_format import Saved, describe
@@ -150,6 +152,8 @@ def require_format(path: Path, problem: Problem) -> None:
     if suffix in _DIMENSIONS:
         require_dimension(data_of(problem).domain, _DIMENSIONS[suffix], f"{path}: {suffix}")
     if suffix == ".vtu":
+        if problem.outside is not None and QUADRATIC in data_of(problem).costs:
+            raise InputError(f"{path}: {NO_POLYHEDRA}")
         optional("meshio", "files", "a .vtu file")
 
 

@@ -27,7 +27,7 @@ from .._solve.methods import METHODS
 from .._solve.options import Step
 from .._util import brief, data_of
 
-FORMAT, VERSION = "geonest", 4
+FORMAT, VERSION = "geonest", 5
 
 _KINDS: dict[str, Any] = {"transport": Transport, "congestion": Congestion, "hedonic": Hedonic}
 _ENTROPY = re.compile(
@@ -87,6 +87,10 @@ def describe_problem(data: ProblemData) -> dict[str, Any]:
     for key in ("masses", "fees", "capacities"):
         if (amounts := getattr(data, key)) is not None:
             keys[key] = _numbers(amounts)
+    if data.outside is not None:
+        keys |= (
+            {"partial": True} if data.kind == "transport" else {"outside": as_text(data.outside)}
+        )
     if (energy := data.energy) is not None:
         keys["energy"] = _energy(energy)
     densities = [_density(density) for density in data.densities]
@@ -224,6 +228,8 @@ def _describe_solution(solution: Solution) -> dict[str, Any]:
 
 def _version(data: ProblemData, body: dict[str, Any]) -> int:
     """A file that an earlier release can read says so."""
+    if data.outside is not None:
+        return 5
     if "witness" in body and len(body["undecided"]) > body["witness"]["groups"].count(UNDECIDED):
         return 4
     is_priced = data.fees is not None or data.capacities is not None or data.energy == 0

@@ -44,10 +44,10 @@ class _ActiveSet:
         self._masses = iterate.masses
         self._model = model
         self._system = system
-        self._is_empty = np.zeros(n, bool) if problem.is_model else iterate.is_empty
+        self._is_empty = np.zeros(n, bool) if problem.is_model else iterate.is_held
         # In the nested model, a site at its breakpoint keeps its mass, even a negative one.
         self.lower = -np.inf if problem.is_model and problem.energy.f is None else 0.0
-        self.degrees = degrees_of(system.edges, n)
+        self.degrees = degrees_of(system.edges, n) + iterate.free_weights
         jacobi = self._jacobi(model.slopes, 0.0, self._masses)
         self.first_guess = self._states(jacobi)
         # Just off its breakpoint a site has a large residual, though little mass has to move.
@@ -66,15 +66,14 @@ class _ActiveSet:
 
     def _round(self, slopes: Floats, states: Ints) -> _Round:
         nu, _, shifts, upper = self._model
-        edges = self._system.edges
         is_free = states == _FREE
         base = shifts * (is_free & (slopes > self.degrees))  # slopes * shifts might swamp the rest
         b = np.where(is_free, nu + slopes * (shifts - base), upper * (states == _UPPER))
         b -= self._masses
-        b -= laplacian_times(edges, base)
+        b -= self._system.times(base)
         b[self._is_empty] = 0
         step = base + self._system.solve(slopes * is_free, b)
-        masses = self._masses + laplacian_times(edges, step)
+        masses = self._masses + self._system.times(step)
         jacobi = self._jacobi(slopes, step, masses)
         corrected = np.where(self._is_empty, states, self._states(jacobi))
         corrected[corrected * states < 0] = _FREE  # jumps from bound to bound would cycle
@@ -127,7 +126,7 @@ def active_set_step(iterate: Iterate, model: LocalModel, system: NewtonSystem) -
     active_set = _ActiveSet(iterate, model, system)
     last = active_set.iterate(active_set.first_guess, OPTIONS.max_solves // 2)
     if not last.is_settled:
-        states = active_set.by_isotonic_regression()
+        states = None if iterate.problem.has_outside else active_set.by_isotonic_regression()
         states = active_set.by_homotopy() if states is None else states
         system.solver.forget()
         last = active_set.iterate(states, OPTIONS.max_solves)

@@ -48,7 +48,7 @@ def _continuation(
     while stages:
         stage, places = stages.pop()
         run.report(f"finding a start, with {len(stage)} sites")
-        rough = Run(OPTIONS.rough_residual / len(stage), OPTIONS.stage_steps)
+        rough = Run(OPTIONS.rough_residual * stage.mean_mass, OPTIONS.stage_steps)
         iterate, failure = outcome = maximize(start, rough, watchdog=watchdog)
         if failure == STALLED:
             return outcome
@@ -99,16 +99,31 @@ def from_start(start: Iterate, run: Run, polish: bool = True) -> Outcome:
     return _restarted(stages, start.problem, run) if outcome.failure == STALLED else outcome
 
 
+def _distant_residuals(iterate: Iterate) -> Floats:
+    """Less a shortage that all cells share, since free boundaries make that up on the spot."""
+    if not iterate.problem.has_outside:
+        return iterate.residuals
+    sizes = (iterate.masses + iterate.target.masses) / 2
+    total = float(sizes.sum()) or 1.0
+    return np.asarray((iterate.residuals - sizes * (iterate.residuals.sum() / total)) / total)
+
+
 def _imbalance(iterate: Iterate) -> float:
     """The residual that does not cancel within a block of near sites, and so has far to travel."""
     n = len(iterate.residuals)
     size = max(1, min(OPTIONS.block, n // 8))
-    return float(np.abs(np.add.reduceat(iterate.residuals, np.arange(0, n, size))).sum())
+    return float(np.abs(np.add.reduceat(_distant_residuals(iterate), np.arange(0, n, size))).sum())
+
+
+def _badness(iterate: Iterate) -> float:
+    """The imbalance, and any error in the total."""
+    shortage = abs(iterate.residuals.sum()) / ((iterate.masses + iterate.target.masses).sum() or 1)
+    return _imbalance(iterate) + float(shortage)
 
 
 def _travel(iterate: Iterate) -> float:
     """The most mass that must pass from one part of the order to the rest, in layers of cells."""
-    flows = iterate.residuals.cumsum()
+    flows = _distant_residuals(iterate).cumsum()
     return float(np.ptp(flows)) / 2 * len(flows) / breadth(iterate.problem.sites)
 
 
@@ -120,18 +135,24 @@ def is_good_start(iterate: Iterate) -> bool:
 
 def _best_start(problem: Problem, guess: Floats | None = None) -> Iterate:
     n = len(problem)
+    masses = np.full(n, 1 / n) if problem.energy.lower is None else problem.energy.lower
+    starts = []
+    isolated = problem.marginals[0].isolated_potentials(masses)
+    if isolated is not None and not problem.has_two_marginals:
+        starts.append(problem.at(isolated))
+        if not problem.has_multiplier and is_good_start(starts[0]):
+            return starts[0]
     guesses = [problem.initial_potentials()]
     if problem.has_multiplier:
         guesses.append(problem.voronoi_potentials())
     if guess is not None:
         guesses.append(guess)
     elif OPTIONS.max_travel * breadth(problem.sites) < math.sqrt(n):
-        masses = np.full(n, 1 / n) if problem.energy.lower is None else problem.energy.lower
         guesses.append(
             problem.mean_potentials([m.rearrangement(masses) for m in problem.marginals])
         )
-    starts = list(map(problem.at, guesses))
-    return min(starts, key=_imbalance) if len(starts) > 1 else starts[0]
+    starts += map(problem.at, guesses)
+    return min(starts, key=_badness) if len(starts) > 1 else starts[0]
 
 
 def from_any_start(
@@ -148,7 +169,7 @@ def from_any_start(
         outcome = maximize(start, run.for_steps(2 * OPTIONS.patience))
         if outcome.failure is None or run.exhausted:
             return outcome
-        if outcome.iterate.residual < OPTIONS.rough_residual**3 / n:
+        if outcome.iterate.residual < OPTIONS.rough_residual**3 * problem.mean_mass:
             return from_start(outcome.iterate, run)
     problem.statistics.enter("multiscale")
     stages = regularizations(problem)
@@ -156,5 +177,5 @@ def from_any_start(
     if failure:
         return _restarted(stages, problem, run)
     if problem.has_multiplier and not looks_good:  # it may be nearly Voronoi
-        coarse = min(coarse, start, key=_imbalance)
+        coarse = min(coarse, start, key=_badness)
     return from_start(coarse, run)

@@ -182,7 +182,7 @@ def _needs_update(iterate: Iterate) -> Mask | None:
     if problem.is_model or _are_comparable(masses, frozen(targets.view()), least, most):
         return None
     if problem.has_multiplier:
-        degrees = degrees_of(joined(iterate.laplacians), len(masses))
+        degrees = degrees_of(joined(iterate.laplacians), len(masses)) + iterate.free_weights
         slopes = problem.energy.secant_slopes(iterate.potentials, masses, iterate.target)
         targets = (masses * slopes + targets * degrees) / (degrees + slopes + 1e-300)
     is_far = (masses <= np.maximum(least * targets, NEGLIGIBLE_MASS)) | (masses > most * targets)
@@ -203,7 +203,8 @@ def projected(iterate: Iterate) -> Iterate:
 
 def with_enough_capacity(problem: Problem, v: Floats, chosen: Ints) -> Ints:
     """The chosen sites, and as many of the cheapest others as make the capacities total 1."""
-    if (upper := problem.capacities) is None or (total := upper[chosen].sum()) >= NEARLY_ONE:
+    upper = None if problem.has_outside else problem.capacities
+    if upper is None or (total := upper[chosen].sum()) >= NEARLY_ONE:
         return chosen
     others = np.setdiff1d(np.flatnonzero(upper), chosen)
     others = others[np.argsort(problem.energy.prices(v)[others])]
@@ -228,9 +229,10 @@ class WorkingSet:
         return len(self._members) + unused >= len(self._problem)
 
     def _follow(self, iterate: Iterate) -> None:
-        """The excluded sites move as the others do on average."""
+        """The excluded sites move as the others do on average, which changes only the gauge."""
         v = self._sites.potentials
-        v += dot(iterate.masses, iterate.potentials - v[self._members])
+        if not self._problem.has_outside:
+            v += dot(iterate.masses, iterate.potentials - v[self._members])
         v[self._members] = iterate.potentials
 
     def _restricted(self, members: Ints, last: Iterate) -> Iterate:

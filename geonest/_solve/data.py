@@ -26,6 +26,9 @@ class ProblemData(NamedTuple):
     periodic: tuple[int, ...] = ()  # the axes along which the domain wraps round
     fees: Numbers | None = None
     capacities: Numbers | None = None  # of a congestion, up to 1, which is no limit
+    outside: fmpq | None = None  # the cost of taking no site, if that is allowed
+    unit: float = 1.0  # of a partial transport: the density's total, since it scales nothing
+    is_saturated: bool = False  # whether its masses are that total, so that nobody stays out
 
     @property
     def fees_or_zeros(self) -> Numbers:
@@ -51,4 +54,5 @@ def statement_of(data: ProblemData) -> Statement:
         data.periodic,
         None if data.fees is None else data.fees.exact,
         None if data.capacities is None else data.capacities.exact,
+        data.outside,
     )

@@ -8,14 +8,14 @@ multiplier C of sum nu = 1, it is
     nu_i = clip((f')^-1(C - v_i - fees_i), lower_i, upper_i).
 
 `FixedMasses` has lower = upper, `LinearEnergy` has f = 0, and `SeparableEnergy` has a strictly
-convex f.
+convex f. With an outside option the total is free, and C is a known constant.
 """
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +88,7 @@ class Energy(ABC):
     lower: Floats | None = None
     upper: Floats | None = None
     f: CongestionFunction | None = None
+    multiplier: float | None = None  # C, if it is known
 
     @abstractmethod
     def target(self, v: Floats, masses: Floats | None = None, resolution: float = 0.0) -> Target:
@@ -158,7 +159,9 @@ class FixedMasses(Energy):
 
     def restrict(self, chosen: Ints) -> Energy:
         masses = self.upper[chosen]
-        return FixedMasses(masses if len(chosen) == len(self.upper) else masses / masses.sum())
+        return FixedMasses(
+            masses if len(chosen) == len(self.upper) else masses * (self.upper.sum() / masses.sum())
+        )
 
     def coarsen(self, starts: Ints, size: int) -> Energy:
         return FixedMasses(np.add.reduceat(self.upper, starts))
@@ -166,21 +169,28 @@ class FixedMasses(Energy):
 
 class _FreeMasses(Energy):
     def __init__(
-        self, f: CongestionFunction | None, fees: Floats | None, upper: Floats | None
+        self,
+        f: CongestionFunction | None,
+        fees: Floats | None,
+        upper: Floats | None,
+        multiplier: float | None = None,
     ) -> None:
-        self.f, self.fees, self.upper = f, fees, upper
+        self.f, self.fees, self.upper, self.multiplier = f, fees, upper, multiplier
 
     def capped(self, masses: Floats) -> Floats:
         return masses if self.upper is None else np.minimum(masses, self.upper)
 
     def restrict(self, chosen: Ints) -> Energy:
         fees, upper = (None if x is None else x[chosen] for x in (self.fees, self.upper))
-        return type(self)(self.f, fees, upper)
+        return type(self)(self.f, fees, upper, self.multiplier)
 
     def coarsen(self, starts: Ints, size: int) -> Energy:
         fees = None if self.fees is None else np.minimum.reduceat(self.fees, starts)
         upper = None if self.upper is None else np.minimum(np.add.reduceat(self.upper, starts), 1)
-        return type(self)(self.f and self.f.coarsen(size), fees, upper)
+        multiplier = self.multiplier
+        if multiplier is not None and self.f:  # an entropy stays as it is, but for this
+            multiplier += self.f.compiled.weight * math.log(size)
+        return type(self)(self.f and self.f.coarsen(size), fees, upper, multiplier)
 
 
 def marginal_price(prices: Floats, upper: Floats | None) -> float:
@@ -201,7 +211,8 @@ class LinearEnergy(_FreeMasses):
 
     def target(self, v: Floats, masses: Floats | None = None, resolution: float = 0.0) -> Target:
         prices = self.prices(v)
-        multiplier = marginal_price(prices, self.upper)
+        known = self.multiplier
+        multiplier = marginal_price(prices, self.upper) if known is None else known
         margins = multiplier - prices
         rounding = 16 * (_PRICE_ROUNDING * (np.abs(v).max() + abs(multiplier)) + resolution)
         masses = np.zeros(len(v)) if masses is None else masses
@@ -236,17 +247,24 @@ class SeparableEnergy(_FreeMasses):
         derivatives = self.f.derivative(np.maximum(self.upper, TINY))
         return derivatives, self.f.inverse(derivatives, self.upper)[1]
 
+    def _masses_at(
+        self, prices: Floats, multiplier: float, guess: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """The targets, which are at most 1, and their slopes."""
+        if self.upper is None:
+            values, top = multiplier - prices, self.f.derivative(np.ones(1))
+            nu, slopes = self.f.inverse(np.minimum(values, top))
+            return nu, slopes / (1 + slopes * np.maximum(values - top, 0))  # past 1, a secant
+        nu, slopes = self.f.inverse(np.minimum(multiplier - prices, self._at_upper[0]), guess)
+        is_upper = prices + self._at_upper[0] <= multiplier
+        np.copyto(nu, self.upper, where=is_upper)
+        np.copyto(slopes, 0.0, where=is_upper)
+        return nu, slopes
+
     def _bounded_target(self, prices: Floats, masses: Floats | None, upper: Floats) -> Target:
         """If every site with mass is at its upper bound, C is the least that will do."""
         breakpoints = prices + self._at_upper[0]
-
-        def masses_at(multiplier: float, guess: Floats | None) -> tuple[Floats, Floats]:
-            nu, slopes = self.f.inverse(np.minimum(multiplier - prices, self._at_upper[0]), guess)
-            is_upper = breakpoints <= multiplier
-            np.copyto(nu, upper, where=is_upper)
-            np.copyto(slopes, 0.0, where=is_upper)
-            return nu, slopes
-
+        masses_at = partial(self._masses_at, prices)
         start = low = prices.min() + self.f.derivative(np.array([1 / len(prices)]))[0]
         high = max(low, min(breakpoints.max(), breakpoints.min(where=upper == 1, initial=np.inf)))
         if masses is not None:  # at a solution, each cell between its bounds tells C
@@ -285,7 +303,9 @@ class SeparableEnergy(_FreeMasses):
 
     def target(self, v: Floats, masses: Floats | None = None, resolution: float = 0.0) -> Target:
         prices = self.prices(v)
-        if self.upper is None:
+        if self.multiplier is not None:
+            target = Target(*self._masses_at(prices, self.multiplier), self.multiplier)
+        elif self.upper is None:
             target = self.f.target(prices)
         else:
             target = self._bounded_target(prices, masses, self.upper)
@@ -339,4 +359,5 @@ def regularized(energy: Energy, weight: float, n: int) -> Energy | None:
     """With an entropy of this weight in place of f; None if f has more curvature already."""
     if energy.f and weight <= np.ptp(energy.f.derivative(np.array([1 / math.e, 1]) / n)):
         return None
-    return SeparableEnergy(EntropyFunction(weight), energy.fees, energy.upper)
+    multiplier = None if energy.multiplier is None else -weight * math.log(n)
+    return SeparableEnergy(EntropyFunction(weight), energy.fees, energy.upper, multiplier)

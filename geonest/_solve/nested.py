@@ -6,6 +6,7 @@ Omarov and Pass). If not, it is often a good start.
 """
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from operator import itemgetter
 
 import numpy as np
@@ -13,8 +14,9 @@ import numpy as np
 from .._errors import InputError, NotNestedError, not_nested
 from .._geometry.marginal import LaguerreDiagram
 from .._geometry.nested.model import NestedModel, model_masses
+from .._geometry.outside import place_of_origin
 from .._numerics.double_double import NEGLIGIBLE_MASS
-from .._numerics.graph import Edges
+from .._numerics.graph import Edges, without_node
 from .._util import Floats, Ints, Mask
 from .continuation import regularizations
 from .coordinate import with_enough_capacity
@@ -60,10 +62,48 @@ class NestedProblem(Problem):
         return self.at(potentials_of(levels_for(self.models[0], masses)))
 
 
+class _ModelWithOutside(NestedProblem):
+    """Its models have one more site, which stands for staying out."""
+
+    @cached_property
+    def _place(self) -> int:
+        return place_of_origin(self.sites)
+
+    @cached_property
+    def _outsides(self) -> list[float]:
+        return [marginal.outside or 0.0 for marginal in self.marginals]
+
+    def _evaluate(self, v: Floats) -> Iterate:
+        sides = zip(self.potentials_of(v), self._outsides, strict=True)
+        padded = [np.insert(own, self._place, -outside) for own, outside in sides]
+        masses, laplacian = model_masses(self.models, padded)
+        iterate = Iterate(self, v, [np.delete(x, self._place) for x in masses])
+        laplacian, iterate.free_weights = without_node(laplacian, self._place, len(v))
+        iterate.laplacians = [laplacian]
+        return iterate
+
+    def _from_levels(self, levels: Floats) -> Floats:
+        v = potentials_of(levels)
+        return np.delete(v - v[self._place] - self.signs[-1] * self._outsides[-1], self._place)
+
+    def split(self, bisect: bool = False) -> Floats:
+        if (masses := self.energy.lower) is not None:
+            padded = np.insert(masses, self._place, max(1 - masses.sum(), 0))
+            return self._from_levels(levels_for(self.models[0], padded))
+        fees = np.insert(self.energy.prices(np.zeros(len(self))), self._place, sum(self._outsides))
+        return self._from_levels(splitting_levels(self.models, None, fees))
+
+    def with_masses(self, masses: Floats) -> Iterate:
+        """Half of them, while the rest stay out."""
+        padded = np.insert(masses, self._place, 1) / 2
+        return self.at(self._from_levels(levels_for(self.models[0], padded)))
+
+
 def nested_problem(problem: Problem) -> NestedProblem | None:
     """None unless each density is one polynomial on a convex domain."""
     models = [model for marginal in problem.marginals if (model := marginal.nested_model())]
-    return NestedProblem(problem, models) if len(models) == len(problem.marginals) else None
+    kind = _ModelWithOutside if problem.has_outside else NestedProblem
+    return kind(problem, models) if len(models) == len(problem.marginals) else None
 
 
 def require_nested(problem: Problem, user: str) -> NestedProblem:
@@ -113,7 +153,7 @@ def nested_guess(problem: NestedProblem, run: Run) -> tuple[Floats | None, list[
 def solve_model(problem: NestedProblem, initial: Floats | None, run: Run) -> Outcome:
     if initial is not None and (start := problem.at(initial)).masses.min() > 0:
         return maximize(start, run)
-    if not problem.has_multiplier or len(problem) == 1:
+    if not problem.has_multiplier or len(problem.models[0].sites) == 1:
         return Outcome(problem.at(problem.split()))
     outcome = maximize(_start(problem), run, watchdog=False)
     if outcome.failure == STALLED and _has_mass(outcome.iterate).all():
@@ -177,7 +217,7 @@ def _subsets_from_thresholds(problem: Problem, model: Iterate, chosen: Ints) -> 
     try:
         thresholds = problem.thresholds(v, excluded)
     except NotNestedError as error:
-        first, last = np.searchsorted(chosen, error.cells)
+        first, last = np.searchsorted(chosen, error.cells).clip(max=len(chosen) - 1)
         yield from (np.delete(chosen, k) for k in ((first + last) // 2, first, last))
         return
     violations = np.subtract(*problem.unused_range(thresholds, excluded, model.target.multiplier))

@@ -77,7 +77,7 @@ class Newton:
 
     def _advance(self, base: Iterate, rule: StoppingRule) -> Iterate:
         # No linear solve need be much more accurate than the tolerance asks (Kelley, 1995).
-        enough = (self._run.tol or 0) / (base.residual or 1) / 20
+        enough = (self._run.tol or 0) / (base.residual * self._run.unit or 1) / 20
         step = self._direction(base, max(rule.error, enough))
         # Memory peaks while the next diagram is built, so let go of all that it does not need.
         base.release("laplacians", "diagrams")

@@ -97,6 +97,7 @@ class Run:
     progress: bool = False
     quiet_for: float = 0.0  # seconds
     allowance: float = 0.0  # mass error that the method cannot avoid, beyond rounding
+    unit: float = 1.0  # of the masses, in `tol` and in what is recorded
     history: list[Step] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)
 
@@ -109,12 +110,13 @@ class Run:
         return replace(self, max_iter=min(self.max_iter, len(self.history) + count))
 
     def met(self, residual: float) -> bool:
-        return residual <= (self.tol or 0.0)
+        return residual * self.unit <= (self.tol or 0.0)
 
     def report(self, text: str) -> None:
         if self.progress and (seconds := time.perf_counter() - self.started) >= self.quiet_for:
             print(f"geonest: {seconds:7.2f} s  {text}", file=sys.stderr, flush=True)
 
     def record(self, residual: float, halvings: int, constant: float | None) -> None:
+        residual *= self.unit
         self.history.append(Step(residual, halvings, constant))
         self.report(f"iteration {len(self.history):3}  residual {residual:.2e}")

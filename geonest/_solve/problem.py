@@ -8,7 +8,8 @@ concave. Its variable is one vector v of potentials, and its gradient is minus t
     one marginal     m(v) - nu(v),               with the target nu(v) of the energy;
     two marginals    m_1(v - fees) - m_2(-v),    since a linear F ties v_1 + v_2 + fees = 0.
 
-A constant added to v changes neither, so the gauge v_0 = 0 is imposed. See Merigot and Thibert,
+A constant added to v changes neither, so the gauge v_0 = 0 is imposed. With an outside option
+there is no gauge, since that has the potential 0 itself. See Merigot and Thibert,
 "Optimal transport: discretization and algorithms" (2021), and Blanchet and Carlier (2016).
 """
 
@@ -25,8 +26,8 @@ from .._geometry.diagram import Moments, Thresholds
 from .._geometry.marginal import (
     LaguerreDiagram,
     Marginal,
-    PowerMarginal,
     builder_for,
+    marginal_of,
     measure_for,
 )
 from .._numerics.double_double import EPS
@@ -34,7 +35,7 @@ from .._numerics.exact import MAX_POTENTIAL, Numbers
 from .._numerics.graph import Edges
 from .._numerics.jit import kernel
 from .._numerics.laplacian import dot
-from .._util import Floats, Ints, Mask
+from .._util import Floats, Ints, Mask, frozen
 from .congestion import Target, function_of
 from .data import ProblemData, shares_of
 from .energy import Energy, FixedMasses, LinearEnergy, SeparableEnergy, marginal_price
@@ -55,11 +56,11 @@ def _max_norm(values: Floats) -> float:
 
 
 @kernel
-def _add_step(start: Floats, step: Floats, length: float, out: Floats) -> bool:
-    """Within the gauge. False if a potential is past the limit."""
+def _add_step(start: Floats, step: Floats, shift: float, length: float, out: Floats) -> bool:
+    """False if a potential is past the limit."""
     is_moderate = True
     for i in range(len(out)):
-        out[i] = start[i] + length * (step[i] - step[0])
+        out[i] = start[i] + length * (step[i] - shift)
         is_moderate &= abs(out[i]) < MAX_POTENTIAL
     return is_moderate
 
@@ -91,6 +92,12 @@ class Iterate:
         """The Jacobian of the residual is their sum, plus the target's slopes on the diagonal."""
         return [diagram.laplacian() for diagram in self.diagrams]
 
+    @cached_property
+    def free_weights(self) -> Floats | float:
+        """What an outside option adds to that diagonal."""
+        diagrams = self.diagrams if self.problem.has_outside else ()
+        return sum((diagram.free_weights() for diagram in diagrams), 0.0)
+
     def release(self, *names: str) -> None:
         """Free the memory of the diagrams or the Laplacians. They are built again on demand."""
         for name in () if self.problem.is_model else names:
@@ -118,6 +125,15 @@ class Iterate:
         return np.asarray(np.max([diagram.masses for diagram in self.diagrams], axis=0) <= 0)
 
     @property
+    def is_held(self) -> Mask:
+        """No facet would stop a Newton step at an empty cell, so coordinate ascent moves it.
+
+        That needs another site to stay. If everyone stays out, the step must move them all.
+        """
+        is_empty = self.is_empty
+        return is_empty & ~is_empty.all()
+
+    @property
     def nu(self) -> Floats:
         """The masses that a solution reports."""
         return self.masses if self.problem.has_two_marginals else self.target.masses
@@ -132,7 +148,10 @@ class Iterate:
         """Of the dual function, from the moments of the cells; without the level of the fees."""
         costs = sum(float(cells.costs().sum()) for cells in moments)
         energy = self.problem.energy.value(self.nu)
-        if self.target.multiplier is not None:
+        if self.problem.has_outside:
+            sides = zip(self.problem.marginals, moments, strict=True)
+            costs += sum((m.outside or 0) * max(1 - math.fsum(x.masses), 0) for m, x in sides)
+        elif self.target.multiplier is not None:
             energy += self.target.multiplier * (1 - math.fsum(self.nu))
         return costs + energy - dot(self.potentials, self.residuals)
 
@@ -159,6 +178,7 @@ class Problem:
         self.statistics = statistics or Statistics()
         self.signs = (1.0, -1.0)[: len(marginals)]  # d v_k / d v
         self.has_multiplier = len(marginals) == 1 and energy.lower is None
+        self.has_outside = first.outside is not None
         self.sites = first.sites
         self.mass_error = max(first.mass_error, last.mass_error)
         self.is_piecewise = first.is_piecewise or last.is_piecewise
@@ -171,6 +191,12 @@ class Problem:
     @property
     def capacities(self) -> Floats | None:
         return self.energy.upper if self.has_multiplier else None
+
+    @property
+    def mean_mass(self) -> float:
+        """Of a site; or the most that it can be."""
+        given = self.energy.lower if self.has_outside else None
+        return 1 / len(self) if given is None else float(given.mean())
 
     @property
     def is_explicit(self) -> bool:
@@ -216,17 +242,24 @@ class Problem:
     def _evaluate(self, v: Floats) -> Iterate:
         return self.on(v, self.diagrams(v))
 
+    def _gauge(self, v: Floats) -> float:
+        return 0.0 if self.has_outside else float(v[0])
+
+    def in_gauge(self, v: Floats) -> Floats:
+        return v - shift if (shift := self._gauge(v)) else v
+
     def at(self, v: Floats) -> Iterate:
-        return self._evaluate(v - v[0] if v[0] else v)
+        return self._evaluate(self.in_gauge(v))
 
     def along(self, v: Floats, step: Floats, length: float) -> Iterate | None:
         """At v + length * step, unless that diverges."""
         moved = np.empty(len(step))
-        return self._evaluate(moved) if _add_step(v, step, float(length), moved) else None
+        is_moderate = _add_step(v, step, self._gauge(step), float(length), moved)
+        return self._evaluate(moved) if is_moderate else None
 
     def nested_at(self, v: Floats) -> Iterate | None:
         """In linear time, if the cells are nested and none is empty."""
-        v = v - v[0] if v[0] else v
+        v = self.in_gauge(v)
         diagrams = []
         for marginal, own in zip(self.marginals, self.potentials_of(v), strict=True):
             if (diagram := marginal.nested_diagram(own)) is None:
@@ -243,9 +276,13 @@ class Problem:
 
     def voronoi_potentials(self) -> Floats:
         """The solution without congestion or capacities, within the range of the costs."""
-        if (fees := self.energy.fees) is None:
-            return np.zeros(len(self))
-        return np.asarray(np.maximum(fees.min() - fees, -1.5 * self.potential_range()))
+        energy, n = self.energy, len(self)
+        fees = np.zeros(n) if energy.fees is None else energy.fees
+        v = np.maximum(fees.min() - fees, -1.5 * self.potential_range()) if fees.any() else fees
+        if energy.multiplier is None:
+            return np.asarray(v)
+        crowding = energy.f.derivative(np.array([1 / n])) if energy.f else 0
+        return np.asarray(v + (energy.multiplier - fees.min() - crowding))
 
     # Subsets of the sites
 
@@ -299,14 +336,15 @@ class Problem:
         return self.at(v)
 
 
-def marginals_of(data: ProblemData) -> list[Marginal]:
-    return [
-        PowerMarginal(
-            builder_for(data.sites.floats, data.domain, cost, data.periodic),
-            measure_for(density, data.domain, normalized=True),
-        )
-        for cost, density in zip(data.costs, data.densities, strict=True)
-    ]
+def marginals_of(data: ProblemData, level: fmpq = _ZERO) -> list[Marginal]:
+    """`level` is taken off the first one's outside option, as it is off its fees."""
+    marginals: list[Marginal] = []
+    for cost, density in zip(data.costs, data.densities, strict=True):
+        outside = None if data.outside is None else to_float(data.outside - level * (not marginals))
+        builder = builder_for(data.sites.floats, data.domain, cost, data.periodic, outside=outside)
+        measure = measure_for(density, data.domain, normalized=True)
+        marginals.append(marginal_of(builder, measure, outside))
+    return marginals
 
 
 def _without_level(fees: Numbers, upper: Floats | None) -> tuple[Floats, fmpq]:
@@ -319,15 +357,23 @@ def _without_level(fees: Numbers, upper: Floats | None) -> tuple[Floats, fmpq]:
 
 
 def problem_of(data: ProblemData) -> Problem:
-    marginals = marginals_of(data)
+    has_outside, is_hedonic = data.outside is not None, len(data.costs) > 1
     if data.masses is not None:
-        return Problem(marginals, FixedMasses(shares_of(data.masses)))
+        is_short = has_outside and not data.is_saturated
+        masses = frozen(data.masses.floats / data.unit) if is_short else shares_of(data.masses)
+        return Problem(marginals_of(data), FixedMasses(masses))
     upper = None
     if data.capacities is not None and data.capacities.floats.min() < 1:
         upper = data.capacities.floats
-    fees, level = (None, _ZERO) if data.fees is None else _without_level(data.fees, upper)
+    fees, level = None if data.fees is None else data.fees.floats, _ZERO
+    # Beside an outside option a level counts, but one that draws all sellers in would cost digits.
+    if data.fees is not None and (not has_outside or (is_hedonic and data.fees.floats.min() < 0)):
+        fees, level = _without_level(data.fees, upper)
+    marginals = marginals_of(data, level)
     if data.energy:
-        return Problem(marginals, SeparableEnergy(function_of(data.energy), fees, upper), level)
-    if fees is not None and len(marginals) > 1:  # a site with a larger fee has no mass anyway
-        fees = np.minimum(fees, 2 * sum(marginal.cost_oscillation() for marginal in marginals))
-    return Problem(marginals, LinearEnergy(None, fees, upper), level)
+        f = function_of(data.energy)
+        multiplier = -f.compiled.weight if has_outside else None  # an entropy's f' lacks that term
+        return Problem(marginals, SeparableEnergy(f, fees, upper, multiplier), level)
+    if fees is not None and is_hedonic:  # a site with a larger fee has no mass anyway
+        fees = np.minimum(fees, fees.min() + 2 * sum(m.cost_oscillation() for m in marginals))
+    return Problem(marginals, LinearEnergy(None, fees, upper, 0.0 if has_outside else None), level)

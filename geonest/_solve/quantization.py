@@ -21,7 +21,7 @@ from .._util import Floats
 from .data import ProblemData
 from .methods import run_method
 from .options import Run
-from .problem import Iterate, problem_of
+from .problem import Iterate
 
 _MEMORY = 12  # past steps
 _ARMIJO = 1e-4  # the part of the decrease that the slope promises, which a step must give
@@ -119,7 +119,7 @@ class SiteOptimizer:
         distance = min(near.max_offset / self._spacing, 1) if near else 1
         tol = self._forcing * distance / len(sites)
         run = Run(tol if tol > _MIN_MASS / 10 else None, _SOLVE_ITERATIONS)
-        iterate, _ = run_method(problem_of(data), "auto", near and near.potentials, run)
+        iterate, _ = run_method(data, "auto", near and near.potentials, run)
         return configuration_of(iterate, sites)
 
     def _trial(self, sites: Floats, near: Configuration) -> Configuration | None:

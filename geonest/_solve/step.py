@@ -2,7 +2,7 @@
 
     (L + S + R) d = -residual
 
-L is the Laplacian of the diagrams, and S is diagonal, with the secant slopes of the target.
+L is the Jacobian of the diagrams, and S is diagonal, with the secant slopes of the target.
 R = |residual| / cost scale is a Levenberg-Marquardt term: it keeps d within the range of the costs
 where L is singular. Facets of low density get extra weight in L, and sites at a bound of the energy
 are dealt with by `active_set`. The matrix stays a Laplacian plus a diagonal, so d ascends; and all
@@ -16,7 +16,7 @@ import numpy as np
 from .._numerics.double_double import EPS, NEGLIGIBLE_MASS
 from .._numerics.graph import Edges, joined
 from .._numerics.jit import kernel
-from .._numerics.laplacian import LaplacianSolver, dot, solve_laplacian
+from .._numerics.laplacian import LaplacianSolver, dot, laplacian_times, solve_laplacian
 from .._util import Floats, frozen
 from .active_set import active_set_step
 from .options import OPTIONS
@@ -70,6 +70,10 @@ class NewtonSystem:
         self._accuracy = accuracy
         self._limits = _step_limits(iterate) if iterate.problem.is_piecewise else None
 
+    def times(self, step: Floats) -> Floats:
+        """The change of the masses, to first order."""
+        return laplacian_times(self.edges, step) + self._iterate.free_weights * step
+
     def solve(self, slopes: Floats, b: Floats) -> Floats:
         """Within the step limits, by iteratively reweighted least squares.
 
@@ -77,7 +81,7 @@ class NewtonSystem:
         distance that it may go. That flow is first guessed, and then taken from the last solve.
         """
         problem = self._iterate.problem
-        diagonal = slopes + self.regularization
+        diagonal = slopes + self.regularization + self._iterate.free_weights
         if self._limits is None:
             problem.statistics.linear_solves += 1
             return self.solver.solve(self.edges, diagonal, b, self._accuracy)
@@ -113,13 +117,15 @@ def newton_step(iterate: Iterate, solver: LaplacianSolver, error: float) -> Floa
     accuracy = min(loosest, max(error, tightest))
     system = NewtonSystem(iterate, solver, accuracy)
     b = -iterate.residuals
+    can_shift = not (problem.has_multiplier or problem.has_outside)
     if not problem.is_model and np.count_nonzero(iterate.masses) < len(b):
-        b[iterate.is_empty] = 0  # no facet holds an empty cell back: coordinate ascent moves it
-        if not problem.has_multiplier:
+        b[iterate.is_held] = 0
+        if can_shift:
             b -= b.sum() * iterate.masses
     if not problem.has_multiplier:
         step = system.solve(np.zeros(len(b)), b)
-        step -= dot(step, iterate.masses)  # a shift changes nothing, but would tilt the line search
+        if can_shift:  # a shift changes nothing, but would tilt the line search
+            step -= dot(step, iterate.masses)
         return step
     state = iterate.potentials, iterate.masses, iterate.target
     if (model := energy.local_model(*state)) is None:

@@ -52,13 +52,16 @@ def _add_target_errors(
 
 
 def _evaluation_errors(iterate: Iterate) -> Floats:
-    """Of each cell's integral, and of its target."""
+    """Of each cell's integral, of its target, and of its free boundary."""
     _, slopes, multiplier = iterate.target
     bound = np.empty(len(iterate.residuals))
     bound.fill(iterate.problem.mass_error)
     if slopes is not None:
         v = frozen(iterate.potentials.view())
         over_blocks(_add_target_errors, len(v), slopes, v, multiplier, bound)
+    if iterate.problem.has_outside:
+        outside = max(abs(marginal.outside or 0) for marginal in iterate.problem.marginals)
+        bound += EPS * iterate.free_weights * (np.abs(iterate.potentials) + outside)
     return bound
 
 
@@ -169,6 +172,11 @@ def after_a_shift(iterate: Iterate) -> Iterate:
     return iterate
 
 
+def _extent(potentials: Floats) -> float:
+    """Their range, with the 0 of the outside option."""
+    return float(max(potentials.max(), 0) - min(potentials.min(), 0))
+
+
 class StoppingRule:
     """Follows the iterates of one Newton method. `direction` gives its step at an iterate."""
 
@@ -188,8 +196,9 @@ class StoppingRule:
         run, last_move = self._run, math.inf
         while not (run.exhausted or run.met(iterate.residual)):
             step = self._direction(iterate, 0.0)
-            move = float(np.ptp(step))
-            if not 8 * EPS * np.ptp(iterate.potentials) < move < last_move / 4:
+            extent = _extent if iterate.problem.has_outside else np.ptp
+            move = float(extent(step))
+            if not 8 * EPS * extent(iterate.potentials) < move < last_move / 4:
                 break
             trial = iterate.problem.along(iterate.potentials, step, 1)
             if trial is None or error_beyond(trial, self.bound):

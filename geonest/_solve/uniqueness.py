@@ -19,18 +19,19 @@ _TOLERANCE = 1e-9  # of the cost's scale, as `Solution.undetermined` promises
 _MEASURABLE = 100  # times the error of a mass: a smaller cell is tested by moving its potential
 
 
-def _uncertainty(iterate: Iterate, errors: Floats, anchor: int) -> Floats:
+def _uncertainty(iterate: Iterate, errors: Floats, anchor: int | None) -> Floats:
     """Of each potential less the anchor's; infinite if nothing ties the two."""
     n = len(errors)
     edges = joined(iterate.laplacians)
     slopes, scale = iterate.target.slopes, iterate.problem.cost_scale
-    diagonal = np.zeros(n) if slopes is None else slopes.copy()
-    if not diagonal.any():  # also if every site is at its upper bound
+    diagonal = (np.zeros(n) if slopes is None else slopes) + iterate.free_weights
+    if anchor is not None and not diagonal.any():  # also if every site is at its upper bound
         diagonal[anchor] = 1e6 * edges.weights.sum() + 1 / scale
     groups = components(edges, n)
     is_tied = (np.bincount(groups, diagonal) * scale > errors.sum())[groups]
     moves = solve_laplacian(edges, diagonal + ~is_tied, errors * is_tied, accuracy=1e-6)
-    return np.asarray(np.where(is_tied, np.abs(moves - moves[anchor]), np.inf))
+    moves -= 0 if anchor is None else moves[anchor]
+    return np.asarray(np.where(is_tied, np.abs(moves), np.inf))
 
 
 def _is_bracketed(iterate: Iterate, small: Mask, uncertain: Mask, tolerance: float) -> Mask:
@@ -53,11 +54,13 @@ def _is_bracketed(iterate: Iterate, small: Mask, uncertain: Mask, tolerance: flo
 
 
 def undetermined(iterate: Iterate) -> Mask:
-    """Counted from the first site that has a measurable mass."""
+    """Counted from the first site that has a measurable mass; or from the outside option."""
     problem, v, masses = iterate.problem, iterate.potentials, iterate.matched
     tolerance = _TOLERANCE * problem.cost_scale + SAFETY * EPS * iterate.size
+    if problem.has_outside and masses.max() < _MEASURABLE * problem.mass_error:
+        return np.ones(len(v), bool)
     small = masses < min(_MEASURABLE * problem.mass_error, masses.max())
-    anchor = int(np.argmin(small))
+    anchor = None if problem.has_outside else int(np.argmin(small))
     errors = problem.mass_error * (masses + 1 / len(v))
     moves = _uncertainty(iterate, errors, anchor)
     uncertain = moves > tolerance
@@ -69,5 +72,6 @@ def undetermined(iterate: Iterate) -> Mask:
     uncertain &= ~small
     if small.any():
         uncertain[small] = ~_is_bracketed(iterate, small, uncertain, tolerance)
-    uncertain[anchor] = False
+    if anchor is not None:
+        uncertain[anchor] = False
     return uncertain

@@ -1,7 +1,7 @@
 """Figures and axes, and which picture suits a dimension."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..._geometry.density import Density, Polynomial
 from ..._geometry.domain import rectangle
 from ..._geometry.engines.base import DiagramSpec, Engine
 from ..._geometry.engines.compiled import CompiledEngine
+from ..._geometry.engines.partial import compiled_engine
 from ..._numerics.exact import Numbers
 from ..._solve.data import ProblemData
 from ..._util import Floats
@@ -27,9 +28,7 @@ _MOST_SEEN_THROUGH = 24  # polyhedra: with more, only the walls of the box are d
 _MOST_EDGED = 2500  # faces on the walls
 
 
-def draw_line(
-    diagram: CompiledEngine, density: Density | None, ax: Any, color_spec: ColorSpec
-) -> None:
+def draw_line(diagram: Engine, density: Density | None, ax: Any, color_spec: ColorSpec) -> None:
     """The density over each cell, and the sites beneath."""
     low, high = diagram.domain.bounds[:, 0]
     x = np.linspace(low, high, _SAMPLES)
@@ -45,7 +44,11 @@ def draw_line(
     colours = colours_of(color_spec, sites, are_fine)
     owners = diagram.locate(Numbers(x[:, None].copy()))
     top = heights.max()
-    picture = ax.imshow(colours.cells[None, owners], extent=(low, high, 0, top), aspect="auto")
+    picture = ax.imshow(
+        np.vstack([colours.cells, np.ones(3)])[None, owners],
+        extent=(low, high, 0, top),
+        aspect="auto",
+    )
     picture.set_clip_path(
         *ax.fill([low, *x, high], [0, *heights, 0], fill=False, color="0.2", linewidth=0.8)
     )
@@ -56,8 +59,10 @@ def draw_line(
         borders = np.flatnonzero(np.diff(owners)) + 1
         ax.vlines(x[borders], 0, heights[borders], color="0.25", linewidth=0.6)
         for run in np.split(np.arange(_SAMPLES), borders):
-            ends = sites[owners[run[0]], 0], x[run].mean()
-            ax.plot(ends, [floor[0], 0], color="0.15", linewidth=0.6)
+            if (owner := owners[run[0]]) >= 0:
+                ax.plot(
+                    [sites[owner, 0], x[run].mean()], [floor[0], 0], color="0.15", linewidth=0.6
+                )
     ax.use_sticky_edges = False
     ax.autoscale()
     ax.set(xlabel="$x_1$", ylabel="density")
@@ -118,9 +123,7 @@ def _draw_through(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> No
     )
 
 
-def draw_space(
-    diagram: CompiledEngine, density: Density | None, ax: Any, color_spec: ColorSpec
-) -> None:
+def draw_space(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> None:
     is_few = (
         len(diagram.sites) <= _MOST_SEEN_THROUGH
         and not diagram.periodic
@@ -138,9 +141,9 @@ def draw_space(
     ax.set_box_aspect(np.ptp(diagram.domain.bounds, axis=0), zoom=0.78)
 
 
-def _section(diagram: Engine) -> CompiledEngine:
+def _section(diagram: Engine) -> Engine:
     """The cells on the plane through the centre of the box, along its first two axes."""
-    sites = diagram.sites.floats
+    sites = diagram.wrapped(diagram.sites.floats)
     low, high = diagram.domain.bounds
     centre = (low + high)[2:] / 2
     if diagram.cost == QUADRATIC:
@@ -149,14 +152,14 @@ def _section(diagram: Engine) -> CompiledEngine:
         costs = -(sites[:, 2:] * centre).sum(axis=1)
     square = rectangle(*map(from_float, (*low[:2].tolist(), *high[:2].tolist())))
     potentials = Numbers(diagram.potentials.floats - costs)
-    return CompiledEngine(
-        DiagramSpec(Numbers(sites[:, :2].copy()), potentials, square, diagram.cost)
+    axes = tuple(axis for axis in diagram.periodic if axis < 2)
+    planar = Numbers(sites[:, :2].copy())
+    return compiled_engine(
+        DiagramSpec(planar, potentials, square, diagram.cost, axes, diagram.outside)
     )
 
 
-def draw_section(
-    diagram: CompiledEngine, density: Density | None, ax: Any, color_spec: ColorSpec
-) -> None:
+def draw_section(diagram: Engine, density: Density | None, ax: Any, color_spec: ColorSpec) -> None:
     draw_plane(_section(diagram), None, ax, color_spec)
     ax.set_xlabel("$x_1$, with $x_3, \\ldots$ at the centre of the box")
 
@@ -165,27 +168,35 @@ def pyplot() -> Any:
     return optional("matplotlib.pyplot", "plot", "plotting")
 
 
-def _axes_options(dimension: int) -> dict[str, Any]:
-    return {"subplot_kw": {"projection": "3d"}} if dimension == 3 else {}
+def is_drawn_in_space(spec: ProblemData | DiagramSpec) -> bool:
+    """With an outside option the cells may not reach the walls, so a section shows more."""
+    return spec.domain.dimension == 3 and spec.outside is None
 
 
-def new_figure(rows: int, columns: int, dimension: int = 2) -> tuple[Any, Any]:
+def _axes_options(is_spatial: bool) -> dict[str, Any]:
+    return {"subplot_kw": {"projection": "3d"}} if is_spatial else {}
+
+
+def new_figure(rows: int, columns: int, is_spatial: bool = False) -> tuple[Any, Any]:
     """A figure that is only to be saved, so it needs no window and no closing."""
     figure = pyplot().Figure(figsize=(4.5 * columns, 4.5 * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, **_axes_options(dimension))
+    return figure, figure.subplots(rows, columns, **_axes_options(is_spatial))
 
 
 def plot_diagram(diagram: Engine, density: Density | None, ax: Any, color_spec: ColorSpec) -> Any:
-    dimension = diagram.domain.dimension
+    is_spatial = is_drawn_in_space(diagram.spec)
     if ax is None:
-        ax = pyplot().subplots(layout="constrained", **_axes_options(dimension))[1]
-    if (getattr(ax, "name", None) == "3d") != (dimension == 3):
-        raise InputError("ax must have projection='3d' for cells in space, and only for those")
-    draw = {1: draw_line, 2: draw_plane, 3: draw_space}.get(dimension, draw_section)
-    compiled = diagram if isinstance(diagram, CompiledEngine) else CompiledEngine(diagram.spec)
-    draw(compiled, density, ax, color_spec)
+        ax = pyplot().subplots(layout="constrained", **_axes_options(is_spatial))[1]
+    if (getattr(ax, "name", None) == "3d") != is_spatial:
+        raise InputError("ax must have projection='3d' for polyhedra in space, and only for those")
+    compiled = diagram if isinstance(diagram, CompiledEngine) else compiled_engine(diagram.spec)
+    if is_spatial:
+        draw_space(cast(CompiledEngine, compiled), ax, color_spec)
+    else:
+        draw = {1: draw_line, 2: draw_plane}.get(diagram.domain.dimension, draw_section)
+        draw(compiled, density, ax, color_spec)
     if color_spec.values is not None:
-        bar = ax.inset_axes([1.04 + 0.1 * (dimension == 3), 0.1, 0.04, 0.8])
+        bar = ax.inset_axes([1.04 + 0.1 * is_spatial, 0.1, 0.04, 0.8])
         ax.figure.colorbar(color_spec.scale(), cax=bar).set_label(
             color_spec.label, parse_math=False
         )
@@ -195,7 +206,7 @@ def plot_diagram(diagram: Engine, density: Density | None, ax: Any, color_spec: 
 def plot_solution(data: ProblemData, diagrams: list[Engine], ax: Any, color_spec: ColorSpec) -> Any:
     count = len(diagrams)
     if ax is None:
-        options = _axes_options(data.domain.dimension)
+        options = _axes_options(is_drawn_in_space(data))
         ax = pyplot().subplots(1, count, figsize=(5 * count, 5), layout="compressed", **options)[1]
     if np.size(ax) != count:
         raise InputError(f"ax must be {count} axes, one for each population, not {np.size(ax)}")

@@ -12,7 +12,7 @@ from ..._errors import InputError
 from ..._geometry.density import Density
 from ..._geometry.domain import Region
 from ..._geometry.engines.base import Engine
-from ..._geometry.engines.compiled import CompiledEngine
+from ..._geometry.engines.partial import compiled_engine
 from ..._geometry.marginal import in_a_strip
 from ..._geometry.ordering import hilbert_order
 from ..._geometry.plane.cells import Polygons
@@ -207,7 +207,7 @@ def _draw_fill(ax: Any, diagram: Engine, shapes: Shapes, colours: Floats) -> Any
         *(a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, sizes, strict=True))
     )
     if not diagram.domain.is_convex:  # the outline clips the picture more finely than pixels would
-        diagram = CompiledEngine(diagram.spec._replace(domain=diagram.domain.hull))
+        diagram = compiled_engine(diagram.spec._replace(domain=diagram.domain.hull))
     owners = diagram.locate(Numbers(np.column_stack([x.ravel(), y.ravel()])))
     picture = np.vstack([colours, np.ones(3)])[owners].reshape(*x.shape, 3)
     return ax.imshow(picture, extent=(low[0], high[0], low[1], high[1]), origin="lower", zorder=1)
@@ -268,9 +268,7 @@ def _frame(ax: Any, domain: Region, sites: Floats) -> None:
         ax.locator_params(axis="x", nbins=3)
 
 
-def draw_plane(
-    diagram: CompiledEngine, density: Density | None, ax: Any, color_spec: ColorSpec
-) -> None:
+def draw_plane(diagram: Engine, density: Density | None, ax: Any, color_spec: ColorSpec) -> None:
     domain = diagram.domain
     assert isinstance(domain, Region)
     shapes = Shapes(diagram)

@@ -179,7 +179,9 @@ def _enough(numbers: Numbers) -> Numbers:
     )
 
 
-def read_capacities(capacities: Any, n: int, energy: fmpq | str) -> Numbers | None:
+def read_capacities(
+    capacities: Any, n: int, energy: fmpq | str, must_hold_all: bool
+) -> Numbers | None:
     if capacities is None:
         return None
     numbers = read_array(_finite(capacities), "capacities", (n,), MAX_POTENTIAL)
@@ -195,4 +197,6 @@ def read_capacities(capacities: Any, n: int, energy: fmpq | str) -> Numbers | No
         if isinstance(energy, str) and not ends_of(energy).is_finite_at_zero:
             error = InputError(f"capacities[{i}] is 0, where the energy has no finite value")
             raise error.in_row(i)
-    return _enough(numbers)
+    if not (must_hold_all or numbers.floats.any()):
+        raise InputError("capacities are all zero")
+    return _enough(numbers) if must_hold_all else numbers

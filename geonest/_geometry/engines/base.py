@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import fmpq
 
 from ..._errors import InputError
 from ..._numerics.exact import Numbers
@@ -24,6 +25,7 @@ class DiagramSpec(NamedTuple):
     domain: Domain
     cost: Cost
     periodic: tuple[int, ...] = ()
+    outside: fmpq | None = None
 
 
 class Outlines(NamedTuple):
@@ -47,7 +49,7 @@ class Engine(ABC):
 
     def __init__(self, spec: DiagramSpec) -> None:
         self.spec = spec
-        self.sites, self.potentials, self.domain, self.cost, self.periodic = spec
+        self.sites, self.potentials, self.domain, self.cost, self.periodic, self.outside = spec
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.spec,)
@@ -106,6 +108,18 @@ class Engine(ABC):
         rows = np.searchsorted(known, keys)
         is_known = np.append(known, -1)[rows] == keys
         return frozen(np.bincount(rows[is_known], sizes[is_known], len(known)).astype(float))
+
+    def wrapped(self, points: Floats) -> Floats:
+        """Into the box, along periodic axes."""
+        low, high = self.domain.bounds
+        points = points.copy()
+        for axis in self.periodic:
+            x = points[:, axis]
+            is_out = (x < low[axis]) | (x > high[axis])
+            x[is_out] = np.minimum(
+                low[axis] + (x[is_out] - low[axis]) % (high - low)[axis], high[axis]
+            )
+        return points
 
     @property
     def _resolution(self) -> float:

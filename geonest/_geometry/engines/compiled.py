@@ -196,18 +196,6 @@ class CompiledEngine(Engine):
             zip(owners[pieces.labels].tolist(), faces_by_cell(pieces.cells), strict=True)
         )
 
-    def wrapped(self, points: Floats) -> Floats:
-        """Into the box, along periodic axes."""
-        low, high = self.domain.bounds
-        points = points.copy()
-        for axis in self.periodic:
-            x = points[:, axis]
-            outside = (x < low[axis]) | (x > high[axis])
-            x[outside] = np.minimum(
-                low[axis] + (x[outside] - low[axis]) % (high - low)[axis], high[axis]
-            )
-        return points
-
     def _holds(self, points: Floats) -> Mask:
         if isinstance(self.domain, Box):
             low, high = self.domain.bounds
@@ -225,17 +213,19 @@ class CompiledEngine(Engine):
             local = pieces.cells.vertices[corners[offsets[face] : offsets[face + 1]]]
             yield wall, owners[piece], box.origin + box.scales * local
 
+    def _owners(self, points: Floats) -> Ints:
+        potentials = self.potentials.floats
+        owners = self._cells.locate(potentials, points)
+        if self.domain.is_convex or self.occupied[owners].all():
+            return owners
+        # A cell of the hull may touch the domain from outside. Dropping it changes no other.
+        chosen = np.flatnonzero(self.occupied)
+        cells = self._cells.builder.restrict(chosen).build(potentials[chosen])
+        return chosen[cells.locate(potentials[chosen], points)]
+
     def locate(self, points: Numbers) -> Ints:
         moved = self.wrapped(points.floats)
         inside = self._holds(moved)
-        moved = in_a_strip(moved)
-        potentials = self.potentials.floats
-        owners = self._cells.locate(potentials, moved[inside])
-        if not (self.domain.is_convex or self.occupied[owners].all()):
-            # A cell of the hull may touch the domain from outside. Dropping it changes no other.
-            chosen = np.flatnonzero(self.occupied)
-            cells = self._cells.builder.restrict(chosen).build(potentials[chosen])
-            owners = chosen[cells.locate(potentials[chosen], moved[inside])]
         found = np.full(len(points), -1)
-        found[inside] = owners
+        found[inside] = self._owners(in_a_strip(moved)[inside])
         return found
