@@ -8,13 +8,14 @@ SLICES = {"solves": 150, "families": 9, "nested": 150, "proofs": 120, "diagrams"
 SLICES |= {"box_diagrams": 150, "box_solves": 60, "box_proofs": 25, "slabs": 100, "lifted": 100}
 SLICES |= {"lifted_priced": 60, "priced": 100, "near_ties": 4, "priced_proofs": 40}
 SLICES |= {"moves": 20, "smooth": 15, "extremes": 60, "exports": 450, "repairs": 200}
+SLICES |= {"discs": 100, "outside": 100, "outside_lifted": 40, "outside_proofs": 40}
 SLICES |= dict.fromkeys(["formulas", "tables", "problems", "saved"], 500)
 CASES = [
     pytest.param(name, seed, marks=() if 5 * seed < count else pytest.mark.slow)
     for name, count in SLICES.items()
     for seed in range(count)
 ]
-RARE = [("exports", 1451), ("lifted", 618), ("priced", 3019), ("solves", 6638)]
+RARE = [("exports", 1451), ("lifted", 618), ("priced", 3019), ("solves", 6638), ("outside", 541)]
 RARE += [("lifted_priced", seed) for seed in (527, 1020, 3307)]
 
 

@@ -3,6 +3,8 @@
 m_k(v_k) = nu                          for each marginal k
 v_i + fee_i + f'(nu_i) <= C            where nu_i > 0
 v_i + fee_i + f'(nu_i) >= C            where nu_i < capacity_i
+
+With an outside option, C is 0 for the literal derivative. Masses here are shares of the population.
 """
 
 from functools import cache
@@ -19,7 +21,7 @@ TINY = 1e-13  # a mass
 
 
 def cell_masses(problem, potentials, engine="exact"):
-    """[marginal, site], scaled to total 1."""
+    """[marginal, site], as shares of the population."""
     data = data_of(problem)
     is_hedonic = isinstance(problem, gn.Hedonic)
     own = [potentials - data.fees_or_zeros.floats, -potentials] if is_hedonic else [potentials]
@@ -27,8 +29,11 @@ def cell_masses(problem, potentials, engine="exact"):
     rows = []
     for v, cost, density in zip(own, data.costs, problem.densities, strict=True):
         options = {"domain": problem.domain, "cost": cost.name, "periodic": periodic}
-        masses = gn.power_diagram(problem.sites, v, engine=engine, **options).masses(density)
-        rows.append((masses / masses.sum()).astype(float))
+        diagram = gn.power_diagram(problem.sites, v, engine=engine, outside=data.outside, **options)
+        masses = total = diagram.masses(density)
+        if data.outside is not None:
+            total = gn.power_diagram(problem.sites[:1], domain=problem.domain).masses(density)
+        rows.append((masses / total.sum()).astype(float))
     return np.array(rows)
 
 
@@ -38,7 +43,8 @@ def mass_error(problem, potentials, masses, engine="exact"):
 
 def _resolution(problem, v, engine):
     """The most mass that a few ulps of the potentials move, found by moving them."""
-    nudges = 64 * EPS * np.abs(v).max() * np.random.default_rng(0).choice([-1, 1], (8, len(v)))
+    size = np.abs(v).max() + abs(problem.outside or 0)
+    nudges = 64 * EPS * size * np.random.default_rng(0).choice([-1, 1], (8, len(v)))
     return np.ptp([cell_masses(problem, v + x, engine) for x in nudges], axis=0).max()
 
 
@@ -56,6 +62,8 @@ def _assert_complementarity(solution):
     v, nu, constant = solution.potentials, solution.masses, solution.constant
     capacities = np.inf if data.capacities is None else data.capacities.floats
     assert (nu >= 0).all() and (nu <= capacities + 1e-15).all(), "a mass is out of bounds"
+    if data.outside is not None:
+        assert constant == (0 if isinstance(data.energy, str) else -float(data.energy))
     size = np.abs(v).max() + abs(constant)
     slack = 64 * EPS * (size + data.domain.width * np.ptp(data.sites.floats, axis=0).max())
     if data.fees is not None or data.capacities is not None or not data.energy:
@@ -71,14 +79,17 @@ def assert_kkt(solution, tol=None, engine=None):
     """Returns the largest error of a mass. Without `tol`, that may be what rounding explains."""
     problem, v = solution.problem, solution.potentials
     engine = engine or ("exact" if tol or len(v) <= MOST_EXACT else "compiled")
-    error = mass_error(problem, v, getattr(problem, "masses", solution.masses), engine)
+    engine = engine if problem.outside is None else "compiled"
+    unit = data_of(problem).unit
+    error = mass_error(problem, v, getattr(problem, "masses", solution.masses) / unit, engine)
     is_same_arithmetic = engine == "compiled" and not isinstance(problem, gn.Hedonic)
-    hidden = error - solution.residual
+    hidden = error - solution.residual / unit
     assert hidden <= (1e-12 if is_same_arithmetic else 1e-10), f"the residual hides {hidden:.1e}"
     is_small = error < tol if tol else error <= 1e-10 or error <= _resolution(problem, v, engine)
     assert is_small, f"a mass is off by {error:.1e}"
-    assert abs(solution.masses.sum() - 1) <= 1e-12 + len(v) * error
-    assert v[0] == 0
+    shortage = 1 - solution.masses.sum() / unit
+    assert (abs(shortage) if problem.outside is None else -shortage) <= 1e-12 + len(v) * error
+    assert problem.outside is not None or v[0] == 0
     if isinstance(problem, gn.Congestion):
         _assert_complementarity(solution)
     return error
