@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from pysdot import OptimalTransport, PowerDiagram
 from pysdot.domain_types import ConvexPolyhedraAssembly, ScaledImage
-from pysdot.radial_funcs import RadialFuncUnit
+from pysdot.radial_funcs import RadialFuncInBall, RadialFuncUnit
 from scipy.sparse.linalg import cg, splu
 
 
@@ -41,6 +41,14 @@ def picture(image):
     return ScaledImage([0, 0], [1, 1], image[::-1] / image.mean())  # its row 0 is at the bottom
 
 
+def _adjusted(solver, dimension, tol):
+    solver._linear_solver_inst = LinearSolver(dimension)
+    solver.adjust_weights()
+    if not solver.delta_m[-1] < tol:  # pysdot does not say when it gives up
+        raise RuntimeError(f"pysdot stopped at residual {solver.delta_m[-1]:.1e}")
+    return solver.get_weights()
+
+
 def transport(sites, tol, image=None, periodic=False, initial=None):
     """Potentials for equal masses, with v[0] = 0."""
     n, dimension = sites.shape
@@ -53,11 +61,15 @@ def transport(sites, tol, image=None, periodic=False, initial=None):
             list(shift) for shift in product((-1.0, 0.0, 1.0), repeat=dimension) if any(shift)
         ]
         solver.pd = PowerDiagram(sites, np.zeros(n), box(dimension, 1), RadialFuncUnit(), shifts)
-    solver._linear_solver_inst = LinearSolver(dimension)
-    solver.adjust_weights()
-    if not solver.delta_m[-1] < tol:  # pysdot does not say when it gives up
-        raise RuntimeError(f"pysdot stopped at residual {solver.delta_m[-1]:.1e}")
-    return solver.get_weights() - solver.get_weights()[0]
+    weights = _adjusted(solver, dimension, tol)
+    return weights - weights[0]
+
+
+def partial_transport(sites, masses, tol):
+    """Squared radii, in the plane."""
+    solver = OptimalTransport(masses=masses, obj_max_dw=0, obj_max_dm=tol, linear_solver="Scipy")
+    solver.pd = PowerDiagram(sites, masses / np.pi, box(2), RadialFuncInBall(), [])
+    return _adjusted(solver, 2, tol)
 
 
 def masses_and_jacobian(sites, potentials):

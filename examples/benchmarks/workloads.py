@@ -64,6 +64,14 @@ def peer_transport(sites, **options):
     return peer().transport(sites, TOL, **options)
 
 
+def half_full(sites):
+    return transport(sites, masses=np.full(len(sites), 0.5 / len(sites)), partial=True)
+
+
+def peer_half_full(sites):
+    return peer().partial_transport(sites, np.full(len(sites), 0.5 / len(sites)), TOL)
+
+
 def congestion_in_a_box(sites):
     density = "*".join(f"x{k + 1}" for k in range(sites.shape[1]))
     return library().solve(library().Congestion(sites, density=f"1 + {density}")).potentials
@@ -230,6 +238,11 @@ WORKLOADS = [
         Workload(name, 10**4, partial(after_a_move, dimension=d), warm_step, peer_warm_step)
         for name, d in (("warm step", 2), ("space: warm step", 3))
     ),
+    *(
+        Workload("partial transport", n, scattered, half_full, peer_half_full)
+        for n in (10**4, 10**5)
+    ),
+    Workload("space: partial transport", 10**5, in_space, half_full),
     Workload("space: transport", 10**6, in_space, transport),
     Workload("space: certify 30 digits", 200, in_space, transport_certificate),
     Workload(
