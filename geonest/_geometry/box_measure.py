@@ -7,6 +7,7 @@ its derivatives at both ends, and by its moments about them.
 # Kernels read this file.
 
 import math
+from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
@@ -132,6 +133,19 @@ class BoxMeasure:
         steps = displacements(tuple(map(from_float, self._box.origin.tolist())))
         factors = [*steps, sum(step**2 for step in steps)]
         return [monomials_of(self._polynomial * factor, self._box.rounded) for factor in factors]
+
+    @cached_property
+    def _times_coordinates(self) -> list["BoxMeasure"]:
+        """Each from the box's lower wall, so that the product is nowhere negative."""
+        steps = displacements(self._box.rounded.low)
+        return [BoxMeasure(self._polynomial * step, self._box) for step in steps]
+
+    def moments_of(self, integrals: Callable[["BoxMeasure"], Floats]) -> Floats:
+        """Some integrals of a measure, with x less the box's origin as a further factor."""
+        moments = np.column_stack(list(map(integrals, self._times_coordinates)))
+        return np.asarray(
+            moments + np.outer(integrals(self), self._box.bounds[0] - self._box.origin)
+        )
 
     @property
     def uniform(self) -> "BoxMeasure":

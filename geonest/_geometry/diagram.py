@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from .._errors import InputError
 from .._numerics.graph import Edges, laplacian_matrix
 from .._util import Floats, Ints, Mask
 from .cost import Cost
@@ -176,6 +177,24 @@ class PowerDiagram(ABC, Generic[M]):
     def jacobian(self, measure: M) -> csr_array:
         edges = Edges(*self.pairs(), self.weights(measure))
         return laplacian_matrix(edges, len(self.builder.sites))
+
+    @abstractmethod
+    def weight_moments(self, measure: M) -> Floats:
+        """(E, d): the integrals of `weights`, times x less the origin of the domain's frame."""
+
+    def mass_changes(self, measure: M, motion: Floats) -> Floats:
+        """To first order, if the sites move by (N, d) steps and the potentials stay."""
+        if self.builder.cost.outside is not None:
+            raise InputError("sites cannot be varied where staying out cuts cells by balls")
+        moments, (tails, heads) = self.weight_moments(measure), self.pairs()
+        pivots, weights = (
+            self.builder.pivots()[:, : motion.shape[1]],
+            self.weights(measure)[:, None],
+        )
+        rises = [((weights * pivots[k] - moments) * motion[k]).sum(axis=1) for k in (tails, heads)]
+        flows = self.builder.cost.slope * (rises[1] - rises[0])
+        gains, losses = (np.bincount(k, flows, len(motion)) for k in (tails, heads))
+        return np.asarray(gains - losses, float)
 
     def free_weights(self, measure: M) -> Floats:
         """Of each cell's free boundary."""

@@ -51,6 +51,9 @@ class LaguerreDiagram(Protocol):
     def free_weights(self) -> Floats:
         """What an outside option adds to that Jacobian's diagonal."""
 
+    def mass_changes(self, motion: Floats) -> Floats:
+        """To first order, if the sites move by (N, d) steps and the potentials stay."""
+
     def moments(self) -> Moments: ...
 
     def step_limits(self) -> StepLimits: ...
@@ -136,6 +139,9 @@ class _MeasuredDiagram(Generic[M]):
 
     def free_weights(self) -> Floats:
         return self.cells.free_weights(self._measure)
+
+    def mass_changes(self, motion: Floats) -> Floats:
+        return self.cells.mass_changes(self._measure, motion)
 
     def moments(self) -> Moments:
         return self.cells.moments(self._measure)

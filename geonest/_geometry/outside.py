@@ -73,6 +73,13 @@ class ExtraSiteDiagram(PowerDiagram[M]):
     def sizes(self, uniform: M) -> Floats:
         return self.whole.sizes(uniform)[self._facets[2]]
 
+    def weight_moments(self, measure: M) -> Floats:
+        return self.whole.weight_moments(measure)[self._facets[2]]
+
+    def mass_changes(self, measure: M, motion: Floats) -> Floats:
+        padded = np.insert(motion, self._place, 0, axis=0)
+        return np.delete(self.whole.mass_changes(measure, padded), self._place)
+
     def _split(self, measure: M) -> tuple[Edges, Floats]:
         if (known := self._graph) is None or known[0] is not measure:
             graph = without_node(

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .._checker.arithmetic import from_float, to_float
+from .._errors import InputError
 from .._numerics.double_double import EPS
 from .._numerics.jit import kernel
 from .._util import Floats, Ints, Mask
@@ -125,6 +126,16 @@ class PeriodicDiagram(PowerDiagram[M]):
 
     def masses(self, measure: M) -> Floats:
         return self._summed(self.unfolded.masses(measure))
+
+    def weight_moments(self, measure: M) -> Floats:
+        raise TypeError("the facets of a torus have moments only among the images")
+
+    def mass_changes(self, measure: M, motion: Floats) -> Floats:
+        if self._on_periodic(measure).any():
+            raise InputError(
+                "sites cannot be varied while a border lies on a periodic wall: shift the box"
+            )
+        return self._summed(self.unfolded.mass_changes(measure, motion[self.owners]))
 
     def free_weights(self, measure: M) -> Floats:
         return self._summed(self.unfolded.free_weights(measure))

@@ -191,3 +191,8 @@ def back_substitute(factor: Factor, x: Floats) -> None:
         for k in range(offsets[step], offsets[step + 1]):
             value += shares[k] * x[rows[k]]
         x[nodes[step]] = value
+
+
+@kernel
+def precondition(factor: Factor, x: Floats) -> None:
+    back_substitute(factor, x)

@@ -91,6 +91,39 @@ def stack_buffer_like(size: int) -> Any:
     return intrinsic(allocate)
 
 
+# A list of named tuples of one type, as rows of bytes. A tuple of them would be compiled anew for
+# each length, and numba's own lists allocate. Their arrays must be kept alive elsewhere.
+
+RECORD_BYTES = 4096
+
+
+def _slot(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    table = context.make_array(signature.args[0])(context, builder, arguments[0])
+    kind = context.get_value_type(signature.args[2])
+    assert context.get_abi_sizeof(kind) <= RECORD_BYTES
+    start = builder.gep(table.data, [builder.mul(arguments[1], arguments[1].type(RECORD_BYTES))])
+    return builder.bitcast(start, kind.as_pointer())
+
+
+def _store_record(typing_context: Any, table: Any, row: Any, record: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _slot(context, builder, signature, arguments), align=1)
+        return context.get_dummy_value()
+
+    return types.none(table, types.int64, record), generate
+
+
+def _load_record(typing_context: Any, table: Any, row: Any, example: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_slot(context, builder, signature, arguments), align=1)
+
+    return example(table, types.int64, example), generate
+
+
+store_record = intrinsic(_store_record)
+load_record = intrinsic(_load_record)
+
+
 # Forks beside other threads. A lock that one of those holds would stay locked in the child.
 
 _LONGEST_WAIT = 10  # seconds: an import that takes longer may be waiting for the forking thread

@@ -277,6 +277,9 @@ class NestedDiagram(PowerDiagram[BoxMeasure]):
         normals = self.builder.between(*self.pairs()) * zooms[:, None]
         return np.asarray(slopes * self.builder.cost.slope * np.hypot.reduce(normals, axis=1))
 
+    def weight_moments(self, measure: BoxMeasure) -> Floats:
+        return measure.moments_of(self.weights)
+
     def moments(self, measure: BoxMeasure) -> Moments:
         masses = self.masses(measure)
         *first, second = map(self._integrals, measure.moment_monomials)

@@ -248,6 +248,14 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
             self._edges()[0]
         ]
 
+    def weight_moments(self, measure: Measure) -> Floats:
+        edges, _ = self._edges()
+        ramps = measure.edge_means(self.cells.polygons, ramp=True)
+        later = edge_weights(self.builder, self.cells, measure, ramps)[edges, None]
+        ends = self._ends(edges)
+        local = (self.weights(measure)[:, None] - later) * ends[:, 0] + later * ends[:, 1]
+        return self.builder.domain.frame.stretched(local)[:, : self.builder.dimension]
+
     def _ends(self, edges: Ints) -> Floats:
         """(E, 2, 2), in local coordinates."""
         vertices, offsets, starts, _ = self.cells.polygons

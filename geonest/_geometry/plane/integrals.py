@@ -115,6 +115,12 @@ def segment_mean(f: Integrand, a: Point, b: Point) -> float:
     return mean(f, (a, b, b, b, b), 2)
 
 
+@noinline
+def ramp_mean(f: Integrand, a: Point, b: Point) -> float:
+    """The mean along a segment of f times t, which runs from 0 at a to 1 at b."""
+    return mean(f, (a, b, b, b, b), 3) / 2
+
+
 @inline
 def _area(a: Point, b: Point, c: Point) -> float:
     return 0.5 * ((b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]))
@@ -208,12 +214,16 @@ def _masses(start: int, stop: int, polygons: Polygons, f: Integrand, out: Floats
 
 
 @kernel
-def _edge_means(start: int, stop: int, polygons: Polygons, f: Integrand, out: Floats) -> None:
+def _edge_means(
+    start: int, stop: int, polygons: Polygons, f: Integrand, ramp: bool, out: Floats
+) -> None:
     for k in range(start, stop):
         edge = polygons.offsets[k + 1] - 1
         for following in range(polygons.offsets[k], polygons.offsets[k + 1]):
             a, b = corner(polygons, edge), corner(polygons, following)
-            out[edge] = segment_mean(f, a, b) if polygons.across[edge] >= 0 else 0.0
+            out[edge] = 0.0
+            if polygons.across[edge] >= 0:
+                out[edge] = ramp_mean(f, a, b) if ramp else segment_mean(f, a, b)
             edge = following
 
 
@@ -241,9 +251,9 @@ class PolynomialMeasure(NamedTuple):
         over_blocks(_masses, len(out), polygons, self.integrand, out)
         return out
 
-    def edge_means(self, polygons: Polygons) -> Floats:
+    def edge_means(self, polygons: Polygons, ramp: bool = False) -> Floats:
         out = np.empty(len(polygons.starts))
-        over_blocks(_edge_means, polygons.size, polygons, self.integrand, out)
+        over_blocks(_edge_means, polygons.size, polygons, self.integrand, ramp, out)
         return out
 
     def moments(self, polygons: Polygons) -> Floats:

@@ -110,8 +110,8 @@ class Measure(Protocol):
 
     def masses(self, polygons: Polygons) -> Floats: ...
 
-    def edge_means(self, polygons: Polygons) -> Floats:
-        """The mean of the density along each edge between two polygons."""
+    def edge_means(self, polygons: Polygons, ramp: bool = False) -> Floats:
+        """The mean of the density along each edge between two polygons; or its `ramp_mean`."""
 
     def moments(self, polygons: Polygons) -> Floats:
         """(N, 6): the integrals of 1, u, w, u^2, uw, w^2, measured from each first vertex."""

@@ -27,7 +27,14 @@ from .elements import (
     new_search,
     new_shape,
 )
-from .integrals import Integrand, Point, add_triangle_moments, segment_mean, triangle_mass
+from .integrals import (
+    Integrand,
+    Point,
+    add_triangle_moments,
+    ramp_mean,
+    segment_mean,
+    triangle_mass,
+)
 
 # Cells in a block of work. Among many elements each meets so many that a few are worth a thread.
 _BLOCK = 512
@@ -64,10 +71,10 @@ class PiecewiseMeasure(NamedTuple):
         over_blocks(_integrate, len(out), polygons, self, discs, out, block=self._block(len(out)))
         return out
 
-    def edge_means(self, polygons: Polygons) -> Floats:
+    def edge_means(self, polygons: Polygons, ramp: bool = False) -> Floats:
         out = np.empty(len(polygons.starts))
         over_blocks(
-            _edge_means, polygons.size, polygons, self, out, block=self._block(polygons.size)
+            _edge_means, polygons.size, polygons, self, ramp, out, block=self._block(polygons.size)
         )
         return out
 
@@ -183,8 +190,8 @@ def _integrate(
 
 
 @noinline
-def _along(f: PiecewiseMeasure, ends: Floats, within: Segment) -> float:
-    """The integral over a part, in the segment's parameter. Each side of it counts half."""
+def _along(f: PiecewiseMeasure, ends: Floats, within: Segment, ramp: tuple[float, float]) -> float:
+    """The integral over a part, times ``ramp[0] + ramp[1] t``. Each side of it counts half."""
     search = new_search()
     span = new_shape()
     total = 0.0
@@ -199,13 +206,16 @@ def _along(f: PiecewiseMeasure, ends: Floats, within: Segment) -> float:
             density, origin = _density_on(f, element)
             x, y = _from(origin, ends, 0)
             a, b = (x + start * dx, y + start * dy), (x + stop * dx, y + stop * dy)
-            total += (left + right) / 2 * (stop - start) * segment_mean(density, a, b)
+            mean = (ramp[0] + ramp[1] * start) * segment_mean(density, a, b)
+            if ramp[1] != 0:
+                mean += ramp[1] * (stop - start) * ramp_mean(density, a, b)
+            total += (left + right) / 2 * (stop - start) * mean
     return total
 
 
 @kernel
 def _edge_means(
-    start: int, stop: int, polygons: Polygons, f: PiecewiseMeasure, out: Floats
+    start: int, stop: int, polygons: Polygons, f: PiecewiseMeasure, ramp: bool, out: Floats
 ) -> None:
     search = new_search()
     ends = new_shape()
@@ -217,9 +227,10 @@ def _edge_means(
             if polygons.across[edge] >= 0:
                 a, b = corner(polygons, edge), corner(polygons, following)
                 (ends[0], ends[1]), (ends[2], ends[3]) = (a, b) if a < b else (b, a)  # as its twin
+                factor = (1.0, 0.0) if not ramp else (0.0, 1.0) if a < b else (1.0, -1.0)
                 box = begin(f.region, search, ends, 2)
                 while advance(f.region, search, ends, 2, box, False, None):
                     element = search[FOUND]
                     part = clip_segment(f.region, element, f.growth, ends, whole)
-                    out[edge] += _along(f, ends, part) if part.start < part.stop else 0.0
+                    out[edge] += _along(f, ends, part, factor) if part.start < part.stop else 0.0
             edge = following

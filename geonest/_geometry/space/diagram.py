@@ -73,6 +73,9 @@ class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
         weights *= 1 / (1 + self._weighted.q)
         return weights
 
+    def weight_moments(self, measure: BoxMeasure) -> Floats:
+        return measure.moments_of(self.weights)
+
     def moments(self, measure: BoxMeasure) -> Moments:
         local = self._by_site(cell_moments(self.cells, measure.integrand, self._scales))
         anchors = self._by_site(self.cells.vertices[self.cells.apexes]) * self._scales

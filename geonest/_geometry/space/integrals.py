@@ -37,7 +37,7 @@ from .predicates import SpaceWeightedPoints, Vector, half_space
 
 _MOST_VERTICES = 6
 _MILD = 16  # how far the terms may exceed their sum, in plain floats
-_new_series = stack_buffer_like(math.comb(MAX_DEGREE + 3, 3) + 1)
+_new_series = stack_buffer_like(math.comb(MAX_DEGREE + 4, 3) + 1)  # a degree more, for moments
 
 Corners = tuple[Vector, Vector, Vector, Vector, Vector, Vector]  # only the first n count
 
