@@ -60,8 +60,8 @@ class Gap:
         # The second of a pair rises by little more than the first.
         pairs = [(owner, other)[:: -1 if k else 1] for k, owner, other in links]
         above_bottom |= self._jointly_above_bottom(pairs, radius)
-        below_top = _reached(below_top, pairs)
-        above_bottom = _reached(above_bottom, [pair[::-1] for pair in pairs])
+        below_top = reached(below_top, pairs)
+        above_bottom = reached(above_bottom, [pair[::-1] for pair in pairs])
         tiny = {
             i for i in below_top - above_bottom if self._would_be_empty(i, above_bottom, radius)
         }
@@ -80,7 +80,7 @@ class Gap:
         if not (is_bounded and energy.has_spare_capacity(sites)):
             return set()
         ways = pairs, [pair[::-1] for pair in pairs]
-        return sites if all(sites <= _reached({min(sites)}, way) for way in ways) else set()
+        return sites if all(sites <= reached({min(sites)}, way) for way in ways) else set()
 
     def _would_be_empty(self, i: int, above_bottom: set[int], radius: fmpq) -> bool:
         """Whether site i, below the box, would have no mass though its target is positive."""
@@ -88,7 +88,8 @@ class Gap:
         return is_positive and self._diagrams[0].outer_mass(i, -radius / 2, above_bottom) == 0
 
 
-def _reached(starts: set[int], pairs: list[tuple[int, ...]]) -> set[int]:
+def reached(starts: set[int], pairs: list[tuple[int, ...]]) -> set[int]:
+    """Along the arcs that these pairs are."""
     following = defaultdict(list)
     for first, second in pairs:
         following[first].append(second)

@@ -6,7 +6,7 @@ With an outside option and the literal derivative of f, that C is 0.
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from operator import sub
 from typing import Any
@@ -43,28 +43,37 @@ from .statement import (
 
 def size_of(statement: Statement) -> fmpq:
     """The largest coordinate."""
-    return max(abs(x) for points in (statement.sites, *statement.rings) for p in points for x in p)
+    rings = (ring for domain in statement.domains for ring in domain)
+    return max(abs(x) for points in (statement.sites, *rings) for p in points for x in p)
 
 
-def _marginals(statement: Statement, images: Images) -> list[EuclideanMarginal[Any]]:
-    sites = images.points
+def cost_bound_of(statement: Statement) -> fmpq:
+    """No cost is larger, and no two differ by more."""
+    return 8 * len(statement.sites[0]) * size_of(statement) ** 2
+
+
+def _euclidean(statement: Statement, images: Images) -> list[EuclideanMarginal[Any]]:
+    sites, outside = images.points, statement.outside
     require(all(a != b for a, b in pairwise(sorted(sites))), "two sites are the same")
-    pairs = zip(statement.costs, statement.densities, strict=True)
-    euclidean: list[EuclideanMarginal[Any]]
-    if len(sites[0]) == 2:
-        region = Region(statement.rings)
-        is_box = region.size == math.prod(map(sub, images.high, images.low))
-        require(is_box or not images.axes, "a periodic domain is not a rectangle")
-        outside = statement.outside
-        kind = PlaneMarginal if outside is None else partial(MarginalWithOutside, outside=outside)
-        euclidean = [kind(sites, cost, density, region) for cost, density in pairs]
-    else:
-        require(statement.outside is None, "with an outside option, the domain is not planar")
-        box = Cuboid(*statement.rings[0])
-        euclidean = [BoxMarginal(sites, cost, density, box) for cost, density in pairs]
+    sides = zip(statement.costs, statement.densities, map(tuple, statement.domains), strict=True)
+    if len(sites[0]) != 2:
+        require(outside is None, "with an outside option, the domain is not planar")
+        return [BoxMarginal(sites, cost, f, Cuboid(*rings[0])) for cost, f, rings in sides]
+    region_of = cache(lambda rings: Region(list(rings)))
+    is_box = region_of(tuple(statement.rings)).size == math.prod(map(sub, images.high, images.low))
+    require(is_box or not images.axes, "a periodic domain is not a rectangle")
+    kind = PlaneMarginal if outside is None else partial(MarginalWithOutside, outside=outside)
+    return [kind(sites, cost, density, region_of(rings)) for cost, density, rings in sides]
+
+
+def marginals_of(statement: Statement, images: Images) -> tuple[Sequence[ExactMarginal], fmpq]:
+    """With the fees in the first one's cost; and the total of its density."""
+    euclidean = _euclidean(statement, images)
     if statement.fees:
         euclidean[0].charge([fee for fee in statement.fees for _ in range(images.per_site)])
-    return euclidean
+    if images.axes:
+        return [PeriodicMarginal(marginal, images) for marginal in euclidean], euclidean[0].total
+    return euclidean, euclidean[0].total
 
 
 def _function(statement: Statement) -> CongestionFunction:
@@ -102,20 +111,16 @@ class ExactDual:
 
     def __init__(self, statement: Statement, hints: Hints) -> None:
         require_valid_statement(statement)
+        require(not statement.is_coupled, "this problem needs another kind of witness")
         self.images = images_of(statement.sites, statement.rings, statement.periodic)
-        euclidean = _marginals(statement, self.images)
-        self.marginals: Sequence[ExactMarginal] = euclidean
-        if self.images.axes:
-            self.marginals = [PeriodicMarginal(marginal, self.images) for marginal in euclidean]
+        self.marginals, whole = marginals_of(statement, self.images)
         self.has_outside = statement.outside is not None
-        # Of the masses and the value that are claimed: a partial transport scales nothing.
-        total = euclidean[0].total if self.has_outside and statement.masses else None
-        self.unit = total or fmpq(1)
+        self._has_one_domain = not statement.own_rings
+        # A partial transport scales neither its masses nor its value, unless it counts people.
+        total = (statement.population or whole) if self.has_outside and statement.masses else None
+        self.unit = whole if total and not statement.population else fmpq(1)
         fees = statement.fees or [fmpq(0)] * len(statement.sites)
-        # No two costs differ by more.
-        self.cost_bound = (
-            8 * len(statement.sites[0]) * size_of(statement) ** 2 + max(fees) - min(fees)
-        )
+        self.cost_bound = cost_bound_of(statement) + max(fees) - min(fees)
         self.energy = self._stated = _energy_of(statement, self.cost_bound, total)
         # The C that goes with an entropy's usual f', if an outside option fixes it.
         self.constant = None
@@ -166,4 +171,5 @@ class ExactDual:
     ) -> list[int]:
         """Those goods to which every pair of a seller and a buyer prefers another by `margin`."""
         sellers, *buyers = self.marginals
-        return sellers.dominated(buyers[0], goods, candidates, margin) if buyers else []
+        has_test = buyers and self._has_one_domain
+        return sellers.dominated(buyers[0], goods, candidates, margin) if has_test else []

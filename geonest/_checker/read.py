@@ -13,6 +13,8 @@ from .statement import (
     UNDECIDED,
     Bounds,
     Claim,
+    CoupledWitness,
+    Hints,
     MeshData,
     PixelData,
     Point,
@@ -86,37 +88,61 @@ def _axes(flags: Any, dimension: int) -> tuple[int, ...]:
     return tuple(axis for axis, flag in enumerate(flags) if flag)
 
 
+def _matrix(data: Any, n: int) -> list[list[fmpq]]:
+    if not isinstance(data, dict):
+        return [_numbers(row, "a row of interaction", n) for row in _list(data, "interaction", n)]
+    values = _numbers(data["values"], "values")
+    places = (_indices(data[key], range(n), len(values)) for key in ("rows", "columns"))
+    matrix = [[fmpq(0)] * n for _ in range(n)]
+    for value, i, j in zip(values, *places, strict=True):
+        matrix[i][j] += value
+    return matrix
+
+
+def _terms(data: Any, n: int) -> dict[str, Any]:
+    """The keys that may be missing."""
+    keys = "masses", "fees", "capacities", "sizes"
+    terms: dict[str, Any] = {k: _numbers(data[k], k, n) for k in keys if k in data}
+    if "outside" in data or "partial" in data:
+        is_transport = data["problem"] == "transport"
+        if is_transport and data["partial"] is not True:
+            raise ValueError("partial must be true, or missing")
+        terms["outside"] = fmpq(0) if is_transport else _number(data["outside"])
+    if "population" in data:
+        people = terms["population"] = _number(data["population"])
+        if not people > 0:
+            raise ValueError("population must be positive")
+        if "capacities" in terms:
+            terms["capacities"] = [x / people for x in terms["capacities"]]
+    if "interaction" in data:
+        terms["interaction"] = _matrix(data["interaction"], n)
+    if "weights" in data:
+        terms["weights"] = _numbers(data["weights"], "weights")
+    if data["problem"] == "congestion":
+        energy = {"entropy": 0} if data["energy"] is None else data["energy"]
+        terms["energy"] = energy if isinstance(energy, str) else _number(energy["entropy"])
+    return terms
+
+
 def read_statement(data: Any) -> Statement:
     """From the value of the key `problem`."""
     kind = data["problem"]
     dimension = len(data["sites"][0])
     sites = _points(data["sites"], dimension)
-    if kind == "hedonic":
-        described = _list(data["densities"], "densities", 2)
-        costs = _list(data["cost"], "cost", 2)
+    if kind in ("hedonic", "barycenter"):
+        described = _list(data["densities"], "densities")
+        costs = _list(data["cost"], "cost", len(described))
     else:
         described = [data["density"]]
         costs = [data["cost"]]
     densities = [_density(density, dimension) for density in described]
     axes = _axes(data.get("periodic", [False] * dimension), dimension)
-    rings = _rings(data["domain"], dimension)
-    statement = Statement(kind, sites, rings, densities, costs, periodic=axes)
-    terms: dict[str, Any] = {
-        k: _numbers(data[k], k, len(sites)) for k in ("fees", "capacities") if k in data
-    }
-    if "outside" in data or "partial" in data:
-        if kind == "transport" and data["partial"] is not True:
-            raise ValueError("partial must be true, or missing")
-        terms["outside"] = fmpq(0) if kind == "transport" else _number(data["outside"])
-    statement = statement._replace(**terms)
-    if kind == "hedonic":
-        return statement
-    if kind == "transport":
-        return statement._replace(masses=_numbers(data["masses"], "masses", len(sites)))
-    energy = {"entropy": 0} if data["energy"] is None else data["energy"]
-    return statement._replace(
-        energy=energy if isinstance(energy, str) else _number(energy["entropy"])
-    )
+    domain, own = data["domain"], None
+    if isinstance(domain, list) and isinstance(domain[0], list | dict):
+        own = [_rings(x, dimension) for x in domain]
+    rings = own[0] if own else _rings(domain, dimension)
+    terms = _terms(data, len(sites))
+    return Statement(kind, sites, rings, densities, costs, periodic=axes, own_rings=own, **terms)
 
 
 def _ties(data: Any, statement: Statement) -> Ties:
@@ -129,14 +155,22 @@ def _ties(data: Any, statement: Statement) -> Ties:
     return Ties(_number(data["lead"]), _number(data["slack"]), links)
 
 
-def read_witness(data: Any, statement: Statement) -> Witness:
+def _hints(data: Any, statement: Statement) -> Hints:
+    images = len(statement.sites) << len(statement.periodic)
+    return [
+        [_indices(candidates, range(images)) for candidates in _list(marginal, "hints", images)]
+        for marginal in _list(data, "hints", len(statement.densities))
+    ]
+
+
+def read_witness(data: Any, statement: Statement) -> Witness | CoupledWitness:
     """From the value of the key `witness`."""
     n = len(statement.sites)
-    images = n << len(statement.periodic)
-    hints = [
-        [_indices(candidates, range(images)) for candidates in _list(marginal, "hints", images)]
-        for marginal in _list(data["hints"], "hints", len(statement.densities))
-    ]
+    hints = _hints(data["hints"], statement)
+    if statement.is_coupled:
+        centre = [_numbers(row, "centre", n) for row in _list(data["centre"], "centre", len(hints))]
+        (anchor,) = _indices([data["anchor"]], range(n))
+        return CoupledWitness(centre, _number(data["margin"]), hints, anchor)
     groups = _indices(data["groups"], range(UNDECIDED, n), n)
     (anchor,) = _indices([data.get("anchor", first_in_a_group(groups))], range(n))
     return Witness(
@@ -159,8 +193,11 @@ def read_claim(data: Any, statement: Statement) -> Claim:
     n = len(statement.sites)
     if not isinstance(data["nested"], bool | None):
         raise ValueError("nested must be true, false or null")
+    rows = [data["potentials"]]
+    if statement.weights:
+        rows = _list(data["potentials"], "potentials", len(statement.weights))
     return Claim(
-        [None if x is None else _bounds(x) for x in _list(data["potentials"], "potentials", n)],
+        [None if x is None else _bounds(x) for row in rows for x in _list(row, "potentials", n)],
         [_bounds(x) for x in _list(data["masses"], "masses", n)],
         None if data["constant"] is None else _bounds(data["constant"]),
         _bounds(data["value"]),

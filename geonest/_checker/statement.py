@@ -41,7 +41,7 @@ class MeshData(NamedTuple):
 
 
 class Statement(NamedTuple):
-    kind: str  # transport, congestion or hedonic
+    kind: str  # transport, congestion, hedonic or barycenter
     sites: list[Point]
     rings: list[Ring]  # the boundary, with the domain on its left; or a box's two corners
     densities: list[Terms | PixelData | MeshData]  # one for each marginal, in any scale
@@ -52,6 +52,20 @@ class Statement(NamedTuple):
     fees: list[fmpq] | None = None  # added to the first marginal's cost
     capacities: list[fmpq] | None = None  # of a congestion; 1 or more is no limit
     outside: fmpq | None = None  # the cost of taking no site. A transport then scales nothing
+    sizes: list[fmpq] | None = None  # of a congestion's sites
+    interaction: list[list[fmpq]] | None = None  # of a congestion; its symmetric part counts
+    weights: list[fmpq] | None = None  # of a barycenter's marginals, in any scale
+    own_rings: list[list[Ring]] | None = None  # of each marginal, if they differ from the first's
+    population: fmpq | None = None  # the unit of a partial transport's masses, if not the density's
+
+    @property
+    def domains(self) -> list[list[Ring]]:
+        return self.own_rings or [self.rings] * len(self.densities)
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether it takes a `CoupledWitness`."""
+        return any(x is not None for x in (self.sizes, self.interaction, self.weights))
 
 
 class Ties(NamedTuple):
@@ -77,8 +91,18 @@ class Witness(NamedTuple):
         return [i for i, own in enumerate(self.groups) if own == group]
 
 
+class CoupledWitness(NamedTuple):
+    """Potentials that nearly solve a barycenter, or a congestion with sizes or an interaction."""
+
+    centre: list[list[fmpq]]  # v - C, for each marginal
+    margin: fmpq
+    hints: Hints
+    anchor: int
+
+
 class Claim(NamedTuple):
-    potentials: list[Bounds | None]  # less the anchor's; None if not unique, or undecided
+    # Less the anchor's; None if not unique, or undecided. A barycenter's rows follow each other.
+    potentials: list[Bounds | None]
     masses: list[Bounds]
     constant: Bounds | None
     value: Bounds
@@ -100,7 +124,7 @@ def first_in_a_group(groups: list[int]) -> int:
 # The proofs pair lists and index into them. A short list would drop a site from a proof, and a
 # negative index would count from the end.
 
-_MARGINALS = {"transport": 1, "congestion": 1, "hedonic": 2}
+_MARGINALS = {"transport": 1, "congestion": 1, "hedonic": 2, "barycenter": None}
 
 
 def _have_length(n: int, lists: Iterable[Sized | None]) -> bool:
@@ -130,19 +154,21 @@ def _is_density(density: Terms | PixelData | MeshData, dimension: int) -> bool:
 def require_valid_statement(statement: Statement) -> None:
     kind, sites, rings = statement.kind, statement.sites, statement.rings
     require(kind in _MARGINALS, "the kind of problem is unknown")
-    require(sites and sites[0] and rings and all(rings), "there are no sites, or no domain")
+    count = _MARGINALS[kind] or len(statement.weights or ())
+    lists = statement.densities, statement.costs, statement.domains
+    require(count and _have_length(count, lists), "the number of marginals is wrong")
+    require(sites and sites[0] and rings == statement.domains[0], "there are no sites")
     dimension = len(sites[0])
-    require(
-        _have_length(dimension, (point for points in (sites, *rings) for point in points)),
-        "the points differ in dimension",
-    )
-    require(dimension == 2 or list(map(len, rings)) == [2], "the domain is not a box")
+    for own in statement.domains:
+        require(own and all(own), "there is no domain")
+        require(
+            _have_length(dimension, (point for points in (sites, *own) for point in points)),
+            "the points differ in dimension",
+        )
+        require(dimension == 2 or list(map(len, own)) == [2], "the domain is not a box")
     axes = statement.periodic
     require(_are_in(range(dimension), axes) and len(set(axes)) == len(axes), "an axis is unknown")
-    require(
-        _have_length(_MARGINALS[kind], (statement.densities, statement.costs)),
-        "the number of marginals is wrong",
-    )
+    require(not (axes and statement.own_rings), "a torus is not one for all marginals")
     require(all(_is_density(d, dimension) for d in statement.densities), "a density is malformed")
     require(
         _have_length(len(sites), (statement.masses, statement.fees, statement.capacities)),
@@ -153,6 +179,19 @@ def require_valid_statement(statement: Statement) -> None:
     require(kind == "congestion" or not statement.capacities, "capacities have no place")
     require(kind != "transport" or not statement.fees, "fees have no place")
     require(kind != "transport" or not statement.outside, "a partial transport has outside = 0")
+    _require_valid_terms(statement)
+
+
+def _require_valid_terms(statement: Statement) -> None:
+    kind, sizes, matrix = statement.kind, statement.sizes, statement.interaction
+    require(kind == "congestion" or sizes is matrix is None, "sizes or interaction have no place")
+    require(kind == "barycenter" or statement.weights is None, "weights have no place")
+    require(kind != "barycenter" or statement.outside is None, "a barycenter has no outside")
+    lists = sizes, matrix, *(matrix or ())
+    require(_have_length(len(statement.sites), lists), "sizes or interaction have the wrong shape")
+    population = [] if statement.population is None else [statement.population]
+    amounts = *(sizes or ()), *(statement.weights or ()), *population
+    require(all(x > 0 for x in amounts), "a size, a weight or the population is not positive")
 
 
 def require_valid_proof(statement: Statement, witness: Witness, claim: Claim) -> None:
@@ -165,10 +204,26 @@ def require_valid_proof(statement: Statement, witness: Witness, claim: Claim) ->
     require(_have_length(3, links) and _are_in(range(n), named), "a site is unknown")
     marginals = range(len(statement.densities))
     require(_are_in(marginals, (link[0] for link in links)), "a marginal is unknown")
-    images = n << len(statement.periodic)
+    _require_valid_hints(statement, witness.hints)
+
+
+def require_valid_coupled(statement: Statement, witness: CoupledWitness, claim: Claim) -> None:
+    n, count = len(statement.sites), len(statement.densities)
     require(
-        len(witness.hints) == len(marginals)
-        and _have_length(images, witness.hints)
-        and all(_are_in(range(images), near) for hints in witness.hints for near in hints),
+        _have_length(n, (*witness.centre, claim.masses))
+        and len(witness.centre) == count
+        and len(claim.potentials) == count * n,
+        "the witness or the claim is not about every site",
+    )
+    require(_are_in(range(n), [witness.anchor]), "a site is unknown")
+    _require_valid_hints(statement, witness.hints)
+
+
+def _require_valid_hints(statement: Statement, hints: Hints) -> None:
+    images = len(statement.sites) << len(statement.periodic)
+    require(
+        len(hints) == len(statement.densities)
+        and _have_length(images, hints)
+        and all(_are_in(range(images), near) for own in hints for near in own),
         "the hints are not about these sites",
     )

@@ -12,20 +12,23 @@ for a solution v*: look at the i where v* leaves the box most. That is the compa
 from flint import ctx, fmpq
 
 from .arithmetic import ends, precision
+from .coupled import CoupledProblem, prove_coupled
 from .duality_gap import Gap, between
 from .equations import ExactDual, range_bits
 from .geometry.marginal import ExactDiagram
-from .geometry.nestedness import verdict
+from .geometry.nestedness import verdict_on_all
 from .statement import (
     MASSLESS,
     UNDECIDED,
     Bounds,
     Claim,
+    CoupledWitness,
     Link,
     Statement,
     Unproved,
     Witness,
     require,
+    require_valid_coupled,
     require_valid_proof,
     require_valid_statement,
 )
@@ -171,22 +174,6 @@ def _mass_bounds(dual: ExactDual, witness: Witness, gap: Gap | None, radius: fmp
     return between(most, ends(diagram.least_total(radius))[0])
 
 
-def _nested(
-    witness: Witness, diagrams: list[ExactDiagram], masses: list[Bounds], radius: fmpq
-) -> bool | None:
-    active = [i for i, group in enumerate(witness.groups) if group != MASSLESS]
-    unused = (i for i, group in enumerate(witness.groups) if group == MASSLESS)
-    if UNDECIDED in witness.groups:
-        return None
-    if any(diagram.may_have_volume(i, 2 * radius) for i in unused for diagram in diagrams):
-        return None
-    occupied = [low > 0 for low, _ in masses]
-    verdicts = [verdict(diagram, active, occupied, radius) for diagram in diagrams]
-    if False in verdicts:
-        return False
-    return None if None in verdicts else True
-
-
 def prove(dual: ExactDual, witness: Witness) -> Claim:
     """Raises Unproved unless the box holds a solution. Works at the caller's precision."""
     dual.adopt(witness)
@@ -212,7 +199,9 @@ def prove(dual: ExactDual, witness: Witness) -> Claim:
 
     value += sum(diagram.cost() for diagram in diagrams)
     require(value.is_finite(), "the value cannot be bounded")
-    nested = _nested(witness, diagrams, masses, radius)
+    nested = None
+    if UNDECIDED not in witness.groups:
+        nested = verdict_on_all(diagrams, witness.sites_of(MASSLESS), masses, radius)
     if dual.has_outside:  # those who stay out may lie between two cells that skip a third
         nested = nested or None
     undecided = _undecided(dual, witness, radius)
@@ -242,9 +231,15 @@ def working_bits(statement: Statement, bits: int) -> int:
     return bits + _GUARD_BITS + range_bits(statement)
 
 
-def reprove(statement: Statement, witness: Witness, claim: Claim, digits: int) -> Claim:
+def reprove(
+    statement: Statement, witness: Witness | CoupledWitness, claim: Claim, digits: int
+) -> Claim:
     """What follows from the witness, at a precision that suits the claim."""
     require_valid_statement(statement)
+    if isinstance(witness, CoupledWitness):
+        require_valid_coupled(statement, witness, claim)
+        with precision(working_bits(statement, 3 * witness.margin.q.bit_length())):
+            return prove_coupled(CoupledProblem(statement), witness)
     require_valid_proof(statement, witness, claim)
     sizes = [high - low for low, high in filter(None, claim.named().values())]
     sizes += [witness.ties.slack] if witness.ties else []
@@ -254,6 +249,8 @@ def reprove(statement: Statement, witness: Witness, claim: Claim, digits: int) -
         return prove(ExactDual(statement, witness.hints), witness)
 
 
-def verify(statement: Statement, witness: Witness, claim: Claim, digits: int) -> None:
+def verify(
+    statement: Statement, witness: Witness | CoupledWitness, claim: Claim, digits: int
+) -> None:
     """Raises Unproved unless the claim is true of the statement."""
     require_follows(claim, digits, reprove(statement, witness, claim, digits))

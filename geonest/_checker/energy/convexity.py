@@ -1,5 +1,6 @@
 """The function f of a congestion problem, and the proof that it is strictly convex on (0, 1)."""
 
+import re
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
@@ -236,6 +237,17 @@ class Formula:
 
 
 formula_of = lru_cache(maxsize=32)(Formula)
+
+
+def for_sizes(source: fmpq | str, least: fmpq) -> tuple[fmpq | str, fmpq]:
+    """A function g and a unit, with ``size f(s / size) = z g(s / z)`` for z = size / unit >= 1.
+
+    A small site is more crowded than 1, but a formula is only proved convex up to there.
+    """
+    if not isinstance(source, str) or least >= 1:
+        return source, _ONE
+    stretched = re.sub(r"(?<![A-Za-z_])s(?!\w)", f"(s/({least}))", source)
+    return f"({least})*({stretched})", least
 
 
 def congestion_function(source: fmpq | str, is_literal: bool = False) -> CongestionFunction:

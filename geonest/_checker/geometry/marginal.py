@@ -39,11 +39,11 @@ class ExactDiagram(NearTies, Protocol):
     def least_total(self, margin: fmpq) -> arb:
         """At most the total of the masses, at any potentials within `margin` of these."""
 
+    def mass_after_shift(self, i: int, shift: fmpq) -> arb:
+        """Of cell i, if all potentials rise so far. Only an outside option makes that count."""
+
     def mass_near_tie(self, owner: int, other: int, margin: fmpq) -> arb:
         """The mass in the owner's cell that the neighbour would win if it rose by `margin`."""
-
-    def may_have_volume(self, i: int, margin: fmpq) -> bool:
-        """False only if that cell would have no volume in the domain."""
 
 
 class ExactMarginal(Protocol):
@@ -139,6 +139,9 @@ class EuclideanDiagram(Generic[Shape]):
     def least_total(self, margin: fmpq) -> arb:
         return arb(1)
 
+    def mass_after_shift(self, i: int, shift: fmpq) -> arb:
+        return self._share(i, self.cells[i], shift)
+
     @property
     def unfolded(self) -> Self:
         return self
@@ -173,7 +176,7 @@ class EuclideanDiagram(Generic[Shape]):
         return self._share(i, self._outer(i, margin, candidates), margin)
 
     def mass_near_tie(self, owner: int, other: int, margin: fmpq) -> arb:
-        return self.marginal.share(self._within(self.cells[owner], owner, [other], margin))
+        return self._share(owner, self._within(self.cells[owner], owner, [other], margin))
 
     def may_have_volume(self, i: int, margin: fmpq) -> bool:
         return self.marginal.has_volume(self._outer(i, margin))

@@ -1,10 +1,12 @@
 """Whether cells are nested, for all potentials that differ from the given ones by little."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import accumulate
 from typing import Protocol
 
 from flint import fmpq
+
+from ..statement import Bounds
 
 TRIALS = 1000  # points at which a facet that skips a cell is sought
 
@@ -17,6 +19,9 @@ class NearTies(Protocol):
 
     def may_tie(self, i: int, close: Iterable[int], tol: fmpq) -> bool:
         """False only if nowhere in the domain site i and all of these are so close to winning."""
+
+    def may_have_volume(self, i: int, margin: fmpq) -> bool:
+        """False only if site i, raised by `margin`, would win no volume in the domain."""
 
     def has_skipping_facet(self, skips: Skips, tol: fmpq) -> bool:
         """True only if two such sites share a facet, however the potentials move by tol / 2."""
@@ -52,3 +57,16 @@ def verdict(
     if diagram.has_skipping_facet(lambda i, j: j > i and rank[j - 1] > rank[i], tol):
         return False
     return None
+
+
+def verdict_on_all(
+    diagrams: Sequence[NearTies], massless: Collection[int], masses: list[Bounds], radius: fmpq
+) -> bool | None:
+    if any(diagram.may_have_volume(i, 2 * radius) for i in massless for diagram in diagrams):
+        return None
+    active = sorted(set(range(len(masses))).difference(massless))
+    occupied = [low > 0 for low, _ in masses]
+    verdicts = [verdict(diagram, active, occupied, radius) for diagram in diagrams]
+    if False in verdicts:
+        return False
+    return None if None in verdicts else True

@@ -74,6 +74,9 @@ class PeriodicDiagram:
     def least_total(self, margin: fmpq) -> arb:
         return self.unfolded.least_total(margin)
 
+    def mass_after_shift(self, i: int, shift: fmpq) -> arb:
+        return sum((self.unfolded.mass_after_shift(k, shift) for k in self.images.of(i)), arb(0))
+
     def _images_of(self, sites: Iterable[int]) -> list[int]:
         return [k for i in sites for k in self.images.of(i)]
 
