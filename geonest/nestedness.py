@@ -22,6 +22,7 @@ from ._solve.data import ProblemData
 from ._solve.energy import Energy, SeparableEnergy
 from ._solve.nested import require_nested
 from ._solve.problem import marginals_of, problem_of
+from ._solve.solver import beyond_the_paper
 from ._solve.sweep import levels_for, sweep
 from ._solve.theory import constant_range, limits_and_masses, potential_bounds, suprema
 from ._util import Floats, brief, data_of
@@ -50,8 +51,9 @@ def _require(value: Any, kind: type[_Kind], name: str) -> _Kind:
 
 
 def _data(problem: Problem) -> ProblemData:
-    if (data := data_of(read_problem(problem))).outside is not None:
-        raise InputError("the paper's theory has no outside option")
+    data = data_of(read_problem(problem))
+    if feature := beyond_the_paper(data._replace(capacities=None)):
+        raise InputError(f"the paper's theory has no {feature}")
     return data
 
 

@@ -7,20 +7,22 @@ implementation in floats, but for the entropy's exponential on whole arrays.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb, fmpq
 
-from .._checker.arithmetic import precision, to_float
-from .._checker.energy.convexity import formula_of
+from .._checker.arithmetic import from_float, precision, to_float
+from .._checker.energy.convexity import for_sizes, formula_of
 from .._errors import InputError
 from .._numerics.bytecode import Program, assemble, evaluate
 from .._numerics.double_double import EPS
+from .._numerics.exact import Numbers
 from .._numerics.jit import kernel, noinline
 from .._numerics.threads import over_blocks
-from .._util import Floats
+from .._util import Floats, Ints
 
 TINY = 1e-100  # stands for 0 in a divisor or a logarithm
 _MAX_STEPS = 200  # bisection alone needs 60, and at least every other step is as good
@@ -125,7 +127,7 @@ def find_multiplier(
 class CongestionFunction(ABC):
     compiled: Derivative
     slope_at_zero: float  # f'(0), maybe -inf
-    size = 1  # in a coarse problem, one site stands for so many: it has size * f(s / size)
+    sizes: Floats | None = None  # site i then has sizes_i f(s / sizes_i)
 
     @abstractmethod
     def total(self, masses: Floats) -> float:
@@ -142,9 +144,22 @@ class CongestionFunction(ABC):
     def target(self, prices: Floats) -> Target:
         """The masses (f')^-1(C - prices) that total 1."""
 
-    def coarsen(self, size: int) -> "CongestionFunction":
-        """Up to a term that is linear in s, and so only changes C."""
+    @abstractmethod
+    def plus_square(self, factor: fmpq) -> "CongestionFunction":
+        """Its f' is greater by factor * s."""
+
+    def of(self, sites: Ints) -> "CongestionFunction":
+        """For arrays that have only these sites."""
         return self
+
+    def coarsen(self, starts: Ints, n: int) -> "CongestionFunction":
+        """With a site for each run of the n. An entropy would change by a term linear in s."""
+        return self
+
+    def when_even(self, n: int) -> float:
+        """f' if n sites are equally crowded, and their masses total 1."""
+        shares = np.full(1, 1 / n) if self.sizes is None else self.sizes / self.sizes.sum()
+        return float(self.derivative(shares)[0])
 
 
 class EntropyFunction(CongestionFunction):
@@ -166,6 +181,10 @@ class EntropyFunction(CongestionFunction):
     def inverse(self, values: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
         masses = np.exp(values / self._weight)
         return masses, masses / self._weight
+
+    def plus_square(self, factor: fmpq) -> CongestionFunction:
+        weight = from_float(self.compiled.weight)
+        return FormulaFunction(f"({weight})*(s*log(s)-s)").plus_square(factor)
 
     def target(self, prices: Floats) -> Target:
         least = float(prices.min())
@@ -197,8 +216,9 @@ def ends_of(text: str) -> Ends:
 
 
 class FormulaFunction(CongestionFunction):
-    def __init__(self, text: str, size: int = 1) -> None:
-        self.size = size
+    def __init__(self, text: str, sizes: Floats | None = None) -> None:
+        """Sizes are at least 1."""
+        self.sizes = sizes
         self._text = text
         _, self.slope_at_zero, is_smooth_at_one = ends_of(text)
         self._most = 1.0 if is_smooth_at_one else 1 - EPS / 2
@@ -209,34 +229,54 @@ class FormulaFunction(CongestionFunction):
         bottom = -math.inf if math.isnan(bottom) else bottom
         self.compiled = Derivative(0.0, first, second, self._most, bottom, top)
 
+    @property
+    def _scale(self) -> Floats | float:
+        return 1.0 if self.sizes is None else self.sizes
+
+    def _with_sizes(self, sizes: Floats) -> CongestionFunction:
+        other = copy(self)
+        other.sizes = sizes
+        return other
+
     def _evaluate(self, program: Program, masses: Floats) -> Floats:
         out = np.empty(len(masses))
         over_blocks(_evaluate_all, len(out), program, np.clip(masses, TINY, self._most), out)
         return out
 
     def total(self, masses: Floats) -> float:
-        return self.size * float(self._evaluate(self._f, masses / self.size).sum())
+        return float((self._scale * self._evaluate(self._f, masses / self._scale)).sum())
 
     def derivative(self, masses: Floats) -> Floats:
-        return self._evaluate(self.compiled.first, masses / self.size)
+        return self._evaluate(self.compiled.first, masses / self._scale)
 
     def inverse(self, values: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
-        masses = np.zeros(len(values)) if guess is None else guess / self.size
+        masses = np.zeros(len(values)) if guess is None else guess / self._scale
         slopes = np.empty(len(masses))
         over_blocks(_invert_all, len(masses), self.compiled, values, masses, slopes)
-        return self.size * masses, self.size * slopes
+        return self._scale * masses, self._scale * slopes
 
     def target(self, prices: Floats) -> Target:
-        even, whole = self.derivative(np.array([1 / len(prices), 1.0]))
+        even = self.when_even(len(prices))
         low = prices.min() + even
-        high = min(prices.max() + even, prices.min() + whole)
+        high = min(prices.max() + even, (prices + self.derivative(np.ones(1))).min())
         start = min(prices.mean() + even, high)
         return find_multiplier(lambda c, guess: self.inverse(c - prices, guess), low, start, high)
 
-    def coarsen(self, size: int) -> CongestionFunction:
-        return FormulaFunction(self._text, self.size * size)
+    def plus_square(self, factor: fmpq) -> CongestionFunction:
+        return FormulaFunction(f"({self._text})+({factor / 2})*s^2", self.sizes)
+
+    def of(self, sites: Ints) -> CongestionFunction:
+        return self if self.sizes is None else self._with_sizes(self.sizes[sites])
+
+    def coarsen(self, starts: Ints, n: int) -> CongestionFunction:
+        return self._with_sizes(np.add.reduceat(self._scale * np.ones(n), starts))
 
 
-def function_of(energy: fmpq | str) -> CongestionFunction:
-    """Of a formula, or of an entropy's weight."""
-    return FormulaFunction(energy) if isinstance(energy, str) else EntropyFunction(to_float(energy))
+def function_of(energy: fmpq | str, sizes: Numbers | None = None) -> CongestionFunction:
+    """Of a formula, or of an entropy's weight. An entropy's sizes are to be added to the fees."""
+    if not isinstance(energy, str):
+        return EntropyFunction(to_float(energy))
+    if sizes is None:
+        return FormulaFunction(energy)
+    text, unit = for_sizes(energy, sizes.at(int(sizes.floats.argmin())))
+    return FormulaFunction(str(text), sizes.floats / to_float(unit))

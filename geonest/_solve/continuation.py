@@ -68,7 +68,7 @@ def _coarsenings(problem: Problem) -> list[_Stage]:
         energy = problem.energy
         ranks = energy.prices(np.zeros(n)) if energy.lower is None else -energy.lower
         places = np.where(ranks[firsts] < ranks[seconds], firsts, seconds)
-        problem = problem.restrict(places, energy.coarsen(firsts, 2))
+        problem = problem.restrict(places, energy.coarsen(firsts, n))
         stages.append(_Stage(problem, places))
     return stages
 

@@ -7,11 +7,13 @@ others.
 """
 
 import math
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from .._geometry.insertion import IncrementalDiagram, has_memory, insert, mass_at, threshold_of
+from .._geometry.marginal import covering_shift
 from .._numerics.double_double import EPS, NEGLIGIBLE_MASS
 from .._numerics.graph import degrees_of, joined
 from .._numerics.jit import inline, kernel
@@ -201,6 +203,22 @@ def projected(iterate: Iterate) -> Iterate:
     return problem.at(np.where(is_above, highest, v)) if is_above.any() else iterate
 
 
+def levelled(iterate: Iterate) -> Iterate:
+    """While nobody stays out, a common shift moves no cell. Take the best one, however long."""
+    problem, v = iterate.problem, iterate.potentials
+    if not (problem.has_outside and problem.has_multiplier) or problem.is_model:
+        return iterate
+    is_balanced = abs(iterate.target.masses.sum() - 1) < OPTIONS.rough_residual**3
+    if is_balanced or iterate.masses.sum() < 1 - OPTIONS.rough_residual**3:
+        return iterate
+    energy = copy(problem.energy)
+    known, energy.multiplier = energy.multiplier or 0, None
+    shift = min(covering_shift(problem.marginals[0], v), 0)
+    if energy.upper is None or energy.upper.sum() > 1:
+        shift = max(shift, known - (energy.target(v).multiplier or 0))
+    return problem.at(v + shift) if shift else iterate
+
+
 def with_enough_capacity(problem: Problem, v: Floats, chosen: Ints) -> Ints:
     """The chosen sites, and as many of the cheapest others as make the capacities total 1."""
     upper = None if problem.has_outside else problem.capacities
@@ -264,7 +282,7 @@ class WorkingSet:
         An inserted site may empty the cell of an earlier one, which then gets another turn, with a
         smaller relaxation.
         """
-        iterate = projected(iterate)
+        iterate = projected(levelled(iterate))
         is_far = _needs_update(iterate)
         if is_far is None and len(self._members) == len(self._problem):
             return iterate
@@ -291,7 +309,7 @@ class WorkingSet:
             return iterate.potentials
         self._follow(iterate)
         v, is_unused = self._sites.potentials.copy(), self._sites.is_unused
-        if not self._problem.has_two_marginals:
+        if not (self._problem.has_two_marginals or self._problem.has_outside):  # v will shift
             v[is_unused] = self._problem.below_threshold(v[is_unused], v)
         return v
 
@@ -302,7 +320,7 @@ def fill_empty_cells(iterate: Iterate) -> Iterate:
     problem, n = iterate.problem, len(iterate.problem)
     for relaxation in () if problem.is_model else OPTIONS.relaxations[1:]:
         targets = iterate.target.masses
-        if not len(queue := np.flatnonzero(iterate.is_empty & (targets > NEGLIGIBLE_MASS))):
+        if not len(queue := np.flatnonzero(iterate.is_held & (targets > NEGLIGIBLE_MASS))):
             break
         sites = _Sites(iterate.potentials.copy(), np.zeros(n), np.zeros(n, bool))
         queue = queue[np.argsort(-targets[queue])]

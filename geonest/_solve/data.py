@@ -12,11 +12,53 @@ from .._geometry.domain import Domain
 from .._numerics.exact import Numbers
 from .._util import Floats, frozen
 
+_ROUNDING = 1e-12  # of the largest row sum: an eigenvalue that is no further below 0 counts as 0
+_MOST_DENSE = 4000  # sites, for a factorisation of a sparse matrix as a dense one
+
+
+class Interaction(NamedTuple):
+    """The symmetric matrix K of the energy nu.K.nu / 2."""
+
+    matrix: Any  # an array, or a scipy.sparse.csr_array
+    largest: float  # of the entries' sizes
+    written: Numbers | None = None  # of a dense one
+
+    @property
+    def exact(self) -> list[list[fmpq]]:
+        return (self.written or Numbers(self.matrix.toarray())).exact
+
+    def times(self, nu: Floats) -> Floats:
+        """Not by BLAS, whose result may depend on its number of threads."""
+        is_dense = self.written is not None
+        return np.asarray(np.einsum("ij,j->i", self.matrix, nu) if is_dense else self.matrix @ nu)
+
+    def is_convex(self, is_total_free: bool) -> bool:
+        """Whether it is positive semidefinite, on the changes of nu that are allowed."""
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        matrix, n = self.matrix, self.matrix.shape[0]
+        slack = _ROUNDING * float(abs(matrix).sum(axis=1).max()) + 1e-300
+
+        def allowed(x: Floats) -> Floats:
+            return x if is_total_free else x - x.mean(axis=0)
+
+        if self.written is None and n > _MOST_DENSE:
+            shift = slack / _ROUNDING  # so that the tolerance is relative to the matrix
+            shifted = LinearOperator((n, n), lambda x: allowed(matrix @ allowed(x)) + shift * x)
+            start = np.random.default_rng(0).random(n)
+            return bool(eigsh(shifted, 1, which="SA", v0=start, tol=1e-6)[0][0] >= shift - slack)
+        dense = allowed(allowed(matrix if self.written else matrix.toarray()).T)
+        try:
+            np.linalg.cholesky(dense + slack * np.eye(n))
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
 
 class ProblemData(NamedTuple):
-    kind: str  # transport, congestion or hedonic
+    kind: str  # transport, congestion, hedonic or barycenter
     sites: Numbers
-    domain: Domain
+    domain: Domain  # of the first marginal
     densities: tuple[Density, ...]  # one for each marginal, not yet scaled
     costs: tuple[Cost, ...]
     masses: Numbers | None = None  # of a transport, not yet scaled
@@ -29,6 +71,24 @@ class ProblemData(NamedTuple):
     outside: fmpq | None = None  # the cost of taking no site, if that is allowed
     unit: float = 1.0  # of a partial transport: the density's total, since it scales nothing
     is_saturated: bool = False  # whether its masses are that total, so that nobody stays out
+    sizes: Numbers | None = None  # of a congestion's sites
+    interaction: Interaction | None = None
+    weights: Numbers | None = None  # of a barycenter's marginals, not yet scaled
+    own_domains: tuple[Domain, ...] = ()  # one for each marginal, if they differ
+    population: fmpq | None = None  # `capacities` are shares all the same, but not `masses`
+
+    @property
+    def domains(self) -> tuple[Domain, ...]:
+        return self.own_domains or (self.domain,) * len(self.densities)
+
+    @property
+    def is_convex(self) -> bool:
+        return self.interaction is None or self.interaction.is_convex(self.outside is not None)
+
+    @property
+    def is_coupled(self) -> bool:
+        """As in `Statement`."""
+        return any(x is not None for x in (self.sizes, self.interaction, self.weights))
 
     @property
     def fees_or_zeros(self) -> Numbers:
@@ -55,4 +115,9 @@ def statement_of(data: ProblemData) -> Statement:
         None if data.fees is None else data.fees.exact,
         None if data.capacities is None else data.capacities.exact,
         data.outside,
+        None if data.sizes is None else data.sizes.exact,
+        None if data.interaction is None else data.interaction.exact,
+        None if data.weights is None else data.weights.exact,
+        [domain.rings for domain in data.own_domains] or None,
+        data.population,
     )

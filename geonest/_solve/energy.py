@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from copy import copy
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -56,7 +57,7 @@ class CompiledEnergy(NamedTuple):
     upper: Floats
     fees: Floats
     multiplier: float
-    size: float = 1.0  # as in `CongestionFunction`
+    sizes: Floats = NONE  # as in `CongestionFunction`
 
 
 @inline
@@ -78,7 +79,10 @@ def target_mass(energy: CompiledEnergy, site: int, potential: float) -> float:
     if energy.derivative.bottom == energy.derivative.top:
         return upper
     value = energy.multiplier - potential - entry_or(energy.fees, site, 0.0)
-    return min(upper, energy.size * inverse_derivative(energy.derivative, value, 0.0)[0])
+    return min(
+        upper,
+        entry_or(energy.sizes, site, 1.0) * inverse_derivative(energy.derivative, value, 0.0)[0],
+    )
 
 
 class Energy(ABC):
@@ -99,8 +103,8 @@ class Energy(ABC):
         """Of only the chosen sites, in that order."""
 
     @abstractmethod
-    def coarsen(self, starts: Ints, size: int) -> Energy:
-        """Of one site for each run of `size` sites, up to a change of C."""
+    def coarsen(self, starts: Ints, n: int) -> Energy:
+        """Of one site for each run of the n sites, up to a change of C."""
 
     def prices(self, v: Floats) -> Floats:
         return v if self.fees is None else v + self.fees
@@ -113,6 +117,24 @@ class Energy(ABC):
     def allows_zero(self) -> bool:
         """Whether a finite price can bring a target down to 0."""
         return self.lower is None and (self.f is None or math.isfinite(self.f.slope_at_zero))
+
+    def with_fees(self, more: Floats) -> Energy:
+        other = copy(self)
+        other.fees = self.prices(more)
+        return other
+
+    def tolls(self, v: Floats, target: Target) -> Floats:
+        """The multipliers of the capacities."""
+        if self.upper is None or target.multiplier is None:
+            return np.zeros(len(v))
+        margins = target.multiplier - self.prices(v)
+        if self.f is not None:
+            margins -= np.where(
+                self.upper > 0,
+                self.f.derivative(np.maximum(self.upper, TINY)),
+                self.f.slope_at_zero,
+            )
+        return np.where((target.masses >= self.upper) & (self.upper < 1), np.maximum(margins, 0), 0)
 
     def dual_bounds(self, n: int) -> Floats:
         """The value of v_i - C above which nu_i = 0. It is infinite if there is none."""
@@ -127,7 +149,9 @@ class Energy(ABC):
         multiplier = math.inf if multiplier is None else multiplier
         if self.f is None:
             return CompiledEnergy(Derivative(), upper, fees, multiplier)
-        return CompiledEnergy(self.f.compiled, upper, fees, multiplier, float(self.f.size))
+        return CompiledEnergy(
+            self.f.compiled, upper, fees, multiplier, NONE if self.f.sizes is None else self.f.sizes
+        )
 
     # For a Newton step. The defaults suit a target that does not depend on v.
 
@@ -163,7 +187,7 @@ class FixedMasses(Energy):
             masses if len(chosen) == len(self.upper) else masses * (self.upper.sum() / masses.sum())
         )
 
-    def coarsen(self, starts: Ints, size: int) -> Energy:
+    def coarsen(self, starts: Ints, n: int) -> Energy:
         return FixedMasses(np.add.reduceat(self.upper, starts))
 
 
@@ -182,15 +206,15 @@ class _FreeMasses(Energy):
 
     def restrict(self, chosen: Ints) -> Energy:
         fees, upper = (None if x is None else x[chosen] for x in (self.fees, self.upper))
-        return type(self)(self.f, fees, upper, self.multiplier)
+        return type(self)(self.f and self.f.of(chosen), fees, upper, self.multiplier)
 
-    def coarsen(self, starts: Ints, size: int) -> Energy:
+    def coarsen(self, starts: Ints, n: int) -> Energy:
         fees = None if self.fees is None else np.minimum.reduceat(self.fees, starts)
         upper = None if self.upper is None else np.minimum(np.add.reduceat(self.upper, starts), 1)
         multiplier = self.multiplier
         if multiplier is not None and self.f:  # an entropy stays as it is, but for this
-            multiplier += self.f.compiled.weight * math.log(size)
-        return type(self)(self.f and self.f.coarsen(size), fees, upper, multiplier)
+            multiplier += self.f.compiled.weight * math.log(n / len(starts))
+        return type(self)(self.f and self.f.coarsen(starts, n), fees, upper, multiplier)
 
 
 def marginal_price(prices: Floats, upper: Floats | None) -> float:
@@ -250,11 +274,12 @@ class SeparableEnergy(_FreeMasses):
     def _masses_at(
         self, prices: Floats, multiplier: float, guess: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """The targets, which are at most 1, and their slopes."""
+        """The targets and their slopes. Past 1 they go on rising, so that one step undoes that."""
         if self.upper is None:
             values, top = multiplier - prices, self.f.derivative(np.ones(1))
             nu, slopes = self.f.inverse(np.minimum(values, top))
-            return nu, slopes / (1 + slopes * np.maximum(values - top, 0))  # past 1, a secant
+            damping = 1 / (1 + slopes * np.maximum(values - top, 0))
+            return nu + (1 - damping), slopes * damping
         nu, slopes = self.f.inverse(np.minimum(multiplier - prices, self._at_upper[0]), guess)
         is_upper = prices + self._at_upper[0] <= multiplier
         np.copyto(nu, self.upper, where=is_upper)
@@ -265,12 +290,12 @@ class SeparableEnergy(_FreeMasses):
         """If every site with mass is at its upper bound, C is the least that will do."""
         breakpoints = prices + self._at_upper[0]
         masses_at = partial(self._masses_at, prices)
-        start = low = prices.min() + self.f.derivative(np.array([1 / len(prices)]))[0]
+        start = low = prices.min() + self.f.when_even(len(prices))
         high = max(low, min(breakpoints.max(), breakpoints.min(where=upper == 1, initial=np.inf)))
         if masses is not None:  # at a solution, each cell between its bounds tells C
             weights = np.minimum(masses, upper - masses)
             if len(free := np.flatnonzero(weights > 0)):
-                told = prices[free] + self.f.derivative(masses[free])
+                told = prices[free] + self.f.of(free).derivative(masses[free])
                 start = np.average(told, weights=weights[free])
         nu, slopes, multiplier = find_multiplier(masses_at, low, min(max(start, low), high), high)
         assert slopes is not None and multiplier is not None
@@ -296,10 +321,10 @@ class SeparableEnergy(_FreeMasses):
         sizes = np.maximum(np.abs(prices), np.abs(v))
         rounding = _PRICE_ROUNDING * (sizes + abs(multiplier)) + resolution
         off = np.flatnonzero(np.abs(masses - nu) > np.minimum(slopes * rounding, TARGET_ERROR))
-        derivatives = self.f.derivative(np.maximum(masses[off], TINY))
+        derivatives = self.f.of(off).derivative(np.maximum(masses[off], TINY))
         is_within = np.abs(derivatives - (multiplier - prices[off])) <= rounding[off]
         nu[off[is_within]] = masses[off[is_within]]
-        slopes[off[is_within]] = self.f.inverse(derivatives[is_within])[1]
+        slopes[off[is_within]] = self.f.of(off[is_within]).inverse(derivatives[is_within])[1]
 
     def target(self, v: Floats, masses: Floats | None = None, resolution: float = 0.0) -> Target:
         prices = self.prices(v)
@@ -320,7 +345,7 @@ class SeparableEnergy(_FreeMasses):
         masses = self.capped(masses)
         errors = np.abs(masses - nu)
         far = np.flatnonzero((errors > nu / 4) & (masses > NEGLIGIBLE_MASS))
-        rises = self.f.derivative(masses[far]) - (multiplier - prices[far])
+        rises = self.f.of(far).derivative(masses[far]) - (multiplier - prices[far])
         slopes = tangents.copy()
         slopes[far] = errors[far] / np.maximum(np.abs(rises), TINY)
         return slopes
@@ -357,7 +382,9 @@ class SeparableEnergy(_FreeMasses):
 
 def regularized(energy: Energy, weight: float, n: int) -> Energy | None:
     """With an entropy of this weight in place of f; None if f has more curvature already."""
-    if energy.f and weight <= np.ptp(energy.f.derivative(np.array([1 / math.e, 1]) / n)):
+    if energy.f and weight <= np.mean(
+        energy.f.derivative(np.full(1, 1 / n)) - energy.f.derivative(np.full(1, 1 / n / math.e))
+    ):
         return None
     multiplier = None if energy.multiplier is None else -weight * math.log(n)
     return SeparableEnergy(EntropyFunction(weight), energy.fees, energy.upper, multiplier)

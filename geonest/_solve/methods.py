@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._errors import InputError, NotNestedError, not_nested
+from .._errors import NotNestedError, not_nested
 from .._geometry.marginal import covering_shift
 from .._geometry.ordering import follows_a_curve
 from .._numerics.double_double import NEGLIGIBLE_MASS
@@ -123,7 +123,7 @@ def _without_a_toll(iterate: Iterate) -> Iterate:
     if not (problem.has_outside and problem.has_multiplier) or iterate.nu[i] < NEARLY_ONE:
         return iterate
     v = iterate.potentials.copy()
-    crowding = energy.f.derivative(np.ones(1))[0] if energy.f else 0
+    crowding = energy.f.of(np.array([i])).derivative(np.ones(1))[0] if energy.f else 0
     v[i] += max(energy.multiplier - energy.prices(v)[i] - crowding, 0)
     return problem.at(v)
 
@@ -133,7 +133,7 @@ def _finished(outcome: Outcome, run: Run) -> Outcome:
     return Outcome(iterate, outcome.failure or _failure(iterate, run))
 
 
-def _presolved(problem: Problem, method: str, initial: Floats | None, run: Run) -> Outcome:
+def presolved(method: str, problem: Problem, initial: Floats | None, run: Run) -> Outcome:
     """Presolve drops the sites whose upper bound is 0, and sorts those on a line."""
 
     def in_order(problem: Problem, initial: Floats | None, run: Run) -> Outcome:
@@ -163,12 +163,12 @@ def _modest_shift(problem: Problem, balanced: Iterate) -> float:
     return enough
 
 
-def _with_everyone_in(data: ProblemData, initial: Floats | None, run: Run) -> Outcome:
+def with_everyone_in(data: ProblemData, initial: Floats | None, run: Run) -> Outcome:
     """Solve without the outside option, and shift the potentials so that nobody wants it."""
     problem = problem_of(data)
     balanced = problem_of(data._replace(outside=None))
     balanced.statistics = problem.statistics
-    iterate, failure = _presolved(balanced, "auto", initial, run)
+    iterate, failure = presolved("auto", balanced, initial, run)
     v = iterate.potentials
     if iterate.constant is not None:
         shift = (problem.energy.multiplier or 0) - iterate.constant
@@ -178,18 +178,3 @@ def _with_everyone_in(data: ProblemData, initial: Floats | None, run: Run) -> Ou
         sides = zip(problem.signs, problem.marginals, problem.potentials_of(v), strict=True)
         shift = float(np.mean([sign * covering_shift(m, own) for sign, m, own in sides]))
     return _finished(Outcome(problem.at(v + shift), failure), run)
-
-
-def run_method(data: ProblemData, method: str, initial: Floats | None, run: Run) -> Outcome:
-    problem = problem_of(data)
-    if method != "auto" and (problem.capacities is not None or problem.has_outside):
-        lacks = "outside option" if problem.has_outside else "capacities"
-        raise InputError(f"{method} is the paper's, and has no {lacks}: use method='auto'")
-    if data.is_saturated:
-        return _with_everyone_in(data, initial, run)
-    # The nested model has a cell for those who stay out, so first try whether there are none.
-    if problem.has_outside and problem.marginals[0].is_nested_only and problem.energy.upper is None:
-        with suppress(NotNestedError):
-            if not (outcome := _with_everyone_in(data, initial, run)).failure:
-                return outcome
-    return _presolved(problem, method, initial, run)

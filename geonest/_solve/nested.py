@@ -118,7 +118,7 @@ def _start(problem: NestedProblem) -> Iterate:
     if n < 2 * size**2:
         return problem.with_masses(np.full(n, 1 / n))
     chosen = np.arange(size // 2, n, size)
-    coarse = problem.restrict(chosen, problem.energy.coarsen(chosen - size // 2, size))
+    coarse = problem.restrict(chosen, problem.energy.coarsen(chosen - size // 2, n))
     run = Run(OPTIONS.rough_residual**3 / len(chosen), OPTIONS.stage_steps)
     rough = _roughly(require_nested(coarse, "a coarser model"), run)
     masses = np.interp(np.arange(n), chosen, np.maximum(rough.target.masses, 0))

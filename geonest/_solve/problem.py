@@ -16,6 +16,7 @@ there is no gauge, since that has the potential 0 itself. See Merigot and Thiber
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -67,6 +68,10 @@ def _add_step(start: Floats, step: Floats, shift: float, length: float, out: Flo
 
 class Iterate:
     """The dual function at one point."""
+
+    # Where the fees stand in for an interaction: its product with masses, and the value's error.
+    interaction: Callable[[Floats], Floats] | None = None
+    correction = 0.0
 
     def __init__(self, problem: Problem, potentials: Floats, masses: list[Floats]) -> None:
         self.problem = problem
@@ -136,7 +141,13 @@ class Iterate:
     @property
     def nu(self) -> Floats:
         """The masses that a solution reports."""
-        return self.masses if self.problem.has_two_marginals else self.target.masses
+        nu = self.masses if self.problem.has_two_marginals else self.target.masses
+        return np.minimum(nu, 1) if self.problem.has_outside else nu
+
+    @property
+    def weights(self) -> list[float]:
+        """Of the marginals' costs in the value."""
+        return [1.0] * len(self.problem.marginals)
 
     @property
     def constant(self) -> float | None:
@@ -153,7 +164,7 @@ class Iterate:
             costs += sum((m.outside or 0) * max(1 - math.fsum(x.masses), 0) for m, x in sides)
         elif self.target.multiplier is not None:
             energy += self.target.multiplier * (1 - math.fsum(self.nu))
-        return costs + energy - dot(self.potentials, self.residuals)
+        return costs + energy + self.correction - dot(self.potentials, self.residuals)
 
 
 class Problem:
@@ -281,7 +292,7 @@ class Problem:
         v = np.maximum(fees.min() - fees, -1.5 * self.potential_range()) if fees.any() else fees
         if energy.multiplier is None:
             return np.asarray(v)
-        crowding = energy.f.derivative(np.array([1 / n])) if energy.f else 0
+        crowding = energy.f.when_even(n) if energy.f else 0
         return np.asarray(v + (energy.multiplier - fees.min() - crowding))
 
     # Subsets of the sites
@@ -339,15 +350,15 @@ class Problem:
 def marginals_of(data: ProblemData, level: fmpq = _ZERO) -> list[Marginal]:
     """`level` is taken off the first one's outside option, as it is off its fees."""
     marginals: list[Marginal] = []
-    for cost, density in zip(data.costs, data.densities, strict=True):
+    for cost, density, domain in zip(data.costs, data.densities, data.domains, strict=True):
         outside = None if data.outside is None else to_float(data.outside - level * (not marginals))
-        builder = builder_for(data.sites.floats, data.domain, cost, data.periodic, outside=outside)
-        measure = measure_for(density, data.domain, normalized=True)
+        builder = builder_for(data.sites.floats, domain, cost, data.periodic, outside=outside)
+        measure = measure_for(density, domain, normalized=True)
         marginals.append(marginal_of(builder, measure, outside))
     return marginals
 
 
-def _without_level(fees: Numbers, upper: Floats | None) -> tuple[Floats, fmpq]:
+def without_level(fees: Numbers, upper: Floats | None) -> tuple[Floats, fmpq]:
     """Less the marginal fee, which changes only C and the value, but would cost digits."""
     level = marginal_price(fees.floats, upper)
     exact = fees.at(int(np.argmax(fees.floats == level)))
@@ -360,7 +371,11 @@ def problem_of(data: ProblemData) -> Problem:
     has_outside, is_hedonic = data.outside is not None, len(data.costs) > 1
     if data.masses is not None:
         is_short = has_outside and not data.is_saturated
-        masses = frozen(data.masses.floats / data.unit) if is_short else shares_of(data.masses)
+        masses = (
+            frozen(data.masses.floats / float(data.population or data.unit))
+            if is_short
+            else shares_of(data.masses)
+        )
         return Problem(marginals_of(data), FixedMasses(masses))
     upper = None
     if data.capacities is not None and data.capacities.floats.min() < 1:
@@ -368,10 +383,12 @@ def problem_of(data: ProblemData) -> Problem:
     fees, level = None if data.fees is None else data.fees.floats, _ZERO
     # Beside an outside option a level counts, but one that draws all sellers in would cost digits.
     if data.fees is not None and (not has_outside or (is_hedonic and data.fees.floats.min() < 0)):
-        fees, level = _without_level(data.fees, upper)
+        fees, level = without_level(data.fees, upper)
     marginals = marginals_of(data, level)
     if data.energy:
-        f = function_of(data.energy)
+        f = function_of(data.energy, data.sizes)
+        if data.sizes is not None and (weight := f.compiled.weight):
+            fees = (0 if fees is None else fees) - weight * np.log(data.sizes.floats)
         multiplier = -f.compiled.weight if has_outside else None  # an entropy's f' lacks that term
         return Problem(marginals, SeparableEnergy(f, fees, upper, multiplier), level)
     if fees is not None and is_hedonic:  # a site with a larger fee has no mass anyway

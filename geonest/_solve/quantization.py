@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import NotNestedError
+from .._geometry.diagram import Moments
 from .._numerics.exact import MAX_COORDINATE, Numbers
 from .._numerics.laplacian import dot
-from .._util import Floats
+from .._util import Floats, Mask
 from .data import ProblemData
-from .methods import run_method
 from .options import Run
-from .problem import Iterate
+from .solver import Solved, run_method
 
 _MEMORY = 12  # past steps
 _ARMIJO = 1e-4  # the part of the decrease that the slope promises, which a step must give
@@ -46,6 +46,7 @@ class Configuration(NamedTuple):
     gradient: Floats
     masses: Floats  # summed over the marginals; infinite where there is next to none
     costs: Floats  # of the first marginal's cells
+    centroids: Floats  # likewise
 
     @property
     def offsets(self) -> Floats:
@@ -61,16 +62,24 @@ class Configuration(NamedTuple):
         return self.value < other.value - _MIN_GAIN * float(other.costs.sum())
 
 
-def configuration_of(iterate: Iterate, sites: Floats) -> Configuration:
+def site_gradient(iterate: Solved, moments: list[Moments]) -> Floats:
+    gradients = (
+        w * cells.site_gradient() for w, cells in zip(iterate.weights, moments, strict=True)
+    )
+    return np.asarray(sum(gradients))
+
+
+def configuration_of(iterate: Solved, sites: Floats, is_fixed: Mask) -> Configuration:
     moments = [diagram.moments() for diagram in iterate.diagrams]
-    masses = np.sum([cells.masses for cells in moments], axis=0)
+    masses = sum(w * cells.masses for w, cells in zip(iterate.weights, moments, strict=True))
     return Configuration(
         sites,
         iterate.potentials,
         iterate.value(moments),
-        np.sum([cells.site_gradient() for cells in moments], axis=0),
-        np.where(masses > _MIN_MASS, masses, np.inf),
+        site_gradient(iterate, moments) * ~is_fixed[:, None],
+        np.where(np.greater(masses, _MIN_MASS), masses, np.inf),
         moments[0].costs(),
+        moments[0].centroids(),
     )
 
 
@@ -102,9 +111,10 @@ class _InverseHessian:
 
 
 class SiteOptimizer:
-    def __init__(self, data: ProblemData, tol: float, run: Run) -> None:
+    def __init__(self, data: ProblemData, is_fixed: Mask, tol: float, run: Run) -> None:
         """`tol` is a distance. Each step is recorded in `run`, with its largest offset."""
         self._data = data
+        self._is_fixed = is_fixed
         self._tol = tol
         self._run = run
         n, dimension = data.sites.floats.shape
@@ -120,7 +130,7 @@ class SiteOptimizer:
         tol = self._forcing * distance / len(sites)
         run = Run(tol if tol > _MIN_MASS / 10 else None, _SOLVE_ITERATIONS)
         iterate, _ = run_method(data, "auto", near and near.potentials, run)
-        return configuration_of(iterate, sites)
+        return configuration_of(iterate, sites, self._is_fixed)
 
     def _trial(self, sites: Floats, near: Configuration) -> Configuration | None:
         try:
@@ -161,21 +171,26 @@ class SiteOptimizer:
 
     def _relocate_unused(self, here: Configuration) -> Configuration | None:
         """Move each site without mass into one of the costliest cells, if that is better."""
-        unused = np.flatnonzero(np.isinf(here.masses))
+        unused = np.flatnonzero(np.isinf(here.masses) & ~self._is_fixed)
         if not len(unused) or self._data.kind == "transport":
             return None
-        cells = np.argsort(-here.costs)[: len(here.sites) - len(unused)]
+        cells = np.argsort(-here.costs)[: np.count_nonzero(np.isfinite(here.masses))]
+        if not len(cells):  # everyone stays out
+            return None
         cells = cells[np.arange(len(unused)) % len(cells)]
         radii = np.sqrt(here.costs[cells] / here.masses[cells]).clip(max=self._spacing)
         noise = radii[:, None] / 4 * self._random.normal(size=(len(unused), here.sites.shape[1]))
         sites = here.sites.copy()
-        sites[unused] = (here.sites - here.offsets)[cells] + noise
+        sites[unused] = (
+            np.where(self._is_fixed[:, None], here.centroids, here.sites - here.offsets)[cells]
+            + noise
+        )
         trial = self._trial(sites, here)
         return trial if trial and trial.is_better_than(here) else None
 
     def _leave_saddle(self, here: Configuration) -> Configuration | None:
         noise = _PERTURBATION * self._spacing * self._random.normal(size=here.sites.shape)
-        if (start := self._trial(here.sites + noise, here)) is None:
+        if (start := self._trial(here.sites + noise * ~self._is_fixed[:, None], here)) is None:
             return None
         trials = (trial for trial, _ in islice(self._steps(start), _PERTURBED_STEPS))
         return next((trial for trial in trials if trial.is_better_than(here)), None)

@@ -13,6 +13,7 @@ import math
 
 import numpy as np
 
+from .._geometry.diagram import NO_LIMITS
 from .._numerics.double_double import EPS, NEGLIGIBLE_MASS
 from .._numerics.graph import Edges, joined
 from .._numerics.jit import kernel
@@ -74,30 +75,39 @@ class NewtonSystem:
         """The change of the masses, to first order."""
         return laplacian_times(self.edges, step) + self._iterate.free_weights * step
 
-    def solve(self, slopes: Floats, b: Floats) -> Floats:
-        """Within the step limits, by iteratively reweighted least squares.
+    def limit_edges(self) -> tuple[Edges, Floats]:
+        """A first guess of the weights that keep a step within its limits; and those limits.
 
         A facet outside the support has no weight. It is given the flow that must cross it, over the
-        distance that it may go. That flow is first guessed, and then taken from the last solve.
+        distance that it may go.
         """
-        problem = self._iterate.problem
+        iterate = self._iterate
+        tails, heads, limits = self._limits or Edges(*NO_LIMITS)
+        # Far above the error of a mass, so that rounding sends no facet out of its place.
+        flows = np.maximum(np.abs(iterate.residuals), 1000 * iterate.problem.mass_error) / 10
+        return Edges(tails, heads, np.maximum(flows[tails], flows[heads]) / limits), limits
+
+    def solve(self, slopes: Floats, b: Floats) -> Floats:
+        """Within the step limits, by iteratively reweighted least squares."""
+        statistics = self._iterate.problem.statistics
         diagonal = slopes + self.regularization + self._iterate.free_weights
         if self._limits is None:
-            problem.statistics.linear_solves += 1
+            statistics.linear_solves += 1
             return self.solver.solve(self.edges, diagonal, b, self._accuracy)
-        tails, heads, limits = self._limits
-        # Far above the error of a mass, so that rounding sends no facet out of its place.
-        flows = np.maximum(np.abs(self._iterate.residuals), 1000 * problem.mass_error) / 10
-        weights = np.maximum(flows[tails], flows[heads]) / limits
+        extra, limits = self.limit_edges()
         for _ in range(OPTIONS.max_solves):
-            problem.statistics.linear_solves += 1
-            graph = joined([self.edges, Edges(tails, heads, weights)])
-            step = solve_laplacian(graph, diagonal, b, self._accuracy)
-            overshoot = (step[tails] - step[heads]) / limits
-            if not OPTIONS.progress * overshoot.max(initial=0) > 1:
+            statistics.linear_solves += 1
+            step = solve_laplacian(joined([self.edges, extra]), diagonal, b, self._accuracy)
+            if not reweigh(extra, limits, step):
                 break
-            weights *= np.maximum(overshoot, 1)
         return step
+
+
+def reweigh(edges: Edges, limits: Floats, step: Floats) -> bool:
+    """Take each flow from the last solve. Returns whether that overshot a limit."""
+    overshoot = (step[edges.tails] - step[edges.heads]) / limits
+    edges.weights[:] *= np.maximum(overshoot, 1)
+    return bool(OPTIONS.progress * overshoot.max(initial=0) > 1)
 
 
 def _with_bounded_growth(iterate: Iterate, step: Floats) -> Floats:
