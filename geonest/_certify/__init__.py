@@ -7,5 +7,7 @@
 3. `box` makes the witness of a proof by the comparison principle. If that fails, `ascent` and
    `ties` make that of a proof by the duality gap.
 
+`coupled` is the prover for a barycenter, sizes or an interaction.
+
 `compare` measures an answer against the proved bounds, with its exact `residuals`.
 """

@@ -1,10 +1,12 @@
-"""An answer beside the solution of a problem that has no gauge, as with an outside option.
+"""An answer beside the solution of a problem with an outside option, or of a coupled one.
 
 The truth is a proof's, if there is one. Otherwise it is the solver's own, in floats.
 """
 
 import math
-from typing import NamedTuple
+from operator import mul
+from statistics import median_low
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -13,11 +15,14 @@ from .._checker.arithmetic import from_float, to_float
 from .._checker.statement import Bounds, Claim
 from .._errors import NotNestedError
 from .._numerics.exact import Numbers
+from .._solve.barycenter.problem import BarycenterIterate
 from .._solve.data import ProblemData
 from .._solve.problem import Iterate
+from .._solve.solver import Solved
 from .._solve.termination import SAFETY, rounding_bound
 from .._util import Floats
 from .compare import PER_SITE, decimals, errors_from
+from .guess import SMALL_MASS
 from .report import Report
 from .scales import OWN_SIZE, scales_of
 
@@ -29,22 +34,36 @@ Truth = dict[str, list[Bounds | None]]
 class Reference(NamedTuple):
     truth: Truth
     digits: int
-    is_proved: bool
+    undecided: set[int] | None  # None without a proof
 
 
 def proved_reference(claim: Claim, digits: int) -> Reference:
     truth: Truth = {"potentials": claim.potentials, "masses": list(claim.masses)}
-    return Reference(truth | {"constant": [claim.constant], "value": [claim.value]}, digits, True)
+    return Reference(
+        truth | {"constant": [claim.constant], "value": [claim.value]}, digits, set(claim.undecided)
+    )
 
 
 def float_reference(values: dict[str, Floats]) -> Reference:
     """NaN stands for what is undetermined."""
     exact = {
-        k: [None if math.isnan(x) else from_float(x) for x in xs.tolist()]
+        k: [None if math.isnan(x) else from_float(x) for x in xs.ravel().tolist()]
         for k, xs in values.items()
     }
     truth: Truth = {k: [None if x is None else (x, x) for x in xs] for k, xs in exact.items()}
-    return Reference(truth, FLOAT_DIGITS, False)
+    return Reference(truth, FLOAT_DIGITS, None)
+
+
+def _barycenter_errors(solved: BarycenterIterate, v: Floats, unit: float) -> Floats:
+    """Of each site's masses; or of its price, over the unit, if that is more."""
+    problem = solved.problem
+    iterate = problem.at(v)
+    bounds = np.array([SAFETY * rounding_bound(own) for own in iterate.transports])
+    errors = (np.abs(iterate.masses - solved.nu) - bounds).max(axis=0)
+    prices = problem.mean(v) + problem.fees
+    prices -= prices[solved.nu.argmax()]
+    wrong = np.where(solved.nu > SAFETY * solved.residual + SMALL_MASS, np.abs(prices), -prices)
+    return np.asarray(np.maximum(np.maximum(errors, wrong / unit), 0))
 
 
 def _mass_errors(solved: Iterate, v: Floats, price_tol: float) -> Floats:
@@ -54,6 +73,7 @@ def _mass_errors(solved: Iterate, v: Floats, price_tol: float) -> Floats:
         iterate = problem.at(v)
     except NotNestedError:  # but the solution's cells are nested
         return np.ones(len(v))
+    v = iterate.potentials
     errors = np.abs(iterate.residuals)
     if problem.has_multiplier:
         lowest, highest = (problem.energy.target(v + x).masses for x in (price_tol, -price_tol))
@@ -63,44 +83,103 @@ def _mass_errors(solved: Iterate, v: Floats, price_tol: float) -> Floats:
     return np.asarray(np.maximum(errors - SAFETY * rounding_bound(iterate), 0))
 
 
-def _hint(answer: dict[str, Numbers], truth: Truth, limit: float) -> str | None:
-    if "potentials" not in answer:
-        return None
-    pairs = zip(answer["potentials"].floats.tolist(), truth["potentials"], strict=True)
-    given, right = np.array([(x, to_float(t[0])) for x, t in pairs if t]).reshape(-1, 2).T
+def _hint(
+    given: list[fmpq], truth: list[Bounds | None], has_gauge: bool, limit: float
+) -> str | None:
+    pairs = zip(given, truth, strict=True)
+    x, right = np.array([(to_float(x), to_float(t[0])) for x, t in pairs if t]).reshape(-1, 2).T
     readings = {
-        "the potentials have the opposite sign": -given,
-        "the potentials are radii, whose squares are the weights": given**2,
-        "the cost has a factor 1/2: double the potentials": 2 * given,
-        "the potentials are shifted, but staying out has the potential 0": given
-        - (given - right)[:1],
+        None: x,
+        "the potentials have the opposite sign": -x,
+        "the cost has a factor 1/2: double the potentials": 2 * x,
     }
-    if not len(given) or np.abs(given - right).max() <= limit:
-        return None
-    return next((text for text, x in readings.items() if np.abs(x - right).max() <= limit), None)
+    if not has_gauge:
+        readings["the potentials are radii, whose squares are the weights"] = x**2
+        shifted = x - (x - right)[:1]
+        readings["the potentials are shifted, but staying out has the potential 0"] = shifted
+    size: Any = np.ptp if has_gauge else lambda errors: np.abs(errors).max()
+    fits = (text for text, y in readings.items() if not len(y) or size(y - right) <= limit)
+    return next(fits, None)
+
+
+class _Gauge:
+    """Without an outside option, a row of potentials counts up to a constant, and C with it."""
+
+    def __init__(self, solved: Solved, given: Numbers | None, truth: Truth, is_there: bool) -> None:
+        n, count = len(solved.nu), solved.potentials.size // len(solved.nu)
+        weights = list(map(from_float, solved.weights[:count]))
+        rows = [truth["potentials"][k : k + n] for k in range(0, count * n, n)]
+        self.given = [] if given is None else np.reshape(given.exact, (count, n)).tolist()
+        self.rows = rows
+        self.shifts = [fmpq(0)] * count  # of the given potentials from the true ones
+        self.constant_shifts = [] if is_there else [fmpq(0)]
+        if not is_there:
+            return
+        if all(row[0] for row in rows):  # C may go with v_0 = 0
+            firsts = (row[0][0] if row[0] else 0 for row in rows)
+            self.constant_shifts.append(-sum(map(mul, weights, firsts)))
+        if self.given:
+            self.shifts = [
+                median_low([x - t[0] for x, t in zip(own, row, strict=True) if t] or [fmpq(0)])
+                for own, row in zip(self.given, rows, strict=True)
+            ]
+            shift, first = (
+                sum(map(mul, weights, x)) for x in (self.shifts, [own[0] for own in self.given])
+            )
+            self.constant_shifts += [shift, shift - first]
+
+    def errors(self) -> list[fmpq]:
+        """The largest at each site."""
+        by_row = map(errors_from, self.given, self.rows, self.shifts)
+        return list(map(max, zip(*by_row, strict=True)))
+
+
+def _has_one_constant(solved: Solved) -> bool:
+    """If every site with mass is full, any larger C will do."""
+    if not isinstance(solved, Iterate) or solved.problem.has_outside:
+        return True
+    upper = solved.problem.capacities
+    return upper is None or bool(
+        ((solved.nu > SMALL_MASS) & (solved.nu < upper - SMALL_MASS)).any()
+    )
 
 
 def compare_directly(
-    data: ProblemData, solved: Iterate, answer: dict[str, Numbers], reference: Reference, tol: float
+    data: ProblemData, solved: Solved, answer: dict[str, Numbers], reference: Reference, tol: float
 ) -> Report:
-    truth, digits, is_proved = reference
+    truth, digits, undecided = reference
     scales = scales_of(data, [int(solved.nu.argmax())])
     sizes = {name: abs(to_float(t[0])) if (t := truth[name][0]) else 0.0 for name in answer}
     units = {
-        "potentials": max(scales.potentials, OWN_SIZE * solved.size),
+        "potentials": max(scales.potentials, OWN_SIZE * float(np.abs(solved.potentials).max())),
         "masses": data.unit,
         "constant": max(scales.constant, OWN_SIZE * sizes.get("constant", 0)),
         "value": max(scales.value * data.unit, sizes.get("value", 0)),
     }
-    errors = {name: errors_from(x.exact, truth[name], fmpq(0)) for name, x in answer.items()}
+    has_gauge, v = data.outside is None, answer.get("potentials")
+    gauge = _Gauge(solved, v, truth, has_gauge)
+    errors = {}
+    for name, x in answer.items():
+        if name == "potentials":
+            errors[name] = gauge.errors()
+        elif name != "constant":
+            errors[name] = errors_from(x.exact, truth[name], fmpq(0))
+        elif gauge.constant_shifts and truth[name][0]:
+            error = min(errors_from(x.exact, truth[name], s) for s in gauge.constant_shifts)
+            if _has_one_constant(solved) or to_float(error[0]) <= tol * units[name]:
+                errors[name] = error
     relative = {name: np.array(list(map(to_float, x))) / units[name] for name, x in errors.items()}
     by_site = [relative[name] for name in PER_SITE if name in answer]
-    residual = None
-    if "potentials" in answer:
-        by_site.append(_mass_errors(solved, answer["potentials"].floats, tol * scales.constant))
+    residual = hint = None
+    if v is not None:
+        if isinstance(solved, Iterate):
+            by_site.append(_mass_errors(solved, v.floats, tol * scales.constant))
+        else:
+            by_site.append(_barycenter_errors(solved, v.floats, units["potentials"]))
         residual = data.unit * float(by_site[-1].max())
+        hint = _hint(gauge.given[0], gauge.rows[0], has_gauge, tol * units["potentials"])
     ok = all(x.max() <= tol for x in (*relative.values(), *by_site))
-    loose = tuple(i for i, t in enumerate(truth["potentials"]) if not t and residual is not None)
+    loose = [i for i, column in enumerate(zip(*gauge.rows, strict=True)) if v and not all(column)]
     largest = {name: max(values) for name, values in errors.items()}
     return Report(
         ok,
@@ -109,8 +188,9 @@ def compare_directly(
         {name: to_float(error) for name, error in largest.items()},
         {name: min(decimals(e), digits) if e else digits for name, e in largest.items()},
         int(np.max(by_site, axis=0).argmax()) if by_site else None,
-        None if ok else _hint(answer, truth, tol * units["potentials"]),
-        loose if is_proved else (),
-        () if is_proved else loose,
-        proved=is_proved,
+        None if ok else hint,
+        tuple(i for i in loose if undecided is not None and i not in undecided),
+        tuple(i for i in loose if undecided is None or i in undecided),
+        tuple(name for name in answer if name not in errors),
+        proved=undecided is not None,
     )

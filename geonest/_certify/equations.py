@@ -51,7 +51,7 @@ class ExactEquations(ExactDual):
 
     @cached_property
     def _measures(self) -> list[AnyMeasure]:
-        return [exact_measure(density, self._data.domain) for density in self._data.densities]
+        return list(map(exact_measure, self._data.densities, self._data.domains))
 
     def measured_cells(self, potentials: list[fmpq]) -> list[tuple[MeasuredCells, fmpq]]:
         """The cells of each marginal, with its total."""

@@ -21,8 +21,9 @@ from .._geometry.cost import BILINEAR
 from .._geometry.density import MeshDensity, PixelDensity, Polynomial
 from .._numerics.exact import Numbers, as_text
 from .._solve.data import ProblemData
-from .._solve.methods import run_method
+from .._solve.methods import presolved
 from .._solve.options import MAX_ITER, Run
+from .._solve.problem import problem_of
 from .prove import enclose
 from .scales import Scales, energy_scale
 
@@ -125,7 +126,7 @@ def _with_half_the_cost(data: ProblemData, digits: int) -> Iterator[Truth]:
     if data.fees is not None:
         doubled = doubled._replace(fees=Numbers(2 * data.fees.floats))
     run = Run(None, MAX_ITER)
-    iterate = run_method(doubled, "auto", None, run).iterate
+    iterate = presolved("auto", problem_of(doubled), None, run).iterate
     halved = {"potentials": iterate.potentials / 2, "masses": iterate.nu}
     halved["constant"] = np.array([iterate.constant]) / 2
     yield {name: list(map(from_float, values.tolist())) for name, values in halved.items()}

@@ -94,7 +94,7 @@ def _outwards(bounds: Bounds, unit: fmpz) -> Bounds:
     return fmpq((lower * unit).floor() - 1, unit), fmpq((upper * unit).ceil() + 1, unit)
 
 
-def _rounded(proved: Claim, digits: int) -> Claim:
+def rounded_claim(proved: Claim, digits: int) -> Claim:
     unit = fmpz(10) ** (digits + SPARE_PLACES)
     masses = (_outwards(bounds, unit) for bounds in proved.masses)
     return proved._replace(
@@ -107,7 +107,7 @@ def _rounded(proved: Claim, digits: int) -> Claim:
 
 def _claim(dual: ExactDual, witness: Witness, digits: int) -> Claim:
     proved = prove(dual, witness)
-    claim = _rounded(proved, digits)
+    claim = rounded_claim(proved, digits)
     require_follows(claim, digits, proved)
     return claim
 
