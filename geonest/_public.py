@@ -7,9 +7,12 @@ from ._api.certificate import Certificate, certify
 from ._api.check import check
 from ._api.diagram import Diagram, power_diagram
 from ._api.interval import Interval
-from ._api.problems import Congestion, Hedonic, Transport
+from ._api.markets import Barycenter, Hedonic
+from ._api.problems import Congestion, Transport
+from ._api.read.districts import Districts
 from ._api.read.energy import Entropy
 from ._api.read.sampled import Mesh, Pixels
+from ._api.sensitivity import Sensitivity, sensitivity
 from ._api.solution import Solution
 from ._api.solve import optimize_sites, set_threads, solve
 from ._certify.report import Report
@@ -26,10 +29,12 @@ from ._io.problem_file import load
 from ._version import __version__
 
 __all__ = [
+    "Barycenter",
     "Certificate",
     "Congestion",
     "ConvergenceError",
     "Diagram",
+    "Districts",
     "Entropy",
     "GeonestError",
     "Hedonic",
@@ -41,6 +46,7 @@ __all__ = [
     "Pixels",
     "ProofError",
     "Report",
+    "Sensitivity",
     "Solution",
     "Transport",
     "__version__",
@@ -53,6 +59,7 @@ __all__ = [
     "optimize_sites",
     "power_diagram",
     "save",
+    "sensitivity",
     "set_threads",
     "solve",
     "solve_many",

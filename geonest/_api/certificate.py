@@ -1,14 +1,17 @@
 """Certificates: made by `certify`, and checked again whenever one is loaded."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from .._certify.coupled import enclose_coupled
 from .._certify.prove import enclose
-from .._checker.statement import Bounds, Claim, Unproved, Witness
+from .._checker.statement import Bounds, Claim, CoupledWitness, Unproved, Witness
 from .._errors import InputError, ProofError
 from .._geometry.density import Polynomial, require_few_elements
 from .._numerics.exact import from_fraction, to_fraction
 from .._solve.data import ProblemData
 from .._solve.options import MAX_ITER, Run
+from .._solve.problem import Iterate
 from .._util import data_of, gc_paused, listed, public
 from .interval import Interval
 from .problems import Problem, read_problem
@@ -29,13 +32,14 @@ class Certificate:
     potentials : tuple
         An `Interval` for each ``v_i - v_anchor``, or None where that is proved not to be unique
         or is `undecided`. An interval holds that potential in every solution; a gap narrower
-        than it may leave many. With an outside option it holds v_i itself.
+        than it may leave many. With an outside option it holds v_i itself. A Barycenter has a
+        tuple of these for each population.
     undecided : tuple of int
         The sites whose potential is None for want of a proof.
     masses : tuple of Interval
     constant : Interval or None
-        C, for Congestion, with ``v_anchor = 0``. If all sites with mass are full it is the least
-        C, and None if they form separate groups.
+        C, for Congestion and Barycenter, with ``v_anchor = 0``. If all sites with mass are
+        full it is the least C, and None if they form separate groups.
     value : Interval
     nested : bool or None
         Of the true solution: it holds all over the box that the proof encloses it in.
@@ -46,12 +50,12 @@ class Certificate:
 
     problem: Problem
     digits: int
-    potentials: tuple[Interval | None, ...]
+    potentials: tuple[Any, ...]
     masses: tuple[Interval, ...]
     constant: Interval | None
     value: Interval
     nested: bool | None
-    _data: Witness
+    _data: Witness | CoupledWitness
     undecided: tuple[int, ...] = ()
 
     @property
@@ -66,7 +70,7 @@ class Certificate:
         lines += [f"  value      {self.value}"]
         if self.constant is not None:
             lines += [f"  constant   {self.constant}"]
-        missing = {i for i, interval in enumerate(self.potentials) if interval is None}
+        missing = {i for i, interval in enumerate(potential_rows(self)[0]) if interval is None}
         undecided = set(self.undecided)
         for state, sites in (("not unique", missing - undecided), ("undecided", undecided)):
             if sites:
@@ -76,16 +80,25 @@ class Certificate:
         return "\n".join(lines)
 
 
+def potential_rows(result: Certificate | Solution) -> Any:
+    """One row, or one for each population of a barycenter."""
+    return [result.potentials] if data_of(result.problem).weights is None else result.potentials
+
+
 def _interval(bounds: Bounds) -> Interval:
     return Interval(*map(to_fraction, bounds))
 
 
-def certificate_of(problem: Problem, digits: int, witness: Witness, claim: Claim) -> Certificate:
+def certificate_of(
+    problem: Problem, digits: int, witness: Witness | CoupledWitness, claim: Claim
+) -> Certificate:
     """Of a claim that the checker has accepted."""
+    n, intervals = len(claim.masses), tuple(x and _interval(x) for x in claim.potentials)
+    rows = tuple(intervals[k : k + n] for k in range(0, len(intervals), n))
     return Certificate(
         problem,
         digits,
-        tuple(bounds and _interval(bounds) for bounds in claim.potentials),
+        rows if len(rows) > 1 else intervals,
         tuple(map(_interval, claim.masses)),
         claim.constant and _interval(claim.constant),
         _interval(claim.value),
@@ -99,9 +112,9 @@ def _bounds(interval: Interval) -> Bounds:
     return from_fraction(interval.lower), from_fraction(interval.upper)
 
 
-def proof_of(certificate: Certificate) -> tuple[Witness, Claim]:
+def proof_of(certificate: Certificate) -> tuple[Any, Claim]:
     claim = Claim(
-        [_bounds(interval) if interval else None for interval in certificate.potentials],
+        [_bounds(x) if x else None for row in potential_rows(certificate) for x in row],
         list(map(_bounds, certificate.masses)),
         _bounds(certificate.constant) if certificate.constant else None,
         _bounds(certificate.value),
@@ -113,6 +126,7 @@ def proof_of(certificate: Certificate) -> tuple[Witness, Claim]:
 
 MAX_CERTIFIED_SITES = 200_000
 MAX_TOTAL_DIGITS = 10**7  # sites times digits
+MAX_INTERACTING_SITES = 1000  # the proof of convexity takes cubic time
 
 
 _QUIET_SECONDS = 5  # a shorter wait needs no explanation
@@ -128,6 +142,11 @@ def require_certifiable(sites: int, digits: int) -> None:
 
 
 def obstacle_to_proof(data: ProblemData) -> str | None:
+    if data.interaction is not None:
+        if len(data.sites) > MAX_INTERACTING_SITES:
+            return f"for an interaction of more than {MAX_INTERACTING_SITES} sites"
+        if not data.is_convex:
+            return "for an interaction that is not convex, which may have many equilibria"
     if data.outside is None:
         return None
     if data.domain.dimension != 2 or not all(isinstance(d, Polynomial) for d in data.densities):
@@ -176,9 +195,14 @@ def certify(
     require_provable(problem, digits)
     solution = solution_by(problem, "auto", None, Run(None, MAX_ITER, bool(progress)))
     run = Run(None, 0, progress is not False, quiet_for=0 if progress else _QUIET_SECONDS)
+    data, solved = data_of(problem), iterate_of(solution)
+    proof: tuple[Witness | CoupledWitness, Claim]
     try:
         with gc_paused():
-            witness, claim = enclose(data_of(problem), iterate_of(solution), int(digits), run)
+            if isinstance(solved, Iterate) and not data.is_coupled:
+                proof = enclose(data, solved, int(digits), run)
+            else:
+                proof = enclose_coupled(data, solved, int(digits), run)
     except Unproved as error:
         raise ProofError(f"no proof was found: {error}") from None
-    return certificate_of(problem, int(digits), witness, claim)
+    return certificate_of(problem, int(digits), *proof)

@@ -15,11 +15,13 @@ from .._checker.arithmetic import from_float, to_float
 from .._checker.statement import Unproved
 from .._errors import InputError, ProofError, error_context
 from .._numerics.exact import MAX_POTENTIAL, Numbers
+from .._solve.data import ProblemData
 from .._solve.options import MAX_ITER, Run
-from .._util import data_of
+from .._util import Floats, data_of
 from .certificate import certify, obstacle_to_proof, proof_of
 from .interval import Interval
-from .problems import Congestion, Problem, read_problem
+from .markets import Barycenter
+from .problems import Congestion, Problem, potentials_shape, read_problem
 from .read.numbers import rational, read_array, read_positive
 from .solution import Solution, iterate_of
 from .solve import solution_by
@@ -30,7 +32,9 @@ _LARGEST = 1e300  # constant or value: under a heavy energy they exceed every po
 
 
 def _digits_for(answer: dict[str, Numbers], finest: fmpq) -> int:
-    bits = min(max(x.p.bit_length() for x in numbers.exact) for numbers in answer.values())
+    bits = min(
+        max(x.p.bit_length() for x in np.ravel(numbers.exact)) for numbers in answer.values()
+    )
     needed = max(math.ceil(bits * math.log10(2)), decimals(finest)) + _SPARE_DIGITS
     return min(max(_LEAST_DIGITS, needed), _MOST_DIGITS)
 
@@ -39,17 +43,20 @@ def _midpoints(values: Any, name: str) -> Any:
     """An interval, as in a certificate, stands for its midpoint."""
     if isinstance(values, Interval):
         return values.midpoint
-    if not isinstance(values, list | tuple) or not any(isinstance(x, Interval) for x in values):
+    if not isinstance(values, list | tuple) or not any(
+        isinstance(x, Interval | tuple) for x in values
+    ):
         return values
     if any(x is None for x in values):
         raise InputError(f"{name} has intervals and None: give a number in place of each None")
     return [_midpoints(x, name) for x in values]
 
 
-def _read_quantity(values: Any, name: str, sites: int) -> Numbers:
+def _read_quantity(values: Any, name: str, data: ProblemData) -> Numbers:
     values = _midpoints(values, name)
     if name in PER_SITE:
-        return read_array(values, name, (sites,), MAX_POTENTIAL / 4)
+        shape = potentials_shape(data) if name == "potentials" else (len(data.sites),)
+        return read_array(values, name, shape, MAX_POTENTIAL / 4)
     is_lone = isinstance(values, np.ndarray) and values.size == 1
     return read_array([rational(values.item() if is_lone else values, name)], name, (1,), _LARGEST)
 
@@ -60,10 +67,10 @@ def _read_answer(problem: Problem, **quantities: Any) -> dict[str, Numbers]:
         if values is None:
             continue
         with error_context(name):
-            if name == "constant" and not isinstance(problem, Congestion):
+            if name == "constant" and not isinstance(problem, Congestion | Barycenter):
                 kind = type(problem).__name__
                 raise InputError(f"constant is given, but a {kind} problem has none")
-            answer[name] = _read_quantity(values, name, len(problem.sites))
+            answer[name] = _read_quantity(values, name, data_of(problem))
     if not answer:
         raise InputError("there is nothing to check: give potentials, masses, constant or value")
     return answer
@@ -84,6 +91,15 @@ def _reference(solution: Solution, digits: int) -> Reference:
     )
 
 
+def _start_for(data: ProblemData, answer: dict[str, Numbers]) -> Floats | None:
+    """Of many equilibria, the one that the answer leads to."""
+    if data.is_convex:
+        return None
+    if "potentials" not in answer:
+        raise InputError("an interaction that is not convex has many equilibria: give potentials")
+    return answer["potentials"].floats.copy()
+
+
 def check(
     problem: Problem,
     *,
@@ -100,7 +116,9 @@ def check(
     potentials. `value` is the minimum, as in `Solution.value`.
 
     With an outside option the potentials count as they are. Where `certify` has no proof for one,
-    the answer is judged in floats, and the report's `proved` is False.
+    or for sizes, an interaction or a Barycenter, the answer is judged in floats, and the report's
+    `proved` is False. If an interaction is not convex, the answer is compared with the local
+    minimum that its potentials lead to.
 
     Examples
     --------
@@ -114,12 +132,10 @@ def check(
         problem, potentials=potentials, masses=masses, constant=constant, value=value
     )
     digits = _digits_for(answer, limit * from_float(min(scales_of(data_of(problem), [0]))))
-    if problem.outside is not None:
-        solution = solution_by(problem, "auto", None, Run(None, MAX_ITER))
+    if (data := data_of(problem)).outside is not None or data.is_coupled:
+        solution = solution_by(problem, "auto", _start_for(data, answer), Run(None, MAX_ITER))
         reference = _reference(solution, digits)
-        return compare_directly(
-            data_of(problem), iterate_of(solution), answer, reference, to_float(limit)
-        )
+        return compare_directly(data, iterate_of(solution), answer, reference, to_float(limit))
     try:
         proof = proof_of(certify(problem, digits))
     except ProofError:

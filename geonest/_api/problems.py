@@ -1,4 +1,4 @@
-"""The three problems, as users state them."""
+"""What all problems share, and those with one population, as users state them."""
 
 import copy
 from collections.abc import Iterable, Mapping
@@ -10,13 +10,14 @@ from .._checker.arithmetic import to_float
 from .._errors import InputError, error_context
 from .._geometry.cost import QUADRATIC
 from .._geometry.density import Polynomial
-from .._geometry.domain import Region
+from .._geometry.domain import Domain, Region
 from .._geometry.engines.base import DiagramSpec
-from .._numerics.exact import MAX_COORDINATE
+from .._numerics.exact import MAX_COORDINATE, Numbers
 from .._solve.data import ProblemData, shares_of
 from .._util import Floats, brief, data_of, public
 from .read.crs import crs_of, one_crs
 from .read.density import default_domain, read_population
+from .read.districts import Districts
 from .read.domain import read_domain
 from .read.energy import Entropy, read_energy
 from .read.numbers import coordinates_of, read_array, read_sites
@@ -32,16 +33,9 @@ from .read.sites import (
     require_near,
     warn_if_far,
 )
+from .read.terms import read_head_count, read_interaction, read_sizes
 
 _ENTROPY = Entropy()
-
-
-def _pair(values: Any, name: str) -> tuple[Any, Any]:
-    if isinstance(values, str | Mapping) or not np.iterable(values):
-        raise InputError(f"{name} must be a list of two, not {brief(values)}")
-    if len(both := tuple(values)) != 2:
-        raise InputError(f"{name} must be a list of two, not of {len(both)}")
-    return both[0], both[1]
 
 
 def _read_names(names: Any, n: int) -> tuple[str, ...]:
@@ -54,39 +48,60 @@ def _read_names(names: Any, n: int) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
-def _read_data(
+def _read_domains(domains: list[Any], densities: list[Any], dimension: int) -> tuple[Domain, ...]:
+    """One for all, or one for each density."""
+    if len(domains) == 1:
+        (given,) = domains
+        one = read_domain(
+            default_domain(densities, dimension) if given is None else given, dimension
+        )
+        return (one,) * len(densities)
+    pairs = zip(domains, densities, strict=True)
+    return tuple(_read_domains([given], [density], dimension)[0] for given, density in pairs)
+
+
+def read_data(
     kind: str,
     sites: Any,
     densities: dict[str, Any],
-    domain: Any,
-    costs: tuple[Any, ...],
+    domains: list[Any],
+    costs: Iterable[Any],
     names: Any,
     periodic: Any,
     outside: Any,
 ) -> ProblemData:
     """What all problems have."""
-    crs = one_crs(map(crs_of, (domain, sites)))
+    layers = [density for density in densities.values() if isinstance(density, Districts)]
+    crs = one_crs([*map(crs_of, (*domains, sites)), *(layer.crs for layer in layers)])
     with error_context("sites"):
         points = read_sites(sites)
-    dimension = points.floats.shape[1]
     with error_context("domain"):
-        region = read_domain(
-            default_domain(densities.values(), dimension) if domain is None else domain, dimension
-        )
+        regions = _read_domains(domains, list(densities.values()), points.floats.shape[1])
+    region, own = regions[0], regions if any(x != regions[0] for x in regions) else ()
     with error_context("cost"):
         costs = tuple(map(read_cost, costs))
     with error_context("periodic"):
         axes = read_periodic(periodic, points.floats, region, costs)
+        if axes and own:
+            raise InputError("periodic needs one domain for all populations")
     with error_context("sites"):
         require_distinct(points, region, axes)
     with error_context("density" if "density" in densities else "densities"):
-        populations = tuple(read_population(d, region, name) for name, d in densities.items())
-    if domain is None and QUADRATIC in costs:
+        populations = tuple(map(read_population, densities.values(), regions, densities))
+    if len(domains) == 1 and domains[0] is None and QUADRATIC in costs:
         warn_if_far(points.floats, region)
     with error_context("names"):
         labels = None if names is None else _read_names(names, len(points))
     data = ProblemData(
-        kind, points, region, populations, costs, names=labels, crs=crs, periodic=axes
+        kind,
+        points,
+        region,
+        populations,
+        costs,
+        names=labels,
+        crs=crs,
+        periodic=axes,
+        own_domains=own,
     )
     with error_context("partial" if kind == "transport" else "outside"):
         data = data._replace(outside=read_outside(outside, region, costs))
@@ -94,9 +109,21 @@ def _read_data(
     return data
 
 
-def _with_fees(data: ProblemData, fees: Any) -> ProblemData:
+def with_fees(data: ProblemData, fees: Any) -> ProblemData:
     with error_context("fees"):
         return data._replace(fees=read_fees(fees, len(data.sites)))
+
+
+def potentials_shape(data: ProblemData) -> tuple[int, ...]:
+    return (len(data.sites),) if data.weights is None else (len(data.weights), len(data.sites))
+
+
+def floats_of(numbers: Numbers | None) -> Floats | None:
+    return None if numbers is None else numbers.floats
+
+
+def _shape_of(domain: Domain) -> Any:
+    return domain.shape if isinstance(domain, Region) else tuple(domain.bounds.ravel().tolist())
 
 
 def sites_text(spec: ProblemData | DiagramSpec) -> str:
@@ -106,7 +133,7 @@ def sites_text(spec: ProblemData | DiagramSpec) -> str:
 
 
 class Problem:
-    """Sites, and one or two populations on a domain. It keeps its inputs exactly as given."""
+    """Sites, and populations on their domains. Each argument can be read as an attribute."""
 
     def __init__(self, data: ProblemData, densities: Iterable[Any]) -> None:
         self._data = data
@@ -132,9 +159,23 @@ class Problem:
 
     @property
     def domain(self) -> Any:
-        """In the plane a shapely geometry, and otherwise ``(lows..., highs...)``; in float64."""
-        domain = self._data.domain
-        return domain.shape if isinstance(domain, Region) else tuple(domain.bounds.ravel().tolist())
+        """In the plane a shapely geometry, and otherwise ``(lows..., highs...)``; in float64.
+
+        If the populations have different ones, it is a list.
+        """
+        return list(map(_shape_of, self._data.own_domains)) or _shape_of(self._data.domain)
+
+    @property
+    def cost(self) -> Any:
+        """Its name; or a list, if the populations have different ones."""
+        names = [cost.name for cost in self._data.costs]
+        return names if len(set(names)) > 1 else names[0]
+
+    @property
+    def periodic(self) -> Any:
+        """True or False; or one of them for each axis, if they differ."""
+        flags = tuple(axis in self._data.periodic for axis in range(self.sites.shape[1]))
+        return flags if len(set(flags)) > 1 else flags[0]
 
     @property
     def outside(self) -> float | None:
@@ -166,8 +207,22 @@ class Problem:
         return f"<{kind}: {sites_text(self._data)}, density {densities}, {costs} cost>"
 
 
+class _OnePopulation(Problem):
+    def _count_heads(self, data: ProblemData, population: Any, density: Any) -> ProblemData:
+        with error_context("population"):
+            return data._replace(population=read_head_count(population, density))
+
+    @property
+    def density(self) -> Any:
+        return self._densities[0]
+
+    @property
+    def population(self) -> float | None:
+        return None if self._data.population is None else to_float(self._data.population)
+
+
 @public
-class Transport(Problem):
+class Transport(_OnePopulation):
     """Send a population to sites with given masses, at least cost: ``m_i(v) = nu_i``.
 
     Parameters
@@ -185,6 +240,9 @@ class Transport(Problem):
     partial : bool
         Move only as much of the density as `masses` ask for, from where that is cheapest. Nothing
         is scaled then, and `outside` is 0: under the quadratic cost, v_i is a squared radius.
+    population : float or "sum", optional
+        The number of people; "sum" is that of `Districts` or `Pixels`. The masses of a partial
+        transport are then numbers of people, and so are a solution's `loads`.
     """
 
     def __init__(
@@ -198,6 +256,7 @@ class Transport(Problem):
         names: Any = None,
         periodic: Any = False,
         partial: bool = False,
+        population: Any = None,
     ) -> None:
         with error_context("partial"):
             if not isinstance(partial, bool | np.bool_):
@@ -205,9 +264,10 @@ class Transport(Problem):
             if partial and masses is None:
                 raise InputError("partial needs masses, in the units of the density")
         outside = 0 if partial else None
-        data = _read_data(
-            "transport", sites, {"density": density}, domain, (cost,), names, periodic, outside
+        data = read_data(
+            "transport", sites, {"density": density}, [domain], (cost,), names, periodic, outside
         )
+        data = self._count_heads(data, population, density)
         with error_context("masses"):
             self._masses = read_masses(masses, len(data.sites))
             data = data._replace(masses=self._masses)
@@ -224,7 +284,7 @@ class Transport(Problem):
 
 
 @public
-class Congestion(Problem):
+class Congestion(_OnePopulation):
     """A Cournot-Nash equilibrium: minimise ``W(mu, nu) + sum (f(nu_i) + fee_i nu_i)`` over nu.
 
     Then ``v_i + f'(m_i(v)) + fee_i`` is C. At a full site it is less by a toll, and at an empty
@@ -232,7 +292,7 @@ class Congestion(Problem):
 
     Parameters
     ----------
-    sites, density, domain, cost, names, periodic
+    sites, density, domain, cost, names, periodic, population
         As in `Transport`.
     energy : Entropy, string, sympy expression or None
         The function f: a formula in s that is strictly convex on (0, 1), such as ``"s**2"``.
@@ -240,11 +300,17 @@ class Congestion(Problem):
     fees : (N,) array_like, optional
         What each visitor of a site pays, in the units of the cost. A negative fee attracts.
     capacities : (N,) array_like, optional
-        Shares of the population that the sites can hold, maybe infinite. They total at least 1,
-        unless there is an outside option.
+        Shares of the population that the sites can hold, or people if `population` is given; maybe
+        infinite. They must hold everyone, unless there is an outside option.
     outside : float, optional
         The cost of taking no site. Then ``v_i + f'(m_i) + fee_i`` is 0, with the literal
         derivative, and the masses total 1 or less.
+    sizes : (N,) array_like, optional
+        The energy is then ``sum sizes_i f(nu_i / sizes_i)``. As for fees and capacities, a single
+        number stands for N.
+    interaction : (N, N) array_like or sparse matrix, optional
+        A symmetric K, which adds ``nu.K.nu / 2``. If that is not convex, `solve` finds the local
+        minimum that its start leads to.
     """
 
     def __init__(
@@ -260,57 +326,51 @@ class Congestion(Problem):
         fees: Any = None,
         capacities: Any = None,
         outside: Any = None,
+        sizes: Any = None,
+        interaction: Any = None,
+        population: Any = None,
     ) -> None:
-        data = _read_data(
-            "congestion", sites, {"density": density}, domain, (cost,), names, periodic, outside
+        data = read_data(
+            "congestion", sites, {"density": density}, [domain], (cost,), names, periodic, outside
         )
+        data, n = self._count_heads(data, population, density), len(data.sites)
         with error_context("energy"):
             f = read_energy(energy)
         with error_context("capacities"):
-            data = data._replace(
-                energy=f,
-                capacities=read_capacities(capacities, len(data.sites), f, outside is None),
-            )
-        super().__init__(_with_fees(data, fees), [density])
+            shares = read_capacities(capacities, n, f, outside is None, data.population)
+        with error_context("sizes"):
+            data = data._replace(energy=f, capacities=shares, sizes=read_sizes(sizes, n, f))
+        with error_context("interaction"):
+            data = data._replace(interaction=read_interaction(interaction, n))
+        super().__init__(with_fees(data, fees), [density])
 
+    @property
+    def energy(self) -> Any:
+        """An `Entropy`, the text of a formula, or None."""
+        energy = self._data.energy
+        return energy if isinstance(energy, str) else Entropy(energy) if energy else None
 
-@public
-class Hedonic(Problem):
-    """A market for N goods: minimise ``W(mu1, nu) + W(mu2, nu)`` over the masses nu.
+    @property
+    def fees(self) -> Floats | None:
+        return floats_of(self._data.fees)
 
-    The equations are ``m1_i(v - fees) = m2_i(-v)``: the first population is paid v_i for good i,
-    and the second pays it.
+    @property
+    def capacities(self) -> Floats | None:
+        """One that is no limit reads as the whole population."""
+        shares, population = self._data.capacities, self._data.population
+        if shares is None or population is None:
+            return floats_of(shares)
+        return np.array([to_float(share * population) for share in shares.exact])
 
-    Parameters
-    ----------
-    sites, domain, names, periodic
-        As in `Transport`.
-    densities : two densities
-    cost : one cost, or one for each population
-    fees : (N,) array_like, optional
-        What each good costs the first population to make, beyond `cost`.
-    outside : float, optional
-        What it costs a member of either population to trade nothing.
-    """
+    @property
+    def sizes(self) -> Floats | None:
+        return floats_of(self._data.sizes)
 
-    def __init__(
-        self,
-        sites: Any,
-        densities: Any,
-        *,
-        domain: Any = None,
-        cost: Any = "quadratic",
-        names: Any = None,
-        periodic: Any = False,
-        fees: Any = None,
-        outside: Any = None,
-    ) -> None:
-        with error_context("densities"):
-            named = {f"densities[{k}]": d for k, d in enumerate(_pair(densities, "densities"))}
-        with error_context("cost"):
-            costs = _pair(cost, "cost") if isinstance(cost, list | tuple) else (cost, cost)
-        data = _read_data("hedonic", sites, named, domain, costs, names, periodic, outside)
-        super().__init__(_with_fees(data, fees), named.values())
+    @property
+    def interaction(self) -> Any:
+        """A copy, if it is sparse."""
+        given = self._data.interaction
+        return given and (given.matrix if given.written else given.matrix.copy())
 
 
 def set_crs(problem: Problem, crs: Any) -> None:
@@ -322,6 +382,6 @@ def read_problem(problem: Any) -> Problem:
         raise InputError(f"problem is a {type(problem).__name__}: give its attribute problem")
     if not isinstance(problem, Problem):
         raise InputError(
-            f"problem must be a Transport, Congestion or Hedonic, not {brief(problem)}"
+            f"problem must be a Transport, Congestion, Hedonic or Barycenter, not {brief(problem)}"
         )
     return problem

@@ -13,7 +13,9 @@ from .._geometry.engines.base import DiagramSpec
 from .._geometry.engines.partial import compiled_engine
 from .._numerics.exact import Numbers
 from .._solve.options import Statistics, Step
-from .._solve.problem import Iterate, problem_of
+from .._solve.problem import Iterate
+from .._solve.quantization import site_gradient
+from .._solve.solver import Solved, solved_at
 from .._solve.uniqueness import undetermined
 from .._util import Floats, Mask, data_of, frozen, listed, public
 from .diagram import Diagram, read_color
@@ -31,7 +33,7 @@ class Provenance(NamedTuple):
 
     converged: bool = True
     value: float | None = None
-    iterate: Iterate | None = None
+    iterate: Solved | None = None
     statistics: Statistics | None = None
 
 
@@ -42,13 +44,15 @@ class Solution:
 
     Attributes
     ----------
-    problem : Transport, Congestion or Hedonic
+    problem : Transport, Congestion, Hedonic or Barycenter
     potentials : (N,) array
-        The v_i, with ``v[0] == 0`` unless there is an outside option.
+        The v_i, with ``v[0] == 0`` unless there is an outside option. For a Barycenter it
+        is (K, N), with such a row for each population.
     masses : (N,) array
         The nu_i: given (Transport), those of the equilibrium (Congestion), or what is traded.
     constant : float or None
-        The C of a congestion equilibrium; the least, if every site with mass is full.
+        The C of a congestion equilibrium; the least, if every site with mass is full. A
+        Barycenter has one too.
     residual : float
         The largest mass error, recomputed from `potentials`.
     method : str
@@ -85,7 +89,7 @@ class Solution:
         return self._data.statistics
 
     @cached_property
-    def _iterate(self) -> Iterate:
+    def _iterate(self) -> Solved:
         return iterate_of(self)
 
     @property
@@ -105,17 +109,44 @@ class Solution:
         return self._unit * value
 
     @cached_property
-    def centroids(self) -> Floats:
-        """(N, d): each cell's centre of mass under the first density; NaN if it has no mass."""
-        return frozen(self._moments[0].centroids())
+    def all_centroids(self) -> Floats:
+        """(K, N, d): for each population, each cell's centre of mass; NaN if it has no mass."""
+        return frozen(np.array([moments.centroids() for moments in self._moments]))
 
     @cached_property
+    def all_transport_costs(self) -> Floats:
+        """(K, N): for each population, the integral of ``c(x, y_i)`` over cell i, scaled."""
+        return frozen(self._unit * np.array([moments.costs() for moments in self._moments]))
+
+    @property
+    def centroids(self) -> Floats:
+        """(N, d): those of the first population."""
+        return np.asarray(self.all_centroids[0])
+
+    @property
     def transport_costs(self) -> Floats:
-        """(N,): the integral of ``c(x, y_i)`` over cell i, under the first density, scaled.
+        """(N,): those of the first population.
 
         For the quadratic cost, a Transport's total is the squared Wasserstein distance.
         """
-        return frozen(self._unit * self._moments[0].costs())
+        return np.asarray(self.all_transport_costs[0])
+
+    @cached_property
+    def tolls(self) -> Floats:
+        """(N,): what each site must charge to keep to its capacity; 0 unless it is full."""
+        if not isinstance(iterate := self._iterate, Iterate):
+            return frozen(np.zeros(len(self.masses)))
+        return frozen(iterate.problem.energy.tolls(self.potentials, iterate.target))
+
+    @property
+    def loads(self) -> Floats:
+        """(N,): the masses times the problem's `population`, if it has one."""
+        return self.masses * float(data_of(self.problem).population or 1)
+
+    @cached_property
+    def convex(self) -> bool:
+        """False if the interaction is not convex. This is then a local minimum, maybe of many."""
+        return data_of(self.problem).is_convex
 
     def transport_map(self, points: Any) -> Floats:
         """(M, d): the site that each of (M, d) points goes to; NaN if it takes none."""
@@ -128,28 +159,34 @@ class Solution:
 
         At a minimum, cells and masses move at no cost to first order: only the sites count.
         """
-        gradient: Floats = np.sum([moments.site_gradient() for moments in self._moments], axis=0)
-        return frozen(self._unit * gradient)
+        return frozen(self._unit * site_gradient(self._iterate, self._moments))
 
     @cached_property
     def undetermined(self) -> Mask:
-        """(N,): whether each potential is not unique, or float64 does not fix it.
+        """Whether each potential is not unique, or float64 does not fix it.
 
         The others are right to about 1e-9 of the range of the costs, or to what `tol` allows,
         when they are counted from the first site with mass.
         """
-        return frozen(undetermined(self._iterate))
+        iterate = self._iterate
+        return frozen(
+            undetermined(iterate) if isinstance(iterate, Iterate) else iterate.undetermined()
+        )
 
     @cached_property
     def diagrams(self) -> tuple[Diagram, ...]:
         """One diagram for each population; a hedonic market's are at v - fees and at -v."""
         data = data_of(self.problem)
         v = self.potentials
-        own = [v - data.fees_or_zeros.floats, 0.0 - v] if len(data.costs) > 1 else [v]
+        own = (
+            [v - data.fees_or_zeros.floats, 0.0 - v] if data.kind == "hedonic" else np.atleast_2d(v)
+        )
         diagrams = []
-        for cost, potentials, diagram in zip(data.costs, own, self._iterate.diagrams, strict=True):
+        for cost, domain, potentials, diagram in zip(
+            data.costs, data.domains, own, self._iterate.diagrams, strict=True
+        ):
             spec = DiagramSpec(
-                data.sites, Numbers(potentials), data.domain, cost, data.periodic, data.outside
+                data.sites, Numbers(potentials), domain, cost, data.periodic, data.outside
             )
             diagrams.append(Diagram(compiled_engine(spec, diagram.cells)))
         return tuple(diagrams)
@@ -165,9 +202,12 @@ class Solution:
         return all(diagram.nested for diagram in self.diagrams)
 
     def plot(self, ax: Any = None, *, color: Any = "site", cmap: Any = None) -> Any:
-        """As `Diagram.plot`, and paler where the density is low. A Hedonic takes two axes."""
+        """As `Diagram.plot`, paler where the density is low. It takes axes for each population."""
         engines = [data_of(diagram) for diagram in self.diagrams]
-        named = {"mass": lambda: self.masses, "potential": lambda: self.potentials}
+        named = {
+            "mass": lambda: self.masses,
+            "potential": lambda: np.atleast_2d(self.potentials)[0],
+        }
         return plot_solution(data_of(self.problem), engines, ax, read_color(color, cmap, named))
 
     def __repr__(self) -> str:
@@ -185,30 +225,33 @@ def summary(solution: Solution, arrays: bool) -> str:
     rows = {
         "value": f"{solution.value:.15g}",
         "constant": None if solution.constant is None else f"{solution.constant:.15g}",
-        "potentials": _row(solution.potentials) if arrays else None,
+        "potentials": _row(solution.potentials)
+        if arrays and solution.potentials.ndim == 1
+        else None,
         "masses": _row(solution.masses) if arrays else None,
         "stay out": _share_out(solution),
         "residual": f"{solution.residual:.1e} ({effort})",
     }
     if data_of(solution).converged and solution.undetermined.any():
-        loose = listed(np.flatnonzero(solution.undetermined))
+        loose = listed(np.flatnonzero(np.atleast_2d(solution.undetermined).any(axis=0)))
         rows["note"] = f"the potentials are undetermined at sites {loose}"
-    kind = "solution" if data_of(solution).converged else "iterate (NOT CONVERGED)"
+    kind = "solution" if solution.convex else "local minimum"
+    kind = kind if data_of(solution).converged else "iterate (NOT CONVERGED)"
     shape = "nested" if solution.nested else "not nested"
     sites = sites_text(data_of(solution.problem))
     title = f"{type(solution.problem).__name__} {kind}: {sites}, {shape}"
     return "\n".join([title, *(f"  {name:11}{text}" for name, text in rows.items() if text)])
 
 
-def iterate_of(solution: Solution) -> Iterate:
+def iterate_of(solution: Solution) -> Solved:
     known = data_of(solution).iterate
     if known is not None and known.potentials is solution.potentials:
         return known
-    return problem_of(data_of(solution.problem)).at(solution.potentials)
+    return solved_at(data_of(solution.problem), solution.potentials, solution.masses)
 
 
 def solution_of(
-    problem: Problem, iterate: Iterate, method: str, history: list[Step], converged: bool
+    problem: Problem, iterate: Solved, method: str, history: list[Step], converged: bool
 ) -> Solution:
     iterate.finish()
     data = data_of(problem)
@@ -216,7 +259,9 @@ def solution_of(
     return Solution(
         problem,
         iterate.potentials,
-        data.masses.floats if is_partial and data.masses else iterate.nu,
+        data.masses.floats / float(data.population or 1)
+        if is_partial and data.masses
+        else iterate.nu,
         iterate.constant,
         data.unit * iterate.residual,
         method,

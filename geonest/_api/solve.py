@@ -3,15 +3,18 @@
 import warnings
 from typing import Any
 
+import numpy as np
+
 from .._errors import ConvergenceError, InputError
 from .._geometry.cost import BILINEAR
 from .._numerics.exact import MAX_POTENTIAL
 from .._numerics.threads import MAX_THREADS, resize_pool
-from .._solve.methods import METHODS, run_method
+from .._solve.methods import METHODS
 from .._solve.options import MAX_ITER, Run
 from .._solve.quantization import SiteOptimizer, configuration_of
-from .._util import Floats, data_of
-from .problems import Problem, read_problem
+from .._solve.solver import run_method
+from .._util import Floats, Mask, brief, data_of
+from .problems import Problem, potentials_shape, read_problem
 from .read.numbers import read_array, read_choice, read_count, read_tolerance
 from .solution import Solution, iterate_of, solution_of
 
@@ -47,7 +50,7 @@ def solve(
     initial: Any = None,
     progress: bool = False,
 ) -> Solution:
-    """Solve a `Transport`, `Congestion` or `Hedonic` problem.
+    """Solve a `Transport`, `Congestion`, `Hedonic` or `Barycenter` problem.
 
     Parameters
     ----------
@@ -83,7 +86,9 @@ def solve(
     start = None
     if initial is not None:
         initial = initial.potentials if isinstance(initial, Solution) else initial
-        start = read_array(initial, "initial", (len(problem.sites),), MAX_POTENTIAL).floats.copy()
+        start = read_array(
+            initial, "initial", potentials_shape(data_of(problem)), MAX_POTENTIAL
+        ).floats.copy()
 
     solution = solution_by(problem, method, start, run)
     if run.tol is None and solution.residual > _WARN_ABOVE * run.unit:
@@ -99,8 +104,22 @@ _MAX_MOVES = 20_000
 _SPARE = 2  # the search aims nearer than asked, since the last solve moves the centroids a little
 
 
+def _read_fixed(fixed: Any, n: int) -> Mask:
+    flags = np.zeros(n, bool) if fixed is None else np.array(fixed, object)
+    if flags.shape != (n,) or not all(isinstance(x, bool | np.bool_) for x in flags):
+        raise InputError(
+            f"fixed must be True or False for each of the {n} sites, not {brief(fixed)}"
+        )
+    return flags.astype(bool)
+
+
 def optimize_sites(
-    problem: Problem, *, tol: float = 1e-8, max_iter: int | None = None, progress: bool = False
+    problem: Problem,
+    *,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    progress: bool = False,
+    fixed: Any = None,
 ) -> Solution:
     """Move the sites to a local minimum of `value`, and return the solution there.
 
@@ -111,10 +130,12 @@ def optimize_sites(
     Parameters
     ----------
     tol : float
-        Each site ends within this share of the domain's width from its centroid. In a hedonic
-        market that is the centroid of both populations.
+        Each site ends within this share of the domain's width from its centroid. With several
+        populations that is the weighted mean of their centroids.
     max_iter : int, optional
         By default 20,000 moves.
+    fixed : (N,) bools, optional
+        These sites stay where they are.
 
     Returns
     -------
@@ -139,11 +160,12 @@ def optimize_sites(
     distance = read_tolerance(tol) * data.domain.width
     most = _MAX_MOVES if max_iter is None else read_count(max_iter, "max_iter", 0, 10**9)
     run = Run(None, most, bool(progress))
-    optimizer = SiteOptimizer(data, distance / _SPARE, run)
+    is_fixed = _read_fixed(fixed, len(data.sites))
+    optimizer = SiteOptimizer(data, is_fixed, distance / _SPARE, run)
     best = optimizer.minimize(optimizer.evaluate(problem.sites, None))
     moved = problem.with_sites(best.sites)
     iterate = iterate_of(solve(moved, initial=best.potentials))
-    farthest = configuration_of(iterate, moved.sites).max_offset
+    farthest = configuration_of(iterate, moved.sites, is_fixed).max_offset
     solution = solution_of(moved, iterate, "auto", run.history, converged=farthest <= distance)
     if farthest > distance:
         cause = f"it reached max_iter = {most}" if run.exhausted else "no step lowers the value"

@@ -16,7 +16,8 @@ from ..._errors import InputError
 from ..._geometry.density import Density, PiecewiseDensity, Polynomial, one
 from ..._geometry.domain import Domain, Region, unit_box
 from ..._util import HasData, data_of
-from .domain import UNIT_SQUARE, require_width
+from .districts import Districts, union_of
+from .domain import UNIT_SQUARE, read_domain, require_width
 from .formulas import read_polynomial
 from .sampled import Mesh, Pixels
 
@@ -66,7 +67,7 @@ def read_density(source: Any, domain: Domain, name: str = "density") -> Density:
     if hasattr(source, "__geo_interface__"):
         raise InputError(
             f"{name} is a layer of shapes, which gives sites or a domain. For a density, "
-            "rasterise it to Pixels, or triangulate it to a Mesh"
+            "give Districts(layer, counts)"
         )
     is_array = isinstance(source, list) or getattr(source, "ndim", 0) > 1
     is_array = is_array or hasattr(source, "getbands")
@@ -88,8 +89,11 @@ def _hull(density: HasData[PiecewiseDensity]) -> Region:
 
 
 def default_domain(densities: Collection[Any], dimension: int) -> Domain:
-    """The hull of the pictures and meshes; else an approximation's domain; else the unit box."""
+    """That of districts, of pictures and meshes, or of an approximation; else the unit box."""
     pictures = [density for density in densities if isinstance(density, Pixels | Mesh)]
+    layers = [density for density in densities if isinstance(density, Districts)]
+    if dimension == 2 and layers and len(layers) == len(pictures):
+        return read_domain(union_of(layers))
     if pictures and dimension == 2:
         return Region(convex_hull([x for picture in pictures for x in _hull(picture).corners]))
     homes = (home_of(density) for density in densities if isinstance(density, Approximation))

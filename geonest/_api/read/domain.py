@@ -55,7 +55,7 @@ def merged(polygons: tuple[Polygon, ...]) -> list[Any] | None:
 # Polygons from shapely, GeoJSON or WKT, with their corners exactly as written.
 
 MAX_CORNERS = 100_000
-_MAX_BEFORE_MERGING = 20 * MAX_CORNERS  # most borders of districts are inner ones
+MAX_BEFORE_MERGING = 20 * MAX_CORNERS  # most borders of districts are inner ones
 _KINDS = ("Polygon", "MultiPolygon")
 
 
@@ -139,7 +139,7 @@ def read_outlines(source: Any) -> tuple[Polygon, ...]:
     if not parts:
         raise InputError("domain is empty")
     if members > 1:
-        parts = merged(_read_parts(parts, _MAX_BEFORE_MERGING)) or parts
+        parts = merged(_read_parts(parts, MAX_BEFORE_MERGING)) or parts
     return _read_parts(parts, MAX_CORNERS)
 
 

@@ -51,7 +51,7 @@ def require_cuttable(data: ProblemData) -> None:
     if data.outside is None:
         return
     sites = data.sites.floats
-    for cost, density in zip(data.costs, data.densities, strict=True):
+    for cost, density, domain in zip(data.costs, data.densities, data.domains, strict=True):
         for i in np.flatnonzero(~sites.any(axis=1) & (cost == BILINEAR))[:1]:
             raise InputError(
                 f"sites[{i}] is the origin, where the bilinear cost is constant like that of "
@@ -60,21 +60,26 @@ def require_cuttable(data: ProblemData) -> None:
         if cost == QUADRATIC and data.domain.dimension == 3:
             from ..._geometry.space.partial import NOT_CONSTANT
 
-            require_near_box(sites, data.domain, data.periodic)
+            require_near_box(sites, domain, data.periodic)
             if not isinstance(density, Polynomial) or density.degree:
                 raise InputError(NOT_CONSTANT)
 
 
 def as_partial(data: ProblemData) -> ProblemData:
-    """Of a transport, whose masses are in the density's own units."""
+    """Of a transport, whose masses are in the density's own units or in people."""
     assert data.masses is not None
     measure = measure_for(data.densities[0], data.domain, normalized=False)
     alone = builder_for(data.domain.origin[None], data.domain, QUADRATIC).build(np.zeros(1))
     total, wanted = float(alone.masses(measure)[0]), float(data.masses.floats.sum())
+    unit, total, whole = (
+        (1.0, to_float(data.population), "population")
+        if data.population
+        else (total, total, "density")
+    )
     rounding = _ROUNDING * measure.mass_error * total
     if wanted > total + rounding:
         raise InputError(
-            f"masses total {wanted:.15g}, but the density only {total:.15g}: a partial transport "
+            f"masses total {wanted:.15g}, but the {whole} only {total:.15g}: a partial transport "
             "scales neither"
         )
-    return data._replace(unit=total, is_saturated=wanted >= total - rounding)
+    return data._replace(unit=unit, is_saturated=wanted >= total - rounding)

@@ -81,7 +81,7 @@ def overlapping(points: Floats, triangles: Ints) -> list[int]:
 MAX_ELEMENTS = 2**24
 
 
-def _read_values(values: Any, name: str, shape: tuple[int | None, ...]) -> Numbers:
+def read_values(values: Any, name: str, shape: tuple[int | None, ...]) -> Numbers:
     if getattr(values, "dtype", None) == np.bool_:
         values = values.astype(np.uint8)
     numbers = read_array(values, name, shape, MAX_POTENTIAL)
@@ -128,7 +128,7 @@ class Pixels:
                 "give a Pillow image, such as PIL.Image.open(name)"
             )
         require_few(array.size if isinstance(array, np.ndarray) else 0, "array")
-        values = _read_values(array, "array", (None, None))
+        values = read_values(array, "array", (None, None))
         require_few(values.floats.size, "array")
         self._data = PixelDensity(values, read_box(extent, "extent"))
 
@@ -182,7 +182,7 @@ def _read_triangles(triangles: Any, count: int) -> Ints:
 
 
 def _read_mesh(nodes: Numbers, corners: Ints, values: Any, at: str | None) -> MeshDensity:
-    heights = _read_values(values, "values", (None,))
+    heights = read_values(values, "values", (None,))
     counts = {"points": len(nodes), "triangles": len(corners)}
     if at is not None:
         counts = {at: counts[read_choice(at, "at", counts)]}

@@ -137,8 +137,20 @@ def read_masses(masses: Any, n: int) -> Numbers:
     return numbers
 
 
+def for_each_site(values: Any, n: int) -> Any:
+    """A single number stands for n of them."""
+    if isinstance(values, float | np.floating):
+        return np.full(n, values)
+    is_single = isinstance(values, str) or not (np.iterable(values) or isinstance(values, Numbers))
+    return [values[()] if isinstance(values, np.ndarray) else values] * n if is_single else values
+
+
 def read_fees(fees: Any, n: int) -> Numbers | None:
-    return None if fees is None else read_array(fees, "fees", (n,), MAX_COORDINATE**2)
+    return (
+        None
+        if fees is None
+        else read_array(for_each_site(fees, n), "fees", (n,), MAX_COORDINATE**2)
+    )
 
 
 def _is_unlimited(value: Any) -> bool:
@@ -147,31 +159,37 @@ def _is_unlimited(value: Any) -> bool:
     return isinstance(value, float | np.floating | Decimal) and value == math.inf
 
 
-def _finite(capacities: Any) -> Any:
-    """With 1 for infinity: no site can hold more."""
+def _finite(capacities: Any, everyone: Any) -> Any:
+    """With everyone for infinity: no site can hold more."""
     if isinstance(capacities, np.ndarray) and capacities.dtype.kind == "f":
         finite = capacities.copy()
-        finite[capacities == np.inf] = 1
+        finite[capacities == np.inf] = math.ceil(everyone)
         return finite
     if isinstance(capacities, str | Mapping) or not np.iterable(capacities):
         return capacities
-    return [_finite(x) if np.ndim(x) else 1 if _is_unlimited(x) else x for x in capacities]
+    return [
+        _finite(x, everyone) if np.ndim(x) else everyone if _is_unlimited(x) else x
+        for x in capacities
+    ]
 
 
 def _exactly(exact: list[fmpq]) -> Numbers:
     return Numbers(np.array(list(map(to_float, exact))), np.array(exact, object))
 
 
-def _enough(numbers: Numbers) -> Numbers:
+def _enough(numbers: Numbers, population: fmpq | None) -> Numbers:
     """Refuses a total under 1. Floats that are short only by their rounding are scaled up to it."""
     if numbers.floats.sum() > 1 + 1e-9:
         return numbers
     exact = numbers.exact
     if (total := sum(exact)) >= 1:
         return numbers
-    is_rounded = all(from_float(to_float(x)) == x for x in exact)
+    is_rounded = all(from_float(to_float(x)) == x for x in (y * (population or 1) for y in exact))
     if is_rounded and total >= 1 - _ROUNDING:
         return _exactly([x / total for x in exact])
+    if population is not None:
+        places, people = to_float(total * population), to_float(population)
+        raise InputError(f"capacities total {places:.15g}, but the population is {people:.15g}")
     shown = f"{to_float(total):.12g}"
     shown = f"1 - {to_float(1 - total):.3g}" if shown == "1" else shown
     raise InputError(
@@ -180,15 +198,18 @@ def _enough(numbers: Numbers) -> Numbers:
 
 
 def read_capacities(
-    capacities: Any, n: int, energy: fmpq | str, must_hold_all: bool
+    capacities: Any, n: int, energy: fmpq | str, must_hold_all: bool, population: fmpq | None
 ) -> Numbers | None:
     if capacities is None:
         return None
-    numbers = read_array(_finite(capacities), "capacities", (n,), MAX_POTENTIAL)
+    finite = _finite(for_each_site(capacities, n), population or 1)
+    numbers = read_array(finite, "capacities", (n,), MAX_POTENTIAL)
     _require_nonnegative(numbers.floats, "capacities")
+    if population is not None:
+        numbers = _exactly([min(x / population, fmpq(1)) for x in numbers.exact])
     if numbers.floats.max() > 1:
         if numbers.floats[numbers.floats > 0].min() >= 1:  # head counts, maybe with closed sites
-            warn("capacities are shares, so 1 or more is no limit: divide them by the population")
+            warn("capacities are shares, so 1 or more is no limit: give population= as well")
         if numbers.are_floats:
             numbers = Numbers(np.minimum(numbers.floats, 1))
         else:
@@ -199,4 +220,4 @@ def read_capacities(
             raise error.in_row(i)
     if not (must_hold_all or numbers.floats.any()):
         raise InputError("capacities are all zero")
-    return _enough(numbers) if must_hold_all else numbers
+    return _enough(numbers, population) if must_hold_all else numbers
