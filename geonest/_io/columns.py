@@ -28,6 +28,7 @@ _SYNONYMS = {
     "weight": "weight w wi",
     "index": "index idx i id n no nr row cell siteid fid objectid unnamed0",
     "names": "name label title",
+    "derived": "toll load",  # geonest writes them beside an answer
 }
 # These count only where there is no plainer name.
 _SECOND_CHOICES = {"x": "east easting", "y": "north northing", "volume": "volume vol"}
@@ -46,8 +47,12 @@ _KEYS = dict(zip(AXES, AXES, strict=True)) | {
     "potential": "potentials",
 }
 # These are read only if the problem file asks for them. Otherwise a capacity is a mass.
-TERMS = {"fee": "fees", "capacity": "capacities"}
+TERMS = {"fee": "fees", "capacity": "capacities", "size": "sizes"}
 _KEYS |= TERMS
+
+
+def potential_names(populations: int) -> list[str]:
+    return [f"potential_{k + 1}" for k in range(populations)] if populations > 1 else ["potential"]
 
 
 class Request(NamedTuple):
@@ -74,6 +79,8 @@ class Request(NamedTuple):
             if choice.strip().casefold() == name.strip().casefold():
                 return key, -1
         word = re.sub(r"[(\[].*|[_ ](?:deg|degrees|dd)$|[\W_]", "", name.casefold())
+        if "potentials" in self.chosen and re.fullmatch(r"potential\d+", word):
+            return "derived", 0  # of another population
         term = TERMS.get(word, word)
         if term in TERMS.values() and term in self.reads and term not in self.chosen:
             return term, 0
@@ -84,7 +91,7 @@ class Request(NamedTuple):
             rank = 2
         if role == "volume":
             role = "masses" if self.dimension > 2 else None
-        if role == "value" and self.wanted != "potentials":
+        if role in ("value", "derived") and self.wanted != "potentials":
             role = None
         if role == "weight":  # a potential in an answer, and a mass elsewhere
             role = "potentials" if self.wanted == "potentials" else "masses"
@@ -131,7 +138,12 @@ class Request(NamedTuple):
 
     def warn_of_unread(self, names: list[str], where: str) -> None:
         """Those that have numbers. An index, or a coordinate beside masses, says nothing more."""
-        known = {"index", "names", *(() if "sites" in self.reads else (*self.axes, "sites"))}
+        known = {
+            "index",
+            "names",
+            "derived",
+            *(() if "sites" in self.reads else (*self.axes, "sites")),
+        }
         if unread := [name for name in names if name.strip() and self.role_of(name) not in known]:
             remedy = f"choose with columns = {{ mass = {json.dumps(unread[0])} }}"
             for key, term in TERMS.items():

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import os
 import re
 import tempfile
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._api.certificate import Certificate
+from .._api.certificate import Certificate, potential_rows
 from .._api.interval import Interval
 from .._api.problems import Problem
 from .._api.solution import Solution
@@ -20,12 +21,31 @@ from .._errors import InputError, optional
 from .._geometry.cost import QUADRATIC
 from .._geometry.engines.base import require_dimension
 from .._geometry.engines.partial import NO_POLYHEDRA
-from .._util import axis_names, brief, data_of
+from .._util import Floats, axis_names, brief, data_of
+from .columns import potential_names
 from .files import replacing
 from .json_format import Saved, describe
 from .problem_file import read_path
 
-# Cells in space as a .vtu file, which meshio writes.
+
+def _potentials(solution: Solution) -> Floats:
+    """For each population. Those of a hedonic market are the same."""
+    shape = len(solution.problem.densities), len(solution.masses)
+    return np.broadcast_to(solution.potentials, shape)
+
+
+def _planning_columns(result: Solution | Certificate) -> dict[str, Floats]:
+    data, columns = data_of(result.problem), {}
+    if isinstance(result, Solution) and data.capacities is not None:
+        columns["toll"] = result.tolls
+    if isinstance(result, Solution) and data.population is not None:
+        columns["load"] = result.loads
+    return columns
+
+
+def potential_columns(result: Solution | Certificate) -> dict[str, Any]:
+    rows = potential_rows(result)
+    return dict(zip(potential_names(len(rows)), rows, strict=True))
 
 
 def vtu(solution: Solution) -> Iterator[bytes]:
@@ -44,7 +64,7 @@ def vtu(solution: Solution) -> Iterator[bytes]:
     ]
     sites, populations = np.array([piece[2:] for piece in pieces]).T
     data = {"site": sites, "population": populations}
-    data |= {"potential": solution.potentials[sites], "mass": solution.masses[sites]}
+    data |= {"potential": _potentials(solution)[populations, sites], "mass": solution.masses[sites]}
     points = np.concatenate([vertices for vertices, *_ in pieces])
     mesh = meshio.Mesh(points, [("polyhedron", cells)], cell_data={k: [x] for k, x in data.items()})
     with tempfile.TemporaryDirectory() as folder:
@@ -83,7 +103,7 @@ def _quoted(cell: str) -> str:
 def _csv(result: Solution | Certificate) -> Iterator[bytes]:
     sites, names = result.problem.sites, result.problem.names
     columns: dict[str, Any] = dict(zip(axis_names(sites.shape[1]), sites.T, strict=True))
-    columns |= {"potential": result.potentials, "mass": result.masses}
+    columns |= potential_columns(result) | {"mass": result.masses} | _planning_columns(result)
     if result.constant is not None:
         columns["constant"] = [result.constant] * len(sites)
     if isinstance(result, Certificate):
@@ -111,17 +131,19 @@ def _features(solution: Solution) -> Iterator[str]:
     import shapely
 
     sites, names = solution.problem.sites, solution.problem.names
-    for k, diagram in enumerate(solution.diagrams):
+    more = _planning_columns(solution)
+    keys = "x", "y", "potential", "mass", *more
+    for k, (diagram, v) in enumerate(zip(solution.diagrams, _potentials(solution), strict=True)):
+        table = np.column_stack([sites, v, solution.masses, *more.values()])
         for start in range(0, len(sites), _BLOCK):
             block = np.arange(start, min(start + _BLOCK, len(sites)))
             cells = diagram.polygons[block]
             shapes = np.where(shapely.is_empty(cells), "null", shapely.to_geojson(cells))
-            facts = np.column_stack(
-                [sites[block], solution.potentials[block], solution.masses[block]]
-            )
-            for i, shape, row in zip(block.tolist(), shapes, facts.tolist(), strict=True):
+            for i, shape, row in zip(block.tolist(), shapes, table[block].tolist(), strict=True):
                 properties: dict[str, Any] = {"site": i, "population": k}
-                properties |= zip(("x", "y", "potential", "mass"), row, strict=True)
+                properties |= (
+                    (key, x if math.isfinite(x) else None) for key, x in zip(keys, row, strict=True)
+                )
                 properties |= {} if names is None else {"name": names[i]}
                 text = json.dumps(properties)
                 yield f'{{"type": "Feature", "geometry": {shape}, "properties": {text}}}'

@@ -23,7 +23,9 @@ _AS_GMSH = "convert it to Gmsh's .msh, for instance with meshio"
 _AS_GEOTIFF = "convert it to GeoTIFF, for instance with gdal_translate"
 _AS_LAYER = "convert it to GeoPackage or GeoJSON, for instance with ogr2ogr"
 _UNPACK = "unpack it"
-LAYER_AS_DENSITY = "a layer gives sites or a domain. For a density, rasterise it"
+LAYER_AS_DENSITY = (
+    'a layer gives sites or a domain, or a density as { districts = "FILE", counts = "COLUMN" }'
+)
 _PICTURE = "a picture can only be a density"
 _XML = rb"(?:<\?xml[^>]*>\s*)?(?:<!(?:--|DOCTYPE)[^>]*>\s*)*<"
 _FORMATS = (

@@ -3,33 +3,46 @@
 import inspect
 import math
 import re
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from flint import fmpq
 
-from .._api.certificate import Certificate, certificate_of, require_provable
+from .._api.certificate import Certificate, certificate_of, potential_rows, require_provable
 from .._api.interval import Interval
-from .._api.problems import Congestion, Hedonic, Problem, Transport
+from .._api.markets import Barycenter, Hedonic
+from .._api.problems import Congestion, Problem, Transport, potentials_shape
+from .._api.read.districts import Districts
 from .._api.read.energy import Entropy
-from .._api.read.numbers import rational, read_array, read_choice
+from .._api.read.numbers import rational, read_array, read_choice, read_sites
 from .._api.read.sampled import Mesh, Pixels, saved_mesh
 from .._api.solution import Provenance, Solution
 from .._checker.read import read_claim, read_statement, read_witness
-from .._checker.statement import UNDECIDED, Claim, Statement, Unproved, Witness, first_in_a_group
+from .._checker.statement import (
+    UNDECIDED,
+    Claim,
+    CoupledWitness,
+    Statement,
+    Unproved,
+    Witness,
+    first_in_a_group,
+)
 from .._checker.verify import reprove, require_follows
 from .._errors import InputError, ProofError, error_context
 from .._geometry.density import MeshDensity, PixelDensity
 from .._geometry.domain import Box, Domain, Region
 from .._numerics.exact import MAX_POTENTIAL, Numbers, as_text
-from .._solve.data import ProblemData
+from .._solve.data import Interaction, ProblemData
 from .._solve.methods import METHODS
 from .._solve.options import Step
 from .._util import brief, data_of
 
-FORMAT, VERSION = "geonest", 5
+FORMAT, VERSION = "geonest", 6
 
-_KINDS: dict[str, Any] = {"transport": Transport, "congestion": Congestion, "hedonic": Hedonic}
+_KINDS: dict[str, Any] = {
+    kind.__name__.lower(): kind for kind in (Transport, Congestion, Hedonic, Barycenter)
+}
+_SPARSE = "rows", "columns", "values"
 _ENTROPY = re.compile(
     r"\s*(?:gn\.)?entropy\s*(?:\(\s*(?:weight\s*=)?([^()]*)\))?\s*", re.IGNORECASE
 )
@@ -77,16 +90,32 @@ def _energy(energy: fmpq | str) -> Any:
     return {"entropy": as_text(energy)} if energy else None
 
 
+def _interaction(interaction: Interaction) -> Any:
+    if interaction.written is not None:
+        return _numbers(interaction.written)
+    entries = interaction.matrix.tocoo()
+    parts = entries.row, entries.col, entries.data
+    return {key: part.tolist() for key, part in zip(_SPARSE, parts, strict=True)}
+
+
 def describe_problem(data: ProblemData) -> dict[str, Any]:
     keys = {"problem": data.kind, "sites": _numbers(data.sites)}
-    keys["domain"] = _domain(data.domain, data.crs)
+    keys["domain"] = [_domain(x, data.crs) for x in data.own_domains] or _domain(
+        data.domain, data.crs
+    )
     if data.periodic:
         keys["periodic"] = [axis in data.periodic for axis in range(data.domain.dimension)]
     if data.names is not None:
         keys["names"] = data.names
-    for key in ("masses", "fees", "capacities"):
+    for key in ("masses", "fees", "capacities", "sizes", "weights"):
         if (amounts := getattr(data, key)) is not None:
             keys[key] = _numbers(amounts)
+    if (people := data.population) is not None:
+        keys["population"] = as_text(people)
+        if data.capacities is not None:
+            keys["capacities"] = [as_text(share * people) for share in data.capacities.exact]
+    if data.interaction is not None:
+        keys["interaction"] = _interaction(data.interaction)
     if data.outside is not None:
         keys |= (
             {"partial": True} if data.kind == "transport" else {"outside": as_text(data.outside)}
@@ -107,6 +136,8 @@ def _build_density(description: Any, name: str, is_saved: bool) -> Any:
             return Pixels(**description)
         if is_saved and set(description) == {"points", "triangles", "values"}:
             return saved_mesh(**description)
+        if set(description) == {"districts", "counts"}:
+            return Districts(description["districts"], description["counts"])
         if set(description) - {"at"} == {"points", "triangles", "values"}:
             return Mesh(**description)
     except InputError as error:
@@ -119,7 +150,7 @@ def _build_density(description: Any, name: str, is_saved: bool) -> Any:
         pass
     raise InputError(
         f"{name} as a table must have array and maybe extent; or points, triangles and values; "
-        "or terms = [[p, q, ..., coefficient], ...], none repeated"
+        "or districts and counts; or terms = [[p, q, ..., coefficient], ...], none repeated"
     )
 
 
@@ -135,6 +166,24 @@ def _build_energy(description: Any) -> Any:
         return description if weight is None else Entropy(weight)
     except InputError as error:
         raise InputError(f"energy {error}") from None
+
+
+def _build_sparse(description: dict[str, Any], sites: Any) -> Any:
+    from scipy.sparse import coo_array
+
+    if set(description) != set(_SPARSE):
+        raise InputError("interaction as a table must have rows, columns and values")
+    n = len(read_sites(sites))
+    values = read_array(description["values"], "interaction.values", (None,), MAX_POTENTIAL).floats
+    places = []
+    for key in _SPARSE[:2]:
+        index = read_array(
+            description[key], f"interaction.{key}", values.shape, MAX_POTENTIAL
+        ).floats
+        if not np.isin(index, np.arange(n)).all():
+            raise InputError(f"interaction.{key} must be integers from 0 to {n - 1}")
+        places.append(index.astype(int))
+    return coo_array((values, tuple(places)), shape=(n, n))
 
 
 def _require_keys(kind: str, arguments: dict[str, Any]) -> None:
@@ -166,6 +215,9 @@ def build_problem(description: dict[str, Any], is_saved: bool = True) -> Problem
     with error_context("problem"):
         kind = read_choice(arguments.pop("problem", None), "problem", _KINDS)
     _require_keys(kind, arguments)
+    if isinstance(arguments.get("interaction"), dict):
+        with error_context("interaction"):
+            arguments["interaction"] = _build_sparse(arguments["interaction"], arguments["sites"])
     problem: Problem = _KINDS[kind](
         **{k: _build_argument(k, x, is_saved) for k, x in arguments.items()}
     )
@@ -185,7 +237,10 @@ def _ends(interval: Interval | None) -> dict[str, str] | None:
     return {end: as_text(rational(getattr(interval, end), end)) for end in ("lower", "upper")}
 
 
-def _describe_witness(witness: Witness) -> dict[str, Any]:
+def _describe_witness(witness: Witness | CoupledWitness) -> dict[str, Any]:
+    if isinstance(witness, CoupledWitness):
+        centre = [list(map(str, row)) for row in witness.centre]
+        return witness._asdict() | {"centre": centre, "margin": str(witness.margin)}
     data = {
         "centre": list(map(str, witness.centre)),
         "radius": list(map(str, witness.radius)),
@@ -201,13 +256,14 @@ def _describe_witness(witness: Witness) -> dict[str, Any]:
 
 
 def _describe_certificate(certificate: Certificate) -> dict[str, Any]:
+    rows = [list(map(_ends, row)) for row in potential_rows(certificate)]
     return {
         "digits": certificate.digits,
         "nested": certificate.nested,
         "undecided": list(certificate.undecided),
         "value": _ends(certificate.value),
         "constant": _ends(certificate.constant),
-        "potentials": list(map(_ends, certificate.potentials)),
+        "potentials": rows if len(rows) > 1 else rows[0],
         "masses": list(map(_ends, certificate.masses)),
         "witness": _describe_witness(data_of(certificate)),
     }
@@ -228,6 +284,8 @@ def _describe_solution(solution: Solution) -> dict[str, Any]:
 
 def _version(data: ProblemData, body: dict[str, Any]) -> int:
     """A file that an earlier release can read says so."""
+    if data.is_coupled or data.own_domains or data.population is not None:
+        return 6
     if data.outside is not None:
         return 5
     if "witness" in body and len(body["undecided"]) > body["witness"]["groups"].count(UNDECIDED):
@@ -255,10 +313,13 @@ def describe(result: Saved) -> dict[str, Any]:
     return head | body | {"problem": describe_problem(data_of(problem))}
 
 
-def _verified(data: Any, statement: Statement, witness: Witness, claim: Claim) -> Claim:
+def _verified(
+    data: Any, statement: Statement, witness: Witness | CoupledWitness, claim: Claim
+) -> Claim:
     proved = reprove(statement, witness, claim, data["digits"])
     # Before version 4, the list left out the untraded goods whose price may be unique.
-    if data["version"] < 4 and claim.undecided == witness.sites_of(UNDECIDED):
+    is_old = data["version"] < 4 and isinstance(witness, Witness)
+    if is_old and claim.undecided == cast(Witness, witness).sites_of(UNDECIDED):
         claim = claim._replace(undecided=proved.undecided)
     require_follows(claim, data["digits"], proved)
     return claim
@@ -269,7 +330,8 @@ def _build_certificate(data: Any, problem: Problem) -> Certificate:
     require_provable(problem, data["digits"])
     statement = read_statement(data["problem"])
     witness = read_witness(data["witness"], statement)
-    if max(map(abs, witness.centre + witness.radius)) > int(_LARGEST_WITNESS):
+    sizes = witness.radius if isinstance(witness, Witness) else [witness.margin]
+    if max(map(abs, (*np.ravel(witness.centre), *sizes))) > int(_LARGEST_WITNESS):
         raise InputError(f"the witness exceeds the limit {_LARGEST_WITNESS:g}")
     claim = read_claim(data, statement)
     try:
@@ -287,7 +349,9 @@ def _build_solution(data: Any, problem: Problem) -> Solution:
     steps = (Step(**step) for step in data["history"])
     return Solution(
         problem,
-        read_array(data["potentials"], "potentials", shape, MAX_POTENTIAL).floats,
+        read_array(
+            data["potentials"], "potentials", potentials_shape(data_of(problem)), MAX_POTENTIAL
+        ).floats,
         read_array(data["masses"], "masses", shape, MAX_POTENTIAL).floats,
         None if data["constant"] is None else float(data["constant"]),
         float(data["residual"]),

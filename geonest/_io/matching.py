@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from .._errors import InputError, error_context, warn
 from .._numerics.exact import MAX_COORDINATE, Numbers
 from .._solve.data import ProblemData
 from .._util import Floats, Ints, brief
-from .columns import Table, counts_up, is_shuffled
+from .columns import Table, counts_up, is_shuffled, potential_names
 from .delimited import tidy
 from .files import with_location
 from .tables import read_table
@@ -187,9 +188,25 @@ def _answer_rows(table: Table, data: ProblemData, path: Path) -> Ints | None:
     return np.argsort(found) if (np.diff(found) < 0).any() else None
 
 
+def _with_all_potentials(path: Path, data: ProblemData) -> Table:
+    """A barycenter's are an array, or a column for each population."""
+    read = partial(
+        read_table, path, "potentials", sites=len(data.sites), dimension=data.domain.dimension
+    )
+    if data.weights is None:
+        return read()
+    first, *others = ({"potentials": name} for name in potential_names(len(data.weights)))
+    try:
+        table = read(first)
+    except InputError:  # any fault but the lack of that column comes up again
+        return read()
+    rows = [x.columns["potentials"] for x in (table, *map(read, others))]
+    return Table(table.columns | {"potentials": np.array(rows)}, [])
+
+
 def read_answer(path: Path, data: ProblemData) -> Table:
     n = len(data.sites)
-    table = read_table(path, "potentials", sites=n, dimension=data.domain.dimension)
+    table = _with_all_potentials(path, data)
     columns, lines = table
     if "sites" in columns:
         key, rows = "x and y", _answer_rows(table, data, path)
@@ -201,4 +218,6 @@ def read_answer(path: Path, data: ProblemData) -> Table:
     for role in columns.keys() & {"potentials", "masses"}:
         if np.size(columns[role]) == n:
             columns[role] = np.ravel(columns[role])[rows]
+        elif np.shape(columns[role])[1:] == (n,):
+            columns[role] = np.asarray(columns[role])[:, rows]
     return Table(columns, [lines[k] for k in rows if lines])

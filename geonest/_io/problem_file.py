@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from .. import curves
+from .._api.markets import is_list_of_domains
 from .._api.problems import Problem, set_crs
 from .._api.read.crs import crs_of, one_crs
 from .._api.read.domain import read_domain
 from .._api.read.numbers import coordinates_of, read_choice, read_count, read_sites
 from .._errors import InputError, error_context, warn
-from .._geometry.domain import MAX_DIMENSION
+from .._geometry.domain import MAX_DIMENSION, Domain
 from .._numerics.exact import MAX_SITES
 from .._util import brief, data_of
 from .columns import TERMS, counts_up, read_columns_key
 from .files import decode, parse_json, parse_toml, read_bytes, read_text, with_location
 from .json_format import build, build_problem, is_document
 from .matching import SiteKeys, rows_for
-from .rasters import inverted, read_raster
+from .rasters import inverted, read_matrix, read_raster
 from .tables import is_layer, read_layer, read_table
 
 _FILE_NAME = re.compile(r".*\.[A-Za-z]\w{2,}\s*")  # no polynomial or WKT ends like this
@@ -73,7 +74,8 @@ def _dimension_of(arguments: dict[str, Any]) -> int:
     sites = arguments.get("sites")
     if isinstance(sites, list) and sites and isinstance(sites[0], list):
         return len(sites[0]) if 1 <= len(sites[0]) <= MAX_DIMENSION else 2
-    box = arguments.get("domain")
+    box: Any = arguments.get("domain")
+    box = box[0] if "densities" in arguments and is_list_of_domains(box) else box
     if (
         isinstance(sites, str)
         and isinstance(box, list)
@@ -94,6 +96,7 @@ class _Reader:
         self._has_inverted = False
         self._index: Any = None  # of the sites, if their table has one
         self._keys: Any = None
+        self._domains: list[Domain] = []
         with self.with_location(), error_context("dimension"):
             self._dimension = _dimension_of(arguments)
         with self.with_location(), error_context("columns"):
@@ -183,27 +186,54 @@ class _Reader:
                 values, lines = np.ravel(values)[rows], [lines[k] for k in rows if lines]
         self._take(key, values, source, lines)
 
+    def _shapes(self, key: str, name: Any) -> Any:
+        """What a file of polygons holds; or, if this is no name of a file, itself."""
+        if not (isinstance(name, str) and _FILE_NAME.fullmatch(name)):
+            return name
+        source = self._file(key, name)
+        if is_layer(data := read_bytes(source)):
+            shapes: Any = read_layer(source, "Polygon")
+        elif (shapes := decode(data, source)).lstrip().startswith("{"):
+            shapes = parse_json(shapes, source)
+        self.places[key] = str(source), []
+        return shapes
+
+    def _one_domain(self, given: Any) -> Domain:
+        place = self.places["domain"]
+        shapes = self._shapes("domain", given)
+        self.systems.insert(0, crs_of(shapes))
+        with self.with_location(), error_context("domain"):
+            domain = read_domain(shapes, self._dimension)
+        self._domains.append(domain)
+        self.places["domain"] = (
+            self.places["domain"] if self.arguments["domain"] is given else place
+        )
+        return domain
+
     def domain(self) -> None:
-        if isinstance(name := self.arguments.get("domain"), str) and _FILE_NAME.fullmatch(name):
-            source = self._file("domain", name)
-            if is_layer(data := read_bytes(source)):
-                shape: Any = read_layer(source, "Polygon")
-            elif (shape := decode(data, source)).lstrip().startswith("{"):
-                shape = parse_json(shape, source)
-            self._take("domain", shape, source, [])
-        if (domain := self.arguments.get("domain")) is not None:
-            self.systems.insert(0, crs_of(domain))
-            with self.with_location(), error_context("domain"):
-                self.arguments["domain"] = read_domain(domain, self._dimension)
+        if (given := self.arguments.get("domain")) is None:
+            return
+        is_list = "densities" in self.arguments and is_list_of_domains(given)
+        self.arguments["domain"] = (
+            list(map(self._one_domain, given)) if is_list else self._one_domain(given)
+        )
+
+    def interaction(self) -> None:
+        if isinstance(name := self.arguments.get("interaction"), str):
+            source = self._file("interaction", name)
+            self._take("interaction", read_matrix(source), source, [])
 
     def _is_beyond_unit_square(self) -> bool:
-        sites, domain = self.arguments.get("sites"), self.arguments.get("domain")
-        points = [*([sites.floats] if sites else []), *([domain.bounds] if domain else [])]
+        sites = self.arguments.get("sites")
+        points = [*([sites.floats] if sites else []), *(x.bounds for x in self._domains)]
         return any(np.abs(array - 0.5).max() > 0.5 for array in points)
 
     def _density(self, key: str, description: Any, invert: Any) -> Any:
         """A density that names a file, alone or as its array, takes that file's contents."""
         table = dict(description) if isinstance(description, dict) else {"array": description}
+        if "districts" in table:
+            table["districts"] = self._shapes(key, table["districts"])
+            self.systems.append(crs_of(table["districts"]))
         if not isinstance(invert := table.pop("invert", invert), bool):
             raise InputError(f"{self.places[key][0]}: invert must be true or false")
         if isinstance(name := table.get("array"), str) and _FILE_NAME.fullmatch(name):
@@ -242,12 +272,13 @@ def read_problem_file(data: Any, text: str, path: Path, curve_digits: int | None
     reader.sites(curve_digits)
     for key in _AMOUNTS:
         reader.amounts(key)
+    reader.interaction()
     reader.domain()
     reader.densities()
     with reader.with_location():
         crs = one_crs(reader.systems)
         problem = build_problem(arguments, is_saved=False)
-        if np.abs(data_of(problem).domain.bounds - 0.5).max() > 0.5:
+        if any(np.abs(x.bounds - 0.5).max() > 0.5 for x in data_of(problem).domains):
             _require_extents(arguments)
     set_crs(problem, crs)
     return problem

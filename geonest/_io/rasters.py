@@ -335,3 +335,23 @@ def read_raster(path: Path, invert: bool = False, placed: bool | None = None) ->
         description = {"array": _grid(data, path)}
     with with_location({}, str(path)):
         return inverted(description) if invert else description
+
+
+def read_matrix(path: Path) -> Any:
+    """An array, or rows of numbers as text. A sparse one comes as `scipy.sparse.save_npz` wrote."""
+    data = read_bytes(path)
+    if (variables := binary_arrays(data, path)) is None:
+        if path.suffix.lower() == ".json":
+            return parse_json(decode(data, path), path)
+        return _grid(data, path)
+    if {"format", "shape", "data"} <= variables.keys():
+        from scipy.sparse import load_npz
+
+        with reading(path, "its matrix"):
+            matrix = load_npz(io.BytesIO(data))
+            if hasattr(matrix, "check_format"):  # scipy trusts the indices in a file
+                matrix.check_format()
+            return matrix
+    if len(variables) != 1:
+        raise InputError(f"{path}: it must hold one matrix, not {brief(list(variables))}")
+    return variables.popitem()[1]

@@ -12,8 +12,9 @@ import numpy as np
 
 from .. import curves
 from .._api.diagram import power_diagram
+from .._api.markets import Hedonic
 from .._api.plot.figures import new_figure
-from .._api.problems import Congestion, Hedonic, Problem
+from .._api.problems import Congestion, Problem
 from .._api.solution import Solution
 from .._api.solve import solve
 from .._errors import GeonestError

@@ -371,8 +371,8 @@ def test_a_refusal_names_the_real_format():
     Image.new("L", (2, 2)).save("a.png")
     for keys, message in [
         ({"density": "a.vtk"}, "VTK mesh: convert"),
-        ({"density": "a.gpkg"}, "GeoPackage.*rasterise"),
-        ({"density": write("a.geojson", '{"type": "Polygon"}')}, "GeoJSON.*rasterise"),
+        ({"density": "a.gpkg"}, "GeoPackage.*districts"),
+        ({"density": write("a.geojson", '{"type": "Polygon"}')}, "GeoJSON.*districts"),
         ({"sites": "a.png"}, "PNG picture"),
         ({"domain": write("a.kml", '<?xml version="1.0"?>\n<kml>')}, "KML layer: convert"),
     ]:
