@@ -33,7 +33,7 @@ def exact_integrals(sites, potentials, density, **options):
     measure = exact_measure(diagram._density(density), engine.domain)
     _, _, cells, images = engine._plain
     sums = np.full((len(sites), 4), arb(0))
-    with precision(400):
+    with precision(2000):  # powers of a far centre cancel
         for k, cell in enumerate(cells):
             i, centre = k // images.per_site, images.points[k]
             dx, dy = displacements(centre)
@@ -104,6 +104,8 @@ def _setting(rng, n):
     densities = [pick(rng, ["1", "1", "4*x*y", "x^8", *sampled]) for _ in "12"]
     is_plain = all(isinstance(density, str) for density in densities)
     domain = generators.region(rng) if is_plain and rng.random() < 0.2 else (0, 0, 1, 1)
+    if not isinstance(domain, tuple) and min(domain.bounds) < 0:
+        densities = [density.replace("4*x*y", "1") for density in densities]
     options = {"domain": domain, "cost": pick(rng, ["quadratic"] * 3 + ["bilinear"])}
     sites = generators.sites(rng, n)
     return sites + 0.01 * (~sites.any(axis=1)).any(), densities, options

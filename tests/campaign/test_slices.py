@@ -9,6 +9,7 @@ SLICES |= {"box_diagrams": 150, "box_solves": 60, "box_proofs": 25, "slabs": 100
 SLICES |= {"lifted_priced": 60, "priced": 100, "near_ties": 4, "priced_proofs": 40}
 SLICES |= {"moves": 20, "smooth": 15, "extremes": 60, "exports": 450, "repairs": 200}
 SLICES |= {"discs": 100, "outside": 100, "outside_lifted": 40, "outside_proofs": 40}
+SLICES |= {"interactions": 40, "barycenters": 40, "derivatives": 60, "market_proofs": 30}
 SLICES |= dict.fromkeys(["formulas", "tables", "problems", "saved"], 500)
 CASES = [
     pytest.param(name, seed, marks=() if 5 * seed < count else pytest.mark.slow)
@@ -16,6 +17,10 @@ CASES = [
     for seed in range(count)
 ]
 RARE = [("exports", 1451), ("lifted", 618), ("priced", 3019), ("solves", 6638), ("outside", 541)]
+RARE += [("outside", seed) for seed in (819, 1104, 1331, 1403)]
+RARE += [("barycenters", seed) for seed in (170, 321, 428, 855)]
+RARE += [("interactions", seed) for seed in (67, 91, 132)]
+RARE += [("derivatives", seed) for seed in (32, 59, 89, 287)]
 RARE += [("lifted_priced", seed) for seed in (527, 1020, 3307)]
 
 
