@@ -3,6 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import shapely
+import shapely.plotting
 
 import geonest as gn
 
@@ -75,7 +76,37 @@ def characteristics(axes):
     axes[1].legend(ncols=2)
 
 
-for draw in (equilibria, schools, stippling, grains, characteristics):
+def grid(side):
+    ticks = (np.arange(side) + 0.5) / side
+    return np.column_stack([axis.ravel() for axis in np.meshgrid(ticks, ticks)])
+
+
+def city(axes):
+    blocks = grid(30)
+    squares = np.square(blocks[:, None] - blocks).sum(axis=2)
+    for ax, pull in zip(axes, (0.3, 0.8), strict=True):
+        terms = {"energy": "200*s^3", "interaction": -pull * np.exp(-squares / 0.008)}
+        solution = gn.solve(gn.Congestion(blocks, density="1 + x1/2", **terms))
+        crowding = 900 * solution.masses.reshape(30, 30)
+        image = ax.imshow(crowding, "magma_r", vmin=0, vmax=8, origin="lower", extent=(0, 1, 0, 1))
+        ax.figure.colorbar(image, shrink=0.8, label="people, over their mean")
+        ax.set_title(f"attraction {pull}")
+
+
+def barycenter(axes):
+    ring = shapely.Point(0.2, 0.2).buffer(0.18) - shapely.Point(0.2, 0.2).buffer(0.11)
+    cross = shapely.box(0.62, 0.15, 0.98, 0.25) | shapely.box(0.75, 0.02, 0.85, 0.38)
+    shapes = [ring, cross, shapely.Polygon([(0.3, 0.64), (0.7, 0.64), (0.5, 0.98)])]
+    sites = grid(90)
+    for ax, weights in zip(axes, ([1, 1, 1], [6, 1, 1]), strict=True):
+        solution = gn.solve(gn.Barycenter(sites, [1, 1, 1], weights, domain=shapes))
+        ax.imshow(solution.masses.reshape(90, 90), "Greys", origin="lower", extent=(0, 1, 0, 1))
+        for k, shape in enumerate(shapes):
+            shapely.plotting.plot_polygon(shape, ax, add_points=False, color=f"C{k}", alpha=0.25)
+        ax.set_title(f"weights {weights}")
+
+
+for draw in (equilibria, schools, stippling, grains, characteristics, city, barycenter):
     space = {"projection": "3d"} if draw is grains else {}
     figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained", subplot_kw=space)
     draw(axes)

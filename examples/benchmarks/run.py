@@ -81,6 +81,10 @@ def main():
         import jobs
 
         jobs.main()
+    if only in "markets":
+        import markets
+
+        markets.main()
     if only in "scaling":
         import scaling
 
