@@ -39,13 +39,13 @@ class Certificate:
     masses : tuple of Interval
     constant : Interval or None
         C, for Congestion and Barycenter, with ``v_anchor = 0``. If all sites with mass are
-        full it is the least C, and None if they form separate groups.
+        full it is the least C, and None if they form separate groups or one is undecided.
     value : Interval
     nested : bool or None
         Of the true solution: it holds all over the box that the proof encloses it in.
         None if it could not be decided.
     anchor : int
-        The first site with mass: 0, unless site 0 has none.
+        The first site with mass: 0, unless site 0 has none. An outside option needs none.
     """
 
     problem: Problem

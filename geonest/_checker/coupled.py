@@ -88,7 +88,7 @@ class Centre:
                 require(mass == 0, f"site {i} is closed, but has a cell")
                 continue
             price = self.price(i, mass)
-            gap += (price * mass).max(price * (mass - capacity))
+            gap += (price * mass).max(price * (mass - capacity)).max(arb(0))
             if capacity < 1 and not mass <= capacity:
                 ceiling = energy.most_for_spare_capacity() if ceiling is None else ceiling
                 gap += self._most_toll(i, ceiling) * (mass - capacity).max(arb(0))

@@ -182,3 +182,14 @@ def test_check_needs_potentials_to_tell_which_equilibrium_is_meant():
     assert gn.check(problem, potentials=[0, 2], masses=[0, 1])
     with pytest.raises(gn.InputError, match="give potentials"):
         gn.check(problem, masses=[1, 0])
+
+
+@pytest.mark.parametrize("error", [1, -1])
+def test_the_value_is_enclosed_from_either_side_of_a_high_toll(error):
+    terms = {"energy": "s^2", "sizes": 1, "fees": [0, 100], "capacities": ["1/4", 1]}
+    statement = statement_of(data_of(gn.Congestion(PAIR, **terms)))
+    centre = [fmpq(-407, 4) + fmpq(error, 10**40), fmpq(-203, 2)]
+    with precision(500):
+        witness = CoupledWitness([centre], fmpq(1, 10**18), [[[1], [0]]], 0)
+        low, high = prove_coupled(CoupledProblem(statement), witness).value
+    assert low <= fmpq(1, 48) + fmpq(1, 32) + fmpq(5, 8) + 75 <= high
