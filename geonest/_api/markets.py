@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, error_context
+from .._errors import InputError, error_context, warn
 from .._solve.data import ProblemData, shares_of
 from .._util import Floats, brief, public
 from .problems import Problem, floats_of, read_data, with_fees
@@ -45,6 +45,8 @@ def _read_market(
         domains = (
             _listed(domain, "domain", count, count) if is_list_of_domains(domain) else [domain]
         )
+        if hasattr(domain, "geometry") and len(domain) == count:
+            warn("domain is a layer, so all populations get its union: for one each, give a list")
     named = {f"densities[{k}]": density for k, density in enumerate(densities)}
     return read_data(kind, sites, named, domains, costs, *shared)
 

@@ -29,7 +29,7 @@ class Sensitivity:
         potential is not unique, as at a site without mass, or with less than 1e-14.
     masses : (N,) array
     constant : float or None
-        NaN if every site with mass is full.
+        NaN if it is not unique: if every site with mass is full, or v_0 = 0 is at an empty site.
     value : float
     """
 

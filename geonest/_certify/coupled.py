@@ -32,7 +32,7 @@ _KEPT = 80  # bits of a step
 _PATIENCE = 8  # steps that may fail to halve the gap, as where a border lies on a jump
 _LEAST_FLOW = 60  # bits by which a facet's weight may be under its usual size, and still link
 _SPARE_BITS = (20, 100)  # of the margin: for the number of sites, and then for a steep f'
-_TOLL = 1e-11  # of the cost's scale
+_NUDGE = 1e-11  # of the cost's scale: it gives a price that floats leave next to 0 its sign
 _DEGENERATE = (
     "the gap does not close. With sizes, an interaction or a barycenter, a proof needs masses "
     "that float64 can tell from 0, and empty sites that are clearly so"
@@ -53,9 +53,10 @@ def _for_congestion(solved: Iterate) -> _Chord:
     guess = initial_guess(solved, [fmpq(0)] * n)
     is_free = (response.slopes > 0) & ~guess.is_small
     is_full = ~is_free & ~guess.is_small
-    start = guess.exact(guess.potentials)
+    is_behind_a_gap = guess.is_small & ~guess.massless
+    start = guess.exact(guess.potentials + 2 * _NUDGE * guess.scale * is_behind_a_gap)
     if not (is_free.any() or solved.problem.has_outside):  # at the least C, a toll is next to 0
-        start = [x - from_float(_TOLL * guess.scale) for x in start]
+        start = [x - from_float(_NUDGE * guess.scale) for x in start]
 
     def residuals(centre: Centre) -> list[list[arb]]:
         sites = list(enumerate(centre.masses))
@@ -76,14 +77,12 @@ def _for_barycenter(solved: BarycenterIterate) -> _Chord:
     problem, v = solved.problem, solved.potentials.copy()
     is_used = solved.nu > SMALL_MASS
     v -= (problem.mean(v) + problem.fees)[solved.nu.argmax()]
-    if not is_used.all():  # halfway between getting a cell and having too low a price
-        sides = zip(problem.marginals, v, strict=True)
-        tops = np.array([m.thresholds(own, ~is_used).values for m, own in sides])
-        margins = problem.mean(tops) + problem.fees[~is_used]
-        v[:, ~is_used] = tops - np.clip(margins / 2, 0, problem.marginals[0].cost_scale)
-    sides_now = zip(problem.marginals, v, solved.diagrams, strict=True)
-    hints = [marginal.candidates(own, diagram) for marginal, own, diagram in sides_now]
-    graphs = [diagram.laplacian() for diagram in solved.diagrams]
+    v[:, ~is_used] += _NUDGE * problem.marginals[0].cost_scale
+    nudged = problem.at(v)
+    is_used |= nudged.masses.min(axis=0) > 0  # a site at its threshold must be kept just there
+    sides = zip(problem.marginals, v, nudged.diagrams, strict=True)
+    hints = [marginal.candidates(own, diagram) for marginal, own, diagram in sides]
+    graphs = [diagram.laplacian() for diagram in nudged.diagrams]
 
     def residuals(centre: Centre) -> list[list[arb]]:
         prices = [centre.price(i, arb(0)) if used else arb(0) for i, used in enumerate(is_used)]
@@ -108,7 +107,7 @@ def _refined(chord: _Chord, centre: Centre, gap: fmpq, run: Run) -> Centre:
         if (reached := size.max(arb(centre.gap()))) < gap:
             return centre
         bits = magnitude(reached)
-        run.report(f"the gap has {-bits * 3 // 10} zeros")
+        run.report(f"the gap has {max(-bits * 3 // 10, 0)} zeros")
         least, steps_left = min(least, bits), _PATIENCE if bits < least - 1 else steps_left - 1
         require(steps_left and size > 0, _DEGENERATE)
         step = chord.solve(np.array([[float(x / size) for x in row] for row in rows]))

@@ -25,7 +25,7 @@ from .._errors import GeonestError, InputError, InputWarning, ProofError
 from .._solve.methods import METHODS
 from .._util import axis_names, data_of, printable, table
 from .._version import __version__
-from .export import WRITERS, json_text, potential_columns, require_format, save
+from .export import WRITERS, json_text, planning_columns, potential_columns, require_format, save
 from .files import replacing, require_unprotected, with_location, write_text
 from .json_format import describe_problem
 from .matching import read_answer
@@ -124,17 +124,16 @@ def _require_writable(path: Path | None, suffixes: Collection[str], source: Path
 def _site_table(result: Solution | Certificate) -> str:
     names = result.problem.names
     undecided = result.undecided if isinstance(result, Certificate) else ()
-    potentials = potential_columns(result)
+    columns = potential_columns(result) | {"mass": result.masses} | planning_columns(result)
     header = [
         "site",
         *(["name"] if names else []),
         *axis_names(result.problem.sites.shape[1]),
-        *potentials,
-        "mass",
+        *columns,
     ]
 
     def row(i: int) -> list[str]:
-        values = *(column[i] for column in potentials.values()), result.masses[i]
+        values = (column[i] for column in columns.values())
         missing = "undecided" if i in undecided else "not unique"
         shown = [f"{x:.15g}" if isinstance(x, float) else str(x or missing) for x in values]
         label = [printable(names[i])] if names else []

@@ -34,7 +34,7 @@ def _potentials(solution: Solution) -> Floats:
     return np.broadcast_to(solution.potentials, shape)
 
 
-def _planning_columns(result: Solution | Certificate) -> dict[str, Floats]:
+def planning_columns(result: Solution | Certificate) -> dict[str, Floats]:
     data, columns = data_of(result.problem), {}
     if isinstance(result, Solution) and data.capacities is not None:
         columns["toll"] = result.tolls
@@ -103,7 +103,7 @@ def _quoted(cell: str) -> str:
 def _csv(result: Solution | Certificate) -> Iterator[bytes]:
     sites, names = result.problem.sites, result.problem.names
     columns: dict[str, Any] = dict(zip(axis_names(sites.shape[1]), sites.T, strict=True))
-    columns |= potential_columns(result) | {"mass": result.masses} | _planning_columns(result)
+    columns |= potential_columns(result) | {"mass": result.masses} | planning_columns(result)
     if result.constant is not None:
         columns["constant"] = [result.constant] * len(sites)
     if isinstance(result, Certificate):
@@ -123,6 +123,7 @@ def _mat(solution: Solution) -> Iterator[bytes]:
 
     names = "potentials", "masses", "constant", "value", "residual", "nested"
     variables = {name: x for name in names if (x := getattr(solution, name)) is not None}
+    variables |= {f"{name}s": x for name, x in planning_columns(solution).items()}
     savemat(file := io.BytesIO(), variables | {"sites": solution.problem.sites}, oned_as="column")
     yield file.getvalue()
 
@@ -131,7 +132,7 @@ def _features(solution: Solution) -> Iterator[str]:
     import shapely
 
     sites, names = solution.problem.sites, solution.problem.names
-    more = _planning_columns(solution)
+    more = planning_columns(solution)
     keys = "x", "y", "potential", "mass", *more
     for k, (diagram, v) in enumerate(zip(solution.diagrams, _potentials(solution), strict=True)):
         table = np.column_stack([sites, v, solution.masses, *more.values()])

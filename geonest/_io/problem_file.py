@@ -25,6 +25,7 @@ from .rasters import inverted, read_matrix, read_raster
 from .tables import is_layer, read_layer, read_table
 
 _FILE_NAME = re.compile(r".*\.[A-Za-z]\w{2,}\s*")  # no polynomial or WKT ends like this
+_NUMBER = re.compile(r"\s*[-+]?(?:inf|nan|[\d._/]+(?:e[-+]?\d+)?)\s*", re.IGNORECASE)
 
 
 _AMOUNTS = ("masses", *TERMS.values())  # one number for each site
@@ -97,6 +98,10 @@ class _Reader:
         self._index: Any = None  # of the sites, if their table has one
         self._keys: Any = None
         self._domains: list[Domain] = []
+        for key in TERMS.values():  # the parser leaves a decimal as text
+            is_single = isinstance(x := arguments.get(key), str) and _NUMBER.fullmatch(x)
+            if is_single and not os.path.exists(path.parent / str(x)):
+                arguments[key] = np.array(x, object)
         with self.with_location(), error_context("dimension"):
             self._dimension = _dimension_of(arguments)
         with self.with_location(), error_context("columns"):

@@ -143,16 +143,18 @@ class _Search:
 
     def _extended(self, point: _Point, best: _Point, tol: float | None) -> _Point:
         """Double a step along which E is concave, for as long as that lowers it."""
-        while True:
+        while np.ptp(best.prices - point.prices) < 4 * self._splitting.largest:  # as K nu can
             trial = self.solve(2 * best.prices - point.prices, best.iterate.potentials, tol)
             if isinstance(trial, Outcome) or not trial.value < best.value - _NOISE * trial.scale:
-                return best
+                break
             best = trial
+        return best
 
     def advance(self, point: _Point, found: Prices, is_saddle: bool = False) -> _Point | None:
         """None if no step gains."""
         moved = float(np.abs(found.change.masses).max())
         tol = moved * min(moved * len(point.gap), OPTIONS.forcing[1]) / 10
+        tol *= not is_saddle  # a rough solve understates the value
         noise = _NOISE * point.scale
         is_tiny = point.is_near
         for step, start, halvings in self._trials(point, found, not (is_tiny or is_saddle)):

@@ -19,6 +19,7 @@ from .problem import Iterate
 
 _MAX_STEPS = 500  # of conjugate gradients
 _LEAST_ACCURACY = 1e-8  # of a product with M: the system's curvature may be a small difference
+_FAINT = 1e-4  # of the largest response: conjugate gradients hardly see the error at such a site
 _FLAT = 1e-9  # a curvature, over that without the interaction, which rounding cannot tell from 0
 
 
@@ -36,7 +37,10 @@ class Response:
         self._free_weights = iterate.free_weights + np.zeros(n)
         self.slopes = np.zeros(n) if slopes is None else slopes * (iterate.masses > 0)
         self._diagonal = self.slopes + self._free_weights
-        self._is_stiff = self.slopes > degrees_of(self._edges, n)
+        degrees = degrees_of(self._edges, n)
+        self._is_stiff = self.slopes > degrees
+        own = np.minimum(self.slopes, degrees + self._free_weights)  # about the diagonal of M
+        self.is_faint = own < _FAINT * own.max()
         self._solver = LaplacianSolver()
 
     @cached_property
@@ -108,7 +112,7 @@ def equilibrium_prices(response: Response, b: Floats, accuracy: float) -> Prices
         effect = np.array(response.to(residual, fine))
         size, before = -dot(residual, effect[1]), size
         direction, along = residual + size / before * direction, effect + size / before * along
-    return Prices(step + unseen, Change(*moved))
+    return Prices(step + unseen + residual * response.is_faint, Change(*moved))
 
 
 def with_feedback(response: Response, change: Change, accuracy: float) -> Change | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._numerics.graph import components
-from .._numerics.laplacian import dot, laplacian_times
+from .._numerics.laplacian import laplacian_times
 from .._util import Floats, Ints, Mask
 from .barycenter.linear import solve_coupled
 from .barycenter.problem import BarycenterIterate
@@ -83,7 +83,8 @@ def derivative_of(iterate: Iterate, direction: Direction) -> Derivative:
     shift = 0.0 if problem.has_outside else u[anchor]
     is_known = ~is_loose | ((labels == labels[anchor]) & (not problem.has_outside))
     is_known &= has_mass & (labels == labels[anchor] if is_loose[anchor] else True)
-    constant = np.nan if is_loose[anchor] and not problem.has_outside else 0.0 - shift
+    is_counted = problem.has_outside or (has_mass[0] and not is_loose[0])  # C goes with v_0 = 0
+    constant = 0.0 - shift if is_counted else np.nan
     return Derivative(
         np.where(is_known, u - shift, np.nan),
         masses,
@@ -113,5 +114,5 @@ def barycenter_derivative(iterate: BarycenterIterate, direction: Direction) -> D
     b = np.array([laplacian_times(edges, fees) for edges in graphs]) - drifts
     u = solve_coupled(graphs, np.zeros(b.shape), problem.weights, b, _ACCURACY) - fees
     masses = problem.mean(np.array(list(map(laplacian_times, graphs, u))) + drifts)
-    constant = -dot(problem.weights.copy(), u[:, anchor].copy())
+    constant = np.nan if anchor else -float(problem.mean(u)[0])
     return Derivative(np.where(is_unused, np.nan, u - u[:, anchor, None]), masses, constant)

@@ -191,6 +191,7 @@ def provable(rng):
     pool = ["1", "1+x1", "x1^2"]
     if dimension == 2:
         pool.append(gn.Pixels(rng.integers(1, 9, (3, 3))))
+        pool.append(gn.Pixels(rng.random((2, 2)), (0.1, 0.2, 0.6, 0.5)))
     densities = [pick(rng, pool) for _ in range(pick(rng, [2, 3, 4]))]
     if rng.random() < 0.5:
         kind = pick(rng, [None, *CONVEX, "attraction"])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 from flint import fmpq, fmpq_mat
 
 import geonest as gn
@@ -193,3 +194,17 @@ def test_the_value_is_enclosed_from_either_side_of_a_high_toll(error):
         witness = CoupledWitness([centre], fmpq(1, 10**18), [[[1], [0]]], 0)
         low, high = prove_coupled(CoupledProblem(statement), witness).value
     assert low <= fmpq(1, 48) + fmpq(1, 32) + fmpq(5, 8) + 75 <= high
+
+
+def test_empty_sites_whose_cells_lie_outside_the_support():
+    sites = np.indices((12, 12)).reshape(2, -1).T / 11
+    shapes = shapely.box(0, 0, 0.2, 0.2), shapely.box(0.8, 0, 1, 0.3), shapely.box(0.4, 0.7, 0.6, 1)
+    densities = [gn.Districts([shape], [1]) for shape in shapes]
+    for problem in (
+        gn.Barycenter(sites, densities),
+        gn.Congestion(sites, density=densities[0], domain=(0, 0, 1, 1), energy="s^2/9", sizes=2),
+    ):
+        solution = gn.solve(problem)
+        certificate = gn.certify(solution, 15)
+        assert list(map(float, certificate.masses)) == pytest.approx(solution.masses, abs=1e-14)
+        assert sum(x.upper == 0 for x in certificate.masses) > 120

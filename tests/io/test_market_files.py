@@ -113,7 +113,7 @@ def test_a_barycenter_on_the_command_line(suffix, capsys):
         ("interaction = { rows = [0], values = [1] }", "rows, columns and values"),
         ("interaction = [[0, 1, 0], [0, 0, 0], [0, 0, 0]]", "not symmetric"),
         ('density = "counties.geojson"', "districts = "),
-        ('density = { districts = "counties.geojson", counts = "pop" }', "column"),
+        ('density = { districts = "counties.geojson", counts = "pop" }', "none of .*POP"),
         ('population = "all"', "population"),
     ],
 )
@@ -121,3 +121,19 @@ def test_refusals(line, message):
     write_counties()
     with pytest.raises(gn.InputError, match=message):
         gn.load(write("bad.toml", f'problem = "congestion"\nsites = {SITES}\n{line}'))
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("capacities = 0.6", 0.6),
+        ("capacities = inf", 1),
+        ("fees = -5e-1", -0.5),
+        ('sizes = "1/4"', 0.25),
+    ],
+)
+def test_one_number_for_all_sites(line, expected):
+    write("sites.csv", "x,y\n0,0\n1,0\n0,1\n")
+    for sites in (SITES, '"sites.csv"'):
+        problem = gn.load(write("one.toml", f'problem = "congestion"\nsites = {sites}\n{line}'))
+        assert getattr(problem, line.split()[0]).tolist() == [expected] * 3

@@ -85,6 +85,12 @@ def test_a_local_minimum_is_below_its_neighbours():
         assert gn.solve(gn.Transport(SITES, nu)).value + energy > solution.value
 
 
+def test_a_rough_solve_does_not_pass_for_a_way_off_a_saddle():
+    y = (np.arange(12)[:, None] + 0.5) / 12
+    attraction = -3.35 * np.exp(-20 * (y - y.T) ** 2)
+    assert solved(y, interaction=attraction, energy="0.77*s^2", capacities=1 / 6).iterations < 30
+
+
 def test_convexity_counts_only_the_changes_that_are_allowed():
     assert solved(interaction=-SQUARES).convex
     assert not solved(interaction=-SQUARES, outside=0.1).convex

@@ -66,3 +66,13 @@ def test_a_loaded_solution_has_the_same_derivative(tmp_path):
 def test_refusals(problem, change, message):
     with pytest.raises(gn.InputError, match=message):
         gn.sensitivity(gn.solve(problem), **change)
+
+
+def test_the_constant_has_no_derivative_if_site_0_is_empty():
+    sites, fees = [[0.5], *PAIR], [5, 0, 0]
+    for problem in (
+        gn.Congestion(sites, energy=None, fees=fees),
+        gn.Barycenter(sites, [1, 1], fees=fees),
+    ):
+        change = gn.sensitivity(gn.solve(problem), fees=[0, 1, 0])
+        assert np.isnan(change.constant) and change.masses == pytest.approx([0, -1, 1])

@@ -7,7 +7,7 @@ import numpy as np
 from ..._errors import InputError, warn
 from ..._geometry.density import MeshDensity
 from ..._numerics.exact import MAX_COORDINATE, Numbers
-from ..._util import brief, public
+from ..._util import Floats, brief, frozen, public
 from .crs import crs_of
 from .domain import MAX_BEFORE_MERGING, MAX_CORNERS
 from .numbers import as_geojson
@@ -26,14 +26,15 @@ def _features(source: Any) -> list[Any] | None:
 
 
 def _column(source: Any, name: str) -> Any:
+    features, known = _features(source), list(getattr(source, "columns", ()))
     try:
-        if (features := _features(source)) is None:
+        if features is None:
             return source[name]
+        known = list(features[0]["properties"])
         return [feature["properties"][name] for feature in features]
     except (KeyError, TypeError, IndexError, ValueError):
-        raise InputError(
-            f"counts names the column {brief(name)}, which not every district has"
-        ) from None
+        fault = "not every district has" if name in known else f"is none of {brief(known)}"
+        raise InputError(f"counts names the column {brief(name)}, which {fault}") from None
 
 
 def _shape(item: Any, k: int) -> Any:
@@ -106,23 +107,27 @@ class Districts(Mesh):
         values = (heads.floats / areas)[owners].repeat(3)
         corners = np.arange(len(points), dtype=np.int32).reshape(-1, 3)
         self._data = MeshDensity(Numbers(points), corners, Numbers(values))
-        self._shapes = shapes
-        self._total = sum(heads.exact)
+        self.geometries = frozen(shapes)
+        self._counts = heads
         self.crs = crs_of(geometries)
 
+    @property
+    def counts(self) -> Floats:
+        return self._counts.floats
+
     def __repr__(self) -> str:
-        return f"<Districts: {len(self._shapes)} polygons, {float(self._total):g} people>"
+        return f"<Districts: {len(self.counts)} polygons, {self.counts.sum():g} people>"
 
 
 def head_count(districts: Districts) -> Any:
-    return districts._total  # noqa: SLF001
+    return sum(districts._counts.exact)  # noqa: SLF001
 
 
 def union_of(layers: list[Districts]) -> Any:
     """As a shapely geometry; or their convex hull, if that has too many corners for a domain."""
     import shapely
 
-    shapes = np.concatenate([layer._shapes for layer in layers])  # noqa: SLF001
+    shapes = np.concatenate([layer.geometries for layer in layers])
     union = shapely.union_all(shapes)
     if len(layers) == 1 and (overlap := shapely.area(shapes).sum() / union.area - 1) > _SLIVERS:
         warn(f"the districts overlap by {overlap:.2g} of their area, and there their densities add")
