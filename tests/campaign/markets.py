@@ -172,7 +172,9 @@ def derivative(seed):
         return np.hstack([near.masses, near.value, (near.potentials - shift).ravel(), constant])
 
     constant = np.nan if change.constant is None else change.constant
-    claimed = np.hstack([change.masses, change.value, change.potentials.ravel(), constant])
+    # Differences are no reference for what float64 does not fix.
+    potentials = np.where(solution.undetermined, np.nan, change.potentials)
+    claimed = np.hstack([change.masses, change.value, potentials.ravel(), constant])
     differences = ((outputs(h) - outputs(-h)) / (2 * h) for h in (1e-5, 1e-6, 1e-7, 1e-8))
     errors = (np.nanmax(np.abs(x - claimed)) / max(1, np.abs(x).max()) for x in differences)
     error = next((error for error in errors if error <= 1e-6), None)
