@@ -77,7 +77,8 @@ def read_data(
         points = read_sites(sites)
     with error_context("domain"):
         regions = _read_domains(domains, list(densities.values()), points.floats.shape[1])
-    region, own = regions[0], regions if any(x != regions[0] for x in regions) else ()
+    region, *others = regions
+    own = regions if others.count(region) < len(others) else ()
     with error_context("cost"):
         costs = tuple(map(read_cost, costs))
     with error_context("periodic"):
@@ -104,8 +105,9 @@ def read_data(
         own_domains=own,
     )
     with error_context("partial" if kind == "transport" else "outside"):
-        data = data._replace(outside=read_outside(outside, region, costs))
-        require_cuttable(data)
+        if outside is not None:
+            data = data._replace(outside=read_outside(outside, region, costs))
+            require_cuttable(data)
     return data
 
 
@@ -209,6 +211,8 @@ class Problem:
 
 class _OnePopulation(Problem):
     def _count_heads(self, data: ProblemData, population: Any, density: Any) -> ProblemData:
+        if population is None:
+            return data
         with error_context("population"):
             return data._replace(population=read_head_count(population, density))
 

@@ -1,5 +1,7 @@
 """Solve (L + D) x = b, for a graph Laplacian L and a diagonal D that is nowhere negative."""
 
+import math
+
 import numpy as np
 
 from .._util import Floats
@@ -8,6 +10,7 @@ from .graph import Edges
 from .jit import kernel, noinline
 
 _MAX_DRIFT = 100  # the factor by which a pivot may change, for an old preconditioner to serve
+_STEPS_PER_DIGIT = 6  # about twice what a fresh factor needs
 _MAX_STEPS = 300  # ten times what the preconditioner needs for full accuracy
 
 
@@ -75,19 +78,21 @@ def _conjugate_gradients(
     b: Floats,
     factor: Factor,
     accuracy: float,
+    max_steps: int,
     work: Floats,
     x: Floats,
-) -> None:
+) -> bool:
+    """Whether it reaches that accuracy."""
     direction, image, residual = work[0], work[1], work[2]
     for i in range(len(b)):
         residual[i] = image[i] = b[i]
     first = previous = 0.0
-    for _ in range(_MAX_STEPS):
+    for _ in range(max_steps):
         back_substitute(factor, image)
         size = dot(residual, image)
         first = first or size
         if not size > accuracy**2 * first:
-            return
+            return True
         turn = size / previous if previous else 0.0
         for i in range(len(b)):
             direction[i] = image[i] + turn * direction[i]
@@ -97,6 +102,7 @@ def _conjugate_gradients(
             x[i] += length * direction[i]
             residual[i] = image[i] = residual[i] - length * image[i]
         previous = size
+    return False
 
 
 class LaplacianSolver:
@@ -105,6 +111,7 @@ class LaplacianSolver:
     def __init__(self) -> None:
         self._factor: Factor | None = None
         self._diagonal = np.zeros(0)  # that it was made for
+        self._total = 0.0  # of the weights, likewise
 
     def forget(self) -> None:
         self._factor = None
@@ -122,10 +129,18 @@ class LaplacianSolver:
         if is_a_path(edges):
             _solve_path(edges, np.zeros(n), diagonal, b, x)
             return x
-        if self._factor is None or not self._serves(self._factor, diagonal):
-            self._factor = factorize(edges, diagonal)
-            self._diagonal = diagonal
-        _conjugate_gradients(edges, diagonal, b, self._factor, accuracy, np.zeros((3, n)), x)
+        total = float(edges.weights.sum())
+        if self._factor is not None and self._serves(self._factor, diagonal):
+            # Thin cells change their weights a great deal, and an old factor then fails to serve.
+            digits = -math.log10(accuracy or 1e-16)
+            steps = _MAX_STEPS if total == self._total else int(_STEPS_PER_DIGIT * (digits + 1))
+            work = np.zeros((3, n))
+            if _conjugate_gradients(edges, diagonal, b, self._factor, accuracy, steps, work, x):
+                return x
+            x[:] = 0
+        self._factor, self._diagonal, self._total = factorize(edges, diagonal), diagonal, total
+        work = np.zeros((3, n))
+        _conjugate_gradients(edges, diagonal, b, self._factor, accuracy, _MAX_STEPS, work, x)
         return x
 
 

@@ -74,9 +74,9 @@ def read_interaction(matrix: Any, n: int) -> Interaction | None:
     return Interaction(k, largest, written)
 
 
-def read_head_count(population: Any, density: Any) -> fmpq | None:
+def read_head_count(population: Any, density: Any) -> fmpq:
     if not (isinstance(population, str) and population.strip().lower() == "sum"):
-        return None if population is None else read_positive(population, "population")
+        return read_positive(population, "population")
     if isinstance(density, Districts):
         return read_positive(head_count(density), "population")
     if isinstance(density, Pixels):
