@@ -76,7 +76,8 @@ def _mass_errors(solved: Iterate, v: Floats, price_tol: float) -> Floats:
     v = iterate.potentials
     errors = np.abs(iterate.residuals)
     if problem.has_multiplier:
-        lowest, highest = (problem.energy.target(v + x).masses for x in (price_tol, -price_tol))
+        energy = problem.energy.with_multiplier(iterate.target.multiplier)
+        lowest, highest = (energy.target(v + x).masses for x in (price_tol, -price_tol))
         slack = SAFETY * problem.mass_error + solved.residual
         is_priced_right = (lowest - slack <= solved.nu) & (solved.nu <= highest + slack)
         errors = np.where(is_priced_right, np.abs(iterate.masses - solved.nu), errors)

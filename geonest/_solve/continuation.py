@@ -78,7 +78,7 @@ def regularizations(problem: Problem) -> list[_Stage]:
     n = len(problem)
     stages: list[_Stage] = []
     weight = problem.cost_scale
-    while problem.capacities is not None and weight > problem.cost_scale / n**3:
+    while problem.capacities is not None and weight > OPTIONS.least_entropy * problem.cost_scale:
         if (energy := regularized(problem.energy, weight, n)) is None:
             break
         stages.insert(0, _Stage(problem.with_energy(energy)))

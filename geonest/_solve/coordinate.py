@@ -7,7 +7,6 @@ others.
 """
 
 import math
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -211,8 +210,7 @@ def levelled(iterate: Iterate) -> Iterate:
     is_balanced = abs(iterate.target.masses.sum() - 1) < OPTIONS.rough_residual**3
     if is_balanced or iterate.masses.sum() < 1 - OPTIONS.rough_residual**3:
         return iterate
-    energy = copy(problem.energy)
-    known, energy.multiplier = energy.multiplier or 0, None
+    known, energy = problem.energy.multiplier or 0, problem.energy.with_multiplier(None)
     shift = min(covering_shift(problem.marginals[0], v), 0)
     if energy.upper is None or energy.upper.sum() > 1:
         shift = max(shift, known - (energy.target(v).multiplier or 0))

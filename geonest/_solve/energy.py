@@ -123,6 +123,11 @@ class Energy(ABC):
         other.fees = self.prices(more)
         return other
 
+    def with_multiplier(self, multiplier: float | None) -> Energy:
+        other = copy(self)
+        other.multiplier = multiplier
+        return other
+
     def tolls(self, v: Floats, target: Target) -> Floats:
         """The multipliers of the capacities."""
         if self.upper is None or target.multiplier is None:

@@ -47,6 +47,9 @@ class Options:
     rough_residual: float = 0.1
     # The limit of a stage. One that is cut much shorter leaves `line_art` to the finer stages.
     stage_steps: int = 30
+    # The last weight of entropy continuation, over the cost's scale. Full sites in tight clusters,
+    # as in `priced`, have potentials that differ by 1e-8.
+    least_entropy: float = 1e-13
     # Near sites whose residuals are summed, to tell a good start from a bad one. Scattered sites
     # with equal masses have large residuals that cancel, and need no multiscale.
     block: int = 256

@@ -16,7 +16,14 @@ CASES = [
     for name, count in SLICES.items()
     for seed in range(count)
 ]
-RARE = [("exports", 1451), ("lifted", 618), ("priced", 3019), ("solves", 6638), ("outside", 541)]
+RARE = [
+    ("exports", 1451),
+    ("lifted", 618),
+    ("priced", 803),
+    ("priced", 3019),
+    ("solves", 6638),
+    ("outside", 541),
+]
 RARE += [("outside", seed) for seed in (819, 1104, 1331, 1403)]
 RARE += [("barycenters", seed) for seed in (170, 321, 428, 855)]
 RARE += [("interactions", seed) for seed in (66, 67, 91, 132, 462, 1547, 1583, 1667)]

@@ -158,6 +158,7 @@ def test_the_checker_does_not_take_a_saddle_for_the_solution():
         gn.Congestion(SITES, energy="s^2", sizes=1 + SITES[:, 0], capacities=0.14),
         gn.Congestion(SITES, energy=None, interaction=-SQUARES / 9, fees=np.eye(8)[0]),
         gn.Congestion(SITES, energy=gn.Entropy(0.1), interaction=SQUARES),
+        gn.Congestion(SITES, energy=None, sizes=2, capacities=0.14),
         gn.Barycenter(SITES, [1, "x", "y"], [1, 2, 3], fees=np.eye(8)[0]),
     ],
 )
@@ -167,6 +168,7 @@ def test_check_accepts_the_answer_in_any_gauge_and_no_other(problem):
     answer = {"potentials": v, "masses": solution.masses, "value": solution.value}
     report = gn.check(problem, **answer, constant=constant)
     assert report and report.proved == solution.convex and not report.unjudged
+    assert gn.check(problem, potentials=v + 1e-11 * np.arange(8))
     assert gn.check(problem, potentials=v + 3, constant=constant + 3)
     assert not gn.check(problem, potentials=v, constant=constant + 1e-6)
     for name, x in answer.items():
