@@ -41,14 +41,14 @@ def _transfer(rough: Iterate, places: Ints | None, problem: Problem) -> Iterate:
 
 
 def _continuation(
-    stages: list[_Stage], problem: Problem, run: Run, watchdog: bool = True
+    stages: list[_Stage], problem: Problem, run: Run, tol: float, watchdog: bool = True
 ) -> Outcome:
     """A start for the problem. The stages come with the easiest last, and are used up."""
     start = _best_start(stages[-1].problem)
     while stages:
         stage, places = stages.pop()
         run.report(f"finding a start, with {len(stage)} sites")
-        rough = Run(OPTIONS.rough_residual * stage.mean_mass, OPTIONS.stage_steps)
+        rough = Run(tol * stage.mean_mass, OPTIONS.stage_steps)
         iterate, failure = outcome = maximize(start, rough, watchdog=watchdog)
         if failure == STALLED:
             return outcome
@@ -89,7 +89,8 @@ def regularizations(problem: Problem) -> list[_Stage]:
 def _restarted(stages: list[_Stage], problem: Problem, run: Run) -> Outcome:
     problem.statistics.enter("entropy continuation")
     stages = stages + _coarsenings(stages[-1].problem)
-    return maximize(_continuation(stages, problem, run).iterate, run)
+    tol = OPTIONS.rough_residual**3  # a rougher stage leaves the active set of `near_ties` wrong
+    return maximize(_continuation(stages, problem, run, tol).iterate, run)
 
 
 def from_start(start: Iterate, run: Run, polish: bool = True) -> Outcome:
@@ -173,7 +174,9 @@ def from_any_start(
             return from_start(outcome.iterate, run)
     problem.statistics.enter("multiscale")
     stages = regularizations(problem)
-    coarse, failure = _continuation(_coarsenings(problem), problem, run, watchdog=not stages)
+    coarse, failure = _continuation(
+        _coarsenings(problem), problem, run, OPTIONS.rough_residual, watchdog=not stages
+    )
     if failure:
         return _restarted(stages, problem, run)
     if problem.has_multiplier and not looks_good:  # it may be nearly Voronoi
