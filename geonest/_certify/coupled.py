@@ -19,12 +19,12 @@ from .._numerics.laplacian import laplacian_times
 from .._solve.barycenter.linear import solve_coupled
 from .._solve.barycenter.problem import BarycenterIterate
 from .._solve.data import ProblemData, statement_of
-from .._solve.options import Run
+from .._solve.options import SMALL_MASS, Run
 from .._solve.problem import Iterate
 from .._solve.response import Response, with_feedback
 from .._solve.solver import Solved
 from .._util import Floats
-from .guess import SMALL_MASS, hints_at, initial_guess
+from .guess import hints_at, initial_guess
 from .prove import SPARE_PLACES, bits_of, rounded_claim
 
 _ACCURACY = 1e-12  # of a linear solve in floats

@@ -17,12 +17,12 @@ from .._errors import NotNestedError
 from .._numerics.exact import Numbers
 from .._solve.barycenter.problem import BarycenterIterate
 from .._solve.data import ProblemData
+from .._solve.options import SMALL_MASS
 from .._solve.problem import Iterate
 from .._solve.solver import Solved
 from .._solve.termination import SAFETY, rounding_bound
 from .._util import Floats
 from .compare import PER_SITE, decimals, errors_from
-from .guess import SMALL_MASS
 from .report import Report
 from .scales import OWN_SIZE, scales_of
 

@@ -7,10 +7,10 @@ from flint import fmpq
 
 from .._checker.arithmetic import from_float
 from .._checker.statement import Hints
+from .._solve.options import SMALL_MASS
 from .._solve.problem import Iterate
 from .._util import Floats, Mask
 
-SMALL_MASS = 1e-14  # a float mass below this may truly be zero
 _NEAR_TIE = 1e-9  # of the cost's scale: far above the error of a float potential
 
 

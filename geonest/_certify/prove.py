@@ -19,14 +19,14 @@ from .._checker.statement import MASSLESS, Bounds, Claim, Unproved, Witness, req
 from .._checker.verify import prove, require_follows, working_bits
 from .._numerics.exact import Numbers, magnitude
 from .._solve.data import ProblemData, statement_of
-from .._solve.options import Run
+from .._solve.options import SMALL_MASS, Run
 from .._solve.problem import Iterate, problem_of
 from .._util import Floats, Mask
 from .ascent import close_gap
 from .box import MAX_CHORD_DIGITS, by_chords, by_damped_newton
 from .components import centre_components
 from .equations import ExactEquations
-from .guess import SMALL_MASS, InitialGuess, initial_guess, unused_range
+from .guess import InitialGuess, initial_guess, unused_range
 from .ties import GapWitnesses
 
 SPARE_PLACES = 4  # decimals in the ends of an interval, beyond the digits asked for

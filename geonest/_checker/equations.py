@@ -22,7 +22,7 @@ from .energy.conjugate import (
     SeparableEnergy,
     must_all_be_full,
 )
-from .energy.convexity import CongestionFunction, congestion_function
+from .energy.convexity import CongestionFunction, stated_function
 from .geometry.box import BoxMarginal
 from .geometry.marginal import EuclideanMarginal, ExactDiagram, ExactMarginal
 from .geometry.outside import MarginalWithOutside
@@ -34,7 +34,6 @@ from .statement import (
     MASSLESS,
     Hints,
     Statement,
-    Unproved,
     Witness,
     require,
     require_valid_statement,
@@ -77,10 +76,7 @@ def marginals_of(statement: Statement, images: Images) -> tuple[Sequence[ExactMa
 
 
 def _function(statement: Statement) -> CongestionFunction:
-    try:
-        return congestion_function(statement.energy, is_literal=statement.outside is not None)
-    except (KeyError, ValueError) as error:
-        raise Unproved(f"the energy cannot be read: {error}") from None
+    return stated_function(statement.energy, is_literal=statement.outside is not None)
 
 
 def range_bits(statement: Statement) -> int:

@@ -25,7 +25,7 @@ from .._errors import GeonestError, InputError, InputWarning, ProofError
 from .._solve.methods import METHODS
 from .._util import axis_names, data_of, printable, table
 from .._version import __version__
-from .export import WRITERS, json_text, planning_columns, potential_columns, require_format, save
+from .export import WRITERS, json_text, require_format, save, site_columns
 from .files import replacing, require_unprotected, with_location, write_text
 from .json_format import describe_problem
 from .matching import read_answer
@@ -124,7 +124,7 @@ def _require_writable(path: Path | None, suffixes: Collection[str], source: Path
 def _site_table(result: Solution | Certificate) -> str:
     names = result.problem.names
     undecided = result.undecided if isinstance(result, Certificate) else ()
-    columns = potential_columns(result) | {"mass": result.masses} | planning_columns(result)
+    columns = site_columns(result)
     header = [
         "site",
         *(["name"] if names else []),

@@ -34,7 +34,7 @@ def _potentials(solution: Solution) -> Floats:
     return np.broadcast_to(solution.potentials, shape)
 
 
-def planning_columns(result: Solution | Certificate) -> dict[str, Floats]:
+def _planning_columns(result: Solution | Certificate) -> dict[str, Floats]:
     data, columns = data_of(result.problem), {}
     if isinstance(result, Solution) and data.capacities is not None:
         columns["toll"] = result.tolls
@@ -43,9 +43,10 @@ def planning_columns(result: Solution | Certificate) -> dict[str, Floats]:
     return columns
 
 
-def potential_columns(result: Solution | Certificate) -> dict[str, Any]:
+def site_columns(result: Solution | Certificate) -> dict[str, Any]:
     rows = potential_rows(result)
-    return dict(zip(potential_names(len(rows)), rows, strict=True))
+    potentials = dict(zip(potential_names(len(rows)), rows, strict=True))
+    return potentials | {"mass": result.masses} | _planning_columns(result)
 
 
 def vtu(solution: Solution) -> Iterator[bytes]:
@@ -103,7 +104,7 @@ def _quoted(cell: str) -> str:
 def _csv(result: Solution | Certificate) -> Iterator[bytes]:
     sites, names = result.problem.sites, result.problem.names
     columns: dict[str, Any] = dict(zip(axis_names(sites.shape[1]), sites.T, strict=True))
-    columns |= potential_columns(result) | {"mass": result.masses} | planning_columns(result)
+    columns |= site_columns(result)
     if result.constant is not None:
         columns["constant"] = [result.constant] * len(sites)
     if isinstance(result, Certificate):
@@ -123,7 +124,7 @@ def _mat(solution: Solution) -> Iterator[bytes]:
 
     names = "potentials", "masses", "constant", "value", "residual", "nested"
     variables = {name: x for name in names if (x := getattr(solution, name)) is not None}
-    variables |= {f"{name}s": x for name, x in planning_columns(solution).items()}
+    variables |= {f"{name}s": x for name, x in _planning_columns(solution).items()}
     savemat(file := io.BytesIO(), variables | {"sites": solution.problem.sites}, oned_as="column")
     yield file.getvalue()
 
@@ -132,7 +133,7 @@ def _features(solution: Solution) -> Iterator[str]:
     import shapely
 
     sites, names = solution.problem.sites, solution.problem.names
-    more = planning_columns(solution)
+    more = _planning_columns(solution)
     keys = "x", "y", "potential", "mass", *more
     for k, (diagram, v) in enumerate(zip(solution.diagrams, _potentials(solution), strict=True)):
         table = np.column_stack([sites, v, solution.masses, *more.values()])

@@ -3,7 +3,7 @@
 import inspect
 import math
 import re
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -318,8 +318,8 @@ def _verified(
 ) -> Claim:
     proved = reprove(statement, witness, claim, data["digits"])
     # Before version 4, the list left out the untraded goods whose price may be unique.
-    is_old = data["version"] < 4 and isinstance(witness, Witness)
-    if is_old and claim.undecided == cast(Witness, witness).sites_of(UNDECIDED):
+    is_old = data["version"] < 4
+    if is_old and isinstance(witness, Witness) and claim.undecided == witness.sites_of(UNDECIDED):
         claim = claim._replace(undecided=proved.undecided)
     require_follows(claim, data["digits"], proved)
     return claim

@@ -22,7 +22,7 @@ from .._util import Floats
 from .congestion import function_of
 from .data import Interaction
 from .energy import SeparableEnergy
-from .options import MAX_ITER, OPTIONS, Run
+from .options import MAX_ITER, OPTIONS, Run, forcing_term
 from .problem import Iterate, Problem
 from .response import Change, Prices, Response, equilibrium_prices
 from .termination import SAFETY, Outcome, after_a_shift, out_of_steps
@@ -113,7 +113,7 @@ class _Search:
         return outcome if outcome.failure else _Point(outcome.iterate, prices, self._splitting)
 
     def newton(self, point: _Point) -> Prices:
-        accuracy = min(max(point.error / point.scale, OPTIONS.forcing[0]), OPTIONS.forcing[1])
+        accuracy = forcing_term(point.error / point.scale)
         found = equilibrium_prices(point.response, point.gap, accuracy)
         return self._downhill(point, found) if found.is_concave else found
 

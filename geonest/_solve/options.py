@@ -59,7 +59,14 @@ class Options:
 
 
 MAX_ITER = 1000
+SMALL_MASS = 1e-14  # a float mass below this may truly be zero
 OPTIONS = Options()
+
+
+def forcing_term(error: float) -> float:
+    """The relative residual of a linear solve, at an iterate with this error."""
+    tightest, loosest = OPTIONS.forcing
+    return min(loosest, max(error, tightest))
 
 
 class Step(NamedTuple):

@@ -13,11 +13,11 @@ from .._numerics.laplacian import laplacian_times
 from .._util import Floats, Ints, Mask
 from .barycenter.linear import solve_coupled
 from .barycenter.problem import BarycenterIterate
+from .options import SMALL_MASS
 from .problem import Iterate
 from .response import Change, Response, with_feedback
 
 _ACCURACY = 1e-11
-_LEAST_MASS = 1e-14  # float64 does not fix the potential of a smaller cell
 _NEAR = 1e-9  # of the cost's scale, or of a mean mass: so near a breakpoint, a site is on it
 
 
@@ -78,7 +78,7 @@ def derivative_of(iterate: Iterate, direction: Direction) -> Derivative:
     if (change := with_feedback(response, Change(u, masses + drifts[0]), _ACCURACY)) is None:
         raise InputError("the solution has no derivative, since it is no strict local minimum")
     u, masses = change
-    has_mass = iterate.matched > _LEAST_MASS
+    has_mass = iterate.matched > SMALL_MASS
     anchor = int(np.argmax(has_mass))
     shift = 0.0 if problem.has_outside else u[anchor]
     is_known = ~is_loose | ((labels == labels[anchor]) & (not problem.has_outside))
@@ -103,7 +103,7 @@ def barycenter_derivative(iterate: BarycenterIterate, direction: Direction) -> D
         is_near = is_unused.copy()
         is_near[is_unused] = np.abs(margins) < _NEAR * problem.marginals[0].cost_scale
         _refuse(is_near, "is just unused")
-    is_unused = iterate.nu <= _LEAST_MASS
+    is_unused = iterate.nu <= SMALL_MASS
     graphs = [diagram.laplacian() for diagram in iterate.diagrams]
     anchor = int(np.argmin(is_unused))
     apart = [(labels := components(edges, n)) != labels[anchor] for edges in graphs]

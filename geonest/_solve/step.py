@@ -20,7 +20,7 @@ from .._numerics.jit import kernel
 from .._numerics.laplacian import LaplacianSolver, dot, laplacian_times, solve_laplacian
 from .._util import Floats, frozen
 from .active_set import active_set_step
-from .options import OPTIONS
+from .options import OPTIONS, forcing_term
 from .problem import Iterate
 
 
@@ -123,9 +123,7 @@ def _with_bounded_growth(iterate: Iterate, step: Floats) -> Floats:
 def newton_step(iterate: Iterate, solver: LaplacianSolver, error: float) -> Floats:
     """The linear solves are about as accurate as the `error` of the iterate is small."""
     problem, energy = iterate.problem, iterate.problem.energy
-    tightest, loosest = OPTIONS.forcing
-    accuracy = min(loosest, max(error, tightest))
-    system = NewtonSystem(iterate, solver, accuracy)
+    system = NewtonSystem(iterate, solver, forcing_term(error))
     b = -iterate.residuals
     can_shift = not (problem.has_multiplier or problem.has_outside)
     if not problem.is_model and np.count_nonzero(iterate.masses) < len(b):

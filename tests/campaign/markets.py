@@ -1,10 +1,6 @@
 """Sizes and interactions, barycentres, their proofs, and the derivatives of every problem."""
 
-import json
-import tempfile
 import warnings
-from fractions import Fraction as F
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +10,7 @@ from support.kkt import assert_kkt
 
 import geonest as gn
 
-from . import boxes, generators, priced
+from . import boxes, generators, outside, priced
 from .generators import pick
 
 SIZES = [1, 2, 3, 5, 10, 30, 100, 300]
@@ -229,12 +225,5 @@ def proof(seed):
     shift = solution.potentials[..., certificate.anchor, None] * (problem.outside is None)
     expected = (solution.potentials - shift)[is_fixed]
     assert intervals[is_fixed].astype(float) == pytest.approx(expected, abs=1e-8)
-    with tempfile.TemporaryDirectory() as folder:
-        gn.save(certificate, path := Path(folder, "proof.json"))
-        assert gn.load(path).value == certificate.value
-        document = json.loads(path.read_text())
-        document["value"] = {end: str(F(x) + F(1, 10**19)) for end, x in document["value"].items()}
-        path.write_text(json.dumps(document))
-        with pytest.raises(gn.ProofError):
-            gn.load(path)
+    outside.assert_only_the_true_value_loads(certificate)
     return {"has no proof": False}

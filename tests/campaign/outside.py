@@ -194,6 +194,18 @@ def _provable(rng):
     return problem_for(rng, sites, densities, options)
 
 
+def assert_only_the_true_value_loads(certificate):
+    shift = F(1, 10 ** (certificate.digits - 1))
+    with tempfile.TemporaryDirectory() as folder:
+        gn.save(certificate, path := Path(folder, "proof.json"))
+        assert gn.load(path).value == certificate.value
+        document = json.loads(path.read_text())
+        document["value"] = {end: str(F(x) + shift) for end, x in document["value"].items()}
+        path.write_text(json.dumps(document))
+        with pytest.raises(gn.ProofError):
+            gn.load(path)
+
+
 def proof(seed):
     """A proof holds the solution, and no falsified copy loads. `check` always judges."""
     warnings.filterwarnings("ignore", "float64 cannot|capacities are shares")
@@ -215,12 +227,5 @@ def proof(seed):
         certificate.potentials, solution.potentials, solution.undetermined, strict=True
     ):
         assert is_loose or float(interval) == pytest.approx(v, abs=1e-8)
-    with tempfile.TemporaryDirectory() as folder:
-        gn.save(certificate, path := Path(folder, "proof.json"))
-        assert gn.load(path).value == certificate.value
-        document = json.loads(path.read_text())
-        document["value"] = {end: str(F(x) + F(1, 10**24)) for end, x in document["value"].items()}
-        path.write_text(json.dumps(document))
-        with pytest.raises(gn.ProofError):
-            gn.load(path)
+    assert_only_the_true_value_loads(certificate)
     return {"has no proof": False}

@@ -254,3 +254,11 @@ def congestion_function(source: fmpq | str, is_literal: bool = False) -> Congest
     if isinstance(source, str):
         return formula_of(source)
     return EntropyFunction(source, is_literal) if source else ZeroFunction()
+
+
+def stated_function(source: fmpq | str | None, is_literal: bool) -> CongestionFunction:
+    """Of a statement, in which a formula that cannot be read is a failed hypothesis."""
+    try:
+        return congestion_function(source, is_literal)
+    except (KeyError, ValueError) as error:
+        raise Unproved(f"the energy cannot be read: {error}") from None

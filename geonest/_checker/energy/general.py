@@ -7,8 +7,8 @@ import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_mat, fmpz_mat
 
 from ..arithmetic import to_float
-from ..statement import Statement, Unproved, require
-from .convexity import congestion_function, for_sizes
+from ..statement import Statement, require
+from .convexity import for_sizes, stated_function
 
 _BITS = 60  # of the factor's entries
 
@@ -37,10 +37,7 @@ class GeneralEnergy:
         n, is_total_free = len(statement.sites), statement.outside is not None
         sizes = statement.sizes or [fmpq(1)] * n
         source, unit = for_sizes(statement.energy or fmpq(0), min(sizes))
-        try:
-            self._f = congestion_function(source, is_literal=is_total_free)
-        except (KeyError, ValueError) as error:
-            raise Unproved(f"the energy cannot be read: {error}") from None
+        self._f = stated_function(source, is_literal=is_total_free)
         require(self._f.is_convex, "the energy is not proved convex next to 0 or 1")
         self._sizes = [size / unit for size in sizes]
         self._fees = statement.fees or [fmpq(0)] * n

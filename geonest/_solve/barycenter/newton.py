@@ -13,7 +13,7 @@ from ..._numerics.double_double import NEGLIGIBLE_MASS
 from ..._numerics.graph import joined
 from ..._numerics.laplacian import LaplacianSolver
 from ..._util import Floats, Ints, Mask
-from ..options import OPTIONS, Run
+from ..options import OPTIONS, Run, forcing_term
 from ..step import NewtonSystem, reweigh
 from ..termination import SAFETY, is_converged, rounding_bound
 from .coordinate import sweep
@@ -40,7 +40,7 @@ def _slope(iterate: BarycenterIterate, step: Floats) -> float:
 
 def _newton_step(iterate: BarycenterIterate) -> Floats:
     problem = iterate.problem
-    accuracy = min(OPTIONS.forcing[1], max(_error(iterate), OPTIONS.forcing[0]))
+    accuracy = forcing_term(_error(iterate))
     systems = [NewtonSystem(own, LaplacianSolver(), accuracy) for own in iterate.transports]
     diagonal = np.array([system.regularization for system in systems])
     diagonal += problem.mean(diagonal)
@@ -223,9 +223,8 @@ def solve_barycenter(problem: BarycenterProblem, initial: Floats | None, run: Ru
     v = np.empty_like(ordered.potentials)
     v[:, order] = ordered.potentials
     iterate = problem.at(v - v[:, :1])
-    earlier = (
-        0.0 if run.exhausted else ordered.residual
-    )  # which rounding explained before the shift
+    # Rounding explained this much before the shift.
+    earlier = 0.0 if run.exhausted else ordered.residual
     if run.met(iterate.residual) or (not run.tol and _is_solved(iterate, run, 2 * SAFETY, earlier)):
         return Outcome(iterate)
     if run.exhausted:
