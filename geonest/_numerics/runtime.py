@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import math
 import os
 import sys
 import threading
@@ -11,7 +12,8 @@ from contextlib import suppress
 from types import FrameType
 from typing import Any
 
-from numba import types
+import numpy as np
+from numba import from_dtype, types
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
@@ -75,6 +77,28 @@ def stack_buffer(kind: str, size: int) -> Any:
             return buffer
 
         return types.CPointer(number)(), generate
+
+    return intrinsic(allocate)
+
+
+def stack_array(kind: Any, *shape: int) -> Any:
+    """The same as an array of this dtype and shape, none of whose entries is set."""
+    dtype = np.dtype(kind)
+    strides = np.empty(shape, dtype).strides
+
+    def allocate(typing_context: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            from numba.np.arrayobj import populate_array
+
+            array = context.make_array(signature.return_type)(context, builder)
+            words = -(-math.prod(shape) * dtype.itemsize // 8)
+            memory = cgutils.alloca_once(builder, cgutils.intp_t, size=words)
+            data = builder.bitcast(memory, array.data.type)
+            sizes = (list(map(cgutils.intp_t, numbers)) for numbers in (shape, strides))
+            populate_array(array, data, *sizes, dtype.itemsize, None)
+            return array._getvalue()  # noqa: SLF001  (as numba's own examples do)
+
+        return types.Array(from_dtype(dtype), len(shape), "C")(), generate
 
     return intrinsic(allocate)
 
