@@ -14,6 +14,7 @@ from typing import Any
 from flint import arb, ctx, fmpq
 
 from .arithmetic import ends, precision
+from .costs import NAMED, ExactCosts, exact_costs
 from .energy.conjugate import (
     Energy,
     FixedMasses,
@@ -48,21 +49,35 @@ def size_of(statement: Statement) -> fmpq:
 
 def cost_bound_of(statement: Statement) -> fmpq:
     """No cost is larger, and no two differ by more."""
-    return 8 * len(statement.sites[0]) * size_of(statement) ** 2
+    size, dimension = size_of(statement), statement.dimension
+    formulas = (exact_costs(c, statement.sites, dimension) for c in {*statement.costs} - {*NAMED})
+    return max([8 * dimension * size**2, *(2 * costs.bound(size) for costs in formulas)])
+
+
+def _costs(statement: Statement, images: Images) -> list[ExactCosts]:
+    named = {c: exact_costs(c, images.points, statement.dimension) for c in statement.costs}
+    for costs in named.values():
+        slopes = sorted(f[:-1] for f in costs.affine)
+        require(all(a != b for a, b in pairwise(slopes)), "two sites are the same")
+    if images.axes and {*named} != {"quadratic"}:
+        quadratic = exact_costs("quadratic", images.points, statement.dimension)
+        require(all(x == quadratic for x in named.values()), "a periodic cost is not quadratic")
+    return [named[cost] for cost in statement.costs]
 
 
 def _euclidean(statement: Statement, images: Images) -> list[EuclideanMarginal[Any]]:
-    sites, outside = images.points, statement.outside
-    require(all(a != b for a, b in pairwise(sorted(sites))), "two sites are the same")
-    sides = zip(statement.costs, statement.densities, map(tuple, statement.domains), strict=True)
-    if len(sites[0]) != 2:
+    outside = statement.outside
+    sides = zip(
+        _costs(statement, images), statement.densities, map(tuple, statement.domains), strict=True
+    )
+    if statement.dimension != 2:
         require(outside is None, "with an outside option, the domain is not planar")
-        return [BoxMarginal(sites, cost, f, Cuboid(*rings[0])) for cost, f, rings in sides]
+        return [BoxMarginal(cost, f, Cuboid(*rings[0])) for cost, f, rings in sides]
     region_of = cache(lambda rings: Region(list(rings)))
     is_box = region_of(tuple(statement.rings)).size == math.prod(map(sub, images.high, images.low))
     require(is_box or not images.axes, "a periodic domain is not a rectangle")
     kind = PlaneMarginal if outside is None else partial(MarginalWithOutside, outside=outside)
-    return [kind(sites, cost, density, region_of(rings)) for cost, density, rings in sides]
+    return [kind(cost, density, region_of(rings)) for cost, density, rings in sides]
 
 
 def marginals_of(statement: Statement, images: Images) -> tuple[Sequence[ExactMarginal], fmpq]:
@@ -86,6 +101,8 @@ def range_bits(statement: Statement) -> int:
     require(width > 0, "the domain has no volume")
     size = size_of(statement).ceil() ** 4 + max(map(abs, statement.fees or [fmpq(0)]))
     size += abs(statement.outside or 0)
+    if {*statement.costs} - {*NAMED}:
+        size += cost_bound_of(statement) ** 2
     with precision(53):
         slopes = (abs(_function(statement).at(1, arb(mass))) for mass in (0.25, 0.75))
         size += sum(ends(slope)[1] for slope in slopes if slope.is_finite())

@@ -127,8 +127,11 @@ def _terms(data: Any, n: int) -> dict[str, Any]:
 def read_statement(data: Any) -> Statement:
     """From the value of the key `problem`."""
     kind = data["problem"]
-    dimension = len(data["sites"][0])
-    sites = _points(data["sites"], dimension)
+    sites = _points(data["sites"], len(data["sites"][0]))
+    domain, own = data["domain"], None
+    is_list = isinstance(domain, list) and isinstance(domain[0], list | dict)
+    first = domain[0] if is_list else domain
+    dimension = len(first) // 2 if isinstance(first, list) else 2
     if kind in ("hedonic", "barycenter"):
         described = _list(data["densities"], "densities")
         costs = _list(data["cost"], "cost", len(described))
@@ -137,8 +140,7 @@ def read_statement(data: Any) -> Statement:
         costs = [data["cost"]]
     densities = [_density(density, dimension) for density in described]
     axes = _axes(data.get("periodic", [False] * dimension), dimension)
-    domain, own = data["domain"], None
-    if isinstance(domain, list) and isinstance(domain[0], list | dict):
+    if is_list:
         own = [_rings(x, dimension) for x in domain]
     rings = own[0] if own else _rings(domain, dimension)
     terms = _terms(data, len(sites))

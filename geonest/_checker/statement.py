@@ -45,7 +45,7 @@ class Statement(NamedTuple):
     sites: list[Point]
     rings: list[Ring]  # the boundary, with the domain on its left; or a box's two corners
     densities: list[Terms | PixelData | MeshData]  # one for each marginal, in any scale
-    costs: list[str]
+    costs: list[str]  # names, or formulas
     masses: list[fmpq] | None = None  # of a transport, in any scale
     energy: fmpq | str | None = None  # of a congestion: an entropy's weight, maybe 0; or a formula
     periodic: tuple[int, ...] = ()  # the axes along which the box wraps round
@@ -61,6 +61,10 @@ class Statement(NamedTuple):
     @property
     def domains(self) -> list[list[Ring]]:
         return self.own_rings or [self.rings] * len(self.densities)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.rings[0][0])
 
     @property
     def is_coupled(self) -> bool:
@@ -158,13 +162,14 @@ def require_valid_statement(statement: Statement) -> None:
     lists = statement.densities, statement.costs, statement.domains
     require(count and _have_length(count, lists), "the number of marginals is wrong")
     require(sites and sites[0] and rings == statement.domains[0], "there are no sites")
-    dimension = len(sites[0])
+    require(all(own and all(own) for own in statement.domains), "there is no domain")
+    require(all(isinstance(cost, str) for cost in statement.costs), "a cost is unknown")
+    dimension = statement.dimension
+    site_dimension = dimension if statement.periodic else len(sites[0])
+    require(dimension and _have_length(site_dimension, sites), "the points differ in dimension")
     for own in statement.domains:
-        require(own and all(own), "there is no domain")
-        require(
-            _have_length(dimension, (point for points in (sites, *own) for point in points)),
-            "the points differ in dimension",
-        )
+        corners = (point for ring in own for point in ring)
+        require(_have_length(dimension, corners), "the points differ in dimension")
         require(dimension == 2 or list(map(len, own)) == [2], "the domain is not a box")
     axes = statement.periodic
     require(_are_in(range(dimension), axes) and len(set(axes)) == len(axes), "an axis is unknown")

@@ -17,6 +17,7 @@ from ..arithmetic import (
     ring_of,
     value_at,
 )
+from ..costs import ExactCosts
 from ..statement import MeshData, PixelData, Point, require
 from .marginal import EuclideanDiagram, EuclideanMarginal
 from .nestedness import TRIALS, Skips
@@ -189,14 +190,14 @@ def has_lasting_facet(
 
 
 class BoxMarginal(EuclideanMarginal[BoxCell | None]):
-    def __init__(self, sites: list[Point], cost: str, terms: Any, box: Cuboid) -> None:
+    def __init__(self, costs: ExactCosts, terms: Any, box: Cuboid) -> None:
         require(all(low < high for low, high in zip(*box, strict=True)), "the domain has no volume")
         require(not isinstance(terms, PixelData | MeshData), "a density is planar")
         polynomial = polynomial_of(terms, len(box.low))
         require(negative_point_in_box(polynomial, box) is None, "a density is negative")
         self._box = box
-        self._images = Images(sites, (), *box)
-        super().__init__(sites, cost, BoxDensity(polynomial), BoxCell(box, {}))
+        self._images = Images([f[:-1] for f in costs.affine], (), *box)  # nothing is periodic here
+        super().__init__(costs, BoxDensity(polynomial), BoxCell(box, {}))
 
     def clipper(self, affine: list[Affine]) -> BoxClipper:
         return BoxClipper(self._box, affine)

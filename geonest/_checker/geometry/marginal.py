@@ -11,8 +11,9 @@ from typing import Any, Generic, Protocol, Self
 
 from flint import arb, ctx, fmpq, fmpq_mpoly
 
-from ..arithmetic import Affine, affine_cost, difference, minus, ring_of
-from ..statement import Point, require
+from ..arithmetic import Affine, difference, minus
+from ..costs import ExactCosts
+from ..statement import require
 from .nestedness import NearTies, Skips
 from .tiling import Clipper, Shape, tile
 
@@ -72,10 +73,9 @@ class Integrable(Protocol):
 
 
 class EuclideanMarginal(ABC, Generic[Shape]):
-    def __init__(self, sites: list[Point], cost: str, density: Integrable, hull: Shape) -> None:
-        require(cost in ("quadratic", "bilinear"), "a cost is unknown")
-        self.cost = cost
-        self.costs = [affine_cost(site, cost) for site in sites]
+    def __init__(self, costs: ExactCosts, density: Integrable, hull: Shape) -> None:
+        self.cost = costs.kind
+        self.costs, self.shared = costs
         self.density = density
         self.total: fmpq = density.integral(hull)
         require(self.total > 0, "a density is zero")
@@ -152,10 +152,8 @@ class EuclideanDiagram(Generic[Shape]):
     def cost(self) -> arb:
         """The term in x alone is the same for all sites, so the cells need only first moments."""
         marginal = self.marginal
-        variables = ring_of(len(marginal.costs[0]) - 1).gens()
-        total = arb(0)
-        if marginal.cost == "quadratic":
-            total += marginal.share(self.clipper.domain, sum(x * x for x in variables))
+        variables = marginal.shared.context().gens()
+        total = marginal.share(self.clipper.domain, marginal.shared) if marginal.shared else arb(0)
         for cell, mass, affine in zip(self.cells, self.masses, marginal.costs, strict=True):
             if cell:
                 total += marginal.share(cell, sum(map(mul, affine, variables))) + affine[-1] * mass

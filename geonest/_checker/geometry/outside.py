@@ -10,7 +10,8 @@ from operator import mul
 from flint import arb, fmpq, fmpq_mpoly
 
 from ..arithmetic import minus, polynomial_of
-from ..statement import MeshData, PixelData, Point, Terms, require
+from ..costs import ExactCosts
+from ..statement import MeshData, PixelData, Terms, require
 from .discs import DiscIntegrand
 from .marginal import EuclideanDiagram
 from .plane import PlaneMarginal, Region
@@ -23,16 +24,17 @@ FREE = -3  # the label of an edge beyond which people stay out
 class MarginalWithOutside(PlaneMarginal):
     def __init__(
         self,
-        sites: list[Point],
-        cost: str,
+        costs: ExactCosts,
         data: Terms | PixelData | MeshData,
         region: Region,
         outside: fmpq,
     ) -> None:
         is_sampled = isinstance(data, PixelData | MeshData)
         require(not is_sampled, "with an outside option, a density is not a polynomial")
-        require(cost == "quadratic" or all(map(any, sites)), "a site is the same as staying out")
-        super().__init__(sites, cost, data, region)
+        require(costs.kind, "an outside option cuts cells by neither lines nor circles")
+        slopes = (f[:-1] for f in costs.affine)
+        require(costs.shared or all(map(any, slopes)), "a site is the same as staying out")
+        super().__init__(costs, data, region)
         self.polynomial = polynomial_of(data)  # type: ignore[arg-type]
         self.outside = outside
 
@@ -73,8 +75,7 @@ class CutDiagram(EuclideanDiagram[Cell]):
     def cost(self) -> arb:
         """With what those who stay out pay."""
         marginal = self.marginal
-        shared = X1**2 + X2**2 if marginal.cost == "quadratic" else 0 * X1
         total = marginal.outside * (1 - sum(self.masses))
         for i, (cell, affine) in enumerate(zip(self.cells, marginal.costs, strict=True)):
-            total += self._share(i, cell, 0, shared + sum(map(mul, affine, (X1, X2, 1))))
+            total += self._share(i, cell, 0, marginal.shared + sum(map(mul, affine, (X1, X2, 1))))
         return total

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from flint import arb, fmpq
 
-from ..statement import Point, require
+from ..statement import Point
 from .box import has_lasting_facet
 from .marginal import EuclideanDiagram, EuclideanMarginal
 from .nestedness import Skips
@@ -20,7 +20,6 @@ from .tiling import Images
 
 class PeriodicMarginal:
     def __init__(self, marginal: EuclideanMarginal[Any], images: Images) -> None:
-        require(marginal.cost == "quadratic", "a periodic cost is not quadratic")
         self._marginal = marginal
         self._images = images
 

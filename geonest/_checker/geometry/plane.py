@@ -12,6 +12,7 @@ from typing import NamedTuple
 from flint import fmpq
 
 from ..arithmetic import Affine, difference, polynomial_of, to_float, value_at
+from ..costs import ExactCosts
 from ..statement import MeshData, PixelData, Point, Ring, Terms, Unproved, require
 from .marginal import EuclideanDiagram, EuclideanMarginal
 from .nestedness import TRIALS, Skips
@@ -204,11 +205,11 @@ def density_of(data: Terms | PixelData | MeshData) -> Density:
 
 class PlaneMarginal(EuclideanMarginal[Cell]):
     def __init__(
-        self, sites: list[Point], cost: str, data: Terms | PixelData | MeshData, region: Region
+        self, costs: ExactCosts, data: Terms | PixelData | MeshData, region: Region
     ) -> None:
         region.require_nonnegative(data)
         self.region = region
-        super().__init__(sites, cost, region.confine(density_of(data)), cell_of(region.hull))
+        super().__init__(costs, region.confine(density_of(data)), cell_of(region.hull))
 
     def clipper(self, affine: list[Affine]) -> PlaneClipper:
         return PlaneClipper(AffineCosts(affine, cell_of(self.region.hull)))
