@@ -15,7 +15,7 @@ With an outside option, a point takes no site unless c(x, y_i) - v_i <= outside.
 cost, that cuts cell i by the ball of squared radius v_i + outside round its site.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,14 +26,23 @@ _ROUNDING = 2.0**-49  # of a difference of two costs, relative to its terms
 
 @dataclass(frozen=True)
 class Cost:
-    name: str
+    name: str = field(compare=False)  # as it was given, which may be as a formula
     q: float
     outside: float | None = None  # only on a builder whose cells are cut by balls
+
+    is_flat = True
+
+    @property
+    def kind(self) -> str:
+        return "quadratic" if self.q else "bilinear"
 
     @property
     def slope(self) -> float:
         """The gradient in x of c(x, y) - c(x, z) is ``slope * (z - y)``."""
         return 1 + self.q
+
+    def has_power_cells(self, has_outside: bool) -> bool:
+        return True
 
     def difference_range(self, y: Floats, z: Floats, corners: Floats) -> tuple[Floats, Floats]:
         """The least and greatest c(x, y_i) - c(x, z_i) on a polytope, rounded outwards."""
