@@ -40,7 +40,7 @@ def _solid(points: Floats, corners: Ints, values: Floats) -> tuple[Ints, Floats]
 
 
 @lru_cache(maxsize=8)
-def _triangles(domain: Region) -> Elements:
+def triangles_of(domain: Region) -> Elements:
     corners, triangles = domain.rounded.triangles
     points = as_floats(domain.frame.to_local(corners))
     return tree_of(points, _solid(points, triangles, np.ones((len(triangles), 1)))[0])[0]
@@ -67,7 +67,9 @@ def _completed(measure: PiecewiseMeasure, domain: Region) -> tuple[PiecewiseMeas
 
 
 def on_region(integrand: Integrand, domain: Region) -> PiecewiseMeasure:
-    measure = PiecewiseMeasure(PLANE, _triangles(domain), integrand, np.zeros((0, 3)), np.zeros(0))
+    measure = PiecewiseMeasure(
+        PLANE, triangles_of(domain), integrand, np.zeros((0, 3)), np.zeros(0)
+    )
     return _completed(measure, domain)[0]
 
 
@@ -81,7 +83,7 @@ def on_elements(density: PiecewiseDensity, domain: Region, normalized: bool) -> 
     kind = CONSTANT if values.shape[1] == 1 else LOW_DEGREE
     integrand = local_integrand(X1**0, domain)._replace(kind=kind)
     del points, corners, values  # the tree has its own images
-    region = PLANE if domain.is_convex else _triangles(domain)
+    region = PLANE if domain.is_convex else triangles_of(domain)
     linear = linear.take(order, axis=0)
     measure, total = _completed(
         PiecewiseMeasure(region, elements, integrand, linear, np.zeros(0)), domain

@@ -85,7 +85,7 @@ class PiecewiseMeasure(NamedTuple):
 
 
 @inline
-def _density_on(f: PiecewiseMeasure, element: int) -> tuple[Integrand, Point]:
+def density_on(f: PiecewiseMeasure, element: int) -> tuple[Integrand, Point]:
     """The polynomial, and the point that its variables are measured from."""
     if len(f.linear) == 0:
         return f.integrand, (0.0, 0.0)
@@ -103,7 +103,7 @@ def _from(origin: Point, shape: Floats, k: int) -> Point:
 
 @noinline
 def _fragment_mass(f: PiecewiseMeasure, element: int, shape: Floats, count: int) -> float:
-    density, origin = _density_on(f, element)
+    density, origin = density_on(f, element)
     mass = 0.0
     for k in range(1, count - 1):
         a = _from(origin, shape, 0)
@@ -140,7 +140,7 @@ def _add_part(
             lost += error
             continue
         size = clip_shape(f.elements, node, f.growth, part, count, fragment)
-        density, origin = _density_on(f, node)
+        density, origin = density_on(f, node)
         centre = (pole[0] - origin[0], pole[1] - origin[1])
         mass, out[0, 0] = out[0, 0], 0.0
         if disc is not None:
@@ -158,6 +158,18 @@ def _add_part(
 
 
 @noinline
+def add_shape(
+    f: PiecewiseMeasure, shape: Floats, count: int, disc: Disc | None, pole: Point, out: Floats
+) -> None:
+    search, part = new_search(), new_shape()
+    box = begin(f.region, search, shape, count)
+    while advance(f.region, search, shape, count, box, False, disc):
+        size = clip_shape(f.region, search[FOUND], f.growth, shape, count, part)
+        if size:
+            _add_part(f, part, size, disc, pole, out)
+
+
+@noinline
 def add_integrals(
     f: PiecewiseMeasure, polygons: Polygons, row: int, disc: Disc | None, out: Floats
 ) -> None:
@@ -165,7 +177,7 @@ def add_integrals(
 
     With a disc they are those of the part in it, as `add_within` has them.
     """
-    search, shape, part = new_search(), new_shape(), new_shape()
+    shape = new_shape()
     first = polygons.offsets[row]
     end = polygons.offsets[row + 1]
     for edge in range(first + 1, end - 1, MOST_CORNERS - 2):  # a fan, if there are many edges
@@ -174,11 +186,7 @@ def add_integrals(
         shape[0], shape[1] = pole
         for k in range(1, count):
             shape[2 * k], shape[2 * k + 1] = corner(polygons, edge + k - 1)
-        box = begin(f.region, search, shape, count)
-        while advance(f.region, search, shape, count, box, False, disc):
-            size = clip_shape(f.region, search[FOUND], f.growth, shape, count, part)
-            if size:
-                _add_part(f, part, size, disc, pole, out)
+        add_shape(f, shape, count, disc, pole, out)
 
 
 @kernel
@@ -203,7 +211,7 @@ def _along(f: PiecewiseMeasure, ends: Floats, within: Segment, ramp: tuple[float
         element = search[FOUND]
         start, stop, left, right = clip_segment(f.elements, element, f.growth, ends, within)
         if start < stop:
-            density, origin = _density_on(f, element)
+            density, origin = density_on(f, element)
             x, y = _from(origin, ends, 0)
             a, b = (x + start * dx, y + start * dy), (x + stop * dx, y + stop * dy)
             mean = (ramp[0] + ramp[1] * start) * segment_mean(density, a, b)

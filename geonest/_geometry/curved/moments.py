@@ -1,0 +1,175 @@
+"""The integrals over a cell of the position, the cost, and the cost's derivatives in the site.
+
+Each strip is mapped to a square, and halved until a tensor Gauss rule has converged, as the cost's
+highest Legendre coefficients tell. A cost such as the distance is not smooth where a coordinate of
+x is that of the site, so strips are cut there first.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics.double_double import EPS
+from ..._numerics.jit import case, inline, keep_small, kernel, noinline
+from ..._numerics.runtime import stack_array
+from ..._util import Floats
+from ..domain import MAX_DIMENSION
+from ..plane.circular import degree_of
+from ..plane.elements import new_shape
+from ..plane.integrals import Integrand, segment_mean
+from ..plane.piecewise import PiecewiseMeasure
+from .arcs import BORDER, NOBODY, Piece, placed, span
+from .gap import Box, Costs, Point, noise, own_cost, site_derivatives
+from .leaf import Records
+from .strips import Strip, add_fragments, add_strip, band_of, heights_at, lens_sign, triangle_of
+from .subdivision import clip_side
+
+# The mass, two first moments, the cost, the sizes of its Laplacian and gradient, and the gradient.
+MASS, FIRST, COST, BENDING, PULL, GRADIENT = 0, 1, 3, 4, 5, 6
+COLUMNS = GRADIENT + MAX_DIMENSION
+
+_ORDER = 8
+_TOLERANCE = 1e-13  # of the integral of |cost| over a strip
+_SMOOTH = 100  # a rule's error is about the square of its last terms, unless they fall slower
+_DEGREES_PER_PATCH = 5  # of the density, along a unit length
+_MOST_PATCHES = 4000
+_DEEPEST = 64
+
+_NODES, _WEIGHTS = np.array(np.polynomial.legendre.leggauss(_ORDER)) / 2 + [[0.5], [0]]
+_LAST_TERMS = np.polynomial.legendre.legvander(2 * _NODES - 1, _ORDER - 1).T[-2:] * 2 * _ORDER
+_LAST_TERMS = np.ascontiguousarray(_LAST_TERMS)
+_new_patches = stack_array(np.float64, _DEEPEST, 4)
+_new_row = stack_array(np.float64, COLUMNS)
+_new_tails = stack_array(np.float64, 2, 2)
+
+
+class _CellSums(NamedTuple):
+    costs: Costs
+    site: int
+    sign: float
+    out: Floats
+
+
+@noinline
+def _gauss(
+    sums: _CellSums,
+    piece: Piece,
+    strip: Strip,
+    density: tuple[Integrand, Point],
+    patch: Box,
+    row: Floats,
+) -> tuple[float, float, float, float]:
+    """Returns the integral of |cost|, its rounding, and the last terms along each side.
+
+    These are without the density.
+    """
+    keep_small()
+    (f, origin), tails = density, _new_tails()
+    tails[0, 0] = tails[0, 1] = tails[1, 0] = tails[1, 1] = size = rounding = 0.0
+    for k in range(COLUMNS):
+        row[k] = 0.0
+    for i in range(_ORDER):
+        t = patch[0] + _NODES[i] * (patch[1] - patch[0])
+        base, top = heights_at(piece, strip, t)
+        area = (
+            sums.sign * _WEIGHTS[i] * (patch[1] - patch[0]) * (patch[3] - patch[2]) * (top - base)
+        )
+        blur = 4 * noise(own_cost(sums.costs, sums.site), placed(piece.axis, t, (base + top) / 2))
+        for j in range(_ORDER):
+            share = patch[2] + _NODES[j] * (patch[3] - patch[2])
+            x = placed(piece.axis, t, base + share * (top - base))
+            local = x[0] - origin[0], x[1] - origin[1]
+            mass = area * _WEIGHTS[j] * segment_mean(f, local, local)
+            values = site_derivatives(sums.costs, sums.site, x)
+            row[MASS] += mass
+            row[FIRST] += mass * x[0]
+            row[FIRST + 1] += mass * x[1]
+            row[COST] += mass * values[0]
+            if abs(values[1]) < math.inf:  # it is not at a point where the cost has a corner
+                row[BENDING] += mass * abs(values[1])
+                for axis in range(sums.costs.sites.shape[1]):
+                    row[GRADIENT + axis] += mass * values[2 + axis]
+                    row[PULL] += mass * abs(values[2 + axis])
+            part = area * _WEIGHTS[j] * values[0]
+            size += abs(part)
+            rounding += abs(area * _WEIGHTS[j]) * blur + 4 * EPS * abs(part) / max(
+                abs(top - base), EPS
+            )
+            for k in range(2):
+                tails[0, k] += _LAST_TERMS[k, i] * part
+                tails[1, k] += _LAST_TERMS[k, j] * part
+    return size, rounding, abs(tails[0, 0]) + abs(tails[0, 1]), abs(tails[1, 0]) + abs(tails[1, 1])
+
+
+@inline
+def _long_side(piece: Piece, strip: Strip, patch: Box, degree: int) -> int:
+    """The first entry of a side that is too long for a density of this degree; or -1."""
+    if degree <= 2:
+        return -1
+    (a, b), (c, d) = heights_at(piece, strip, patch[0]), heights_at(piece, strip, patch[1])
+    along = patch[1] - patch[0] + max(abs(c - a), abs(d - b))
+    across = (patch[3] - patch[2]) * max(abs(b - a), abs(d - c))
+    is_short = degree * max(along, across) <= _DEGREES_PER_PATCH or patch[1] - patch[0] < 2.0**-40
+    return -1 if is_short else 0 if along > across else 2
+
+
+@case(add_strip, _CellSums)
+def _add_strip(sums: _CellSums, piece: Piece, strip: Strip, f: Integrand, origin: Point) -> None:
+    patches, row = _new_patches(), _new_row()
+    patches[0, 0], patches[0, 1], patches[0, 2], patches[0, 3] = strip.start, strip.stop, 0.0, 1.0
+    top, done, allowed = 1, 0, 0.0
+    while top:
+        top -= 1
+        patch = patches[top, 0], patches[top, 1], patches[top, 2], patches[top, 3]
+        side = _long_side(piece, strip, patch, degree_of(f))
+        if side < 0:
+            size, rounding, along, across = _gauss(sums, piece, strip, (f, origin), patch, row)
+            allowed, tail, done = max(allowed, _TOLERANCE * size), max(along, across), done + 1
+            error = tail * min(_SMOOTH * tail / size, 1 / _SMOOTH)
+            is_last = done > _MOST_PATCHES or top + 2 > _DEEPEST
+            if is_last or tail <= 2 * _ORDER * rounding or not error > allowed:
+                for k in range(COLUMNS):
+                    sums.out[k] += row[k]
+                continue
+            side = 0 if along > across else 2
+        for k in range(4):
+            patches[top + 1, k] = patch[k]
+        patches[top, side + 1] = patches[top + 1, side] = (patch[side] + patch[side + 1]) / 2
+        top += 2
+
+
+@inline
+def _add_quarters(
+    sums: _CellSums, f: PiecewiseMeasure, piece: Piece, shape: Floats, corners: int, at: Point
+) -> None:
+    """Of a triangle, or of the band round a lens."""
+    half, quarter = new_shape(), new_shape()
+    for du in (-1.0, 1.0):
+        size = clip_side(shape, corners, at, (0.0, du), half)
+        for dw in (-1.0, 1.0):
+            count = clip_side(half, size, at, (dw, 0.0), quarter) if size else 0
+            if count:
+                add_fragments(sums, f, piece, quarter, count, corners == 4)
+
+
+@kernel
+def add_moments(
+    f: PiecewiseMeasure, costs: Costs, places: Floats, pieces: Records, cells: Floats
+) -> None:
+    """`places` has each site in local coordinates, or a point beyond the domain."""
+    shape = new_shape()
+    for k in range(len(pieces)):
+        piece = pieces[k]
+        for site, sign in ((int(piece.left), 1.0), (int(piece.right), -1.0)):
+            if site == NOBODY or site == len(places):
+                continue
+            at = places[site, 0], places[site, 1]
+            area = triangle_of(piece, shape)
+            if area:
+                sums = _CellSums(costs, site, sign if area > 0 else -sign, cells[site])
+                _add_quarters(sums, f, piece, shape, 3, at)
+            if piece.kind == BORDER and span(piece)[0] != span(piece)[1]:
+                band_of(piece, shape)
+                sums = _CellSums(costs, site, sign * lens_sign(piece), cells[site])
+                _add_quarters(sums, f, piece, shape, 4, at)
