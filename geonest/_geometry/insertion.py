@@ -43,6 +43,8 @@ class IncrementalDiagram(NamedTuple):
     insertion: Insertion
     places: Ints  # (N, images): of each site's periodic images in the triangulation
     thresholds: Floats  # of the images of the site in hand
+    offsets: Floats  # a site's potential is its offset, plus `scale` times that in the insertion
+    scale: float = 1.0
 
     def enlarged(self) -> "IncrementalDiagram":
         return self._replace(insertion=self.insertion.enlarged())
@@ -57,7 +59,7 @@ def locate_all(insertion: Insertion, places: Ints) -> None:
 
 def incremental_diagram(insertion: Insertion, places: Ints) -> IncrementalDiagram:
     places = np.ascontiguousarray(places, np.int32)
-    return IncrementalDiagram(insertion, places, np.empty(places.shape[1]))
+    return IncrementalDiagram(insertion, places, np.empty(places.shape[1]), np.zeros(0))
 
 
 @inline
@@ -103,6 +105,11 @@ def threshold_at(
     return threshold
 
 
+@inline
+def _offset(diagram: IncrementalDiagram, site: int) -> float:
+    return float(diagram.offsets[site]) if len(diagram.offsets) else 0.0
+
+
 @noinline
 def threshold_of(diagram: IncrementalDiagram, site: int) -> tuple[float, float]:
     """Take the site in hand. Returns its threshold, and its distance from a neighbour."""
@@ -112,13 +119,13 @@ def threshold_of(diagram: IncrementalDiagram, site: int) -> tuple[float, float]:
         diagram.thresholds[image] = threshold
         if threshold < least:
             least, nearest = threshold, apart
-    return least, nearest
+    return diagram.scale * least + _offset(diagram, site), diagram.scale * nearest
 
 
 @noinline
 def mass_at(diagram: IncrementalDiagram, site: int, potential: float) -> float:
     """Of the site in hand. It is too large if the cells of its images overlap."""
-    mass = 0.0
+    mass, potential = 0.0, (potential - _offset(diagram, site)) / diagram.scale
     for image in range(len(diagram.thresholds)):
         if potential >= diagram.thresholds[image]:
             place = int(diagram.places[site, image])
@@ -128,6 +135,7 @@ def mass_at(diagram: IncrementalDiagram, site: int, potential: float) -> float:
 
 @noinline
 def insert(diagram: IncrementalDiagram, site: int, potential: float) -> None:
+    potential = (potential - _offset(diagram, site)) / diagram.scale
     for image in range(len(diagram.thresholds)):
         place = int(diagram.places[site, image])
         if len(diagram.thresholds) > 1:  # the last image may have changed what encloses this one
