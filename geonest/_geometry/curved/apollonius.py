@@ -1,0 +1,260 @@
+"""A quicker way to the masses under plain distance, for many sites inside a convex domain.
+
+The cells form an Apollonius diagram. Their neighbours are among those of a power diagram in space
+(Aurenhammer, 1987). Each is star-shaped round its site: in the direction e, it reaches as far as
+
+    1 / r = max over its neighbours and walls of  alpha.e + beta.
+
+A border is a hyperbola with the two sites as foci, on which all integrands are entire functions of
+the eccentric anomaly s. For 10^4 sites this takes a tenth of the time of the subdivision.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checker.arithmetic import from_float
+from ..._numerics.double_double import EPS
+from ..._numerics.jit import inline, kernel
+from ..._numerics.runtime import stack_array
+from ..._numerics.threads import over_blocks
+from ..._util import Floats, Ints
+from ..cost import QUADRATIC
+from ..domain import Box, Frame, Region
+from ..marginal import builder_for
+from ..plane.circular import degree_of
+from ..plane.integrals import Integrand, ramp_mean, segment_mean, triangle_mass
+from .gap import Point
+from .integrals import (
+    BORDER_COLUMNS,
+    CELL_COLUMNS,
+    ERROR,
+    EXPOSURE,
+    EXTENT,
+    LENGTH,
+    MASS,
+    ROUGH_AREA,
+    ROUGH_MOMENTS,
+    WEIGHT,
+)
+from .leaf import Records
+
+_MOST_ROUNDS = 8  # that drop sites without a cell
+_MOST_ARCS = 256  # of a cell
+_MOST_OVERLAP = 1e-12  # of the domain's area
+_GROWTH_PER_PANEL = 5  # of an integrand's logarithm
+_RULE = np.array(np.polynomial.legendre.leggauss(10)) / 2
+
+# From the direction (x, y) to that of the next, the cell is bounded by one neighbour or wall.
+_ARC = np.dtype([(name, float) for name in ("angle", "x", "y")] + [("rival", np.int64)])
+_new_arcs = stack_array(_ARC, 2, _MOST_ARCS + 4)
+
+
+class _Diagram(NamedTuple):
+    sites: Floats  # from the origin of the frame, as is the ring
+    potentials: Floats
+    ring: Floats
+    frame: Frame
+    starts: Ints  # site i has the neighbours ``rivals[starts[i]:starts[i + 1]]``
+    rivals: Ints
+
+
+@inline
+def _bound(diagram: _Diagram, i: int, rival: int) -> tuple[float, float, float]:
+    """alpha and beta, of a place in `rivals`; or of wall ``~rival``."""
+    x, y = diagram.sites[i, 0], diagram.sites[i, 1]
+    if rival < 0:
+        a, b = diagram.ring[~rival], diagram.ring[~rival + 1]
+        nx, ny = b[1] - a[1], a[0] - b[0]
+        distance = nx * (a[0] - x) + ny * (a[1] - y)
+        return nx / distance, ny / distance, 0.0
+    j = diagram.rivals[rival]
+    dx, dy = diagram.sites[j, 0] - x, diagram.sites[j, 1] - y
+    lead = diagram.potentials[j] - diagram.potentials[i]
+    factor = 2 / (dx * dx + dy * dy - lead * lead)
+    return factor * dx, factor * dy, factor * lead
+
+
+@inline
+def _angle(x: float, y: float) -> float:
+    """A cheap function that rises with the angle, from 0 to 4."""
+    share = x / (abs(x) + abs(y))
+    return 1 - share if y >= 0 else 3 + share
+
+
+@inline
+def _append(arcs: Records, count: int, angle: float, x: float, y: float, rival: int) -> int:
+    if count and arcs[count - 1].rival == rival:
+        return count
+    arcs[count].angle, arcs[count].x, arcs[count].y, arcs[count].rival = angle, x, y, rival
+    return min(count + 1, _MOST_ARCS)
+
+
+@inline
+def _with_rival(
+    diagram: _Diagram, i: int, rival: int, old: Records, size: int, new: Records
+) -> int:
+    """The upper envelope with one more function. Returns its number of arcs."""
+    own, count = _bound(diagram, i, rival), 0
+    for k in range(size):
+        arc, end = old[k], old[k + 1].angle if k + 1 < size else 4.0
+        other = _bound(diagram, i, arc.rival)
+        a, b, c = own[0] - other[0], own[1] - other[1], own[2] - other[2]
+        if not a * a + b * b > c * c:
+            count = _append(new, count, arc.angle, arc.x, arc.y, rival if c > 0 else arc.rival)
+            continue
+        root = math.sqrt(a * a + b * b - c * c)
+        rise, fall = (root * b - c * a, -root * a - c * b), (-root * b - c * a, root * a - c * b)
+        up, down = _angle(*rise), _angle(*fall)
+        if abs(up - down) < 1e-9 and (up < down) != (c < 0):  # rounding has turned a tiny arc round
+            up = down
+        wins = (up <= arc.angle < down) if up < down else not down <= arc.angle < up
+        wins = wins if up != down else c > 0
+        count = _append(new, count, arc.angle, arc.x, arc.y, rival if wins else arc.rival)
+        for is_rise in (up < down, up >= down):
+            angle, (x, y) = (up, rise) if is_rise else (down, fall)
+            if arc.angle < angle < end and up != down:
+                count = _append(new, count, angle, x, y, rival if is_rise else arc.rival)
+    return count
+
+
+@inline
+def _local(frame: Frame, x: float, y: float) -> Point:
+    return x / frame.width, (y - frame.shear * x) / frame.height
+
+
+@inline
+def _add_cone(cell: Floats, mass: float, area: float, apex: Point, base: Point) -> None:
+    cell[MASS] += mass
+    cell[ROUGH_AREA] += area
+    for axis in range(2):
+        cell[ROUGH_MOMENTS + axis] += mass * (apex[axis] + 2 * base[axis]) / 3
+
+
+@inline
+def _add_hyperbola(
+    diagram: _Diagram,
+    f: Integrand,
+    sites: tuple[int, int],
+    ends: tuple[Point, Point],
+    cell: Floats,
+    border: Floats,
+) -> None:
+    """The ends are measured from the first site."""
+    (i, j), frame = sites, diagram.frame
+    x, y = diagram.sites[i, 0], diagram.sites[i, 1]
+    dx, dy = (diagram.sites[j, 0] - x) / 2, (diagram.sites[j, 1] - y) / 2
+    a, c = (diagram.potentials[j] - diagram.potentials[i]) / 2, math.sqrt(dx * dx + dy * dy)
+    b = math.sqrt(dx * dx + dy * dy - a * a)
+    first = math.asinh((dx * ends[0][1] - dy * ends[0][0]) / (b * c))
+    length = math.asinh((dx * ends[1][1] - dy * ends[1][0]) / (b * c)) - first
+    if not abs(length) < 200:
+        cell[ROUGH_AREA] = math.nan
+        return
+    panels = 1 + int(abs(length) * (degree_of(f) + 2) / _GROWTH_PER_PANEL)
+    apex, unit = _local(frame, x, y), frame.width * frame.height
+    for panel in range(panels):
+        for k in range(_RULE.shape[1]):
+            grown = math.exp(first + length / panels * (panel + 0.5 + _RULE[0, k]))
+            cosh, sinh = (grown + 1 / grown) / 2, (grown - 1 / grown) / 2
+            along, across = 1 - a / c * cosh, b / c * sinh
+            point = _local(frame, x + along * dx - across * dy, y + along * dy + across * dx)
+            ds = length / panels * _RULE[1, k] / unit
+            near, far = c * cosh - a, c * cosh + a
+            area = b / 2 * near * ds
+            _add_cone(cell, 2 * area * ramp_mean(f, apex, point), area, apex, point)
+            weight = near * far / (2 * b) * ds * segment_mean(f, point, point)
+            border[WEIGHT] += weight
+            border[LENGTH] += weight * 2 * b * unit / math.sqrt(near * far)
+            cell[ERROR] += 4 * EPS * abs(weight) * (c + abs(diagram.potentials[i]))
+    border[EXPOSURE], border[EXTENT] = math.inf, 1.0
+
+
+@kernel
+def _integrate(
+    start: int, stop: int, diagram: _Diagram, f: Integrand, cells: Floats, borders: Floats
+) -> None:
+    arcs, frame = _new_arcs(), diagram.frame
+    for i in range(start, stop):
+        turn, size = 0, _append(arcs[0], 0, 0.0, 1.0, 0.0, -1)
+        count = diagram.starts[i + 1] - diagram.starts[i]
+        for k in range(count + len(diagram.ring) - 2):
+            rival = diagram.starts[i] + k if k < count else count - k - 2
+            size = _with_rival(diagram, i, rival, arcs[turn], size, arcs[1 - turn])
+            turn = 1 - turn
+        x, y = diagram.sites[i, 0], diagram.sites[i, 1]
+        for k in range(size):
+            arc, following = arcs[turn, k], arcs[turn, (k + 1) % size]
+            a, b, c = _bound(diagram, i, arc.rival)
+            r = 1 / (a * arc.x + b * arc.y + c * math.sqrt(arc.x**2 + arc.y**2))
+            s = 1 / (
+                a * following.x + b * following.y + c * math.sqrt(following.x**2 + following.y**2)
+            )
+            ends = (r * arc.x, r * arc.y), (s * following.x, s * following.y)
+            if arc.rival >= 0:
+                pair = i, int(diagram.rivals[arc.rival])
+                _add_hyperbola(diagram, f, pair, ends, cells[i], borders[arc.rival])
+                continue
+            apex, p = _local(frame, x, y), _local(frame, x + ends[0][0], y + ends[0][1])
+            q = _local(frame, x + ends[1][0], y + ends[1][1])
+            area = (
+                (ends[0][0] * ends[1][1] - ends[0][1] * ends[1][0]) / 2 / frame.width / frame.height
+            )
+            middle = (p[0] + q[0]) / 2, (p[1] + q[1]) / 2
+            _add_cone(cells[i], triangle_mass(f, apex, p, q), area, apex, middle)
+
+
+def _neighbors(sites: Floats, v: Floats, ring: Floats) -> tuple[Ints, Ints, Ints] | None:
+    """The sites that have cells, and pairs of them that include all neighbours.
+
+    Cell i is where the cone z = v_i - |x - y_i| is highest. That part of the cone lies in the power
+    cell of (y_i, -v_i) with the weight 2 v_i^2, as long as no cone is wholly under another.
+    """
+    low, high = ring.min(axis=0), ring.max(axis=0)
+    reach = float((high - low).sum())
+    chosen = np.flatnonzero(v > v.max() - reach)
+    v = v - np.median(v[chosen])
+    for _ in range(_MOST_ROUNDS):
+        own = v[chosen]
+        corners = (*low, own.max() - 2 * reach), (*high, own.max() + reach)
+        box = Box(*(tuple(from_float(float(x)) for x in corner) for corner in corners))
+        builder = builder_for(np.column_stack([sites[chosen], -own]), box, QUADRATIC)
+        tails, heads = builder.build(2 * own**2).pairs()
+        leads = own[heads] - own[tails]
+        is_under = np.square(builder.between(tails, heads)[:, :2]).sum(axis=1) <= leads**2
+        if not is_under.any():
+            return chosen, tails, heads
+        chosen = np.delete(chosen, np.where(leads > 0, tails, heads)[is_under])
+    return None
+
+
+def apollonius_sums(
+    sites: Floats, potentials: Floats, region: Region, f: Integrand
+) -> tuple[Floats, Ints, Floats] | None:
+    """As from `add_pieces`. None if a site is not inside, or the cells are not found to tile."""
+    frame = region.frame
+    sites, ring = sites - region.origin, region.ring - region.origin
+    sides = zip(ring[:-1], np.diff(ring, axis=0), strict=True)
+    if any((((sites - corner) @ [-dy, dx]) <= 0).any() for corner, (dx, dy) in sides):
+        return None
+    if not (found := _neighbors(sites, potentials, ring)):
+        return None
+    chosen, tails, heads = found
+    owners, rivals = np.append(tails, heads), np.append(heads, tails)
+    order = np.argsort(owners, kind="stable")
+    starts = np.searchsorted(owners[order], np.arange(len(chosen) + 1))
+    diagram = _Diagram(sites[chosen], potentials[chosen], ring, frame, starts, rivals[order])
+    own, borders = np.zeros((len(chosen), CELL_COLUMNS)), np.zeros((len(order), BORDER_COLUMNS))
+    over_blocks(_integrate, len(chosen), diagram, f, own, borders, block=1024)
+
+    u, w = region.local_ring.T
+    area = float((u[:-1] * w[1:] - u[1:] * w[:-1]).sum()) / 2
+    if not (overlap := abs(math.fsum(own[:, ROUGH_AREA]) / area - 1)) <= _MOST_OVERLAP:
+        return None
+    own[:, ERROR] += overlap * np.abs(own[:, MASS]).sum() * (own[:, MASS] != 0)
+    cells = np.zeros((len(potentials) + 1, CELL_COLUMNS))
+    cells[chosen] = own
+    is_met = borders[:, EXTENT] > 0
+    pairs = np.column_stack([owners[order][is_met], diagram.rivals[is_met]])
+    return cells, chosen[pairs], borders[is_met] / 2
