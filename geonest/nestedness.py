@@ -1,7 +1,8 @@
 """The paper's theory of nestedness, as functions. Indices start at 0.
 
 Line i at level k bounds ``X(i, k) = {x : c(x, y_{i+1}) - c(x, y_i) >= k}``, the points that
-prefer site i to site i + 1. Functions of lines take one polynomial density on a convex domain.
+prefer site i to site i + 1. Functions of lines take one polynomial density on a convex domain,
+and a cost that is twisted: the gradient of that difference must not vanish in the domain.
 """
 
 from itertools import pairwise
@@ -13,7 +14,7 @@ from ._api.problems import Congestion, Problem, Transport, read_problem
 from ._api.read.numbers import read_array, read_count
 from ._api.solution import Solution
 from ._errors import InputError
-from ._geometry.cost import BILINEAR
+from ._geometry.cost import BILINEAR, Cost
 from ._geometry.density import Polynomial
 from ._geometry.nested.model import NestedModel
 from ._numerics.exact import MAX_POTENTIAL
@@ -117,11 +118,14 @@ def minimal_mass(problem: Problem, i: int, k: Any, *, population: int = 0) -> An
 
 
 def worst_minimal_mass(problem: Problem, *, population: int = 0) -> Floats:
-    """(N - 2,): the supremum of D_min over k, from the critical points of its polynomial pieces."""
+    """(N - 2,): the supremum of D_min over k, from the critical points of its polynomial pieces.
+
+    For curved borders it comes from a search round the highest of some samples.
+    """
     model = _model(problem, population)
     density = data_of(problem).densities[population]
     assert isinstance(density, Polynomial)  # or there would be no nested model
-    return suprema(model, density.degree)
+    return suprema(model, density.degree if data_of(problem).costs[population].is_flat else None)
 
 
 def margins(solution: Solution) -> Floats:
@@ -163,6 +167,8 @@ def mass_bounds(congestion: Congestion) -> tuple[Floats, Floats]:
 
 def _in_line(problem: Problem) -> bool:
     """Whether the sites, exactly as given, go along a straight line in order."""
+    if not all(isinstance(cost, Cost) for cost in data_of(problem).costs):
+        return False
     steps = np.diff(problem.sites, axis=0)
     turns = steps[1:, :, None] * steps[:-1, None] - steps[1:, None] * steps[:-1, :, None]
     if data_of(problem).periodic or np.any(
@@ -177,6 +183,9 @@ def _safety(problem: Problem) -> float:
     """D_min is rounded more, the further the sites are from the domain."""
     data = data_of(problem)
     origin, scales = data.domain.origin, data.domain.scales
+    if not isinstance(data.costs[0], Cost):
+        marginal = marginals_of(data)[0]
+        return _SAFETY * len(problem.sites) * (1 + marginal.cost_size / marginal.cost_scale)
     if data.costs[0] == BILINEAR:
         return _SAFETY * (1 + float(np.abs(origin).max()))
     return _SAFETY * (1 + float(np.abs(problem.sites - origin).max() / scales.min()))

@@ -5,14 +5,17 @@ from typing import Any
 
 from .._certify.coupled import enclose_coupled
 from .._certify.prove import enclose
+from .._checker.costs import exact_costs
 from .._checker.statement import Bounds, Claim, CoupledWitness, Unproved, Witness
 from .._errors import InputError, ProofError
+from .._geometry.cost import Cost
 from .._geometry.density import Polynomial, require_few_elements
+from .._geometry.formula import AnyCost
 from .._numerics.exact import from_fraction, to_fraction
 from .._solve.data import ProblemData
 from .._solve.options import MAX_ITER, Run
 from .._solve.problem import Iterate
-from .._util import data_of, gc_paused, listed, public
+from .._util import brief, data_of, gc_paused, listed, public
 from .interval import Interval
 from .problems import Problem, read_problem
 from .read.numbers import read_count
@@ -141,7 +144,23 @@ def require_certifiable(sites: int, digits: int) -> None:
         )
 
 
+def _obstacle_in(cost: AnyCost, data: ProblemData) -> str | None:
+    if isinstance(cost, Cost):
+        return None
+    if not cost.is_flat:
+        return f"for the cost {brief(cost.name)}, whose curved borders are not rational"
+    try:
+        costs = exact_costs(cost.name, data.sites[:1].exact, cost.dimension)
+    except Unproved as error:
+        return f"for this problem, since {error}"
+    if data.outside is not None and not costs.kind:
+        return "for staying out, unless the cost's part in x alone is affine or |x|^2"
+    return None
+
+
 def obstacle_to_proof(data: ProblemData) -> str | None:
+    for obstacle in filter(None, (_obstacle_in(cost, data) for cost in data.costs)):
+        return obstacle
     if data.interaction is not None:
         if len(data.sites) > MAX_INTERACTING_SITES:
             return f"for an interaction of more than {MAX_INTERACTING_SITES} sites"

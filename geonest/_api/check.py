@@ -8,7 +8,13 @@ import numpy as np
 from flint import fmpq
 
 from .._certify.compare import PER_SITE, Comparison, decimals
-from .._certify.direct import Reference, compare_directly, float_reference, proved_reference
+from .._certify.direct import (
+    FLOAT_DIGITS,
+    Reference,
+    compare_directly,
+    float_reference,
+    proved_reference,
+)
 from .._certify.report import Report
 from .._certify.scales import scales_of
 from .._checker.arithmetic import from_float, to_float
@@ -28,6 +34,7 @@ from .solve import solution_by
 
 _LEAST_DIGITS, _MOST_DIGITS = 25, 1000
 _SPARE_DIGITS = 5  # so that the width of the truth adds nothing to an error
+_FINEST_CURVED = 1e-12
 _LARGEST = 1e300  # constant or value: under a heavy energy they exceed every potential
 
 
@@ -87,7 +94,10 @@ def _reference(solution: Solution, digits: int) -> Reference:
             "masses": solution.masses,
             "constant": np.array([solution.constant], float),
             "value": np.array([solution.value]),
-        }
+        },
+        decimals(from_float(_FINEST_CURVED))
+        if data_of(solution.problem).is_curved
+        else FLOAT_DIGITS,
     )
 
 
@@ -116,9 +126,9 @@ def check(
     potentials. `value` is the minimum, as in `Solution.value`.
 
     With an outside option the potentials count as they are. Where `certify` has no proof for one,
-    or for sizes, an interaction or a Barycenter, the answer is judged in floats, and the report's
-    `proved` is False. If an interaction is not convex, the answer is compared with the local
-    minimum that its potentials lead to.
+    or for the cost, sizes, an interaction or a Barycenter, the answer is judged in floats, and the
+    report's `proved` is False. If an interaction is not convex, the answer is compared with the
+    local minimum that its potentials lead to.
 
     Examples
     --------
@@ -132,7 +142,11 @@ def check(
         problem, potentials=potentials, masses=masses, constant=constant, value=value
     )
     digits = _digits_for(answer, limit * from_float(min(scales_of(data_of(problem), [0]))))
-    if (data := data_of(problem)).outside is not None or data.is_coupled:
+    if (data := data_of(problem)).is_curved and to_float(limit) < _FINEST_CURVED:
+        raise InputError(
+            f"tol must be at least {_FINEST_CURVED:g}: curved cells are no more accurate"
+        )
+    if data.outside is not None or data.is_coupled or obstacle_to_proof(data):
         solution = solution_by(problem, "auto", _start_for(data, answer), Run(None, MAX_ITER))
         reference = _reference(solution, digits)
         return compare_directly(data, iterate_of(solution), answer, reference, to_float(limit))

@@ -9,17 +9,17 @@ from .._errors import InputError
 from .._geometry.cost import QUADRATIC
 from .._geometry.density import Density
 from .._geometry.engines.base import DiagramSpec, Engine
-from .._geometry.engines.exact import MAX_EXACT_SITES, ExactEngine
-from .._geometry.engines.partial import ExtraSiteEngine, compiled_engine
+from .._geometry.engines.choice import ENGINES, engine_for
 from .._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
 from .._util import Floats, Ints, brief, public
 from .plot.figures import plot_diagram
 from .plot.plane import ColorSpec
+from .read.cost import cost_text, dimensions_in, read_cost, require_usable
 from .read.density import read_density
-from .read.domain import read_domain
+from .read.domain import dimension_of, read_domain
 from .read.numbers import read_array, read_choice, read_sites
-from .read.outside import read_outside, require_near_box
-from .read.sites import read_cost, read_periodic
+from .read.outside import power_sites, read_outside, require_near_box
+from .read.sites import read_periodic
 
 # What the colours of a picture are to show.
 
@@ -62,7 +62,7 @@ class Diagram:
     def __repr__(self) -> str:
         empty = len(self) - np.count_nonzero(self._data.occupied)
         shape = "nested" if self.nested else "not nested"
-        cost = self._data.cost.name
+        cost = cost_text(self._data.cost)
         return f"<Diagram: {len(self)} sites, {empty} empty cells, {cost} cost, {shape}>"
 
     @property
@@ -78,6 +78,14 @@ class Diagram:
     def masses(self, density: Any = 1) -> Any:
         """(N,): the integral of the density over each cell; 0 for an empty one."""
         return self._data.masses(self._density(density))
+
+    def mass_error(self, density: Any = 1) -> Floats:
+        """(N,): an estimate of the error of each of `masses`; 0 for the exact engine.
+
+        For curved borders it sums, along each cell's boundary, the error of the fitted arcs and of
+        the cost's rounding.
+        """
+        return np.asarray(self._data.mass_error(self._density(density)))
 
     def jacobian(self, density: Any = 1) -> Any:
         """``d mass_i / d v_j``, as a `scipy.sparse.csr_array` (exact engine: a dict).
@@ -103,7 +111,8 @@ class Diagram:
     def neighbors(self) -> Ints:
         """(E, 2): the sorted pairs i < j of cells that share a border of positive size.
 
-        It is exact, so a near tie gives borders whose `border_sizes` round to 0.
+        It is exact, so a near tie gives borders whose `border_sizes` round to 0. A curved border
+        counts if it is longer than 1e-10 of the domain's width.
         """
         return self._data.neighbors
 
@@ -122,7 +131,7 @@ class Diagram:
         """(N,) valid shapely polygons, in the plane. A cell in several pieces is a MultiPolygon.
 
         They form a coverage: neighbours share their edges exactly. Coordinates closer than 1e-14
-        of the domain's width are made equal, so a thinner cell comes out empty. Arcs are followed
+        of the domain's width are made equal, so a thinner cell comes out empty. Curves are followed
         to 1e-6 of that width.
         """
         return self._data.polygons
@@ -172,38 +181,12 @@ class Diagram:
         return plot_diagram(self._data, None, ax, color_spec)
 
 
-_ENGINES = "compiled", "exact", "voro"
-
-
-def _engine(name: str, spec: DiagramSpec) -> Engine:
-    if spec.outside is not None and spec.cost == QUADRATIC:
-        if name != "compiled":
-            raise InputError(
-                f"engine={name!r} has only flat borders, but outside cuts cells by balls under "
-                "the quadratic cost: use engine='compiled'"
-            )
-        if spec.domain.dimension == 3:
-            require_near_box(spec.sites.floats, spec.domain, spec.periodic)
-    if name == "compiled":
-        return compiled_engine(spec)
-    kind: type[Engine] = ExactEngine
-    if name == "exact" and (count := len(spec.sites)) > MAX_EXACT_SITES:
-        raise InputError(f"sites has {count} rows; engine='exact' takes {MAX_EXACT_SITES}")
-    if name == "voro":
-        if (dimension := spec.domain.dimension) > 3:
-            raise InputError(f"engine='voro' works in up to three dimensions, not {dimension}")
-        from .._geometry.engines.voro import VoroEngine
-
-        kind = VoroEngine
-    return kind(spec) if spec.outside is None else ExtraSiteEngine(spec, kind)
-
-
 def power_diagram(
     sites: Any,
     potentials: Any = None,
     *,
     domain: Any = None,
-    cost: str = "quadratic",
+    cost: Any = "quadratic",
     engine: str = "compiled",
     periodic: Any = False,
     outside: Any = None,
@@ -220,8 +203,11 @@ def power_diagram(
     domain : (lows..., highs...) or polygon, optional
         A box, by default the unit one. In the plane also any valid Polygon or MultiPolygon: from
         shapely, or as WKT or GeoJSON.
-    cost : {"quadratic", "bilinear"}
-        ``|x - y|^2`` or ``-x.y``.
+    cost : {"quadratic", "bilinear", "euclidean"}, string or sympy expression
+        ``|x - y|^2``, ``-x.y``, ``|x - y|``, or a formula in x1 ... xd and y1 ... yk. For a formula
+        the sites are (N, k) or (N,), and d is that of the domain. ``a(x) - x.phi(y) + psi(y)`` has
+        flat borders, and works in any dimension. Any other cost has curved borders, and works in
+        floats for d = 1 and 2.
     engine : {"compiled", "exact", "voro"}
         Float64 in O(N log N); Fractions in O(N^2); or cells from Voro++, as a second opinion.
     periodic : bool, or one for each axis
@@ -236,17 +222,22 @@ def power_diagram(
     >>> power_diagram([[0.25, 0.5], [0.75, 0.5]], [0.125, 0]).masses()
     array([0.625, 0.375])
     """
-    read_choice(engine, "engine", _ENGINES)
-    points = read_sites(sites)
+    read_choice(engine, "engine", ENGINES)
+    indices = dimensions_in([cost])
+    points = read_sites(sites, may_be_flat=bool(indices))
+    count, size = points.floats.shape
     heights = (
-        Numbers(np.zeros(len(points)))
+        Numbers(np.zeros(count))
         if potentials is None
-        else read_array(potentials, "potentials", (len(points),), MAX_POTENTIAL)
+        else read_array(potentials, "potentials", (count,), MAX_POTENTIAL)
     )
-    region = read_domain(domain, points.floats.shape[1])
-    chosen = read_cost(cost)
+    region = read_domain(domain, dimension_of(domain) or indices[0] if indices else size)
+    chosen = read_cost(cost, region, size)
     axes = read_periodic(periodic, points.floats, region, [chosen])
-    spec = DiagramSpec(
-        points, heights, region, chosen, axes, read_outside(outside, region, [chosen])
-    )
-    return Diagram(_engine(engine, spec))
+    limit = read_outside(outside, region, [chosen])
+    require_usable(chosen, points.floats, region, limit is not None, allows_twins=True)
+    if limit is not None and region.dimension == 3 and engine == "compiled":
+        base, centres = power_sites(chosen, points.floats, region)
+        if base == QUADRATIC:
+            require_near_box(centres, region, axes)
+    return Diagram(engine_for(engine, DiagramSpec(points, heights, region, chosen, axes, limit)))

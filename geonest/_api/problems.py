@@ -1,31 +1,30 @@
 """What all problems share, and those with one population, as users state them."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from .._checker.arithmetic import to_float
 from .._errors import InputError, error_context
-from .._geometry.cost import QUADRATIC
 from .._geometry.density import Polynomial
 from .._geometry.domain import Domain, Region
 from .._geometry.engines.base import DiagramSpec
 from .._numerics.exact import MAX_COORDINATE, Numbers
 from .._solve.data import ProblemData, shares_of
 from .._util import Floats, brief, data_of, public
+from .read.cost import cost_text, dimensions_in, is_name, read_cost, require_usable
 from .read.crs import crs_of, one_crs
-from .read.density import default_domain, read_population
+from .read.density import default_domain, dimension_shown, read_population
 from .read.districts import Districts
-from .read.domain import read_domain
+from .read.domain import dimension_of, read_domain
 from .read.energy import Entropy, read_energy
-from .read.numbers import coordinates_of, read_array, read_sites
+from .read.numbers import as_rows, coordinates_of, read_array, read_sites
 from .read.outside import as_partial, read_outside, require_cuttable
 from .read.sampled import Mesh, Pixels
 from .read.sites import (
     read_capacities,
-    read_cost,
     read_fees,
     read_masses,
     read_periodic,
@@ -65,7 +64,7 @@ def read_data(
     sites: Any,
     densities: dict[str, Any],
     domains: list[Any],
-    costs: Iterable[Any],
+    costs: Sequence[Any],
     names: Any,
     periodic: Any,
     outside: Any,
@@ -73,14 +72,20 @@ def read_data(
     """What all problems have."""
     layers = [density for density in densities.values() if isinstance(density, Districts)]
     crs = one_crs([*map(crs_of, (*domains, sites)), *(layer.crs for layer in layers)])
+    with error_context("cost"):
+        indices = dimensions_in(costs)
     with error_context("sites"):
-        points = read_sites(sites)
+        points = read_sites(sites, may_be_flat=bool(indices))
+    dimension = site_dimension = points.floats.shape[1]
+    if indices:
+        shown = *map(dimension_of, domains), *map(dimension_shown, densities.values()), indices[0]
+        dimension = next(filter(None, shown))
     with error_context("domain"):
-        regions = _read_domains(domains, list(densities.values()), points.floats.shape[1])
+        regions = _read_domains(domains, list(densities.values()), dimension)
     region, *others = regions
     own = regions if others.count(region) < len(others) else ()
     with error_context("cost"):
-        costs = tuple(map(read_cost, costs))
+        costs = tuple(read_cost(*pair, site_dimension) for pair in zip(costs, regions, strict=True))
     with error_context("periodic"):
         axes = read_periodic(periodic, points.floats, region, costs)
         if axes and own:
@@ -89,7 +94,11 @@ def read_data(
         require_distinct(points, region, axes)
     with error_context("density" if "density" in densities else "densities"):
         populations = tuple(map(read_population, densities.values(), regions, densities))
-    if len(domains) == 1 and domains[0] is None and QUADRATIC in costs:
+    if (
+        len(domains) == 1
+        and domains[0] is None
+        and {"quadratic", "euclidean"} & {c.name for c in costs}
+    ):
         warn_if_far(points.floats, region)
     with error_context("names"):
         labels = None if names is None else _read_names(names, len(points))
@@ -107,8 +116,17 @@ def read_data(
     with error_context("partial" if kind == "transport" else "outside"):
         if outside is not None:
             data = data._replace(outside=read_outside(outside, region, costs))
-            require_cuttable(data)
+    _require_suitable(data, "partial" if kind == "transport" else "outside")
     return data
+
+
+def _require_suitable(data: ProblemData, outside: str) -> None:
+    """What the costs and the outside option ask of the sites."""
+    for cost, domain in dict.fromkeys(zip(data.costs, data.domains, strict=True)):
+        with error_context("cost"):
+            require_usable(cost, data.sites.floats, domain, data.outside is not None)
+    with error_context(outside):
+        require_cuttable(data)
 
 
 def with_fees(data: ProblemData, fees: Any) -> ProblemData:
@@ -146,7 +164,7 @@ class Problem:
 
     @property
     def sites(self) -> Floats:
-        """(N, d), in float64."""
+        """(N, d), in float64; or (N, k) for a cost in y1 ... yk."""
         return self._data.sites.floats
 
     @property
@@ -169,14 +187,14 @@ class Problem:
 
     @property
     def cost(self) -> Any:
-        """Its name; or a list, if the populations have different ones."""
+        """Its name or formula; or a list, if the populations have different ones."""
         names = [cost.name for cost in self._data.costs]
         return names if len(set(names)) > 1 else names[0]
 
     @property
     def periodic(self) -> Any:
         """True or False; or one of them for each axis, if they differ."""
-        flags = tuple(axis in self._data.periodic for axis in range(self.sites.shape[1]))
+        flags = tuple(axis in self._data.periodic for axis in range(self._data.domain.dimension))
         return flags if len(set(flags)) > 1 else flags[0]
 
     @property
@@ -190,12 +208,16 @@ class Problem:
         if crs := crs_of(sites):
             one_crs([data.crs, crs])
         with error_context("sites"):
+            is_flat = not any(is_name(cost.name) for cost in data.costs)
             points = read_array(
-                coordinates_of(sites), "sites", data.sites.floats.shape, MAX_COORDINATE
+                coordinates_of(as_rows(sites) if is_flat else sites),
+                "sites",
+                data.sites.floats.shape,
+                MAX_COORDINATE,
             )
             require_near(points.floats, data.domain, data.periodic)
             require_distinct(points, data.domain, data.periodic)
-            require_cuttable(data._replace(sites=points))
+        _require_suitable(data._replace(sites=points), "sites")
         moved = copy.copy(self)
         moved._data = data._replace(sites=points)  # noqa: SLF001
         return moved
@@ -204,7 +226,7 @@ class Problem:
         densities = " and ".join(
             brief(str(d) if isinstance(d, Polynomial) else d) for d in self._densities
         )
-        costs = " and ".join(dict.fromkeys(cost.name for cost in self._data.costs))
+        costs = " and ".join(dict.fromkeys(cost_text(cost) for cost in self._data.costs))
         kind = type(self).__name__
         return f"<{kind}: {sites_text(self._data)}, density {densities}, {costs} cost>"
 
@@ -256,7 +278,7 @@ class Transport(_OnePopulation):
         *,
         density: Any = 1,
         domain: Any = None,
-        cost: str = "quadratic",
+        cost: Any = "quadratic",
         names: Any = None,
         periodic: Any = False,
         partial: bool = False,
@@ -324,7 +346,7 @@ class Congestion(_OnePopulation):
         density: Any = 1,
         energy: Any = _ENTROPY,
         domain: Any = None,
-        cost: str = "quadratic",
+        cost: Any = "quadratic",
         names: Any = None,
         periodic: Any = False,
         fees: Any = None,

@@ -9,7 +9,7 @@ from .._solve.barycenter.problem import BarycenterIterate
 from .._solve.data import ProblemData
 from .._solve.sensitivity import Direction, barycenter_derivative, derivative_of
 from .._util import Floats, brief, data_of, frozen, public
-from .read.numbers import read_array
+from .read.numbers import as_rows, read_array
 from .read.sites import for_each_site
 from .solution import Solution, iterate_of
 
@@ -51,6 +51,7 @@ def _read_direction(data: ProblemData, sites: Any, **amounts: Any) -> Direction:
                 for_each_site(0.0 if x is None else x, n), name, (n,), MAX_POTENTIAL
             ).floats
     shape = data.sites.floats.shape
+    sites = sites if sites is None or shape[1] > 1 else as_rows(sites)
     motion = None if sites is None else read_array(sites, "sites", shape, MAX_POTENTIAL).floats
     people = float(data.population or data.unit)
     if data.masses is None:

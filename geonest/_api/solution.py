@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checker.arithmetic import to_float
-from .._geometry.diagram import Moments
+from .._geometry.diagram import CellMoments
 from .._geometry.engines.base import DiagramSpec
-from .._geometry.engines.partial import compiled_engine
+from .._geometry.engines.choice import compiled_engine
 from .._numerics.exact import Numbers
 from .._solve.options import Statistics, Step
 from .._solve.problem import Iterate
@@ -97,7 +97,7 @@ class Solution:
         return data_of(self.problem).unit
 
     @cached_property
-    def _moments(self) -> list[Moments]:
+    def _moments(self) -> list[CellMoments]:
         return [diagram.moments() for diagram in self._iterate.diagrams]
 
     @cached_property

@@ -1,12 +1,12 @@
 """`solve`, `optimize_sites` and `set_threads`."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._errors import ConvergenceError, InputError
-from .._geometry.cost import BILINEAR
 from .._numerics.exact import MAX_POTENTIAL
 from .._numerics.threads import MAX_THREADS, resize_pool
 from .._solve.methods import METHODS
@@ -15,6 +15,7 @@ from .._solve.quantization import SiteOptimizer, configuration_of
 from .._solve.solver import run_method
 from .._util import Floats, Mask, brief, data_of
 from .problems import Problem, potentials_shape, read_problem
+from .read.cost import is_linear_in_sites, is_usable, ties_text
 from .read.numbers import read_array, read_choice, read_count, read_tolerance
 from .solution import Solution, iterate_of, solution_of
 
@@ -33,6 +34,8 @@ def read_options(method: Any, tol: Any, max_iter: Any) -> Run:
 def solution_by(problem: Problem, method: str, start: Floats | None, run: Run) -> Solution:
     run.unit = data_of(problem).unit
     iterate, fault = run_method(data_of(problem), method, start, run)
+    obstacle = next(filter(None, (diagram.obstacle() for diagram in iterate.diagrams)), None)
+    fault = obstacle or (fault and fault + ties_text(data_of(problem)))
     solution = solution_of(problem, iterate, method, run.history, converged=fault is None)
     if fault is not None:
         message = f"{method} stopped at residual {solution.residual:.2e}: {fault}"
@@ -131,7 +134,8 @@ def optimize_sites(
     ----------
     tol : float
         Each site ends within this share of the domain's width from its centroid. With several
-        populations that is the weighted mean of their centroids.
+        populations that is the weighted mean of their centroids. For another cost it is the
+        place where the site would serve its cell best, as one Newton step estimates it.
     max_iter : int, optional
         By default 20,000 moves.
     fixed : (N,) bools, optional
@@ -155,13 +159,16 @@ def optimize_sites(
            [0.75]])
     """
     data = data_of(read_problem(problem))
-    if BILINEAR in data.costs:
-        raise InputError("optimize_sites needs the quadratic cost: the bilinear one has no minimum")
+    if any(map(is_linear_in_sites, data.costs)):
+        raise InputError(
+            "optimize_sites needs a cost such as the quadratic one: a cost that is linear in the "
+            "site, as the bilinear one is, has no minimum"
+        )
     distance = read_tolerance(tol) * data.domain.width
     most = _MAX_MOVES if max_iter is None else read_count(max_iter, "max_iter", 0, 10**9)
     run = Run(None, most, bool(progress))
     is_fixed = _read_fixed(fixed, len(data.sites))
-    optimizer = SiteOptimizer(data, is_fixed, distance / _SPARE, run)
+    optimizer = SiteOptimizer(data, is_fixed, distance / _SPARE, run, partial(is_usable, data))
     best = optimizer.minimize(optimizer.evaluate(problem.sites, None))
     moved = problem.with_sites(best.sites)
     iterate = iterate_of(solve(moved, initial=best.potentials))

@@ -1,4 +1,4 @@
-"""An answer beside the solution of a problem with an outside option, or of a coupled one.
+"""An answer beside the solution, for a problem that is beyond the checker's residuals.
 
 The truth is a proof's, if there is one. Otherwise it is the solver's own, in floats.
 """
@@ -44,14 +44,14 @@ def proved_reference(claim: Claim, digits: int) -> Reference:
     )
 
 
-def float_reference(values: dict[str, Floats]) -> Reference:
+def float_reference(values: dict[str, Floats], digits: int) -> Reference:
     """NaN stands for what is undetermined."""
     exact = {
         k: [None if math.isnan(x) else from_float(x) for x in xs.ravel().tolist()]
         for k, xs in values.items()
     }
     truth: Truth = {k: [None if x is None else (x, x) for x in xs] for k, xs in exact.items()}
-    return Reference(truth, FLOAT_DIGITS, None)
+    return Reference(truth, digits, None)
 
 
 def _barycenter_errors(solved: BarycenterIterate, v: Floats, unit: float) -> Floats:

@@ -17,7 +17,7 @@ from .._checker.arithmetic import from_float, from_text, midpoint, precision, to
 from .._checker.energy.convexity import congestion_function
 from .._checker.statement import Ring, Unproved
 from .._errors import GeonestError
-from .._geometry.cost import BILINEAR
+from .._geometry.cost import BILINEAR, Cost
 from .._geometry.density import MeshDensity, PixelDensity, Polynomial
 from .._numerics.exact import Numbers, as_text
 from .._solve.data import ProblemData
@@ -84,7 +84,7 @@ def _changes(data: ProblemData, sample: list[int], total: fmpq) -> list[Change]:
             "the cost has a factor 1/2: double the potentials",
             {"potentials": _each(lambda x: 2 * x)},
         ),
-        other_cost,
+        *[other_cost] * isinstance(data.costs[0], Cost),
         ("the masses are not scaled to total 1", {"masses": _each(lambda x: x / (total or 1))}),
         ("C has the opposite sign", {"constant": negated}),
     ]

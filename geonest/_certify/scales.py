@@ -8,7 +8,9 @@ from flint import arb
 
 from .._checker.arithmetic import precision
 from .._checker.energy.convexity import congestion_function
+from .._geometry.cost import Cost
 from .._solve.data import ProblemData
+from .._solve.problem import marginals_of
 from .._util import Floats
 
 OWN_SIZE = 1e-6  # a scale is at least this share of the quantity, so that a float64 can pass
@@ -33,6 +35,8 @@ def energy_scale(data: ProblemData) -> float:
 def potential_scales(data: ProblemData, used: list[int]) -> Floats:
     """For each site, the range of the costs among it and the `used` sites."""
     sites = data.sites.floats
+    if not all(isinstance(cost, Cost) for cost in data.costs):
+        return np.full(len(sites), marginals_of(data)[0].cost_scale)
     spreads = np.maximum(sites, sites[used].max(axis=0)) - np.minimum(
         sites, sites[used].min(axis=0)
     )

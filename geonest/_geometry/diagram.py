@@ -49,6 +49,47 @@ class AnyMeasure(Protocol):
 M = TypeVar("M", bound=AnyMeasure)
 
 
+class CellMoments(Protocol):
+    """Integrals over each cell."""
+
+    @property
+    def masses(self) -> Floats: ...
+
+    def centroids(self) -> Floats:
+        """NaN for a cell without mass."""
+
+    def costs(self) -> Floats:
+        """Of c(x, y_i)."""
+
+    def site_gradient(self) -> Floats:
+        """Of the gradient of c(x, y) in y, at y_i."""
+
+    def site_curvatures(self) -> Floats:
+        """About that of its second derivative along an axis; not negative."""
+
+
+class FormulaMoments(NamedTuple):
+    """`CellMoments` that have been computed."""
+
+    masses: Floats
+    centres: Floats
+    integrals: Floats
+    gradients: Floats
+    curvatures: Floats
+
+    def centroids(self) -> Floats:
+        return self.centres
+
+    def costs(self) -> Floats:
+        return self.integrals
+
+    def site_gradient(self) -> Floats:
+        return self.gradients
+
+    def site_curvatures(self) -> Floats:
+        return self.curvatures
+
+
 class Moments(NamedTuple):
     """Of each cell, about an anchor near it, so that a distant origin costs no digits."""
 
@@ -80,15 +121,16 @@ class Moments(NamedTuple):
         return np.asarray(self.masses[:, None] * (self.anchors - self.pivots) + self.first)
 
     def costs(self) -> Floats:
-        """The integral of c(x, y_i) over cell i."""
         if not self.cost.q:
             return np.asarray(0.0 - (self.sites * self.displacements()).sum(axis=1))  # never -0.0
         squares = (self.anchors - self.pivots) * (self.displacements() + self.first)
         return np.asarray(self.second + squares.sum(axis=1))
 
     def site_gradient(self) -> Floats:
-        """The integral of the gradient of c(x, y) in y, at y_i, over cell i."""
         return 0.0 - self.cost.slope * self.displacements()
+
+    def site_curvatures(self) -> Floats:
+        return 2 * self.cost.q * self.masses
 
 
 class Thresholds(NamedTuple):

@@ -23,9 +23,18 @@ from flint import fmpq
 from .._numerics.graph import Edges
 from .._util import Floats, Ints, Mask
 from .builder import DiagramBuilder
-from .cost import BILINEAR, Cost
+from .cost import BILINEAR, QUADRATIC, Cost
 from .density import Density, Polynomial
-from .diagram import AnyMeasure, M, Moments, PowerDiagram, StepLimits, Thresholds
+from .diagram import (
+    NO_LIMITS,
+    AnyMeasure,
+    CellMoments,
+    M,
+    Moments,
+    PowerDiagram,
+    StepLimits,
+    Thresholds,
+)
 from .domain import Box, Domain, Region, rectangle
 from .insertion import IncrementalDiagram
 from .nested.model import NestedModel
@@ -36,14 +45,32 @@ from .plane.measure import measure_of
 from .regular import TriangulationBuilder
 
 
+class CellGraph(Protocol):
+    """Their shapes and neighbours, whatever the measure."""
+
+    def occupied(self) -> Mask: ...
+
+    def neighbors(self) -> Ints: ...
+
+    def is_nested(self) -> bool: ...
+
+    def release(self) -> None:
+        """Say that no diagram of nearby potentials will follow."""
+
+
 class LaguerreDiagram(Protocol):
     """The cells of one marginal at some potentials. Results come in site order."""
 
     masses: Floats
 
     @property
-    def cells(self) -> PowerDiagram[Any]:
-        """Their shapes and neighbours, whatever the measure."""
+    def cells(self) -> CellGraph: ...
+
+    def errors(self) -> Floats | float:
+        """Of the masses, beyond `Marginal.mass_error` and the rounding of the potentials."""
+
+    def obstacle(self) -> str | None:
+        """Why the masses cannot be trusted, if they cannot."""
 
     def laplacian(self) -> Edges:
         """The graph whose Laplacian is the Jacobian of the masses."""
@@ -54,7 +81,7 @@ class LaguerreDiagram(Protocol):
     def mass_changes(self, motion: Floats) -> Floats:
         """To first order, if the sites move by (N, d) steps and the potentials stay."""
 
-    def moments(self) -> Moments: ...
+    def moments(self) -> CellMoments: ...
 
     def step_limits(self) -> StepLimits: ...
 
@@ -63,16 +90,21 @@ class LaguerreDiagram(Protocol):
 
 
 class Marginal(Protocol):
-    sites: Floats
+    sites: Floats  # or other points that lie as they do
     mass_error: float  # about how far rounding moves a mass
     cost_scale: float  # about how much c(x, y_i) - c(x, y_j) can vary with x
     is_convex: bool  # whether the domain is
     is_piecewise: bool  # whether the density may jump, or vanish on some volume
+    limit_flow: float  # of a residual: what is expected to cross a facet with a step limit, or 0
     is_nested_only: bool  # if so, cells that are not nested raise NotNestedError
 
     @property
     def outside(self) -> float | None:
         """The cost of taking no site, if that is allowed."""
+
+    @property
+    def cost_size(self) -> float:
+        """Of the terms that are rounded in a difference of two costs; 0 if it is exact."""
 
     def diagram(self, potentials: Floats) -> LaguerreDiagram: ...
 
@@ -96,8 +128,8 @@ class Marginal(Protocol):
         `coarse` is the diagram of the `chosen` sites alone.
         """
 
-    def cost_difference_range(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """The least and greatest c(x, y_i) - c(x, z_i) on the domain, rounded outwards."""
+    def cost_difference_range(self, first: Ints, second: Ints) -> tuple[Floats, Floats]:
+        """Bounds on c(x, y_i) - c(x, y_j) in the domain, for pairs of sites."""
 
     def cost_range(self) -> tuple[Floats, Floats]:
         """Bounds on each c(x, y_i) in the domain."""
@@ -110,6 +142,9 @@ class Marginal(Protocol):
 
     def candidates(self, potentials: Floats, diagram: LaguerreDiagram) -> list[list[int]]:
         """For the checker: the sites, or periodic images, that bound each cell or hide it."""
+
+    def require_twisted(self) -> None:
+        """The paper's hypothesis (H1), on consecutive sites."""
 
     # A marginal may lack these, and then returns None.
 
@@ -134,6 +169,12 @@ class _MeasuredDiagram(Generic[M]):
         self.masses = masses
         self._measure = measure
 
+    def errors(self) -> float:
+        return 0.0
+
+    def obstacle(self) -> None:
+        return None
+
     def laplacian(self) -> Edges:
         return self.cells.laplacian(self._measure)
 
@@ -147,6 +188,8 @@ class _MeasuredDiagram(Generic[M]):
         return self.cells.moments(self._measure)
 
     def step_limits(self) -> StepLimits:
+        if not self._measure.is_piecewise:
+            return NO_LIMITS
         return self.cells.step_limits(self._measure, self.masses)
 
     def relabelled(self, marginal: Marginal, labels: Ints) -> LaguerreDiagram:
@@ -159,6 +202,8 @@ class _MeasuredDiagram(Generic[M]):
 
 class PowerMarginal(Generic[M]):
     """The `Marginal` of a cost whose cells form a power diagram."""
+
+    cost_size = 0.0
 
     def __init__(
         self, builder: DiagramBuilder[M], measure: M, outside: float | None = None
@@ -174,6 +219,7 @@ class PowerMarginal(Generic[M]):
         self.mass_error = measure.mass_error
         self.is_convex = builder.domain.is_convex
         self.is_piecewise = measure.is_piecewise
+        self.limit_flow = measure.is_piecewise / 10
         self.is_nested_only = builder.is_nested_only
 
     def _measured(self, cells: PowerDiagram[M]) -> LaguerreDiagram:
@@ -209,6 +255,7 @@ class PowerMarginal(Generic[M]):
         rows = np.zeros(len(potentials), int)
         rows[chosen] = np.arange(len(chosen))
         neighbors = rows[neighbors]
+        assert isinstance(coarse, _MeasuredDiagram)
         moments, slope = coarse.moments(), self.builder.cost.slope
         inwards = moments.local_centroids()[neighbors] - points
         rises = slope * np.maximum((inwards * apart).sum(axis=2), 0)  # that reach each centroid
@@ -218,8 +265,8 @@ class PowerMarginal(Generic[M]):
         depths = slope * radii * np.linalg.norm(apart[nearest], axis=1)
         return np.asarray(values + np.clip(smooth, rises[nearest] - depths / 2, rises[nearest]))
 
-    def cost_difference_range(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
-        return self.builder.cost_difference_range(y, z)
+    def cost_difference_range(self, first: Ints, second: Ints) -> tuple[Floats, Floats]:
+        return self.builder.cost_difference_range(self.sites[first], self.sites[second])
 
     def cost_range(self) -> tuple[Floats, Floats]:
         return self.builder.cost_range()
@@ -231,7 +278,11 @@ class PowerMarginal(Generic[M]):
         return self.builder.order
 
     def candidates(self, potentials: Floats, diagram: LaguerreDiagram) -> list[list[int]]:
+        assert isinstance(diagram, _MeasuredDiagram)
         return self.builder.candidates(potentials, diagram.cells)
+
+    def require_twisted(self) -> None:
+        """Distinct sites make it so."""
 
     def isolated_potentials(self, masses: Floats) -> Floats | None:
         return None
@@ -291,6 +342,11 @@ def _strip(line: Box) -> Region:
     """A line is solved as the axis of a strip, whose height is a power of two below its length."""
     half = fmpq(2) ** (math.frexp(line.width)[1] - 2)
     return rectangle(line.low[0], -half, line.high[0], half)
+
+
+def as_region(domain: Domain) -> Region:
+    """Of a domain on a line or in the plane."""
+    return domain if isinstance(domain, Region) else _strip(domain)
 
 
 def in_a_strip(points: Floats) -> Floats:
@@ -353,3 +409,8 @@ def measure_for(density: Density, domain: Domain, normalized: bool) -> AnyMeasur
     height = 2 * strip.corners[2][1]
     spread = Polynomial(tuple((power, 0, c / height) for power, c in density.terms))
     return measure_of(spread, strip, normalized)
+
+
+def total_mass(density: Density, domain: Domain) -> float:
+    alone = builder_for(domain.origin[None], domain, QUADRATIC).build(np.zeros(1))
+    return float(alone.masses(measure_for(density, domain, normalized=False))[0])

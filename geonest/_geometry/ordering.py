@@ -135,6 +135,13 @@ def hilbert_order(sites: Floats) -> Ints:
     return np.asarray(order)
 
 
+def spatial_order(points: Floats) -> Ints:
+    """The same in any dimension, by the first three coordinates."""
+    if points.shape[1] == 1:
+        return np.argsort(points[:, 0])
+    return hilbert_order(frozen(points[:, :3].copy()))
+
+
 def _draw_rounds(n: int) -> list[Ints]:
     """Random samples of ``range(n)``, each sorted and four times the size of the one before.
 

@@ -70,6 +70,10 @@ def _parser() -> argparse.ArgumentParser:
     verify = commands.add_parser("verify", help="prove a saved certificate again")
     verify.add_argument("certificate", type=Path, help="saved by solve --digits D --out F.json")
 
+    for command in (solve, check):
+        command.add_argument(
+            "--cost", metavar="C", help="a name or a formula, in place of the file's: --cost=-x1*y"
+        )
     for command in (solve, check, verify):
         command.add_argument("--json", action="store_true", help="print JSON")
 
@@ -156,7 +160,7 @@ def _solve(options: Namespace) -> int:
         pyplot()
     if digits is not None:
         require_certifiable(1, digits)
-    problem = load_file(options.file, True, digits and digits + _SPARE_DIGITS)
+    problem = load_file(options.file, True, digits and digits + _SPARE_DIGITS, options.cost)
     if out:
         require_format(out, problem)
     if digits is not None:
@@ -185,7 +189,7 @@ _CURVE_DIGITS = 100  # far beyond any answer that is judged
 
 def _check(options: Namespace) -> int:
     read_positive(options.tol, "--tol")
-    problem = load_file(options.file, True, _CURVE_DIGITS)
+    problem = load_file(options.file, True, _CURVE_DIGITS, options.cost)
     columns, lines = read_answer(options.answer, data_of(problem))
     answer = {name: columns.get(name) for name in ("potentials", "masses", "constant", "value")}
     with with_location(dict.fromkeys(answer, (str(options.answer), lines)), str(options.answer)):

@@ -18,8 +18,8 @@ from .._api.interval import Interval
 from .._api.problems import Problem
 from .._api.solution import Solution
 from .._errors import InputError, optional
-from .._geometry.cost import QUADRATIC
 from .._geometry.engines.base import require_dimension
+from .._geometry.engines.choice import has_flat_borders
 from .._geometry.engines.partial import NO_POLYHEDRA
 from .._util import Floats, axis_names, brief, data_of
 from .columns import potential_names
@@ -134,7 +134,7 @@ def _features(solution: Solution) -> Iterator[str]:
 
     sites, names = solution.problem.sites, solution.problem.names
     more = _planning_columns(solution)
-    keys = "x", "y", "potential", "mass", *more
+    keys = *axis_names(sites.shape[1]), "potential", "mass", *more
     for k, (diagram, v) in enumerate(zip(solution.diagrams, _potentials(solution), strict=True)):
         table = np.column_stack([sites, v, solution.masses, *more.values()])
         for start in range(0, len(sites), _BLOCK):
@@ -176,7 +176,9 @@ def require_format(path: Path, problem: Problem) -> None:
     if suffix in _DIMENSIONS:
         require_dimension(data_of(problem).domain, _DIMENSIONS[suffix], f"{path}: {suffix}")
     if suffix == ".vtu":
-        if problem.outside is not None and QUADRATIC in data_of(problem).costs:
+        if not all(
+            has_flat_borders(c, problem.outside is not None) for c in data_of(problem).costs
+        ):
             raise InputError(f"{path}: {NO_POLYHEDRA}")
         optional("meshio", "files", "a .vtu file")
 

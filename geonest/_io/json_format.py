@@ -12,6 +12,7 @@ from .._api.certificate import Certificate, certificate_of, potential_rows, requ
 from .._api.interval import Interval
 from .._api.markets import Barycenter, Hedonic
 from .._api.problems import Congestion, Problem, Transport, potentials_shape
+from .._api.read.cost import is_name
 from .._api.read.districts import Districts
 from .._api.read.energy import Entropy
 from .._api.read.numbers import rational, read_array, read_choice, read_sites
@@ -29,6 +30,7 @@ from .._checker.statement import (
 )
 from .._checker.verify import reprove, require_follows
 from .._errors import InputError, ProofError, error_context
+from .._geometry.cost import COSTS
 from .._geometry.density import MeshDensity, PixelDensity
 from .._geometry.domain import Box, Domain, Region
 from .._numerics.exact import MAX_POTENTIAL, Numbers, as_text
@@ -37,7 +39,7 @@ from .._solve.methods import METHODS
 from .._solve.options import Step
 from .._util import brief, data_of
 
-FORMAT, VERSION = "geonest", 6
+FORMAT, VERSION = "geonest", 7
 
 _KINDS: dict[str, Any] = {
     kind.__name__.lower(): kind for kind in (Transport, Congestion, Hedonic, Barycenter)
@@ -173,7 +175,7 @@ def _build_sparse(description: dict[str, Any], sites: Any) -> Any:
 
     if set(description) != set(_SPARSE):
         raise InputError("interaction as a table must have rows, columns and values")
-    n = len(read_sites(sites))
+    n = len(read_sites(sites, may_be_flat=True))
     values = read_array(description["values"], "interaction.values", (None,), MAX_POTENTIAL).floats
     places = []
     for key in _SPARSE[:2]:
@@ -210,7 +212,7 @@ def _build_argument(key: str, description: Any, is_saved: bool) -> Any:
 def build_problem(description: dict[str, Any], is_saved: bool = True) -> Problem:
     arguments = dict(description)
     for key in ("problem", "cost"):
-        if isinstance(arguments.get(key), str):
+        if isinstance(arguments.get(key), str) and is_name(arguments[key]):
             arguments[key] = arguments[key].strip().lower()
     with error_context("problem"):
         kind = read_choice(arguments.pop("problem", None), "problem", _KINDS)
@@ -284,6 +286,8 @@ def _describe_solution(solution: Solution) -> dict[str, Any]:
 
 def _version(data: ProblemData, body: dict[str, Any]) -> int:
     """A file that an earlier release can read says so."""
+    if any(cost.name not in COSTS for cost in data.costs):
+        return 7
     if data.is_coupled or data.own_domains or data.population is not None:
         return 6
     if data.outside is not None:

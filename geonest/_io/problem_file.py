@@ -10,8 +10,9 @@ import numpy as np
 from .. import curves
 from .._api.markets import is_list_of_domains
 from .._api.problems import Problem, set_crs
+from .._api.read.cost import dimensions_in
 from .._api.read.crs import crs_of, one_crs
-from .._api.read.domain import read_domain
+from .._api.read.domain import dimension_of, read_domain
 from .._api.read.numbers import coordinates_of, read_choice, read_count, read_sites
 from .._errors import InputError, error_context, warn
 from .._geometry.domain import MAX_DIMENSION, Domain
@@ -68,13 +69,15 @@ def parse_data(text: str, path: Path) -> Any:
     return parse_json(text, path) if is_json else parse_toml(text, path)
 
 
-def _dimension_of(arguments: dict[str, Any]) -> int:
-    """Unless it is given, or shown by sites or a box, a table's third column is no coordinate."""
+def _dimension_of(arguments: dict[str, Any], indices: tuple[int, int] | None) -> int:
+    """Of the sites. Unless it is given or shown, a table's third column is no coordinate."""
     if "dimension" in arguments:
         return read_count(arguments.pop("dimension"), "dimension", 1, MAX_DIMENSION)
     sites = arguments.get("sites")
     if isinstance(sites, list) and sites and isinstance(sites[0], list):
         return len(sites[0]) if 1 <= len(sites[0]) <= MAX_DIMENSION else 2
+    if indices and not isinstance(sites, dict):
+        return indices[1]
     box: Any = arguments.get("domain")
     box = box[0] if "densities" in arguments and is_list_of_domains(box) else box
     if (
@@ -102,8 +105,11 @@ class _Reader:
             is_single = isinstance(x := arguments.get(key), str) and _NUMBER.fullmatch(x)
             if is_single and not os.path.exists(path.parent / str(x)):
                 arguments[key] = np.array(x, object)
+        with self.with_location(), error_context("cost"):
+            costs = arguments.get("cost")
+            self._indices = dimensions_in(costs if isinstance(costs, list) and costs else [costs])
         with self.with_location(), error_context("dimension"):
-            self._dimension = _dimension_of(arguments)
+            self._dimension = _dimension_of(arguments, self._indices)
         with self.with_location(), error_context("columns"):
             self._chosen = read_columns_key(arguments.pop("columns", {}), self._dimension)
             is_used = any(isinstance(arguments.get(key), str) for key in ("sites", *_AMOUNTS))
@@ -169,7 +175,7 @@ class _Reader:
                     if is_curve
                     else coordinates_of(sites, self._dimension)
                 )
-                self.arguments["sites"] = points = read_sites(rows)
+                self.arguments["sites"] = points = read_sites(rows, bool(self._indices))
                 if (width := points.floats.shape[1]) != self._dimension:
                     raise InputError(
                         f"sites must have shape (N, {self._dimension}), not {points.floats.shape}: "
@@ -208,7 +214,8 @@ class _Reader:
         shapes = self._shapes("domain", given)
         self.systems.insert(0, crs_of(shapes))
         with self.with_location(), error_context("domain"):
-            domain = read_domain(shapes, self._dimension)
+            shown = self._indices and (dimension_of(shapes) or self._indices[0])
+            domain = read_domain(shapes, shown or self._dimension)
         self._domains.append(domain)
         self.places["domain"] = (
             self.places["domain"] if self.arguments["domain"] is given else place
@@ -230,7 +237,10 @@ class _Reader:
 
     def _is_beyond_unit_square(self) -> bool:
         sites = self.arguments.get("sites")
-        points = [*([sites.floats] if sites else []), *(x.bounds for x in self._domains)]
+        points = [
+            *([sites.floats] if sites and not self._indices else []),
+            *(x.bounds for x in self._domains),
+        ]
         return any(np.abs(array - 0.5).max() > 0.5 for array in points)
 
     def _density(self, key: str, description: Any, invert: Any) -> Any:
@@ -295,11 +305,18 @@ def read_path(path: Any) -> Path:
     return Path(path)
 
 
-def load_file(path: Path, problem_only: bool = False, curve_digits: int | None = None) -> Any:
+def load_file(
+    path: Path, problem_only: bool = False, curve_digits: int | None = None, cost: str | None = None
+) -> Any:
+    """A `cost` replaces that of the problem."""
     text = read_text(path)
     if not is_document(data := parse_data(text, path)):
+        if cost is not None and isinstance(data, dict):
+            data = {key: x for key, x in data.items() if key.lower() != "cost"} | {"cost": cost}
         return read_problem_file(data, text, path, curve_digits)
     data = parse_json(text, path, float)
+    if cost is not None and isinstance(data.get("problem"), dict):
+        data["problem"]["cost"] = cost
     with with_location({}, str(path)):
         return build(data, problem_only)
 

@@ -6,9 +6,9 @@ import numpy as np
 from flint import fmpq
 
 from .._checker.statement import Statement
-from .._geometry.cost import Cost
 from .._geometry.density import Density, PiecewiseDensity, require_few_elements
 from .._geometry.domain import Domain
+from .._geometry.formula import AnyCost
 from .._numerics.exact import Numbers
 from .._util import Floats, frozen
 
@@ -60,7 +60,7 @@ class ProblemData(NamedTuple):
     sites: Numbers
     domain: Domain  # of the first marginal
     densities: tuple[Density, ...]  # one for each marginal, not yet scaled
-    costs: tuple[Cost, ...]
+    costs: tuple[AnyCost, ...]
     masses: Numbers | None = None  # of a transport, not yet scaled
     energy: fmpq | str | None = None  # of a congestion: an entropy's weight, maybe 0; or a formula
     names: tuple[str, ...] | None = None
@@ -84,6 +84,11 @@ class ProblemData(NamedTuple):
     @property
     def is_convex(self) -> bool:
         return self.interaction is None or self.interaction.is_convex(self.outside is not None)
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether some cells are those of no power diagram."""
+        return not all(cost.has_power_cells(self.outside is not None) for cost in self.costs)
 
     @property
     def is_coupled(self) -> bool:

@@ -100,7 +100,9 @@ class _ModelWithOutside(NestedProblem):
 
 
 def nested_problem(problem: Problem) -> NestedProblem | None:
-    """None unless each density is one polynomial on a convex domain."""
+    """None unless each density is one polynomial on a convex domain, and each cost is twisted."""
+    if problem.has_outside and len({place_of_origin(m.sites) for m in problem.marginals}) > 1:
+        return None
     models = [model for marginal in problem.marginals if (model := marginal.nested_model())]
     kind = _ModelWithOutside if problem.has_outside else NestedProblem
     return kind(problem, models) if len(models) == len(problem.marginals) else None
@@ -108,6 +110,8 @@ def nested_problem(problem: Problem) -> NestedProblem | None:
 
 def require_nested(problem: Problem, user: str) -> NestedProblem:
     if (nested := nested_problem(problem)) is None:
+        for marginal in problem.marginals:
+            marginal.require_twisted()
         raise InputError(f"{user} needs one polynomial density on a convex domain, not periodic")
     return nested
 
@@ -120,7 +124,9 @@ def _start(problem: NestedProblem) -> Iterate:
     chosen = np.arange(size // 2, n, size)
     coarse = problem.restrict(chosen, problem.energy.coarsen(chosen - size // 2, n))
     run = Run(OPTIONS.rough_residual**3 / len(chosen), OPTIONS.stage_steps)
-    rough = _roughly(require_nested(coarse, "a coarser model"), run)
+    if (model := nested_problem(coarse)) is None:  # distant sites need not be twisted
+        return problem.with_masses(np.full(n, 1 / n))
+    rough = _roughly(model, run)
     masses = np.interp(np.arange(n), chosen, np.maximum(rough.target.masses, 0))
     masses += 1e-6 / n
     masses /= masses.sum()

@@ -23,17 +23,12 @@ import numpy as np
 from flint import fmpq
 
 from .._checker.arithmetic import to_float
-from .._geometry.diagram import Moments, Thresholds
-from .._geometry.marginal import (
-    LaguerreDiagram,
-    Marginal,
-    builder_for,
-    marginal_of,
-    measure_for,
-)
+from .._geometry.diagram import CellMoments, Thresholds
+from .._geometry.dispatch import marginal_for
+from .._geometry.marginal import LaguerreDiagram, Marginal
 from .._numerics.double_double import EPS
 from .._numerics.exact import MAX_POTENTIAL, Numbers
-from .._numerics.graph import Edges
+from .._numerics.graph import Edges, degrees_of, joined
 from .._numerics.jit import kernel
 from .._numerics.laplacian import dot
 from .._util import Floats, Ints, Mask, frozen
@@ -103,6 +98,15 @@ class Iterate:
         diagrams = self.diagrams if self.problem.has_outside else ()
         return sum((diagram.free_weights() for diagram in diagrams), 0.0)
 
+    @cached_property
+    def cell_errors(self) -> Floats | float:
+        """Those of costs that are rounded, or integrated by quadrature."""
+        if not self.problem.is_model:
+            return sum((diagram.errors() for diagram in self.diagrams), 0.0)
+        if not (size := max(marginal.cost_size for marginal in self.problem.marginals)):
+            return 0.0
+        return EPS * size * degrees_of(joined(self.laplacians), len(self.masses))
+
     def release(self, *names: str) -> None:
         """Free the memory of the diagrams or the Laplacians. They are built again on demand."""
         for name in () if self.problem.is_model else names:
@@ -155,7 +159,7 @@ class Iterate:
         multiplier = self.target.multiplier
         return None if multiplier is None else multiplier + to_float(self.problem.fee_level)
 
-    def value(self, moments: list[Moments]) -> float:
+    def value(self, moments: list[CellMoments]) -> float:
         """Of the dual function, from the moments of the cells; without the level of the fees."""
         costs = sum(float(cells.costs().sum()) for cells in moments)
         energy = self.problem.energy.value(self.nu)
@@ -193,6 +197,7 @@ class Problem:
         self.sites = first.sites
         self.mass_error = max(first.mass_error, last.mass_error)
         self.is_piecewise = first.is_piecewise or last.is_piecewise
+        self.limit_flow = max(first.limit_flow, last.limit_flow)
         self.cost_scale = first.cost_scale
         self.resolution = _RESOLUTION * self.cost_scale
 
@@ -350,11 +355,13 @@ class Problem:
 def marginals_of(data: ProblemData, level: fmpq = _ZERO) -> list[Marginal]:
     """`level` is taken off the first one's outside option, as it is off its fees."""
     marginals: list[Marginal] = []
+    is_curved = data.weights is not None and data.is_curved  # one kernel serves all its marginals
     for cost, density, domain in zip(data.costs, data.densities, data.domains, strict=True):
-        outside = None if data.outside is None else to_float(data.outside - level * (not marginals))
-        builder = builder_for(data.sites.floats, domain, cost, data.periodic, outside=outside)
-        measure = measure_for(density, domain, normalized=True)
-        marginals.append(marginal_of(builder, measure, outside))
+        outside = None if data.outside is None else data.outside - level * (not marginals)
+        sites = data.sites.floats
+        marginals.append(
+            marginal_for(cost, sites, density, domain, data.periodic, outside, is_curved)
+        )
     return marginals
 
 

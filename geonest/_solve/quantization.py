@@ -1,21 +1,22 @@
 """Optimal quantisation: move the sites y to a local minimum of the value, by L-BFGS.
 
-    d value / d y_i = 2 m_i (y_i - centroid_i).
+    d value / d y_i = integral over cell i of the gradient of c(x, y) in y.
 
-With diag(2 m) as the initial Hessian, a plain step is Lloyd's, and the past steps add the rest
+For the quadratic cost that is 2 m_i (y_i - centroid_i). With the integral of the second derivative,
+2 m_i, as the initial Hessian, a plain step is Lloyd's, and the past steps add the rest
 (Liu et al., "On centroidal Voronoi tessellation", 2009). That diagonal changes with each step,
 which SciPy's L-BFGS does not allow.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import NotNestedError
-from .._geometry.diagram import Moments
+from .._geometry.diagram import CellMoments
 from .._numerics.exact import MAX_COORDINATE, Numbers
 from .._numerics.laplacian import dot
 from .._util import Floats, Mask
@@ -45,13 +46,14 @@ class Configuration(NamedTuple):
     value: float
     gradient: Floats
     masses: Floats  # summed over the marginals; infinite where there is next to none
+    curvatures: Floats  # likewise
     costs: Floats  # of the first marginal's cells
     centroids: Floats  # likewise
 
     @property
     def offsets(self) -> Floats:
-        """From the centroids."""
-        offsets: Floats = self.gradient / (2 * self.masses[:, None])
+        """From the best place for each in its cell: for the quadratic cost, the centroid."""
+        offsets: Floats = self.gradient / self.curvatures[:, None]
         return offsets
 
     @property
@@ -59,10 +61,10 @@ class Configuration(NamedTuple):
         return float(np.sqrt(np.square(self.offsets).sum(axis=1).max()))
 
     def is_better_than(self, other: "Configuration") -> bool:
-        return self.value < other.value - _MIN_GAIN * float(other.costs.sum())
+        return self.value < other.value - _MIN_GAIN * float(np.abs(other.costs).sum())
 
 
-def site_gradient(iterate: Solved, moments: list[Moments]) -> Floats:
+def site_gradient(iterate: Solved, moments: list[CellMoments]) -> Floats:
     gradients = (
         w * cells.site_gradient() for w, cells in zip(iterate.weights, moments, strict=True)
     )
@@ -72,12 +74,15 @@ def site_gradient(iterate: Solved, moments: list[Moments]) -> Floats:
 def configuration_of(iterate: Solved, sites: Floats, is_fixed: Mask) -> Configuration:
     moments = [diagram.moments() for diagram in iterate.diagrams]
     masses = sum(w * cells.masses for w, cells in zip(iterate.weights, moments, strict=True))
+    bends = (w * x.site_curvatures() for w, x in zip(iterate.weights, moments, strict=True))
+    curvatures = np.where(np.greater(masses, _MIN_MASS), sum(bends), np.inf)
     return Configuration(
         sites,
         iterate.potentials,
         iterate.value(moments),
         site_gradient(iterate, moments) * ~is_fixed[:, None],
         np.where(np.greater(masses, _MIN_MASS), masses, np.inf),
+        np.where(curvatures > 0, curvatures, np.inf),
         moments[0].costs(),
         moments[0].centroids(),
     )
@@ -100,7 +105,7 @@ class _InverseHessian:
         for step, change, curvature in reversed(self.pairs):
             weights.append(dot(step, direction) / curvature)
             direction -= weights[-1] * change
-        inverse = np.repeat(1 / (2 * here.masses), here.sites.shape[1])
+        inverse = np.repeat(1 / here.curvatures, here.sites.shape[1])
         direction *= inverse
         if self.pairs:
             _, change, curvature = self.pairs[-1]
@@ -111,8 +116,19 @@ class _InverseHessian:
 
 
 class SiteOptimizer:
-    def __init__(self, data: ProblemData, is_fixed: Mask, tol: float, run: Run) -> None:
-        """`tol` is a distance. Each step is recorded in `run`, with its largest offset."""
+    def __init__(
+        self,
+        data: ProblemData,
+        is_fixed: Mask,
+        tol: float,
+        run: Run,
+        allows: Callable[[Floats], bool],
+    ) -> None:
+        """`tol` is a distance. Each step is recorded in `run`, with its largest offset.
+
+        `allows` tells whether the costs can be used at some sites.
+        """
+        self._allows = allows
         self._data = data
         self._is_fixed = is_fixed
         self._tol = tol
@@ -134,7 +150,8 @@ class SiteOptimizer:
 
     def _trial(self, sites: Floats, near: Configuration) -> Configuration | None:
         try:
-            return self.evaluate(sites, near) if np.abs(sites).max() <= MAX_COORDINATE else None
+            is_allowed = np.abs(sites).max() <= MAX_COORDINATE and self._allows(sites)
+            return self.evaluate(sites, near) if is_allowed else None
         except NotNestedError:
             self.has_lost_nestedness = True
             return None
@@ -142,7 +159,7 @@ class SiteOptimizer:
     def _line_search(self, here: Configuration, step: Floats) -> tuple[Configuration, int] | None:
         """A point at which the value is lower, and how often the step was halved."""
         slope = dot(here.gradient.ravel(), step.ravel())
-        noise = _NOISE * (abs(here.value) + float(here.costs.sum()))
+        noise = _NOISE * (abs(here.value) + float(np.abs(here.costs).sum()))
         for halvings in range(_MAX_HALVINGS if slope < 0 else 0):
             length = 0.5**halvings
             if trial := self._trial(here.sites + length * step, here):
@@ -178,13 +195,15 @@ class SiteOptimizer:
         if not len(cells):  # everyone stays out
             return None
         cells = cells[np.arange(len(unused)) % len(cells)]
-        radii = np.sqrt(here.costs[cells] / here.masses[cells]).clip(max=self._spacing)
+        radii = np.sqrt(2 * np.abs(here.costs[cells]) / here.curvatures[cells]).clip(
+            max=self._spacing
+        )
         noise = radii[:, None] / 4 * self._random.normal(size=(len(unused), here.sites.shape[1]))
         sites = here.sites.copy()
-        sites[unused] = (
-            np.where(self._is_fixed[:, None], here.centroids, here.sites - here.offsets)[cells]
-            + noise
-        )
+        centres = here.sites - here.offsets
+        if here.centroids.shape == sites.shape:
+            centres = np.where(self._is_fixed[:, None], here.centroids, centres)
+        sites[unused] = centres[cells] + noise
         trial = self._trial(sites, here)
         return trial if trial and trial.is_better_than(here) else None
 

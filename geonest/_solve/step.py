@@ -69,7 +69,8 @@ class NewtonSystem:
         self.solver = solver
         self._iterate = iterate
         self._accuracy = accuracy
-        self._limits = _step_limits(iterate) if iterate.problem.is_piecewise else None
+        has_limits = iterate.problem.limit_flow and not iterate.problem.is_model
+        self._limits = _step_limits(iterate) if has_limits else None
 
     def times(self, step: Floats) -> Floats:
         """The change of the masses, to first order."""
@@ -84,7 +85,8 @@ class NewtonSystem:
         iterate = self._iterate
         tails, heads, limits = self._limits or Edges(*NO_LIMITS)
         # Far above the error of a mass, so that rounding sends no facet out of its place.
-        flows = np.maximum(np.abs(iterate.residuals), 1000 * iterate.problem.mass_error) / 10
+        flows = np.maximum(np.abs(iterate.residuals), 1000 * iterate.problem.mass_error)
+        flows *= iterate.problem.limit_flow
         return Edges(tails, heads, np.maximum(flows[tails], flows[heads]) / limits), limits
 
     def solve(self, slopes: Floats, b: Floats) -> Floats:

@@ -55,7 +55,7 @@ def _evaluation_errors(iterate: Iterate) -> Floats:
     """Of each cell's integral, of its target, and of its free boundary."""
     _, slopes, multiplier = iterate.target
     bound = np.empty(len(iterate.residuals))
-    bound.fill(iterate.problem.mass_error)
+    bound[:] = iterate.problem.mass_error + iterate.cell_errors
     if slopes is not None:
         v = frozen(iterate.potentials.view())
         over_blocks(_add_target_errors, len(v), slopes, v, multiplier, bound)

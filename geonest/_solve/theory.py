@@ -18,6 +18,8 @@ from .._util import Floats, Ints
 from .energy import Energy
 
 _BATCH = 1 << 20  # values of D_min held at once
+_SAMPLES, _HALVINGS = 24, 28  # levels across the range, and steps that refine a peak among them
+_HOPEFUL = 0.8  # of the highest sample: a lower peak is not refined
 
 
 @kernel
@@ -87,8 +89,33 @@ def _suprema(model: NestedModel, degree: int, lines: Ints) -> Floats:
     return np.asarray(best)
 
 
-def suprema(model: NestedModel, density_degree: int) -> Floats:
-    """The supremum over k of D_min, for each pair of consecutive lines."""
+def _searched_suprema(model: NestedModel, lines: Ints) -> Floats:
+    """Of a D_min that is smooth but for some corners: a search round its highest samples."""
+    breaks = np.empty((len(lines), 2 * model.corners))
+    _find_breaks(model, lines, breaks)
+    evenly = np.linspace(breaks.min(axis=1), breaks.max(axis=1), _SAMPLES + 2)[1:-1].T
+    levels = np.sort(np.hstack([breaks, evenly]), axis=1)
+    masses = limits_and_masses(model, lines[:, None], levels)[1]
+    padded = np.pad(masses, ((0, 0), (1, 1)))
+    is_peak = (masses >= padded[:, :-2]) & (masses >= padded[:, 2:])
+    rows, peaks = np.nonzero(is_peak & (masses > _HOPEFUL * masses.max(axis=1, keepdims=True)))
+    best, centres = masses.max(axis=1), levels[rows, peaks, None]
+    heights, steps = masses[rows, peaks], np.ptp(levels, axis=1)[rows, None] / _SAMPLES
+    for _ in range(_HALVINGS):
+        steps /= 2
+        trials = centres + steps * [-1, 0, 1]
+        sides = limits_and_masses(model, lines[rows, None], trials[:, ::2])[1]
+        found = np.column_stack([sides[:, 0], heights, sides[:, 1]])
+        centres = np.take_along_axis(trials, found.argmax(axis=1)[:, None], axis=1)
+        heights = found.max(axis=1)
+    np.maximum.at(best, rows, heights)
+    return np.asarray(best)
+
+
+def suprema(model: NestedModel, density_degree: int | None) -> Floats:
+    """The supremum over k of D_min, for each pair of consecutive lines. Curves have no degree."""
+    if density_degree is None:
+        return _searched_suprema(model, np.arange(len(model.sites) - 2))
     degree = density_degree + model.sites.shape[1]
     lines = np.arange(len(model.sites) - 2)
     size = max(1, _BATCH // (2 * model.corners * degree**2))
@@ -103,7 +130,8 @@ _ROUNDING = 2.0**-49  # of C, relative to its terms
 
 def potential_bounds(marginal: Marginal) -> tuple[Floats, Floats]:
     """Cells i and 0 each hold a point, so v_i - v_0 is in the range of c(x, y_i) - c(x, y_0)."""
-    return marginal.cost_difference_range(marginal.sites, marginal.sites[:1])
+    sites = np.arange(len(marginal.sites))
+    return marginal.cost_difference_range(sites, np.zeros_like(sites))
 
 
 def constant_range(energy: Energy, low: Floats, high: Floats) -> tuple[float, float]:
@@ -118,5 +146,6 @@ def constant_range(energy: Energy, low: Floats, high: Floats) -> tuple[float, fl
 
 def constant_bracket(marginal: Marginal, energy: Energy) -> tuple[float, float]:
     """A bracket for the root of Error(C), nested or not: each line of a sweep meets the domain."""
-    steps = marginal.cost_difference_range(marginal.sites[1:], marginal.sites[:-1])
+    sites = np.arange(len(marginal.sites))
+    steps = marginal.cost_difference_range(sites[1:], sites[:-1])
     return constant_range(energy, *(np.append(0, step.cumsum()) for step in steps))

@@ -16,6 +16,8 @@ import numpy as np
 import sympy
 
 import geonest as gn
+from geonest._api.certificate import _obstacle_in
+from geonest._solve.problem import marginals_of
 from geonest._util import data_of
 
 MOST_EXACT = 20  # sites for the exact engine
@@ -36,7 +38,7 @@ def cell_masses(problem, potentials, engine="exact"):
         diagram = gn.power_diagram(problem.sites, v, engine=engine, outside=data.outside, **options)
         masses = total = diagram.masses(density)
         if data.outside is not None:
-            total = gn.power_diagram(problem.sites[:1], domain=domain).masses(density)
+            total = gn.power_diagram([[0] * data.domain.dimension], domain=domain).masses(density)
         rows.append((masses / total.sum()).astype(float))
     return np.array(rows)
 
@@ -48,6 +50,7 @@ def mass_error(problem, potentials, masses, engine="exact"):
 def _resolution(problem, v, engine):
     """The most mass that a few ulps of the potentials move, found by moving them."""
     size = np.abs(v).max() + abs(problem.outside or 0)
+    size += max(marginal.cost_size for marginal in marginals_of(data_of(problem))) / 16
     nudges = 64 * EPS * size * np.random.default_rng(0).choice([-1, 1], (8, *v.shape))
     return np.ptp([cell_masses(problem, v + x, engine) for x in nudges], axis=0).max()
 
@@ -90,7 +93,10 @@ def assert_kkt(solution, tol=None, engine=None):
     """Returns the largest error of a mass. Without `tol`, that may be what rounding explains."""
     problem, v = solution.problem, solution.potentials
     engine = engine or ("exact" if tol or len(solution.masses) <= MOST_EXACT else "compiled")
-    engine = engine if problem.outside is None else "compiled"
+    is_rational = problem.outside is None and not any(
+        _obstacle_in(c, data_of(problem)) for c in data_of(problem).costs
+    )
+    engine = engine if is_rational else "compiled"
     unit = data_of(problem).unit
     masses = getattr(problem, "masses", solution.masses)
     if getattr(problem, "partial", False):

@@ -13,8 +13,8 @@ from ..._geometry.cost import QUADRATIC
 from ..._geometry.density import Density, Polynomial
 from ..._geometry.domain import rectangle
 from ..._geometry.engines.base import DiagramSpec, Engine
+from ..._geometry.engines.choice import compiled_engine
 from ..._geometry.engines.compiled import CompiledEngine
-from ..._geometry.engines.partial import compiled_engine
 from ..._numerics.exact import Numbers
 from ..._solve.data import ProblemData
 from ..._util import Floats
@@ -54,12 +54,13 @@ def draw_line(diagram: Engine, density: Density | None, ax: Any, color_spec: Col
     )
     floor = np.full(len(sites), -0.12 * top)
     rims = {"s": 6, "linewidths": 0} if are_fine else {"edgecolors": "0.1", "linewidths": 0.6}
-    ax.scatter(sites[:, 0], floor, c=colours.dots, zorder=3, **rims)
+    if diagram.has_points:
+        ax.scatter(sites[:, 0], floor, c=colours.dots, zorder=3, **rims)
     if not are_fine:
         borders = np.flatnonzero(np.diff(owners)) + 1
         ax.vlines(x[borders], 0, heights[borders], color="0.25", linewidth=0.6)
         for run in np.split(np.arange(_SAMPLES), borders):
-            if (owner := owners[run[0]]) >= 0:
+            if (owner := owners[run[0]]) >= 0 and diagram.has_points:
                 ax.plot(
                     [sites[owner, 0], x[run].mean()], [floor[0], 0], color="0.15", linewidth=0.6
                 )
@@ -118,9 +119,9 @@ def _draw_through(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> No
     ax.add_collection3d(
         Poly3DCollection(_closed(faces), facecolors=glass, edgecolors="0.35", linewidths=0.4)
     )
-    ax.scatter(
-        *sites.T, c=colours.dots, edgecolors="0.1", linewidths=0.6, s=35, depthshade=False, zorder=5
-    )
+    if diagram.has_points:
+        rim = {"edgecolors": "0.1", "linewidths": 0.6}
+        ax.scatter(*sites.T, c=colours.dots, s=35, depthshade=False, zorder=5, **rim)
 
 
 def draw_space(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> None:
@@ -160,7 +161,8 @@ def _section(diagram: Engine) -> Engine:
 
 
 def draw_section(diagram: Engine, density: Density | None, ax: Any, color_spec: ColorSpec) -> None:
-    draw_plane(_section(diagram), None, ax, color_spec)
+    base = getattr(diagram, "base", diagram)  # the sites of a formula are not those of its cells
+    draw_plane(_section(base), None, ax, color_spec, has_dots=base is diagram)
     ax.set_xlabel("$x_1$, with $x_3, \\ldots$ at the centre of the box")
 
 
@@ -189,7 +191,7 @@ def plot_diagram(diagram: Engine, density: Density | None, ax: Any, color_spec: 
         ax = pyplot().subplots(layout="constrained", **_axes_options(is_spatial))[1]
     if (getattr(ax, "name", None) == "3d") != is_spatial:
         raise InputError("ax must have projection='3d' for polyhedra in space, and only for those")
-    compiled = diagram if isinstance(diagram, CompiledEngine) else compiled_engine(diagram.spec)
+    compiled = diagram if diagram.is_compiled else compiled_engine(diagram.spec)
     if is_spatial:
         draw_space(cast(CompiledEngine, compiled), ax, color_spec)
     else:

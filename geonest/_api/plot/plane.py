@@ -12,7 +12,7 @@ from ..._errors import InputError
 from ..._geometry.density import Density
 from ..._geometry.domain import Region
 from ..._geometry.engines.base import Engine
-from ..._geometry.engines.partial import compiled_engine
+from ..._geometry.engines.choice import compiled_engine
 from ..._geometry.marginal import in_a_strip
 from ..._geometry.ordering import hilbert_order
 from ..._geometry.plane.cells import Polygons
@@ -194,7 +194,7 @@ def _draw_fill(ax: Any, diagram: Engine, shapes: Shapes, colours: Floats) -> Any
 
     if not shapes.are_fine and np.count_nonzero(shapes.counts) <= 10 * _MOST_DOTS:
         present = np.flatnonzero(shapes.counts)
-        faces = colours[shapes.labels[present]]
+        faces = np.vstack([colours, np.ones(3)])[shapes.labels[present]]
         cells = PolyCollection(
             list(map(shapes.corners, present.tolist())), facecolors=faces, edgecolors=faces
         )
@@ -227,7 +227,7 @@ def _draw_ties(ax: Any, diagram: Engine, shapes: Shapes, chosen: Mask) -> Ints:
     from matplotlib.collections import LineCollection
 
     assert isinstance(diagram.domain, Region)
-    pieces = np.flatnonzero(chosen)
+    pieces = np.flatnonzero(chosen & (shapes.labels >= 0))
     pieces = pieces[: 0 if diagram.periodic or len(pieces) > _MOST_TIES else None]
     hulls = [shapely.convex_hull(shapely.multipoints(shapes.corners(k))) for k in pieces.tolist()]
     ties = []
@@ -268,11 +268,13 @@ def _frame(ax: Any, domain: Region, sites: Floats) -> None:
         ax.locator_params(axis="x", nbins=3)
 
 
-def draw_plane(diagram: Engine, density: Density | None, ax: Any, color_spec: ColorSpec) -> None:
+def draw_plane(
+    diagram: Engine, density: Density | None, ax: Any, color_spec: ColorSpec, has_dots: bool = True
+) -> None:
     domain = diagram.domain
     assert isinstance(domain, Region)
     shapes = Shapes(diagram)
-    sites = diagram.wrapped(diagram.sites.floats)
+    sites, has_dots = diagram.wrapped(diagram.sites.floats), has_dots and diagram.has_points
     colours = colours_of(color_spec, sites, shapes.are_fine)
     outline = _draw_outline(ax, domain)
     if density is not None and color_spec.values is None:  # a veil would falsify a colour bar
@@ -280,10 +282,11 @@ def draw_plane(diagram: Engine, density: Density | None, ax: Any, color_spec: Co
     _draw_fill(ax, diagram, shapes, colours.cells).set_clip_path(outline)
     outlined = shapes.outlined()
     _draw_borders(ax, shapes, outlined, outline)
-    if not shapes.are_fine or len(sites) <= _MOST_DOTS or runs_along_a_curve(sites):
+    are_few = not shapes.are_fine or len(sites) <= _MOST_DOTS or runs_along_a_curve(sites)
+    if are_few and has_dots:
         marked = _draw_ties(ax, diagram, shapes, outlined)
         _draw_sites(ax, sites, colours.dots, marked, shapes.are_fine)
-    _frame(ax, domain, sites)
+    _frame(ax, domain, sites if has_dots else domain.bounds)
     if shapes.are_fine:
         few, count = np.count_nonzero(outlined), np.count_nonzero(shapes.counts)
         note = f"{few} of {count:,} cells outlined" if few else "cells too small to outline"

@@ -153,3 +153,10 @@ def read_population(source: Any, domain: Domain, name: str) -> Density:
     elif isinstance(domain, Region) and not _meets(density, domain):
         raise InputError(f"{name} is zero all over the domain")
     return density
+
+
+def dimension_shown(density: Any) -> int | None:
+    """That of the domain which it brings."""
+    if isinstance(density, Approximation):
+        return home_of(density).dimension
+    return 2 if isinstance(density, Pixels | Mesh) else None

@@ -11,7 +11,7 @@ from ..._checker.arithmetic import to_float
 from ..._checker.geometry.polygons import convex_hull, sides
 from ..._checker.statement import Ring
 from ..._errors import InputError, warn
-from ..._geometry.domain import Box, Domain, Region, rectangle, unit_box
+from ..._geometry.domain import MAX_DIMENSION, Box, Domain, Region, rectangle, unit_box
 from ..._geometry.polygons import Polygon, shape_of, winds_once
 from ..._numerics.exact import MAX_COORDINATE
 from ..._util import brief
@@ -219,3 +219,13 @@ def read_domain(source: Any, dimension: int = 2) -> Domain:
     if dimension == 2:
         return _read_region(source)
     return unit_box(dimension) if source is None else _read_solid(source, dimension)
+
+
+def dimension_of(source: Any) -> int | None:
+    """Of a domain that is not yet read, if it shows one."""
+    if isinstance(source, Region | Box):
+        return source.dimension
+    if _is_geometric(source):
+        return 2
+    half = len(source) / 2 if hasattr(source, "__len__") else 0
+    return int(half) if half in range(1, MAX_DIMENSION + 1) else None

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
 from functools import lru_cache
 from itertools import islice
@@ -163,8 +163,27 @@ def read_array(values: Any, name: str, shape: tuple[int | None, ...], limit: flo
     return Numbers(floats, written)
 
 
-def read_sites(sites: Any) -> Numbers:
-    points = read_array(coordinates_of(sites), "sites", (None, None), MAX_COORDINATE)
+def as_rows(sites: Any) -> Any:
+    """Each site of a flat list is a row of its own."""
+    if isinstance(sites, np.ndarray):
+        is_flat = sites.ndim == 1 and not hasattr(next(iter(sites), None), "geom_type")
+        return sites[:, None] if is_flat else sites
+    if (
+        isinstance(sites, str | Mapping | Numbers)
+        or not np.iterable(sites)
+        or hasattr(sites, "geometry")
+    ):
+        return sites
+    are_single = (
+        isinstance(x, str | Decimal | numbers.Number | fmpq) or hasattr(x, "is_number")
+        for x in sites
+    )
+    return [[x] for x in sites] if hasattr(sites, "__len__") and all(are_single) else sites
+
+
+def read_sites(sites: Any, may_be_flat: bool = False) -> Numbers:
+    rows = coordinates_of(as_rows(sites) if may_be_flat else sites)
+    points = read_array(rows, "sites", (None, None), MAX_COORDINATE)
     count, dimension = points.floats.shape
     if count == 0:
         raise InputError("sites is empty: give at least one")

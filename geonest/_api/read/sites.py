@@ -11,12 +11,13 @@ from flint import fmpq
 from ..._checker.arithmetic import from_float, to_float
 from ..._checker.geometry.tiling import images_of
 from ..._errors import InputError, warn
-from ..._geometry.cost import BILINEAR, COSTS, Cost
+from ..._geometry.cost import BILINEAR, QUADRATIC
 from ..._geometry.domain import Domain, Region
+from ..._geometry.formula import AnyCost
 from ..._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
 from ..._solve.congestion import ends_of
 from ..._util import Floats, brief
-from .numbers import read_array, read_choice
+from .numbers import read_array
 
 _FAR = 3  # widths from the centre of the domain
 
@@ -95,19 +96,20 @@ def require_near(sites: Floats, domain: Domain, axes: tuple[int, ...]) -> None:
             ).in_row(i)
 
 
-def read_cost(name: Any) -> Cost:
-    return COSTS[read_choice(name, "cost", COSTS)]
-
-
 def read_periodic(
-    periodic: Any, sites: Floats, domain: Domain, costs: Iterable[Cost]
+    periodic: Any, sites: Floats, domain: Domain, costs: Iterable[AnyCost]
 ) -> tuple[int, ...]:
     """The axes that wrap round."""
     if periodic is False:
         return ()
     axes = tuple(k for k, flag in enumerate(_read_flags(periodic, domain.dimension)) if flag)
-    if axes and BILINEAR in costs:
-        raise InputError("periodic needs the quadratic cost: the bilinear one has no least copy")
+    for cost in (cost for cost in costs if axes and cost != QUADRATIC):
+        reason = (
+            ": the bilinear one has no least copy"
+            if cost == BILINEAR
+            else f", not {brief(cost.name)}"
+        )
+        raise InputError(f"periodic needs the quadratic cost{reason}")
     if axes and domain.dimension > _MOST_DIMENSIONS:
         raise InputError(f"periodic works in up to three dimensions, not {domain.dimension}")
     if axes and isinstance(domain, Region) and not domain.is_rectangle:

@@ -11,10 +11,11 @@ from ..._errors import InputError
 from ..._numerics.exact import Numbers
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask, frozen
-from ..cost import Cost
 from ..density import Density
 from ..diagram import is_path
-from ..domain import Domain, Region
+from ..domain import Box, Domain, Region
+from ..formula import AnyCost
+from ..marginal import measure_for, total_mass
 from ..polygons import as_floats
 from .export import TOLERANCE, Piece, Polyhedron, closed_solids, on_the_boundary
 
@@ -23,7 +24,7 @@ class DiagramSpec(NamedTuple):
     sites: Numbers
     potentials: Numbers
     domain: Domain
-    cost: Cost
+    cost: AnyCost
     periodic: tuple[int, ...] = ()
     outside: fmpq | None = None
 
@@ -45,6 +46,7 @@ def require_dimension(domain: Domain, dimension: int, user: str) -> None:
 class Engine(ABC):
     """`Diagram` says what each result means."""
 
+    is_compiled = False
     _tolerance = TOLERANCE  # of the domain's width: coordinates so close are made equal
 
     def __init__(self, spec: DiagramSpec) -> None:
@@ -56,6 +58,12 @@ class Engine(ABC):
 
     @abstractmethod
     def masses(self, density: Density) -> Any: ...
+
+    def mass_error(self, density: Density) -> Any:
+        """Flat borders are placed exactly, so only their vertices and integrals are rounded."""
+        size = max(np.abs(self.masses(density)).sum(), abs(total_mass(density, self.domain)))
+        relative = self._tolerance / TOLERANCE * measure_for(density, self.domain, False).mass_error
+        return np.full(len(self.sites), relative * size)
 
     @abstractmethod
     def jacobian(self, density: Density) -> Any: ...
@@ -108,6 +116,20 @@ class Engine(ABC):
         rows = np.searchsorted(known, keys)
         is_known = np.append(known, -1)[rows] == keys
         return frozen(np.bincount(rows[is_known], sizes[is_known], len(known)).astype(float))
+
+    @property
+    def has_points(self) -> bool:
+        """Whether the sites lie in the space of the domain, so that a picture can show them."""
+        return len(self.sites.floats[0]) == self.domain.dimension
+
+    def holds(self, points: Floats) -> Mask:
+        """Which of these lie in the domain."""
+        if isinstance(self.domain, Box):
+            low, high = self.domain.bounds
+            return np.asarray(((low <= points) & (points <= high)).all(axis=1))
+        import shapely
+
+        return np.asarray(shapely.intersects_xy(self.domain.shape, points))
 
     def wrapped(self, points: Floats) -> Floats:
         """Into the box, along periodic axes."""

@@ -12,9 +12,9 @@ from ..._numerics.exact import Numbers
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask
 from ..builder import DiagramBuilder
+from ..cost import Cost
 from ..density import ONE, Density, one
 from ..diagram import ExplicitDiagram, PowerDiagram, is_path
-from ..domain import Box
 from ..marginal import builder_for, in_a_strip, measure_for
 from ..plane.builder import PlaneBuilder
 from ..plane.cells import Cells
@@ -66,7 +66,7 @@ class RestrictedDiagram:
         potentials = self._potentials[sites].tolist()
         corners = self._builder.domain.rounded.corners
         costs = affine_costs(
-            points, list(map(from_float, potentials)), corners, self._builder.cost.name
+            points, list(map(from_float, potentials)), corners, self._builder.cost.kind
         )
         cell = cell_against(costs, 0, range(1, len(sites)))
         return [(point, WALL if k == WALL else sites[k]) for point, k in cell]
@@ -109,6 +109,9 @@ _SLIVER = 1e-13  # of the total mass: far above its rounding error
 
 
 class CompiledEngine(Engine):
+    cost: Cost
+    is_compiled = True
+
     def __init__(self, spec: DiagramSpec, cells: PowerDiagram[Any] | None = None) -> None:
         super().__init__(spec)
         self._known_cells = cells
@@ -196,14 +199,6 @@ class CompiledEngine(Engine):
             zip(owners[pieces.labels].tolist(), faces_by_cell(pieces.cells), strict=True)
         )
 
-    def _holds(self, points: Floats) -> Mask:
-        if isinstance(self.domain, Box):
-            low, high = self.domain.bounds
-            return np.asarray(((low <= points) & (points <= high)).all(axis=1))
-        import shapely
-
-        return np.asarray(shapely.intersects_xy(self.domain.shape, points))
-
     def wall_faces(self) -> Iterator[tuple[int, int, Floats]]:
         """In space: the wall, the site and the corners of each face on the boundary."""
         pieces, owners = self._pieces
@@ -225,7 +220,7 @@ class CompiledEngine(Engine):
 
     def locate(self, points: Numbers) -> Ints:
         moved = self.wrapped(points.floats)
-        inside = self._holds(moved)
+        inside = self.holds(moved)
         found = np.full(len(points), -1)
         found[inside] = self._owners(in_a_strip(moved)[inside])
         return found

@@ -19,6 +19,7 @@ from ..._errors import not_nested
 from ..._numerics.exact import Numbers, to_fraction
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask
+from ..cost import Cost
 from ..density import Density, one
 from ..diagram import sorted_pairs
 from ..domain import Box
@@ -37,6 +38,8 @@ def _fractions(values: Iterable[fmpq]) -> Any:
 class ExactEngine(Engine):
     """Its cells are those of the sites' images, one each unless the box is periodic."""
 
+    cost: Cost
+
     @cached_property
     def _images(self) -> Images:
         return images_of(list(map(tuple, self.sites.exact)), self.domain.rings, self.periodic)
@@ -46,7 +49,7 @@ class ExactEngine(Engine):
         images = self._images
         heights = (v for v in self.potentials.exact for _ in range(images.per_site))
         affine = [
-            minus(affine_cost(point, self.cost.name), v)
+            minus(affine_cost(point, self.cost.kind), v)
             for point, v in zip(images.points, heights, strict=True)
         ]
         try:
@@ -77,6 +80,12 @@ class ExactEngine(Engine):
 
     def masses(self, density: Density) -> Any:
         return _fractions(self._integrals(density, lambda _: None))
+
+    def integrals(self, density: Density, factor: Any) -> Any:
+        return _fractions(self._integrals(density, lambda _: factor))
+
+    def mass_error(self, density: Density) -> Floats:
+        return np.zeros(len(self.sites))
 
     def jacobian(self, density: Density) -> dict[tuple[int, int], Fraction]:
         entries: dict[tuple[int, int], fmpq] = defaultdict(fmpq)

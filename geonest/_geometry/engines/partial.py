@@ -13,9 +13,9 @@ from ..._numerics.graph import Edges, without_node
 from ..._util import Floats, Ints, Mask
 from ..builder import DiagramBuilder
 from ..density import Density, one
-from ..diagram import PowerDiagram, is_path, sorted_pairs
+from ..diagram import is_path, sorted_pairs
 from ..marginal import builder_for
-from ..outside import ExtraSiteDiagram, naming_sites, place_of_origin, renumbered
+from ..outside import naming_sites, place_of_origin, renumbered
 from .base import DiagramSpec, Engine, Outlines
 from .compiled import CompiledEngine
 from .export import Piece, snapped
@@ -112,6 +112,9 @@ class ExtraSiteEngine(Engine):
     def masses(self, density: Density) -> Any:
         return np.delete(self._own(lambda: self._whole.masses(density)), self._place)
 
+    def mass_error(self, density: Density) -> Any:
+        return np.delete(self._own(lambda: self._whole.mass_error(density)), self._place)
+
     def jacobian(self, density: Density) -> Any:
         whole, k = self._own(lambda: self._whole.jacobian(density)), self._place
         if isinstance(whole, dict):
@@ -151,13 +154,3 @@ class ExtraSiteEngine(Engine):
     def _find_neighbors(self) -> Ints:
         pairs = renumbered(self._own(lambda: self._whole.neighbors), self._place)
         return np.asarray(pairs[pairs.min(axis=1, initial=0) >= 0])
-
-
-def compiled_engine(spec: DiagramSpec, cells: PowerDiagram[Any] | None = None) -> Engine:
-    """With its cells, if they are known."""
-    if spec.outside is None:
-        return CompiledEngine(spec, cells)
-    if spec.cost.q:
-        return BallEngine(spec, cells)
-    whole = cells.whole if isinstance(cells, ExtraSiteDiagram) else None
-    return ExtraSiteEngine(spec, lambda padded: CompiledEngine(padded, whole))

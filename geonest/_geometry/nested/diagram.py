@@ -84,7 +84,7 @@ def exact_cell(
     points = (tuple(map(from_float, point)) for point in builder.sites[sites].tolist())
     heights = map(from_float, potentials[sites].tolist())
     affine = [
-        minus(affine_cost(point, builder.cost.name), v)
+        minus(affine_cost(point, builder.cost.kind), v)
         for point, v in zip(points, heights, strict=True)
     ]
     return BoxClipper(cast(Box, builder.domain).rounded, affine).cell(0, range(1, len(sites)))

@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from ..._checker.arithmetic import to_float
-from ..._geometry.diagram import Moments
+from ..._geometry.diagram import CellMoments
 from ..._geometry.marginal import Marginal
 from ..._util import Floats, Ints, Mask
 from ..data import ProblemData, shares_of
@@ -73,7 +73,7 @@ class BarycenterIterate:
     def constant(self) -> float:
         return self._level + to_float(self.problem.fee_level)
 
-    def value(self, moments: list[Moments]) -> float:
+    def value(self, moments: list[CellMoments]) -> float:
         """Of the dual function, without the level of the fees."""
         costs = np.array([cells.costs() for cells in moments]) - self.potentials * self.masses
         return float(self.problem.mean(costs).sum()) + self._level

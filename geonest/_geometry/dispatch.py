@@ -1,0 +1,40 @@
+"""Which implementation of `Marginal` a cost needs."""
+
+from flint import fmpq
+
+from .._checker.arithmetic import to_float
+from .._util import Floats
+from .cost import Cost
+from .density import Density
+from .domain import Domain
+from .formula import AnyCost, as_formula
+from .marginal import Marginal, builder_for, marginal_of, measure_for
+
+
+def marginal_for(
+    cost: AnyCost,
+    sites: Floats,
+    density: Density,
+    domain: Domain,
+    periodic: tuple[int, ...] = (),
+    outside: fmpq | None = None,
+    as_curved: bool = False,
+) -> Marginal:
+    """Importing takes time, so the code of formulas is loaded only for them."""
+    limit = None if outside is None else to_float(outside)
+    measure = measure_for(density, domain, normalized=True)
+    if as_curved or not cost.has_power_cells(outside is not None):
+        from .curved.builder import CurvedBuilder
+        from .curved.marginal import CurvedMarginal
+
+        builder = CurvedBuilder(sites, domain, as_formula(cost, domain.dimension), limit)
+        return CurvedMarginal(builder, measure)  # type: ignore[arg-type]
+    if isinstance(cost, Cost):
+        return marginal_of(
+            builder_for(sites, domain, cost, periodic, outside=limit), measure, limit
+        )
+    from .flat import FlatMarginal, flat_form
+
+    form = flat_form(cost, sites, domain, outside is not None)
+    base = marginal_for(form.base, form.points, density, domain, (), form.base_outside(outside))
+    return FlatMarginal(form, base, density, measure, limit)

@@ -1,0 +1,82 @@
+"""Which engine a diagram needs."""
+
+from functools import partial
+from typing import Any
+
+from ..._checker.statement import Unproved
+from ..._errors import InputError
+from ..._util import brief
+from ..cost import QUADRATIC, Cost
+from ..diagram import PowerDiagram
+from ..formula import AnyCost
+from ..outside import ExtraSiteDiagram
+from .base import DiagramSpec, Engine
+from .compiled import CompiledEngine
+from .exact import MAX_EXACT_SITES, ExactEngine
+from .partial import BallEngine, ExtraSiteEngine
+
+ENGINES = "compiled", "exact", "voro"
+
+
+def has_flat_borders(cost: AnyCost, has_outside: bool) -> bool:
+    """With those who stay out too."""
+    if isinstance(cost, Cost):
+        return not (has_outside and cost == QUADRATIC)
+    return cost.is_flat and not (has_outside and cost.curvature != 0)
+
+
+def compiled_engine(spec: DiagramSpec, cells: Any = None) -> Engine:
+    """With its cells, if they are known."""
+    cost, is_power = spec.cost, isinstance(cells, PowerDiagram)
+    if not cost.has_power_cells(spec.outside is not None):
+        from .curved import CurvedEngine
+
+        return CurvedEngine(spec, cells)
+    cells = cells if is_power else None  # beside a curved cost, a barycenter takes all as curved
+    if not isinstance(cost, Cost):
+        from .flat import FlatEngine
+
+        return FlatEngine(spec, partial(compiled_engine, cells=cells))
+    if spec.outside is None:
+        return CompiledEngine(spec, cells)
+    if cost.q:
+        return BallEngine(spec, cells)
+    whole = cells.whole if isinstance(cells, ExtraSiteDiagram) else None
+    return ExtraSiteEngine(spec, lambda padded: CompiledEngine(padded, whole))
+
+
+def _exact_engine(spec: DiagramSpec) -> Engine:
+    return ExactEngine(spec) if spec.outside is None else ExtraSiteEngine(spec, ExactEngine)
+
+
+def _voro_engine(spec: DiagramSpec) -> Engine:
+    from .voro import VoroEngine
+
+    return VoroEngine(spec) if spec.outside is None else ExtraSiteEngine(spec, VoroEngine)
+
+
+def engine_for(name: str, spec: DiagramSpec) -> Engine:
+    if name == "compiled":
+        return compiled_engine(spec)
+    cost = spec.cost
+    if not has_flat_borders(cost, spec.outside is not None):
+        cause = f"the cost {brief(cost.name)} has curved ones"
+        if has_flat_borders(cost, False):
+            shapes = "balls" if isinstance(cost, Cost) or cost.curvature else "curves"
+            cause = f"outside cuts cells by {shapes} under the cost {brief(cost.name)}"
+        raise InputError(
+            f"engine={name!r} has only flat borders, but {cause}: use engine='compiled'"
+        )
+    if name == "exact" and (count := len(spec.sites)) > MAX_EXACT_SITES:
+        raise InputError(f"sites has {count} rows; engine='exact' takes {MAX_EXACT_SITES}")
+    if name == "voro" and (dimension := spec.domain.dimension) > 3:
+        raise InputError(f"engine='voro' works in up to three dimensions, not {dimension}")
+    kind = _exact_engine if name == "exact" else _voro_engine
+    if isinstance(cost, Cost):
+        return kind(spec)
+    from .flat import ExactFlatEngine, FlatEngine
+
+    try:
+        return (ExactFlatEngine if name == "exact" else FlatEngine)(spec, kind)
+    except Unproved as error:
+        raise InputError(f"engine='exact' works in rationals, but {error}") from None
