@@ -145,10 +145,10 @@ def _family(rng):
     return kind, options, varied
 
 
-def derivative(seed):
+def derivative(seed, family=_family):
     """Beside central differences, in one argument at a time."""
     rng = np.random.default_rng(seed)
-    kind, fixed, varied = _family(rng)
+    kind, fixed, varied = family(rng)
     name = pick(rng, list(varied))
     direction = rng.normal(size=varied[name].shape) / len(varied[name])
     solution = gn.solve(kind(**varied, **fixed))
