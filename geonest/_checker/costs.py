@@ -37,7 +37,7 @@ class ExactCosts(NamedTuple):
 
 def _require_small(f: fmpq_mpoly, power: int, more_degrees: int = 0) -> None:
     degree, dimension = max(f.total_degree(), 0) * power + more_degrees, f.context().nvars()
-    bits = max((c.height_bits() for c in f.coeffs()), default=0)
+    bits = max((c.height_bits() for c in f.coeffs()), default=1)
     is_short = math.comb(int(degree) + dimension, dimension) <= _MOST_TERMS
     require(is_short and bits * power <= _MOST_BITS, "the cost is too long to multiply out")
 
@@ -54,7 +54,7 @@ def _apply(operator: str, left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
         require(number, "the cost divides by zero")
         return left / number
     require(number.q == 1, "the cost has a fractional power")
-    _require_small(left + 2, power := abs(int(number)))
+    _require_small(left, power := abs(int(number)))
     return left**power if number >= 0 else _apply("/", left**0, left**power)
 
 

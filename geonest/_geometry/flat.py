@@ -8,7 +8,7 @@ it the quadratic one.
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +17,8 @@ from .._checker.arithmetic import from_float, to_float
 from .._numerics.double_double import EPS
 from .._numerics.graph import Edges, degrees_of
 from .._numerics.jit import case
-from .._numerics.symbolic.bounds import at_a_point, difference
-from .._numerics.symbolic.expression import ZERO, variable
+from .._numerics.symbolic.bounds import at_a_point, difference, rounding_error
+from .._numerics.symbolic.expression import ZERO, Node, variable
 from .._util import Floats, Ints, Mask
 from .cost import BILINEAR, QUADRATIC, Cost
 from .density import Density, Polynomial, max_degree
@@ -28,8 +28,10 @@ from .formula import FormulaCost, names_of
 from .insertion import IncrementalDiagram
 from .marginal import LaguerreDiagram, Marginal, measure_for
 from .nested.model import NestedModel, find_breaks, k_max, level_range, line, mass_above
-from .ordering import bounding_box, order_along
+from .ordering import order_along
 from .outside import place_of_origin
+
+_SAMPLE = 256  # sites
 
 
 class FlatForm(NamedTuple):
@@ -40,21 +42,11 @@ class FlatForm(NamedTuple):
     points: Floats
     offsets: Floats
     scale: float
+    size: float  # of the terms that are rounded in a cost
 
     def restrict(self, chosen: Ints) -> FlatForm:
         arrays = {name: getattr(self, name)[chosen] for name in ("sites", "points", "offsets")}
         return self._replace(**arrays)
-
-    @property
-    def size(self) -> float:
-        """Of the terms that the rounding of the points and the offsets is relative to."""
-        points, bounds = self.points, self.domain.bounds
-        reach = (
-            np.abs(bounds).max()
-            if self.base == BILINEAR
-            else np.ptp([*bounds, *bounding_box(points)], axis=0).max()
-        )
-        return float(np.abs(self.offsets).max() + self.scale * reach * np.abs(points).max())
 
     def base_potentials(self, potentials: Floats) -> Floats:
         return (potentials - self.offsets) / self.scale
@@ -66,23 +58,34 @@ class FlatForm(NamedTuple):
         return outside if outside is None or self.scale == 1 else outside / from_float(self.scale)
 
 
-def flat_form(cost: FormulaCost, sites: Floats, domain: Domain, has_outside: bool) -> FlatForm:
-    """Without an outside option, all is measured from a site in the middle, to save digits."""
-    origin, formula = domain.origin, cost.formula
-    formulas = [formula, *cost.derivatives(formula, "x")]
-    if not has_outside:
+@lru_cache(maxsize=16)
+def _tangent(cost: FormulaCost, is_relative: bool) -> tuple[list[Node], list[Node]]:
+    """The cost and its gradient in x, maybe less those of a site z; and their rounding errors."""
+    formulas = [cost.formula, *cost.derivatives(cost.formula, "x")]
+    if is_relative:
         others = {y: variable(f"z{y[1:]}") for y in names_of("y", cost.site_dimension)}
         formulas = [at_a_point(difference(part, others)) for part in formulas]
-    middle = sites[
-        np.abs(sites - np.median(sites[:: len(sites) // 256 + 1], axis=0)).sum(axis=1).argmin()
-    ]
+    return formulas, list(map(rounding_error, formulas))
+
+
+def flat_form(cost: FormulaCost, sites: Floats, domain: Domain, has_outside: bool) -> FlatForm:
+    """Without an outside option, all is measured from a site in the middle, to save digits."""
+    origin, (formulas, errors) = domain.origin, _tangent(cost, not has_outside)
+    some = sites[:: len(sites) // _SAMPLE + 1]
+    middle = some[np.argsort(some[:, 0])[len(some) // 2]]
     values = cost.evaluate(formulas, x=origin, y=sites, z=middle)
     heights, slopes = values[:, 0], values[:, 1:]
+    reach = float(np.abs(domain.bounds).max())
+    rounding = cost.evaluate(errors, x=origin, y=some, z=middle).max(axis=0)
+    size = float(rounding[0] + domain.width * rounding[1:].sum() + reach * np.abs(slopes).max())
     if has_outside and (k := cost.curvature):
-        steps = slopes / (2 * k)
-        offsets = heights - k * np.square(steps).sum(axis=1)
-        return FlatForm(cost, domain, sites, QUADRATIC, origin - steps, offsets, k)
-    return FlatForm(cost, domain, sites, BILINEAR, 0.0 - slopes, heights - slopes @ origin, 1.0)
+        squares = np.square(slopes).sum(axis=1) / (4 * k)
+        size += float(squares.max()) + k * reach * domain.width
+        return FlatForm(
+            cost, domain, sites, QUADRATIC, origin - slopes / (2 * k), heights - squares, k, size
+        )
+    offsets = heights - np.einsum("nd,d->n", slopes, origin)
+    return FlatForm(cost, domain, sites, BILINEAR, 0.0 - slopes, offsets, 1.0, size)
 
 
 class _FlatModel(NamedTuple):

@@ -299,7 +299,7 @@ def _flat_setting(rng, n):
     if dimension == 5 or rng.random() < 0.4:
         y = sympy.Symbol("y")
         cost = -x[0] * y - sum(x[k] * y**2 / (30 * k) for k in range(1, dimension)) + y**2 / 3
-        shared = pick(rng, [0, x[0], x[0] ** 3 - x[-1] ** 2])
+        shared = pick(rng, [0, 2 * x[0], x[0] ** 3 - x[-1] ** 2])
         return np.linspace(0.1, 1, n), cost + shared, (0,) * dimension + (1,) * dimension
     step = x - sympy.Matrix(sympy.symbols(f"y1:{dimension + 1}"))
     root = sympy.Matrix(rng.integers(-2, 3, (dimension, dimension)).tolist())

@@ -12,6 +12,7 @@ from support.regions import FRAME
 import geonest as gn
 from geonest._geometry.curved import diagram as curved
 
+HOLED = shapely.box(0, 0, 1, 1) - shapely.box(0.45, 0.45, 0.55, 0.55)
 SQUARES = "(x1-y1)^2+(x2-y2)^2"
 
 
@@ -132,3 +133,42 @@ def test_results_do_not_depend_on_the_threads_and_survive_a_pickle():
 def test_only_the_compiled_engine_has_curves(engine):
     with pytest.raises(gn.InputError, match=r"only flat borders.*'euclidean' has curved ones"):
         gn.power_diagram([[0, 0], [1, 1]], cost="euclidean", engine=engine)
+
+
+@pytest.mark.parametrize("domain", [(0, 1), (0, 0, 1, 1)])
+def test_a_pole_may_lie_between_the_sites_but_outside_the_domain(domain):
+    """1 / (x + 1) - 1 / (x - 2) = 1.4 is a quadratic equation."""
+    masses = gn.power_diagram([-1, 2], [1.4, 0], cost="1/(x1-y)", domain=domain).masses()
+    assert masses[0] == pytest.approx(np.ptp(np.roots([1.4, -1.4, 0.2])), abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("bowl", "v", "domain", "expected"),
+    [
+        ("(x1-0.5)^2+(x2-0.5)^2", [0, 0.1, 0.19], HOLED, [0.89, 0.1, 0]),
+        ("((x1-0.002)^2+(x2-0.5)^2)*10^6", [0, -0.001, 0.999], None, [1, 0, 0]),
+    ],
+    ids=["in a hole", "by a wall"],
+)
+def test_a_minimum_of_a_gap_is_not_overlooked(bowl, v, domain, expected):
+    sites = [[0, 0], [0, 1], [1, 1]]
+    masses = gn.power_diagram(sites, v, cost=f"y1*({bowl})+y2*x1", domain=domain).masses()
+    assert masses.min() >= 0
+    assert masses == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("cost", "integral"),
+    [
+        ("abs(x1-0.01)", 0.4901),
+        ("abs(x1+x2-1.99)", 0.99 + 0.01**3 / 3),
+        ("abs(x1-x2)", 1 / 3),
+        (f"x1-exp(-({SQUARES})*10^5)", 0.5 - math.pi / 10**5),
+        ("x1+exp(-((x1-0.71)^2+(x2-0.13)^2)*10^8)/1000", 0.5 + math.pi / 10**11),
+    ],
+)
+def test_the_integral_of_a_cost_has_its_creases_and_peaks(cost, integral):
+    diagram = gn.power_diagram([[0.4, 0.5]], cost=f"{cost}+(y1-0.4)*x1*x2")
+    assert diagram.transport_costs()[0] == pytest.approx(
+        integral, abs=2e-11 if "exp" in cost else 1e-9
+    )

@@ -1,13 +1,17 @@
 """Formulas with flat borders, beside the named costs and sympy's integrals."""
 
+import json
 import pickle
 from fractions import Fraction as F
 
 import numpy as np
 import pytest
 import sympy
+from flint import fmpq
 
 import geonest as gn
+from geonest._checker.costs import exact_costs
+from geonest._checker.statement import Unproved
 from geonest._util import data_of
 
 RNG = np.random.default_rng(0)
@@ -110,3 +114,29 @@ def test_a_cost_that_is_not_rational_is_judged_in_floats(cost, reason):
     report = gn.check(problem, potentials=gn.solve(problem).potentials)
     assert report.ok and not report.proved
     assert not gn.check(problem, potentials=[0, 0.1])
+
+
+def test_the_error_of_a_mass_includes_the_rounding_of_the_formula():
+    y = np.array([1, 1 + 1e-9])
+    diagram = gn.power_diagram(y, [0, -np.e * np.expm1(y[1] - y[0]) / 2], cost="-x1*exp(y)")
+    assert (np.abs(diagram.masses() - 0.5) <= diagram.mass_error()).all()
+
+
+def test_a_good_is_dominated_only_if_both_sides_rank_the_goods_alike(tmp_path):
+    def market(fee):
+        return gn.Hedonic([[0, 0], [1, fee]], [1, 1], cost=["-x*y1+y2", "x*y1"])
+
+    assert gn.certify(market(0.125), 20).masses[1].midpoint == pytest.approx(7 / 16)
+    gn.save(gn.certify(market(5), 20), path := tmp_path / "proof.json")
+    document = json.loads(path.read_text())
+    document["problem"]["sites"][1][1] = 0.125
+    document["witness"]["dominated"] = [1]
+    path.write_text(json.dumps(document))
+    with pytest.raises(gn.ProofError):
+        gn.load(path)
+
+
+@pytest.mark.parametrize("base", ["-2", "-1", "0", "x1"])
+def test_the_checker_refuses_a_huge_power(base):
+    with pytest.raises(Unproved, match="too long"):
+        exact_costs(f"({base})^(10^12)", [(fmpq(1),)], 1)

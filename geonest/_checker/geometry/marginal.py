@@ -72,6 +72,13 @@ class Integrable(Protocol):
         """Of a density times a polynomial `factor`. Unless `exactly`, it may be a ball."""
 
 
+def _are_proportional(first: list[Affine], second: list[Affine]) -> bool:
+    """Whether the slopes, counted from those of site 0, differ by one positive factor."""
+    a, b = ([x for f in own for x in difference(f, own[0])[:-1]] for own in (first, second))
+    factor = next((y / x for x, y in zip(a, b, strict=True) if x), 1)
+    return factor > 0 and all(y == factor * x for x, y in zip(a, b, strict=True))
+
+
 class EuclideanMarginal(ABC, Generic[Shape]):
     def __init__(self, costs: ExactCosts, density: Integrable, hull: Shape) -> None:
         self.cost = costs.kind
@@ -111,6 +118,8 @@ class EuclideanMarginal(ABC, Generic[Shape]):
     def dominated(
         self, other: Self, goods: Iterable[int], candidates: list[int], margin: fmpq | int
     ) -> list[int]:
+        if not _are_proportional(self.costs, other.costs):
+            return []
         joint = self.clipper(
             [tuple(map(add, f, g)) for f, g in zip(self.costs, other.costs, strict=True)]
         )

@@ -76,14 +76,18 @@ class CurvedBuilder:
     def difference_ranges(self, first: Ints, second: Ints) -> Floats:
         return self._ranges(pair_ranges, len(first), first.copy(), second.copy())
 
-    def _first(self, find: Callable[..., Any], count: int) -> tuple[int, str] | None:
-        found = over_blocks(find, count, self.setting, block=_BLOCK)
+    def _first(
+        self, find: Callable[..., Any], count: int, setting: Setting
+    ) -> tuple[int, str] | None:
+        found = over_blocks(find, count, setting, block=_BLOCK)
         return next(((i, self.point_text(u, w)) for i, u, w in found if i >= 0), None)
 
     def require_finite(self) -> None:
-        if fault := self._first(first_negative_root, len(self.sites)):
+        if fault := self._first(first_negative_root, len(self.sites), self.setting):
             i, where = fault
-            message = f"cost takes a root of a negative number for sites[{i}], at {where}"
+            message = (
+                f"cost takes a root or a logarithm of a negative number for sites[{i}], at {where}"
+            )
             raise InputError(message).in_row(i)
         for i in np.flatnonzero(np.isinf(self.cost_ranges[:, 0]))[:1]:
             where = self.point_text(*self.cost_ranges[i, 2:])
@@ -92,8 +96,10 @@ class CurvedBuilder:
 
     @cached_property
     def untwisted(self) -> tuple[int, str] | None:
-        """A site and a point at which the paper's hypothesis (H1) fails."""
-        return self._first(first_untwisted, len(self.sites) - 1)
+        """A site and a point at which the paper's hypothesis (H1) fails; in a hole, too."""
+        return self._first(
+            first_untwisted, len(self.sites) - 1, self.setting._replace(region=PLANE)
+        )
 
     def is_chain(self, v: Floats) -> bool:
         """Whether each X(i, k_i) is shown to lie in the next."""

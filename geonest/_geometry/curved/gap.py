@@ -21,6 +21,7 @@ from ..._numerics.symbolic.bounds import (
     difference,
     intervals,
     least,
+    peakedness,
     radicands,
     roughness,
     rounding_error,
@@ -98,7 +99,7 @@ def _functions(cost: FormulaCost) -> list[list[Node]]:
         functions += [
             intervals(parts[:1], _BOX),
             intervals(parts[1:], _BOX),
-            [roughness(gap, _BOX)],
+            [roughness(gap, _BOX), peakedness(gap, _BOX)],
         ]
     slopes = [derivative(c, name) for name in sites]
     laplacian = reduce(add, map(derivative, slopes, sites))
@@ -198,10 +199,17 @@ def slope_ranges(gap: Gap, box: Box) -> Box:
 
 
 @inline
+def roughness_of(gap: Gap, box: Box) -> tuple[float, float]:
+    """And its peakedness."""
+    address, arrays, rows = _call(gap, gap.start + _ROUGHNESS)
+    results: tuple[float, float] = _two(address, arrays, rows, box)
+    return results
+
+
+@inline
 def is_smooth(gap: Gap, box: Box) -> bool:
     """On the scale of the box."""
-    address, arrays, rows = _call(gap, gap.start + _ROUGHNESS)
-    return bool(_one(address, arrays, rows, box)[0] <= 1)
+    return roughness_of(gap, box)[0] <= 1
 
 
 @inline

@@ -7,6 +7,7 @@ goes as a root of what is left, so a tangent would overshoot and empty it.
 import numpy as np
 
 from ..._numerics.double_double import NEGLIGIBLE_MASS
+from ..._numerics.graph import degrees_of
 from ..._numerics.jit import kernel
 from ..._util import Floats, Ints
 from ..diagram import LOW_DENSITY, StepLimits
@@ -16,6 +17,7 @@ from .integrals import EXPOSURE, EXTENT
 from .totals import Totals
 
 _MOST_CORNERS = 8
+_SHALLOWEST = 1 / 8  # a needle of the p-norm has 1 / p
 _CAUTION = 7 / 8  # several neighbours may close in on a needle at once
 
 
@@ -61,9 +63,13 @@ def step_limits(cells: CurvedCells, totals: Totals, is_piecewise: bool) -> StepL
     to_centroid = _greatest_gaps(cells, neighbors, owners, centroids)
     points = builder.places, *corners[:: len(corners) // _MOST_CORNERS + 1]
     limits = np.maximum(to_centroid, _greatest_gaps(cells, neighbors, owners, *points))
+    is_low = np.zeros(len(owners), bool)
     if is_piecewise:
         lengths = np.tile(totals.borders[totals.heads < len(masses), EXTENT], 2)
         is_low = LOW_DENSITY * densities * totals.areas[owners] < masses[owners] * lengths
-        limits = np.where(is_low & (to_centroid > 0), to_centroid, limits)
-    is_kept = (limits > 0) & (masses[owners] > NEGLIGIBLE_MASS)
+        is_low &= to_centroid > 0
+        limits = np.where(is_low, to_centroid, limits)
+    # A limit far under the depth of the cell only shows that the points have missed the maximum.
+    depths = masses / np.maximum(degrees_of(totals.graph()[0], len(masses)), 1e-300)
+    is_kept = (limits > _SHALLOWEST * depths[owners] * ~is_low) & (masses[owners] > NEGLIGIBLE_MASS)
     return StepLimits(neighbors[is_kept], owners[is_kept], _CAUTION * limits[is_kept])

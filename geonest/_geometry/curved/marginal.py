@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 
 import numpy as np
@@ -25,12 +26,16 @@ from .nested import CurvedModel
 from .tree import find_thresholds, find_ties
 
 QUADRATURE_ERROR = 2e-14  # of a mass, if the total is 1, beyond what `Totals.errors` has
+_MOST_DOUBT = 1e-10  # of the integral of the cost
 _THRESHOLD_ERROR = 1e-11  # of the cost's scale
 
 
 def moments_of(cells: CurvedCells, measure: Measure) -> FormulaMoments:
     builder, sums = cells.builder, cells.moments(measure)
     masses = cells.totals(measure).masses
+    if (doubt := sums[:, moments.DOUBT].sum()) > _MOST_DOUBT * np.abs(sums[:, moments.COST]).sum():
+        message = f"the cost is so rough that its integral may be off by {doubt:.0e}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     local = (
         sums[:, moments.FIRST :][:, :2] / np.where(masses, sums[:, moments.MASS], np.nan)[:, None]
     )
@@ -184,7 +189,7 @@ class CurvedMarginal:
         return CurvedModel(self.sites.copy(), self.builder.setting, as_piecewise(self.measure))
 
     def require_twisted(self) -> None:
-        if fault := self.builder.untwisted:
+        if self.is_convex and (fault := self.builder.untwisted):
             i, where = fault
             raise InputError(
                 "the cost is not twisted, as the paper's hypothesis (H1) asks: the gradient in x "

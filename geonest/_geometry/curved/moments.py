@@ -20,28 +20,48 @@ from ..plane.elements import new_shape
 from ..plane.integrals import Integrand, segment_mean
 from ..plane.piecewise import PiecewiseMeasure
 from .arcs import BORDER, NOBODY, Piece, placed, span
-from .gap import Box, Costs, Point, noise, own_cost, site_derivatives
+from .gap import (
+    Box,
+    Costs,
+    Point,
+    noise,
+    own_cost,
+    roughness_of,
+    site_derivatives,
+    value,
+    value_range,
+)
 from .leaf import Records
 from .strips import Strip, add_fragments, add_strip, band_of, heights_at, lens_sign, triangle_of
 from .subdivision import clip_side
 
-# The mass, two first moments, the cost, the sizes of its Laplacian and gradient, and the gradient.
-MASS, FIRST, COST, BENDING, PULL, GRADIENT = 0, 1, 3, 4, 5, 6
+# The mass, two first moments, the cost, the error of patches that did not converge, the sizes of
+# the cost's Laplacian and gradient, and that gradient.
+MASS, FIRST, COST, DOUBT, BENDING, PULL, GRADIENT = 0, 1, 3, 4, 5, 6, 7
 COLUMNS = GRADIENT + MAX_DIMENSION
 
 _ORDER = 8
 _TOLERANCE = 1e-13  # of the integral of |cost| over a strip
 _SMOOTH = 100  # a rule's error is about the square of its last terms, unless they fall slower
 _DEGREES_PER_PATCH = 5  # of the density, along a unit length
-_MOST_PATCHES = 4000
-_DEEPEST = 64
+_MOST_PATCHES = 40_000
+_DEEPEST = 128
 
 _NODES, _WEIGHTS = np.array(np.polynomial.legendre.leggauss(_ORDER)) / 2 + [[0.5], [0]]
 _LAST_TERMS = np.polynomial.legendre.legvander(2 * _NODES - 1, _ORDER - 1).T[-2:] * 2 * _ORDER
 _LAST_TERMS = np.ascontiguousarray(_LAST_TERMS)
+_ENDS = np.array(
+    [
+        [
+            np.prod((end - np.delete(_NODES, k)) / (x - np.delete(_NODES, k)))
+            for k, x in enumerate(_NODES)
+        ]
+        for end in (0, 1)
+    ]
+)
 _new_patches = stack_array(np.float64, _DEEPEST, 4)
 _new_row = stack_array(np.float64, COLUMNS)
-_new_tails = stack_array(np.float64, 2, 2)
+_new_square = stack_array(np.float64, 2, 2)
 
 
 class _CellSums(NamedTuple):
@@ -49,6 +69,38 @@ class _CellSums(NamedTuple):
     site: int
     sign: float
     out: Floats
+
+
+@inline
+def _point(piece: Piece, strip: Strip, t: float, share: float) -> Point:
+    base, top = heights_at(piece, strip, t)
+    return placed(piece.axis, t, base + share * (top - base))
+
+
+@inline
+def _add_point(sums: _CellSums, x: Point, mass: float, row: Floats) -> float:
+    """Returns the cost."""
+    values = site_derivatives(sums.costs, sums.site, x)
+    row[MASS] += mass
+    row[FIRST] += mass * x[0]
+    row[FIRST + 1] += mass * x[1]
+    row[COST] += mass * values[0]
+    if abs(values[1]) < math.inf:  # it is not at a point where the cost has a corner
+        row[BENDING] += mass * abs(values[1])
+        for axis in range(sums.costs.sites.shape[1]):
+            row[GRADIENT + axis] += mass * values[2 + axis]
+            row[PULL] += mass * abs(values[2 + axis])
+    return values[0]
+
+
+class _Checks(NamedTuple):
+    """Of the integral of the cost over a patch, without the density."""
+
+    area: float
+    size: float  # the integral of |cost|
+    rounding: float
+    along: float  # its last terms in each direction
+    across: float
 
 
 @noinline
@@ -59,47 +111,61 @@ def _gauss(
     density: tuple[Integrand, Point],
     patch: Box,
     row: Floats,
-) -> tuple[float, float, float, float]:
-    """Returns the integral of |cost|, its rounding, and the last terms along each side.
-
-    These are without the density.
-    """
+    corners: Floats,
+) -> _Checks:
+    """`corners` gets the values there of the polynomial through the costs."""
     keep_small()
-    (f, origin), tails = density, _new_tails()
-    tails[0, 0] = tails[0, 1] = tails[1, 0] = tails[1, 1] = size = rounding = 0.0
+    (f, origin), tails = density, _new_square()
+    for k in range(4):
+        tails[k // 2, k % 2] = corners[k // 2, k % 2] = 0.0
     for k in range(COLUMNS):
         row[k] = 0.0
+    area = size = rounding = 0.0
     for i in range(_ORDER):
         t = patch[0] + _NODES[i] * (patch[1] - patch[0])
         base, top = heights_at(piece, strip, t)
-        area = (
-            sums.sign * _WEIGHTS[i] * (patch[1] - patch[0]) * (patch[3] - patch[2]) * (top - base)
-        )
+        width = _WEIGHTS[i] * (patch[1] - patch[0]) * (patch[3] - patch[2])
         blur = 4 * noise(own_cost(sums.costs, sums.site), placed(piece.axis, t, (base + top) / 2))
         for j in range(_ORDER):
             share = patch[2] + _NODES[j] * (patch[3] - patch[2])
             x = placed(piece.axis, t, base + share * (top - base))
-            local = x[0] - origin[0], x[1] - origin[1]
-            mass = area * _WEIGHTS[j] * segment_mean(f, local, local)
-            values = site_derivatives(sums.costs, sums.site, x)
-            row[MASS] += mass
-            row[FIRST] += mass * x[0]
-            row[FIRST + 1] += mass * x[1]
-            row[COST] += mass * values[0]
-            if abs(values[1]) < math.inf:  # it is not at a point where the cost has a corner
-                row[BENDING] += mass * abs(values[1])
-                for axis in range(sums.costs.sites.shape[1]):
-                    row[GRADIENT + axis] += mass * values[2 + axis]
-                    row[PULL] += mass * abs(values[2 + axis])
-            part = area * _WEIGHTS[j] * values[0]
-            size += abs(part)
-            rounding += abs(area * _WEIGHTS[j]) * blur + 4 * EPS * abs(part) / max(
-                abs(top - base), EPS
-            )
+            local, part = (x[0] - origin[0], x[1] - origin[1]), width * _WEIGHTS[j] * (top - base)
+            cost = _add_point(sums, x, sums.sign * part * segment_mean(f, local, local), row)
+            area, size = area + abs(part), size + abs(part * cost)
+            rounding += abs(part) * blur + 4 * EPS * width * _WEIGHTS[j] * abs(cost)
             for k in range(2):
-                tails[0, k] += _LAST_TERMS[k, i] * part
-                tails[1, k] += _LAST_TERMS[k, j] * part
-    return size, rounding, abs(tails[0, 0]) + abs(tails[0, 1]), abs(tails[1, 0]) + abs(tails[1, 1])
+                tails[0, k] += _LAST_TERMS[k, i] * part * cost
+                tails[1, k] += _LAST_TERMS[k, j] * part * cost
+                corners[k, 0] += _ENDS[k, i] * _ENDS[0, j] * cost
+                corners[k, 1] += _ENDS[k, i] * _ENDS[1, j] * cost
+    along, across = abs(tails[0, 0]) + abs(tails[0, 1]), abs(tails[1, 0]) + abs(tails[1, 1])
+    return _Checks(area, size, rounding, along, across)
+
+
+@noinline
+def _error(
+    sums: _CellSums, piece: Piece, strip: Strip, patch: Box, checks: _Checks, corners: Floats
+) -> tuple[float, int]:
+    """Of a patch; and the first entry of the side to halve."""
+    keep_small()
+    cost = own_cost(sums.costs, sums.site)
+    box, missed = (math.inf, -math.inf, math.inf, -math.inf), 0.0
+    for k in range(4):
+        u, w = _point(piece, strip, patch[k // 2], patch[2 + k % 2])
+        box = min(box[0], u), max(box[1], u), min(box[2], w), max(box[3], w)
+        missed = max(missed, checks.area * abs(value(cost, (u, w)) - corners[k // 2, k % 2]))
+    length = patch[1] - patch[0]
+    longer = 0 if length * length > checks.area else 2
+    roughness, peakedness = roughness_of(cost, box)
+    if peakedness > 1:
+        low, high = value_range(cost, box)
+        return checks.area * (high - low), longer
+    tail, side = max(checks.along, checks.across), 0 if checks.along > checks.across else 2
+    if roughness > 1 and missed > _SMOOTH * tail:  # a crease beyond the outer nodes
+        tail, side = missed, longer
+    if tail <= _SMOOTH * checks.rounding:
+        return 0.0, side
+    return tail * min(_SMOOTH * tail / checks.size if roughness <= 1 else 1, 1 / _SMOOTH), side
 
 
 @inline
@@ -116,7 +182,7 @@ def _long_side(piece: Piece, strip: Strip, patch: Box, degree: int) -> int:
 
 @case(add_strip, _CellSums)
 def _add_strip(sums: _CellSums, piece: Piece, strip: Strip, f: Integrand, origin: Point) -> None:
-    patches, row = _new_patches(), _new_row()
+    patches, row, corners = _new_patches(), _new_row(), _new_square()
     patches[0, 0], patches[0, 1], patches[0, 2], patches[0, 3] = strip.start, strip.stop, 0.0, 1.0
     top, done, allowed = 1, 0, 0.0
     while top:
@@ -124,15 +190,14 @@ def _add_strip(sums: _CellSums, piece: Piece, strip: Strip, f: Integrand, origin
         patch = patches[top, 0], patches[top, 1], patches[top, 2], patches[top, 3]
         side = _long_side(piece, strip, patch, degree_of(f))
         if side < 0:
-            size, rounding, along, across = _gauss(sums, piece, strip, (f, origin), patch, row)
-            allowed, tail, done = max(allowed, _TOLERANCE * size), max(along, across), done + 1
-            error = tail * min(_SMOOTH * tail / size, 1 / _SMOOTH)
-            is_last = done > _MOST_PATCHES or top + 2 > _DEEPEST
-            if is_last or tail <= 2 * _ORDER * rounding or not error > allowed:
+            checks = _gauss(sums, piece, strip, (f, origin), patch, row, corners)
+            error, side = _error(sums, piece, strip, patch, checks, corners)
+            allowed, done = max(allowed, _TOLERANCE * checks.size), done + 1
+            if done > _MOST_PATCHES or top + 2 > _DEEPEST or not error > allowed:
+                row[DOUBT] = error / checks.area * abs(row[MASS]) if error > allowed else 0.0
                 for k in range(COLUMNS):
                     sums.out[k] += row[k]
                 continue
-            side = 0 if along > across else 2
         for k in range(4):
             patches[top + 1, k] = patch[k]
         patches[top, side + 1] = patches[top + 1, side] = (patch[side] + patch[side + 1]) / 2

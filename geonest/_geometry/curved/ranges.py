@@ -41,7 +41,6 @@ from .subdivision import (
 
 SHARP = 6  # splits that sharpen a finite bound
 _SAMPLED = 16  # splits, after which a radicand that was not negative at a corner is accepted
-_AT_THE_BOUNDARY = 16  # splits, after which a twist may fail on the boundary itself
 
 
 @inline
@@ -143,6 +142,14 @@ def _is_inner(setting: Setting, box: Box) -> bool:
     return True
 
 
+@inline
+def _is_weakly_monotone(slopes: Box) -> bool:
+    for low, high in (slopes[:2], slopes[2:]):
+        if 0 < high - low < math.inf and min(-low, high) <= 64 * EPS * (high - low):
+            return True
+    return False
+
+
 @kernel
 def first_untwisted(first: int, stop: int, setting: Setting) -> tuple[int, float, float]:
     """An i at which the gap to site i + 1 has no gradient, or a zero one, and where; or -1."""
@@ -155,7 +162,8 @@ def first_untwisted(first: int, stop: int, setting: Setting) -> tuple[int, float
             slopes = slope_ranges(gap, box)
             if clearance(slopes, 0) or clearance(slopes, 1) or not clip(setting, box, shape):
                 continue
-            if depth >= _AT_THE_BOUNDARY and not _is_inner(setting, box):
+            may_end_here = is_tiny(box) or _is_weakly_monotone(slopes)
+            if may_end_here and not _is_inner(setting, box):  # (H1) is about the open domain
                 continue
             if is_tiny(box) or walk.state[ALLOWANCE] < 0:
                 return i, *centre_of(box)

@@ -6,7 +6,7 @@ Intervals are not rounded outwards (Moore, 1966, is the method). Their users all
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 
 from .expression import (
     INFINITY,
@@ -27,6 +27,7 @@ Interval = tuple[Node, Node]  # the same node twice for a point
 _WIDEST_PHASE = 3  # the range of the argument of exp, sin or cos
 _WIDEST_RATIO = 16  # of the ends of the argument of a root, a logarithm or a reciprocal
 _LOW_DEGREE = 4
+_VANISHING = -60  # the exponential of less does not count
 
 
 def least(*parts: Node) -> Node:
@@ -156,6 +157,9 @@ def difference(formula: Node, others: Mapping[str, Node]) -> Node:
             return other, factored if is_tight else node("either", part - other, factored)
         if part.operation == "power" and part.value > 0 and part.value.denominator == 1:
             return other, _power_difference(a, b, change, int(part.value))
+        if part.operation == "power" and part.value.denominator == 1:  # a pole may lie between
+            rise = _power_difference(a, b, change, -int(part.value))
+            return other, node("either", part - other, -(rise * (part * other)))
         by_mean_value = outer_derivative(part, node("between", a, b)) * change
         return other, node("either", part - other, by_mean_value)
 
@@ -171,6 +175,7 @@ def at_a_point(formula: Node) -> Node:
     return rewrite([formula], rule)[0]
 
 
+@lru_cache(maxsize=64)
 def rounding_error(formula: Node) -> Node:
     """A running error bound (Wilkinson, 1963), to first order and in units of the roundoff."""
 
@@ -191,9 +196,12 @@ def rounding_error(formula: Node) -> Node:
 
 
 def radicands(formula: Node) -> list[Node]:
-    """The bases of its fractional powers, which must not be negative."""
-    powers = (part for part in in_order([formula]) if part.operation == "power")
-    return [part.arguments[0] for part in powers if part.value.denominator > 1]
+    """The arguments of its logarithms and fractional powers, which must not be negative."""
+    return [
+        part.arguments[0]
+        for part in in_order([formula])
+        if part.operation == "log" or (part.operation == "power" and part.value.denominator > 1)
+    ]
 
 
 def roughness(formula: Node, box: Mapping[str, Interval]) -> Node:
@@ -218,4 +226,15 @@ def roughness(formula: Node, box: Mapping[str, Interval]) -> Node:
             )
         elif part.value > _LOW_DEGREE:
             shares.append((high - low) * farthest**-1 * number(part.value / (2 * _LOW_DEGREE)))
+    return greatest(*shares)
+
+
+def peakedness(formula: Node, box: Mapping[str, Interval]) -> Node:
+    """The same for exp, sin and cos alone. Samples can see the other functions from afar."""
+    parts = [part for part in in_order([formula]) if part.operation in ("exp", "sin", "cos")]
+    ends = intervals([part.arguments[0] for part in parts], box)
+    shares = [ZERO]
+    for part, low, high in zip(parts, ends[::2], ends[1::2], strict=True):
+        low = greatest(low, number(_VANISHING)) if part.operation == "exp" else low
+        shares.append((high - low) * number(1 / (4 * _WIDEST_PHASE)))
     return greatest(*shares)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import count
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
@@ -173,6 +174,7 @@ def outer_derivative(part: Node, a: Node) -> Node:
     return rules.get(part.operation, lambda: apply("impulse", a))()
 
 
+@lru_cache(maxsize=256)
 def derivative(formula: Node, name: str) -> Node:
     def rule(part: Node, *inner: Node) -> Node:
         if name not in part.variables or not inner:
