@@ -82,10 +82,19 @@ def flat_form(cost: FormulaCost, sites: Floats, domain: Domain, has_outside: boo
         squares = np.square(slopes).sum(axis=1) / (4 * k)
         size += float(squares.max()) + k * reach * domain.width
         return FlatForm(
-            cost, domain, sites, QUADRATIC, origin - slopes / (2 * k), heights - squares, k, size
+            cost,
+            domain,
+            sites,
+            QUADRATIC,
+            np.subtract(origin, slopes / (2 * k), order="C"),
+            heights - squares,
+            k,
+            size,
         )
     offsets = heights - np.einsum("nd,d->n", slopes, origin)
-    return FlatForm(cost, domain, sites, BILINEAR, 0.0 - slopes, offsets, 1.0, size)
+    return FlatForm(
+        cost, domain, sites, BILINEAR, np.subtract(0.0, slopes, order="C"), offsets, 1.0, size
+    )
 
 
 class _FlatModel(NamedTuple):
@@ -305,8 +314,10 @@ class FlatMarginal:
         assert isinstance(diagram, _FlatDiagram)
         return self.base.candidates(self.form.base_potentials(potentials), diagram.base)
 
-    def isolated_potentials(self, masses: Floats) -> Floats | None:
-        found = self.base.isolated_potentials(masses)
+    def first_guess(self, masses: Floats) -> Floats | None:
+        if self.outside is None and self.form.cost.site_dimension == self.form.domain.dimension:
+            return np.zeros(len(masses))  # it may be a squared distance
+        found = self.base.first_guess(masses)
         return None if found is None else self.form.own_potentials(found)
 
     def line_order(self) -> Ints | None:

@@ -38,7 +38,7 @@ from .polygons import as_floats
 
 _MOST_TERMS = 20_000  # of a product. A longer one is left as it is, and may hide flat borders
 _MOST_EXPONENT = 64
-_BLOCK = 8192  # sites that numpy takes at once
+_BLOCK = 16384  # sites that numpy takes at once
 _HALF = Fraction(1, 2)
 
 CONSTANTS = {"e": math.e, "E": math.e, "pi": math.pi}
@@ -200,20 +200,17 @@ class FormulaCost:
 
     def evaluate(self, formulas: Sequence[Node], **points: Floats) -> Floats:
         """(N, F), by numpy. Each keyword is a letter, with one point or a row for each site."""
-        arrays = np.broadcast_arrays(*(np.atleast_2d(x)[:, :1] for x in points.values()))
-        results = np.empty((len(arrays[0]), len(formulas)))
-        for start in range(0, len(results), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            values = {
-                name: column
-                for letter, x in points.items()
-                for name, column in zip(
+        count = max(len(x) if x.ndim > 1 else 1 for x in points.values())
+        results = np.empty((len(formulas), count))
+        for start in range(0, count, _BLOCK):
+            rows, values = slice(start, start + _BLOCK), dict[str, Any]()
+            for letter, x in points.items():
+                values |= zip(
                     names_of(letter, x.shape[-1]), x[rows].T if x.ndim > 1 else x, strict=True
                 )
-            }
             for k, result in enumerate(evaluate(formulas, values)):
-                results[rows, k] = result
-        return results
+                results[k, rows] = result
+        return results.T
 
 
 AnyCost = Cost | FormulaCost

@@ -148,8 +148,8 @@ class Marginal(Protocol):
 
     # A marginal may lack these, and then returns None.
 
-    def isolated_potentials(self, masses: Floats) -> Floats | None:
-        """Those at which balls would have about these masses, if none met another."""
+    def first_guess(self, masses: Floats) -> Floats | None:
+        """Potentials that may be so good for these masses that no others need be tried."""
 
     def line_order(self) -> Ints | None:
         """The order along a line of sites, if they are not in it already."""
@@ -284,7 +284,7 @@ class PowerMarginal(Generic[M]):
     def require_twisted(self) -> None:
         """Distinct sites make it so."""
 
-    def isolated_potentials(self, masses: Floats) -> Floats | None:
+    def first_guess(self, masses: Floats) -> Floats | None:
         return None
 
     def line_order(self) -> Ints | None:
@@ -326,7 +326,8 @@ class BallMarginal(PowerMarginal[M]):
         potentials = super().rearrangement(masses / masses.sum())
         return potentials + covering_shift(self, potentials)
 
-    def isolated_potentials(self, masses: Floats) -> Floats:
+    def first_guess(self, masses: Floats) -> Floats:
+        """Those at which the balls would have about these masses, if none met another."""
         dimension = self.builder.dimension
         volume = np.ptp(self.builder.domain.bounds, axis=0)[:dimension].prod()
         unit_ball = math.pi ** (dimension / 2) / math.gamma(dimension / 2 + 1)

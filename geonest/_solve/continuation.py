@@ -138,9 +138,9 @@ def _best_start(problem: Problem, guess: Floats | None = None) -> Iterate:
     n = len(problem)
     masses = np.full(n, 1 / n) if problem.energy.lower is None else problem.energy.lower
     starts = []
-    isolated = problem.marginals[0].isolated_potentials(masses)
-    if isolated is not None and not problem.has_two_marginals:
-        starts.append(problem.at(isolated))
+    first = problem.marginals[0].first_guess(masses)
+    if first is not None and not problem.has_two_marginals:
+        starts.append(problem.at(first))
         if not problem.has_multiplier and is_good_start(starts[0]):
             return starts[0]
     guesses = [problem.initial_potentials()]
@@ -170,7 +170,13 @@ def from_any_start(
         outcome = maximize(start, run.for_steps(2 * OPTIONS.patience))
         if outcome.failure is None or run.exhausted:
             return outcome
-        if outcome.iterate.residual < OPTIONS.rough_residual**3 * problem.mean_mass:
+        is_near = outcome.iterate.residual < OPTIONS.rough_residual**3 * problem.mean_mass
+        if not problem.is_piecewise:  # with no gap to cross, a coarser start would be no better
+            is_near |= bool(
+                np.abs(outcome.iterate.residuals).mean()
+                < OPTIONS.rough_residual * problem.mean_mass
+            )
+        if is_near:
             return from_start(outcome.iterate, run)
     problem.statistics.enter("multiscale")
     stages = regularizations(problem)

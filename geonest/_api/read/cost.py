@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,6 +31,9 @@ from ..._numerics.symbolic.bounds import rounding_error
 from ..._solve.data import ProblemData
 from ..._util import Floats, Ints, Mask, brief
 from .formulas import is_expression, parse, read_polynomial
+
+if TYPE_CHECKING:
+    from ..._geometry.flat import FlatForm
 
 MAX_COST_STEPS = 400  # its bounds and derivatives have about fifty times as many
 _EUCLIDEAN = "euclidean"
@@ -159,26 +162,26 @@ def read_cost(source: Any, domain: Domain, site_dimension: int) -> AnyCost:
 # What a formula must satisfy at given sites.
 
 
-def _require_finite_form(cost: FormulaCost, sites: Floats, domain: Domain) -> None:
+def _require_finite_form(form: "FlatForm") -> None:
+    if np.abs(form.points).max() <= MAX_COORDINATE and np.abs(form.offsets).max() <= MAX_POTENTIAL:
+        return
+    cost, domain, sites = form[:3]
     formulas = [cost.formula, *cost.derivatives(cost.formula, "x")]
-    values = cost.evaluate(formulas, x=sample_points(domain)[-1], y=sites)
-    limits = [MAX_POTENTIAL, *[MAX_COORDINATE] * domain.dimension]
-    for i in np.flatnonzero(~(np.abs(values) <= limits).all(axis=1))[:1]:
-        raise InputError(
-            f"cost is not finite for sites[{i}], or exceeds {MAX_POTENTIAL:g}, or its gradient "
-            f"in x exceeds {MAX_COORDINATE:g}"
-        ).in_row(i)
+    sizes = np.abs(cost.evaluate(formulas, x=sample_points(domain)[-1], y=sites)).max(axis=1)
+    i = int(sizes.argmax())
+    raise InputError(
+        f"cost is not finite for sites[{i}], or exceeds {MAX_POTENTIAL:g}, or its gradient in x "
+        f"exceeds {MAX_COORDINATE:g}"
+    ).in_row(i)
 
 
-def _require_finite(cost: FormulaCost, sites: Floats, domain: Domain, has_outside: bool) -> None:
-    if cost.has_power_cells(has_outside):
-        _require_finite_form(cost, sites, domain)
-        if cost.shared_polynomial is not None:
-            return
-        sites = sites[:1]
-    from ..._geometry.curved.builder import CurvedBuilder
-
-    CurvedBuilder(sites, domain, cost).require_finite()
+def _are_apart(form: "FlatForm") -> bool:
+    """A quick test that suffices."""
+    steps, least = np.diff(form.points[:, 0]), 16 * _SAME * form.size / form.domain.width
+    if not len(steps) or steps.min() > least or steps.max() < -least:
+        return True
+    mixed = np.einsum("nd,d->n", form.points, np.cos(np.arange(form.points.shape[1])))
+    return bool(np.diff(np.sort(mixed)).min() > least)
 
 
 def _gradients(cost: FormulaCost, sites: Floats, points: Floats) -> tuple[Floats, Floats]:
@@ -239,8 +242,18 @@ def require_usable(
             f"two dimensions, not {domain.dimension}. Its part in x alone must be affine, or |x|^2 "
             "times a positive number"
         )
-    _require_finite(cost, sites, domain, has_outside)
-    if not (allows_twins and cost.has_power_cells(has_outside)):
+    is_flat, may_have_twins = cost.has_power_cells(has_outside), True
+    if is_flat:
+        from ..._geometry.flat import flat_form
+
+        with np.errstate(all="ignore"):
+            _require_finite_form(form := flat_form(cost, sites, domain, has_outside))
+        may_have_twins = not (allows_twins or _are_apart(form))
+    if not is_flat or cost.shared_polynomial is None:
+        from ..._geometry.curved.builder import CurvedBuilder
+
+        CurvedBuilder(sites[:1] if is_flat else sites, domain, cost).require_finite()
+    if may_have_twins:
         _require_unlike(cost, sites, domain)
 
 

@@ -47,8 +47,13 @@ _GROWTH_PER_PANEL = 5  # of an integrand's logarithm
 _RULE = np.array(np.polynomial.legendre.leggauss(10)) / 2
 
 # From the direction (x, y) to that of the next, the cell is bounded by one neighbour or wall.
-_ARC = np.dtype([(name, float) for name in ("angle", "x", "y")] + [("rival", np.int64)])
+_ARC = np.dtype(
+    [(name, float) for name in ("angle", "x", "y", "a", "b", "c")] + [("rival", np.int64)]
+)
 _new_arcs = stack_array(_ARC, 2, _MOST_ARCS + 4)
+
+_Direction = tuple[float, float, float]  # a cheap function of its angle, from 0 to 4; x and y
+_Bound = tuple[float, float, float]  # alpha and beta
 
 
 class _Diagram(NamedTuple):
@@ -61,8 +66,8 @@ class _Diagram(NamedTuple):
 
 
 @inline
-def _bound(diagram: _Diagram, i: int, rival: int) -> tuple[float, float, float]:
-    """alpha and beta, of a place in `rivals`; or of wall ``~rival``."""
+def _bound(diagram: _Diagram, i: int, rival: int) -> _Bound:
+    """Of a place in `rivals`; or of wall ``~rival``."""
     x, y = diagram.sites[i, 0], diagram.sites[i, 1]
     if rival < 0:
         a, b = diagram.ring[~rival], diagram.ring[~rival + 1]
@@ -77,45 +82,42 @@ def _bound(diagram: _Diagram, i: int, rival: int) -> tuple[float, float, float]:
 
 
 @inline
-def _angle(x: float, y: float) -> float:
-    """A cheap function that rises with the angle, from 0 to 4."""
+def _direction(x: float, y: float) -> _Direction:
     share = x / (abs(x) + abs(y))
-    return 1 - share if y >= 0 else 3 + share
+    return (1 - share if y >= 0 else 3 + share), x, y
 
 
 @inline
-def _append(arcs: Records, count: int, angle: float, x: float, y: float, rival: int) -> int:
+def _append(arcs: Records, count: int, start: _Direction, rival: int, bound: _Bound) -> int:
     if count and arcs[count - 1].rival == rival:
         return count
-    arcs[count].angle, arcs[count].x, arcs[count].y, arcs[count].rival = angle, x, y, rival
+    arc = arcs[count]
+    arc.angle, arc.x, arc.y = start
+    arc.rival, (arc.a, arc.b, arc.c) = rival, bound
     return min(count + 1, _MOST_ARCS)
 
 
 @inline
-def _with_rival(
-    diagram: _Diagram, i: int, rival: int, old: Records, size: int, new: Records
-) -> int:
+def _with_rival(rival: int, own: _Bound, old: Records, size: int, new: Records) -> int:
     """The upper envelope with one more function. Returns its number of arcs."""
-    own, count = _bound(diagram, i, rival), 0
+    count = 0
     for k in range(size):
         arc, end = old[k], old[k + 1].angle if k + 1 < size else 4.0
-        other = _bound(diagram, i, arc.rival)
-        a, b, c = own[0] - other[0], own[1] - other[1], own[2] - other[2]
-        if not a * a + b * b > c * c:
-            count = _append(new, count, arc.angle, arc.x, arc.y, rival if c > 0 else arc.rival)
+        start, sides = (arc.angle, arc.x, arc.y), ((arc.rival, (arc.a, arc.b, arc.c)), (rival, own))
+        a, b, c = own[0] - arc.a, own[1] - arc.b, own[2] - arc.c
+        root = math.sqrt(max(a * a + b * b - c * c, 0.0))
+        rise = _direction(root * b - c * a, -root * a - c * b)
+        fall = _direction(-root * b - c * a, root * a - c * b)
+        up, down = rise[0], fall[0]
+        if not root or (abs(up - down) < 1e-9 and (up < down) != (c < 0)) or up == down:
+            count = _append(new, count, start, *sides[int(c > 0)])  # they do not cross, or barely
             continue
-        root = math.sqrt(a * a + b * b - c * c)
-        rise, fall = (root * b - c * a, -root * a - c * b), (-root * b - c * a, root * a - c * b)
-        up, down = _angle(*rise), _angle(*fall)
-        if abs(up - down) < 1e-9 and (up < down) != (c < 0):  # rounding has turned a tiny arc round
-            up = down
         wins = (up <= arc.angle < down) if up < down else not down <= arc.angle < up
-        wins = wins if up != down else c > 0
-        count = _append(new, count, arc.angle, arc.x, arc.y, rival if wins else arc.rival)
-        for is_rise in (up < down, up >= down):
-            angle, (x, y) = (up, rise) if is_rise else (down, fall)
-            if arc.angle < angle < end and up != down:
-                count = _append(new, count, angle, x, y, rival if is_rise else arc.rival)
+        count = _append(new, count, start, *sides[int(wins)])
+        for is_rise in (up < down, up > down):
+            turn = rise if is_rise else fall
+            if arc.angle < turn[0] < end:
+                count = _append(new, count, turn, *sides[int(is_rise)])
     return count
 
 
@@ -177,16 +179,16 @@ def _integrate(
 ) -> None:
     arcs, frame = _new_arcs(), diagram.frame
     for i in range(start, stop):
-        turn, size = 0, _append(arcs[0], 0, 0.0, 1.0, 0.0, -1)
+        turn, size = 0, _append(arcs[0], 0, (0.0, 1.0, 0.0), -1, _bound(diagram, i, -1))
         count = diagram.starts[i + 1] - diagram.starts[i]
         for k in range(count + len(diagram.ring) - 2):
             rival = diagram.starts[i] + k if k < count else count - k - 2
-            size = _with_rival(diagram, i, rival, arcs[turn], size, arcs[1 - turn])
+            size = _with_rival(rival, _bound(diagram, i, rival), arcs[turn], size, arcs[1 - turn])
             turn = 1 - turn
         x, y = diagram.sites[i, 0], diagram.sites[i, 1]
         for k in range(size):
             arc, following = arcs[turn, k], arcs[turn, (k + 1) % size]
-            a, b, c = _bound(diagram, i, arc.rival)
+            a, b, c = arc.a, arc.b, arc.c
             r = 1 / (a * arc.x + b * arc.y + c * math.sqrt(arc.x**2 + arc.y**2))
             s = 1 / (
                 a * following.x + b * following.y + c * math.sqrt(following.x**2 + following.y**2)
@@ -217,7 +219,7 @@ def _neighbors(sites: Floats, v: Floats, ring: Floats) -> tuple[Ints, Ints, Ints
     v = v - np.median(v[chosen])
     for _ in range(_MOST_ROUNDS):
         own = v[chosen]
-        corners = (*low, own.max() - 2 * reach), (*high, own.max() + reach)
+        corners = (*low, own.max() - 2 * reach), (*high, own.max() + reach / 1000)
         box = Box(*(tuple(from_float(float(x)) for x in corner) for corner in corners))
         builder = builder_for(np.column_stack([sites[chosen], -own]), box, QUADRATIC)
         tails, heads = builder.build(2 * own**2).pairs()

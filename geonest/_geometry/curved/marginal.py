@@ -172,7 +172,7 @@ class CurvedMarginal:
     def candidates(self, potentials: Floats, diagram: LaguerreDiagram) -> list[list[int]]:
         raise TypeError("the checker has only flat borders")
 
-    def isolated_potentials(self, masses: Floats) -> None:
+    def first_guess(self, masses: Floats) -> None:
         return None
 
     def line_order(self) -> Ints | None:

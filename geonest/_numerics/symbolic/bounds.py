@@ -25,7 +25,7 @@ from .expression import (
 Interval = tuple[Node, Node]  # the same node twice for a point
 
 _WIDEST_PHASE = 3  # the range of the argument of exp, sin or cos
-_WIDEST_RATIO = 16  # of the ends of the argument of a root, a logarithm or a reciprocal
+_WIDEST_RATIO = 32  # of the ends of the argument of a root, a logarithm or a reciprocal
 _LOW_DEGREE = 4
 _VANISHING = -60  # the exponential of less does not count
 

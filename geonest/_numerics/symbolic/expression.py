@@ -78,7 +78,6 @@ _IN_FLOATS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "multiply": np.multiply,
     "negate": np.negative,
-    "power": np.power,
     "exp": np.exp,
     "log": np.log,
     "sin": np.sin,
@@ -92,8 +91,9 @@ _IN_FLOATS: dict[str, Callable[..., Any]] = {
 
 
 def _in_floats(operation: str, values: Sequence[Any], exponent: Any) -> Any:
-    with np.errstate(all="ignore"):
-        return _IN_FLOATS[operation](*values, *([] if exponent is None else [float(exponent)]))
+    if operation == "power":
+        return np.float64(values[0]) ** float(exponent)
+    return _IN_FLOATS[operation](*values)
 
 
 def _constant(operation: str, values: list[Any], exponent: Any) -> Node:
@@ -105,7 +105,8 @@ def _constant(operation: str, values: list[Any], exponent: Any) -> Node:
     elif is_whole and a:
         result = a**exponent
     else:
-        result = float(_in_floats(operation, list(map(float, values)), exponent))
+        with np.errstate(all="ignore"):
+            result = float(_in_floats(operation, list(map(float, values)), exponent))
     if not abs(result) < 1e300:
         raise ValueError("has a constant that is not real, or not finite in float64")
     is_short = max(map(abs, result.as_integer_ratio())).bit_length() <= _MOST_BITS
@@ -128,10 +129,13 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
     return sorted(found, key=lambda part: part.serial)
 
 
+_in_order = lru_cache(maxsize=64)(in_order)
+
+
 def rewrite(roots: Sequence[Node], rule: Callable[..., Result]) -> list[Result]:
     """``rule(node, *results)`` gets the results for the node's arguments."""
     results: dict[Node, Result] = {}
-    for part in in_order(roots):
+    for part in _in_order(tuple(roots)):
         results[part] = rule(part, *(results[a] for a in part.arguments))
     return [results[root] for root in roots]
 
@@ -156,7 +160,8 @@ def evaluate(formulas: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
             return _in_floats(part.operation, arguments, part.value)
         return values[part.value] if part.variables else float(part.value)
 
-    return rewrite(formulas, rule)
+    with np.errstate(all="ignore"):
+        return rewrite(formulas, rule)
 
 
 def outer_derivative(part: Node, a: Node) -> Node:
