@@ -16,7 +16,7 @@ def equilibria(axes):
         solution.plot(ax).set_title("nested" if solution.nested else "not nested")
 
 
-def schools(axes):
+def school_problem(**options):
     coast = [
         (0, 1),
         (3, 0),
@@ -34,14 +34,22 @@ def schools(axes):
         lambda x, y: 0.15 + np.exp(-((x - 3) ** 2 + (y - 3) ** 2) / 5), (80, 100), (0, 0, 10, 8)
     )
     places = [(2, 2), (3.5, 3.5), (1.5, 5.5), (5.5, 1.2), (8.6, 2), (7.5, 6), (5.6, 4)]
+    return gn.Congestion(places, density=homes, domain=town, energy=None, **options)
+
+
+def schools(axes):
     for ax, capacities in zip(axes, (None, [0.17] * 7), strict=True):
-        problem = gn.Congestion(
-            places, density=homes, domain=town, energy=None, capacities=capacities
-        )
-        solution = gn.solve(problem)
+        solution = gn.solve(problem := school_problem(capacities=capacities))
         solution.plot(ax).set_title("each holds 17%" if capacities else "the nearest school")
-        for place, mass in zip(places, solution.masses, strict=True):
+        for place, mass in zip(problem.sites, solution.masses, strict=True):
             ax.annotate(f"{mass:.0%}", place, (0, 6), textcoords="offset points", ha="center")
+
+
+def distances(axes):
+    for ax, cost in zip(axes, ("quadratic", "euclidean"), strict=True):
+        solution = gn.solve(school_problem(capacities=[0.15] * 7, cost=cost))
+        name = "plain" if cost == "euclidean" else "squared"
+        solution.plot(ax).set_title(f"{name} distance")
 
 
 def stippling(axes):
@@ -106,7 +114,7 @@ def barycenter(axes):
         ax.set_title(f"weights {weights}")
 
 
-for draw in (equilibria, schools, stippling, grains, characteristics, city, barycenter):
+for draw in (equilibria, schools, distances, stippling, grains, characteristics, city, barycenter):
     space = {"projection": "3d"} if draw is grains else {}
     figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained", subplot_kw=space)
     draw(axes)

@@ -85,6 +85,10 @@ def main():
         import markets
 
         markets.main()
+    if only in "costs" and has_peer:
+        import costs
+
+        costs.main()
     if only in "scaling":
         import scaling
 

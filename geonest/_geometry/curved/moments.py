@@ -121,6 +121,7 @@ def _gauss(
     for k in range(COLUMNS):
         row[k] = 0.0
     area = size = rounding = 0.0
+    jitter = 4 * EPS * (1 + abs(strip.base.slope) + abs(strip.top.slope))  # of a height
     for i in range(_ORDER):
         t = patch[0] + _NODES[i] * (patch[1] - patch[0])
         base, top = heights_at(piece, strip, t)
@@ -132,7 +133,7 @@ def _gauss(
             local, part = (x[0] - origin[0], x[1] - origin[1]), width * _WEIGHTS[j] * (top - base)
             cost = _add_point(sums, x, sums.sign * part * segment_mean(f, local, local), row)
             area, size = area + abs(part), size + abs(part * cost)
-            rounding += abs(part) * blur + 4 * EPS * width * _WEIGHTS[j] * abs(cost)
+            rounding += abs(part) * blur + jitter * width * _WEIGHTS[j] * abs(cost)
             for k in range(2):
                 tails[0, k] += _LAST_TERMS[k, i] * part * cost
                 tails[1, k] += _LAST_TERMS[k, j] * part * cost
