@@ -197,7 +197,14 @@ def distances(seed):
     with mock.patch.object(curved, "MANY_DISTANCES", 1):
         quick = gn.power_diagram(sites, v, **options)
         figures = _assert_within_the_error(quick, density, masses, error, masses.sum())
-        jacobian = quick.jacobian(density).toarray()
+        jacobian, costs = quick.jacobian(density).toarray(), quick.transport_costs(density)
+        centroids = quick.centroids(density)
+    slack = 10 * error.max() + 1e-11 * masses.sum()
+    assert costs == pytest.approx(slow.transport_costs(density), abs=slack)
+    assert (
+        np.abs(np.nan_to_num(masses[:, None] * (centroids - slow.centroids(density)))).max()
+        <= slack
+    )
     wrong = np.abs(slow.jacobian(density).toarray() - jacobian).max()
     assert wrong <= 1e-5 * (np.abs(jacobian).max() + masses.sum())
     return figures

@@ -15,6 +15,7 @@ from geonest._util import data_of
 
 N = 7
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
+DISGUISED = "abs(x1-y1)^2 + abs(x2-y2)^2"  # the quadratic cost, on the curved path
 SETTINGS = {
     "line": (1, "1 + x", {}),
     "circle": (1, "1 + x", {"periodic": True}),
@@ -27,6 +28,9 @@ SETTINGS = {
     "torus": (2, "1 + x*y", {"periodic": True}),
     "space": (3, "1 + x*y*z", {}),
     "periodic space": (3, "1 + z", {"periodic": [True, False, True]}),
+    "flat formula": (2, "1 + x*y^2", {"cost": "2*(x1-y1)^2 + (x1-y1)*(x2-y2) + (x2-y2)^2"}),
+    "curved": (2, "1 + x*y^2", {}),
+    "curved, on pixels": (2, gn.Pixels([[1, 2, 1], [3, 1, 2]]), {}),
     "nested": (5, "1 + x1*x5", {}),
 }
 
@@ -50,7 +54,8 @@ def case(request):
     if dimension > 3:  # a gentle curve
         t = np.linspace(0.1, 0.9, N)[:, None]
         sites = t + 0.02 * t**2 * rng.random(dimension)
-    (marginal,) = marginals_of(data_of(gn.Transport(sites, density=density, **options)))
+    own = {"cost": DISGUISED} if request.param.startswith("curved") else options
+    (marginal,) = marginals_of(data_of(gn.Transport(sites, density=density, **own)))
     return Case(sites, density, options, marginal, marginal.initial_potentials())
 
 

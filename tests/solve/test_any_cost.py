@@ -84,6 +84,13 @@ def test_many_sites_under_plain_distance():
     assert solution.residual < 1e-12
 
 
+def test_both_ways_to_plain_distance_give_one_gradient(monkeypatch):
+    problem = gn.Transport(RNG.random((12, 2)), cost="euclidean", density="1+x")
+    slow = gn.solve(problem).site_gradient
+    monkeypatch.setattr("geonest._geometry.curved.diagram.MANY_DISTANCES", 1)
+    assert gn.solve(problem).site_gradient == pytest.approx(slow, abs=1e-8)
+
+
 def test_each_population_may_have_its_own_kind_of_cost():
     sites, costs = RNG.random((8, 2)), ["euclidean", "quadratic", "(x1-y1)^2+3*(x2-y2)^2"]
     assert_kkt(gn.solve(gn.Barycenter(sites, [1, "x", "y"], cost=costs)))

@@ -1,4 +1,4 @@
-"""A quicker way to the masses under plain distance, for many sites inside a convex domain.
+"""A quicker way to the integrals under plain distance, for many sites inside a convex domain.
 
 The cells form an Apollonius diagram. Their neighbours are among those of a power diagram in space
 (Aurenhammer, 1987). Each is star-shaped round its site: in the direction e, it reaches as far as
@@ -10,7 +10,7 @@ the eccentric anomaly s. For 10^4 sites this takes a tenth of the time of the su
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,8 @@ from ..cost import QUADRATIC
 from ..domain import Box, Frame, Region
 from ..marginal import builder_for
 from ..plane.circular import degree_of
-from ..plane.integrals import Integrand, ramp_mean, segment_mean, triangle_mass
+from ..plane.integrals import Integrand, mean, ramp_mean, segment_mean
+from . import moments
 from .gap import Point
 from .integrals import (
     BORDER_COLUMNS,
@@ -42,6 +43,7 @@ from .leaf import Records
 
 _MOST_ROUNDS = 8  # that drop sites without a cell
 _MOST_ARCS = 256  # of a cell
+_LONGEST = 200  # range of s
 _MOST_OVERLAP = 1e-12  # of the domain's area
 _GROWTH_PER_PANEL = 5  # of an integrand's logarithm
 _RULE = np.array(np.polynomial.legendre.leggauss(10)) / 2
@@ -63,6 +65,12 @@ class _Diagram(NamedTuple):
     frame: Frame
     starts: Ints  # site i has the neighbours ``rivals[starts[i]:starts[i + 1]]``
     rivals: Ints
+
+
+class _Sums(NamedTuple):
+    cells: Floats
+    borders: Floats  # for each of `rivals`
+    moments: Floats  # if they are wanted
 
 
 @inline
@@ -127,57 +135,77 @@ def _local(frame: Frame, x: float, y: float) -> Point:
 
 
 @inline
-def _add_cone(cell: Floats, mass: float, area: float, apex: Point, base: Point) -> None:
-    cell[MASS] += mass
-    cell[ROUGH_AREA] += area
+def _add_ray(f: Integrand, apex: Point, end: Point, ray: Point, area: float, row: Floats) -> None:
+    """The `moments` of a thin cone of this area. `ray` leads along it, in true units."""
+    length, mass = math.hypot(*ray), 2 * area * ramp_mean(f, apex, end)
+    outward = 2 * area / 3 * mean(f, (apex, end, end, end, end), 4)  # with the share of the way
+    row[moments.MASS] += mass
+    row[moments.COST] += length * outward
+    row[moments.BENDING] += 2 * area * segment_mean(f, apex, end) / length
     for axis in range(2):
-        cell[ROUGH_MOMENTS + axis] += mass * (apex[axis] + 2 * base[axis]) / 3
+        row[moments.FIRST + axis] += apex[axis] * mass + (end[axis] - apex[axis]) * outward
+        row[moments.GRADIENT + axis] -= ray[axis] / length * mass
 
 
 @inline
 def _add_hyperbola(
-    diagram: _Diagram,
-    f: Integrand,
-    sites: tuple[int, int],
-    ends: tuple[Point, Point],
-    cell: Floats,
-    border: Floats,
+    diagram: _Diagram, f: Integrand, i: int, rival: int, ends: tuple[Point, Point], sums: _Sums
 ) -> None:
-    """The ends are measured from the first site."""
-    (i, j), frame = sites, diagram.frame
-    x, y = diagram.sites[i, 0], diagram.sites[i, 1]
-    dx, dy = (diagram.sites[j, 0] - x) / 2, (diagram.sites[j, 1] - y) / 2
-    a, c = (diagram.potentials[j] - diagram.potentials[i]) / 2, math.sqrt(dx * dx + dy * dy)
-    b = math.sqrt(dx * dx + dy * dy - a * a)
+    """The ends are measured from the site. A wall is its border with its mirror image."""
+    frame, cell = diagram.frame, sums.cells[i]
+    x, y, a = diagram.sites[i, 0], diagram.sites[i, 1], 0.0
+    if rival < 0:
+        dx, dy, _ = _bound(diagram, i, rival)
+        dx, dy = dx / (dx * dx + dy * dy), dy / (dx * dx + dy * dy)
+    else:
+        j = diagram.rivals[rival]
+        dx, dy = (diagram.sites[j, 0] - x) / 2, (diagram.sites[j, 1] - y) / 2
+        a = (diagram.potentials[j] - diagram.potentials[i]) / 2
+    b, c = math.sqrt(dx * dx + dy * dy - a * a), math.sqrt(dx * dx + dy * dy)
     first = math.asinh((dx * ends[0][1] - dy * ends[0][0]) / (b * c))
     length = math.asinh((dx * ends[1][1] - dy * ends[1][0]) / (b * c)) - first
-    if not abs(length) < 200:
+    if not abs(length) < _LONGEST:
         cell[ROUGH_AREA] = math.nan
         return
     panels = 1 + int(abs(length) * (degree_of(f) + 2) / _GROWTH_PER_PANEL)
     apex, unit = _local(frame, x, y), frame.width * frame.height
+    total = size = 0.0
     for panel in range(panels):
         for k in range(_RULE.shape[1]):
             grown = math.exp(first + length / panels * (panel + 0.5 + _RULE[0, k]))
             cosh, sinh = (grown + 1 / grown) / 2, (grown - 1 / grown) / 2
             along, across = 1 - a / c * cosh, b / c * sinh
-            point = _local(frame, x + along * dx - across * dy, y + along * dy + across * dx)
+            ray = along * dx - across * dy, along * dy + across * dx
+            point = _local(frame, x + ray[0], y + ray[1])
             ds = length / panels * _RULE[1, k] / unit
             near, far = c * cosh - a, c * cosh + a
             area = b / 2 * near * ds
-            _add_cone(cell, 2 * area * ramp_mean(f, apex, point), area, apex, point)
+            mass = 2 * area * ramp_mean(f, apex, point)
+            cell[MASS] += mass
+            cell[ROUGH_AREA] += area
+            for axis in range(2):
+                cell[ROUGH_MOMENTS + axis] += mass * (apex[axis] + 2 * point[axis]) / 3
             weight = near * far / (2 * b) * ds * segment_mean(f, point, point)
-            border[WEIGHT] += weight
-            border[LENGTH] += weight * 2 * b * unit / math.sqrt(near * far)
-            cell[ERROR] += 4 * EPS * abs(weight) * (c + abs(diagram.potentials[i]))
-    border[EXPOSURE], border[EXTENT] = math.inf, 1.0
+            total, size = total + weight, size + weight * 2 * b * unit / math.sqrt(near * far)
+            if len(sums.moments):
+                _add_ray(f, apex, point, ray, area, sums.moments[i])
+    if rival >= 0:
+        cell[ERROR] += 4 * EPS * abs(total) * (c + abs(diagram.potentials[i]))
+        border = sums.borders[rival]
+        border[WEIGHT], border[LENGTH] = border[WEIGHT] + total, border[LENGTH] + size
+        border[EXPOSURE], border[EXTENT] = math.inf, 1.0  # no border lies in a gap
+
+
+@inline
+def _end(arc: Any, x: float, y: float) -> Point:
+    """The point of an arc in a direction."""
+    r = 1 / (arc.a * x + arc.b * y + arc.c * math.sqrt(x * x + y * y))
+    return r * x, r * y
 
 
 @kernel
-def _integrate(
-    start: int, stop: int, diagram: _Diagram, f: Integrand, cells: Floats, borders: Floats
-) -> None:
-    arcs, frame = _new_arcs(), diagram.frame
+def _integrate(start: int, stop: int, diagram: _Diagram, f: Integrand, sums: _Sums) -> None:
+    arcs = _new_arcs()
     for i in range(start, stop):
         turn, size = 0, _append(arcs[0], 0, (0.0, 1.0, 0.0), -1, _bound(diagram, i, -1))
         count = diagram.starts[i + 1] - diagram.starts[i]
@@ -185,26 +213,10 @@ def _integrate(
             rival = diagram.starts[i] + k if k < count else count - k - 2
             size = _with_rival(rival, _bound(diagram, i, rival), arcs[turn], size, arcs[1 - turn])
             turn = 1 - turn
-        x, y = diagram.sites[i, 0], diagram.sites[i, 1]
         for k in range(size):
             arc, following = arcs[turn, k], arcs[turn, (k + 1) % size]
-            a, b, c = arc.a, arc.b, arc.c
-            r = 1 / (a * arc.x + b * arc.y + c * math.sqrt(arc.x**2 + arc.y**2))
-            s = 1 / (
-                a * following.x + b * following.y + c * math.sqrt(following.x**2 + following.y**2)
-            )
-            ends = (r * arc.x, r * arc.y), (s * following.x, s * following.y)
-            if arc.rival >= 0:
-                pair = i, int(diagram.rivals[arc.rival])
-                _add_hyperbola(diagram, f, pair, ends, cells[i], borders[arc.rival])
-                continue
-            apex, p = _local(frame, x, y), _local(frame, x + ends[0][0], y + ends[0][1])
-            q = _local(frame, x + ends[1][0], y + ends[1][1])
-            area = (
-                (ends[0][0] * ends[1][1] - ends[0][1] * ends[1][0]) / 2 / frame.width / frame.height
-            )
-            middle = (p[0] + q[0]) / 2, (p[1] + q[1]) / 2
-            _add_cone(cells[i], triangle_mass(f, apex, p, q), area, apex, middle)
+            ends = _end(arc, arc.x, arc.y), _end(arc, following.x, following.y)
+            _add_hyperbola(diagram, f, i, arc.rival, ends, sums)
 
 
 def _neighbors(sites: Floats, v: Floats, ring: Floats) -> tuple[Ints, Ints, Ints] | None:
@@ -232,9 +244,9 @@ def _neighbors(sites: Floats, v: Floats, ring: Floats) -> tuple[Ints, Ints, Ints
 
 
 def apollonius_sums(
-    sites: Floats, potentials: Floats, region: Region, f: Integrand
-) -> tuple[Floats, Ints, Floats] | None:
-    """As from `add_pieces`. None if a site is not inside, or the cells are not found to tile."""
+    sites: Floats, potentials: Floats, region: Region, f: Integrand, with_moments: bool
+) -> tuple[Floats, Ints, Floats, Floats] | None:
+    """As from `add_pieces` and `add_moments`; None if a site is outside, or cells overlap."""
     frame = region.frame
     sites, ring = sites - region.origin, region.ring - region.origin
     sides = zip(ring[:-1], np.diff(ring, axis=0), strict=True)
@@ -248,7 +260,8 @@ def apollonius_sums(
     starts = np.searchsorted(owners[order], np.arange(len(chosen) + 1))
     diagram = _Diagram(sites[chosen], potentials[chosen], ring, frame, starts, rivals[order])
     own, borders = np.zeros((len(chosen), CELL_COLUMNS)), np.zeros((len(order), BORDER_COLUMNS))
-    over_blocks(_integrate, len(chosen), diagram, f, own, borders, block=1024)
+    sums = _Sums(own, borders, np.zeros((len(chosen) * with_moments, moments.COLUMNS)))
+    over_blocks(_integrate, len(chosen), diagram, f, sums, block=1024)
 
     u, w = region.local_ring.T
     area = float((u[:-1] * w[1:] - u[1:] * w[:-1]).sum()) / 2
@@ -259,4 +272,6 @@ def apollonius_sums(
     cells[chosen] = own
     is_met = borders[:, EXTENT] > 0
     pairs = np.column_stack([owners[order][is_met], diagram.rivals[is_met]])
-    return cells, chosen[pairs], borders[is_met] / 2
+    integrals = np.zeros((len(potentials) * with_moments, moments.COLUMNS))
+    integrals[chosen[: len(sums.moments)]] = sums.moments
+    return cells, chosen[pairs], borders[is_met] / 2, integrals

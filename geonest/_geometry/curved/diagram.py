@@ -118,7 +118,9 @@ class CurvedCells:
         )
         return np.sum([cells for cells, _ in parts], axis=0), pairs, borders
 
-    def _quick_sums(self, measure: Measure) -> tuple[Floats, Ints, Floats] | None:
+    def _quick_sums(
+        self, measure: Measure, with_moments: bool
+    ) -> tuple[Floats, Ints, Floats, Floats] | None:
         builder = self.builder
         is_plain = isinstance(measure, PolynomialMeasure) and builder.outside is None
         if not (is_plain and builder.cost.is_distance and len(builder.sites) >= MANY_DISTANCES):
@@ -126,11 +128,13 @@ class CurvedCells:
         from .apollonius import apollonius_sums
 
         integrand = as_piecewise(measure).integrand
-        return apollonius_sums(builder.sites, self.potentials, builder.region, integrand)
+        return apollonius_sums(
+            builder.sites, self.potentials, builder.region, integrand, with_moments
+        )
 
     def integrate(self, measure: Measure, motion: Floats = STILL) -> Totals:
-        quick = None if len(motion) or self.is_chain else self._quick_sums(measure)
-        cells, pairs, borders = quick or self._sums(measure, motion)
+        quick = None if len(motion) or self.is_chain else self._quick_sums(measure, False)
+        cells, pairs, borders = quick[:3] if quick else self._sums(measure, motion)
         borders[pairs[:, 0] > pairs[:, 1], FLOW] *= -1
         keys = np.minimum(*pairs.T) * len(cells) + np.maximum(*pairs.T)
         keys, rows = np.unique(keys, return_inverse=True)
@@ -145,6 +149,8 @@ class CurvedCells:
 
     def moments(self, measure: Measure) -> Floats:
         """As `add_moments` has them."""
+        if quick := self._quick_sums(measure, True):
+            return quick[3]
         builder = self.builder
         f, costs = as_piecewise(measure), builder.setting.costs
         places = np.nan_to_num(builder.places, nan=9.0)
