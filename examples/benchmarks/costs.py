@@ -26,7 +26,7 @@ def along_a_line(n):
 
 CURVED = [
     ("plain distance, scattered", gn.Transport, scattered, "euclidean", (10**3, 10**4, 10**5)),
-    ("the 4-norm, scattered", gn.Transport, scattered, FOUR_NORM, (10**3, 4000)),
+    ("the 4-norm, scattered", gn.Transport, scattered, FOUR_NORM, (10**3,)),
     (
         "sum of fourth powers, scattered",
         gn.Transport,

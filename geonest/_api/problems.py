@@ -93,7 +93,12 @@ def read_data(
     with error_context("sites"):
         require_distinct(points, region, axes)
     with error_context("density" if "density" in densities else "densities"):
-        populations = tuple(map(read_population, densities.values(), regions, densities))
+        try:
+            populations = tuple(map(read_population, densities.values(), regions, densities))
+        except InputError as error:
+            if indices and domains[0] is None and "unknown name 'x" in str(error):
+                error.args = (f"{error}. The cost gave the domain its dimension: give a domain",)
+            raise
     if (
         len(domains) == 1
         and domains[0] is None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ConvergenceError, InputError
+from .._geometry.cost import QUADRATIC
 from .._numerics.exact import MAX_POTENTIAL
 from .._numerics.threads import MAX_THREADS, resize_pool
 from .._solve.methods import METHODS
@@ -178,7 +179,10 @@ def optimize_sites(
         cause = f"it reached max_iter = {most}" if run.exhausted else "no step lowers the value"
         if optimizer.has_lost_nestedness and not run.exhausted:
             cause += " and keeps the cells nested, as they must be above three dimensions"
-        message = f"optimize_sites stopped with a site {farthest:.2e} from its centroid: {cause}"
+        goal = "centroid" if {*data.costs} == {QUADRATIC} else "best place"
+        if optimizer.has_run_away(best):
+            cause = "the value falls as a site moves away, so it may have no minimum"
+        message = f"optimize_sites stopped with a site {farthest:.2e} from its {goal}: {cause}"
         raise ConvergenceError(message, solution)
     return solution
 

@@ -137,12 +137,19 @@ def _find_breaks(model: _FlatModel, i: int, out: Floats) -> None:
         out[k] += model.steps[i]
 
 
-def _jensen_gaps(form: FlatForm, cells: Any, density: Density, moments: Moments) -> Floats | None:
+def _jensen_gaps(
+    form: FlatForm, cells: Any, measure: Any, density: Density, moments: Moments
+) -> Floats | None:
     """The integral of a(x) - a(centroid) over each cell, if it has a closed form."""
     cost, domain = form.cost, form.domain
     if cost.curvature is not None:
         return cost.curvature * moments.masses * np.square(moments.gyration_radii())
     shared = cost.shared_polynomial
+    if shared is not None and shared.degree == 2 == domain.dimension:
+        covariances = cells.covariances(measure)
+        return np.asarray(
+            sum(to_float(c) * covariances[:, q // 2, min(q, 1)] for _, q, c in shared.terms)
+        )
     if shared is None or not isinstance(density, Polynomial):
         return None
     if shared.degree + density.degree > max_degree(domain.dimension):
@@ -171,7 +178,7 @@ def flat_moments(
     centroids = moments.centroids()
     values = cost.evaluate([cost.formula, bends, *slopes], x=centroids, y=form.sites)
     values = np.where(moments.masses[:, None], moments.masses[:, None] * values, 0.0)
-    gaps = _jensen_gaps(form, cells, density, moments)
+    gaps = _jensen_gaps(form, cells, measure, density, moments)
     pulls = np.abs(values[:, 2:]).sum(axis=1) / form.domain.width
     return FormulaMoments(
         moments.masses,

@@ -23,8 +23,9 @@ from .._api.solution import Solution, summary
 from .._api.solve import solve
 from .._errors import GeonestError, InputError, InputWarning, ProofError
 from .._solve.methods import METHODS
-from .._util import axis_names, data_of, printable, table
+from .._util import data_of, printable, table
 from .._version import __version__
+from .columns import site_names
 from .export import WRITERS, json_text, require_format, save, site_columns
 from .files import replacing, require_unprotected, with_location, write_text
 from .json_format import describe_problem
@@ -132,7 +133,7 @@ def _site_table(result: Solution | Certificate) -> str:
     header = [
         "site",
         *(["name"] if names else []),
-        *axis_names(result.problem.sites.shape[1]),
+        *site_names(data_of(result.problem)),
         *columns,
     ]
 

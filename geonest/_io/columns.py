@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._api.read.cost import is_name
 from .._api.read.numbers import read_choice
 from .._errors import InputError, warn
+from .._geometry.formula import names_of
+from .._solve.data import ProblemData
 from .._util import abridged, axis_names, brief
 
 AXES = "x", "y", "z", "x4", "x5", "x6"  # the roles of the coordinates
@@ -63,6 +66,7 @@ class Request(NamedTuple):
     sites: int | None = None  # how many there are, if that is known
     dimension: int = 2
     terms: tuple[str, ...] = ()  # of `TERMS`, to be read with the sites
+    is_scalar: bool = False  # whether each site is the one number y of a formula
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -85,6 +89,8 @@ class Request(NamedTuple):
         if term in TERMS.values() and term in self.reads and term not in self.chosen:
             return term, 0
         role, rank = _ROLES.get(word) or _ROLES.get(word.removesuffix("s")) or (None, 0)
+        if self.is_scalar and word == "y" and "x" not in self.chosen:
+            return "x", -1
         if role in AXES[self.dimension :]:
             return None, 0
         if self.dimension > 2 and word.removesuffix("s") == "area":  # the size of a cell
@@ -201,3 +207,15 @@ def is_shuffled(index: Any) -> bool:
     """Whether these are 0, 1, 2, ... or 1, 2, 3, ... in another order."""
     labels = list(index)
     return not counts_up(labels) and counts_up(sorted(labels, key=lambda x: (len(x), x)))
+
+
+def is_scalar(data: ProblemData) -> bool:
+    return data.sites.floats.shape[1] == 1 and not any(is_name(cost.name) for cost in data.costs)
+
+
+def site_names(data: ProblemData) -> list[str]:
+    """Of their coordinates: as in the formula, unless they are points of the domain."""
+    count = data.sites.floats.shape[1]
+    if is_scalar(data):
+        return ["y"]
+    return axis_names(count) if count == data.domain.dimension else names_of("y", count)

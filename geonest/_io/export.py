@@ -21,8 +21,8 @@ from .._errors import InputError, optional
 from .._geometry.engines.base import require_dimension
 from .._geometry.engines.choice import has_flat_borders
 from .._geometry.engines.partial import NO_POLYHEDRA
-from .._util import Floats, axis_names, brief, data_of
-from .columns import potential_names
+from .._util import Floats, brief, data_of
+from .columns import potential_names, site_names
 from .files import replacing
 from .json_format import Saved, describe
 from .problem_file import read_path
@@ -103,7 +103,7 @@ def _quoted(cell: str) -> str:
 
 def _csv(result: Solution | Certificate) -> Iterator[bytes]:
     sites, names = result.problem.sites, result.problem.names
-    columns: dict[str, Any] = dict(zip(axis_names(sites.shape[1]), sites.T, strict=True))
+    columns: dict[str, Any] = dict(zip(site_names(data_of(result.problem)), sites.T, strict=True))
     columns |= site_columns(result)
     if result.constant is not None:
         columns["constant"] = [result.constant] * len(sites)
@@ -134,7 +134,7 @@ def _features(solution: Solution) -> Iterator[str]:
 
     sites, names = solution.problem.sites, solution.problem.names
     more = _planning_columns(solution)
-    keys = *axis_names(sites.shape[1]), "potential", "mass", *more
+    keys = *site_names(data_of(solution.problem)), "potential", "mass", *more
     for k, (diagram, v) in enumerate(zip(solution.diagrams, _potentials(solution), strict=True)):
         table = np.column_stack([sites, v, solution.masses, *more.values()])
         for start in range(0, len(sites), _BLOCK):

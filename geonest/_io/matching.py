@@ -15,7 +15,7 @@ from .._errors import InputError, error_context, warn
 from .._numerics.exact import MAX_COORDINATE, Numbers
 from .._solve.data import ProblemData
 from .._util import Floats, Ints, brief
-from .columns import Table, counts_up, is_shuffled, potential_names
+from .columns import Table, counts_up, is_scalar, is_shuffled, potential_names
 from .delimited import tidy
 from .files import with_location
 from .tables import read_table
@@ -190,8 +190,9 @@ def _answer_rows(table: Table, data: ProblemData, path: Path) -> Ints | None:
 
 def _with_all_potentials(path: Path, data: ProblemData) -> Table:
     """A barycenter's are an array, or a column for each population."""
+    count, dimension = data.sites.floats.shape
     read = partial(
-        read_table, path, "potentials", sites=len(data.sites), dimension=data.domain.dimension
+        read_table, path, "potentials", sites=count, dimension=dimension, is_scalar=is_scalar(data)
     )
     if data.weights is None:
         return read()

@@ -110,6 +110,7 @@ class _Reader:
             self._indices = dimensions_in(costs if isinstance(costs, list) and costs else [costs])
         with self.with_location(), error_context("dimension"):
             self._dimension = _dimension_of(arguments, self._indices)
+        self._is_scalar = bool(self._indices) and self._dimension == 1
         with self.with_location(), error_context("columns"):
             self._chosen = read_columns_key(arguments.pop("columns", {}), self._dimension)
             is_used = any(isinstance(arguments.get(key), str) for key in ("sites", *_AMOUNTS))
@@ -137,7 +138,9 @@ class _Reader:
             terms
         )
         chosen = {role: x for role, x in self._chosen.items() if role not in elsewhere}
-        columns, lines = read_table(source, "sites", chosen, None, self._dimension, tuple(terms))
+        columns, lines = read_table(
+            source, "sites", chosen, None, self._dimension, tuple(terms), self._is_scalar
+        )
         for term in terms:
             if term not in columns:
                 raise InputError(
@@ -188,7 +191,7 @@ class _Reader:
         source = self._file(key, name)
         chosen = {role: x for role, x in self._chosen.items() if role == key}
         sites = self.arguments.get("sites") or ()
-        table = read_table(source, key, chosen, len(sites), self._dimension)
+        table = read_table(source, key, chosen, len(sites), self._dimension, (), self._is_scalar)
         values: Any = table.columns.get(key)
         lines = table.lines
         if sites and getattr(values, "shape", None) == (len(sites),):

@@ -35,6 +35,7 @@ _FORCING = 0.01  # a solve's tolerance, in mean masses, when sites are a spacing
 _SOLVE_ITERATIONS = 200
 _PERTURBATION = 1e-3  # of the spacing, to leave a saddle, which a symmetric start may lead to
 _PERTURBED_STEPS = 60  # within which that must lower the value
+_RUNAWAY = 1000  # times the largest coordinate: a site that goes so far has no best place
 _MIN_GAIN = 1e-9  # of the transport cost, for a value to count as lower
 
 
@@ -53,8 +54,8 @@ class Configuration(NamedTuple):
     @property
     def offsets(self) -> Floats:
         """From the best place for each in its cell: for the quadratic cost, the centroid."""
-        offsets: Floats = self.gradient / self.curvatures[:, None]
-        return offsets
+        is_finite = np.isfinite(self.gradient)
+        return np.where(is_finite, np.nan_to_num(self.gradient) / self.curvatures[:, None], np.inf)
 
     @property
     def max_offset(self) -> float:
@@ -135,6 +136,9 @@ class SiteOptimizer:
         self._run = run
         n, dimension = data.sites.floats.shape
         self._spacing = data.domain.width / n ** (1 / dimension)
+        self._farthest = _RUNAWAY * (
+            np.abs(data.sites.floats).max() + np.abs(data.domain.bounds).max()
+        )
         self._forcing = _FORCING
         self._random = np.random.default_rng(0)
         self.has_lost_nestedness = False  # in some trial, where only nested cells are supported
@@ -148,10 +152,14 @@ class SiteOptimizer:
         iterate, _ = run_method(data, "auto", near and near.potentials, run)
         return configuration_of(iterate, sites, self._is_fixed)
 
+    def has_run_away(self, here: Configuration) -> bool:
+        return bool(np.abs(here.sites).max() > self._farthest)
+
     def _trial(self, sites: Floats, near: Configuration) -> Configuration | None:
         try:
             is_allowed = np.abs(sites).max() <= MAX_COORDINATE and self._allows(sites)
-            return self.evaluate(sites, near) if is_allowed else None
+            trial = self.evaluate(sites, near) if is_allowed else None
+            return trial if trial and np.isfinite(trial.gradient).all() else None
         except NotNestedError:
             self.has_lost_nestedness = True
             return None
@@ -222,7 +230,7 @@ class SiteOptimizer:
             here = start
             for here, halvings in self._steps(start):
                 run.record(here.max_offset, halvings, None)
-                if run.exhausted:
+                if run.exhausted or self.has_run_away(here):
                     return here
             if here.max_offset > self._tol:
                 break

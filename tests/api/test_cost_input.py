@@ -22,9 +22,12 @@ DATA = Path(__file__).parents[1] / "data"
         (PAIR, {"cost": "euclidian"}, "'euclidean', or a formula"),
         (PAIR, {"cost": 2}, "or a formula"),
         (PAIR, {"cost": lambda x, y: x * y}, "or a formula"),
-        (PAIR, {"cost": "__import__('os').getpid()"}, "unexpected"),
+        (PAIR, {"cost": "__import__('os').getpid()"}, "calls '__import__'"),
         (PAIR, {"cost": "x1*z1"}, "unknown name 'z1'"),
         (PAIR, {"cost": "floor(x1*y1)"}, "calls 'floor'"),
+        (PAIR, {"cost": "max(x1*y1, x2*y2)"}, "calls 'max'"),
+        (PAIR, {"cost": sympy.sympify("Piecewise((x1*y1, x1 > 0), (0, True))")}, "Piecewise"),
+        ([0, 1], {"cost": "x1*y", "density": "x2"}, "give a domain"),
         (PAIR, {"cost": "x1*y3"}, "y3, but the sites have 2"),
         (PAIR, {"cost": "x1*y"}, "write y1, y2"),
         (PAIR, {"cost": "x3*y1", "domain": (0, 0, 1, 1)}, "x3, but the domain has 2"),
@@ -136,3 +139,19 @@ def test_a_certificate_does_not_hold_for_another_cost(cost, tmp_path):
     (path := tmp_path / "forged.json").write_text(json.dumps(document))
     with pytest.raises((gn.ProofError, gn.InputError)):
         gn.load(path)
+
+
+def test_an_answer_is_matched_to_scalar_sites(tmp_path):
+    (tmp_path / "y.csv").write_text("name,x,y\na,7,0.2\nb,8,0.4\nc,9,0.8\n")
+    (path := tmp_path / "p.toml").write_text(
+        'problem = "congestion"\nsites = "y.csv"\ncost = "-x1*y-x2*y^2/8"\n'
+    )
+    with pytest.warns(gn.InputWarning, match="'x'"):
+        solution = gn.solve(gn.load(path))
+    assert solution.problem.sites[:, 0].tolist() == [0.2, 0.4, 0.8]
+    gn.save(solution, out := tmp_path / "out.csv")
+    head, *rows = out.read_text().splitlines()
+    assert head.startswith("y,potential")
+    for others, code in ((rows[::-1], 0), ([f"7{row}" for row in rows], 2)):
+        out.write_text("\n".join([head, *others]))
+        assert main(["check", str(path), str(out)]) == code

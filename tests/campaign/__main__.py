@@ -74,6 +74,7 @@ CAMPAIGNS = {
     "turned": (costs.turned, 2000),
     "distances": (costs.distances, 500),
     "curved_solves": (costs.curved_solve, 1500),
+    "steep": (costs.steep, 100),
     "curved_nested": (costs.nested, 300),
     "flat": (costs.flat, 1000),
     "cost_derivatives": (costs.derivative, 300),

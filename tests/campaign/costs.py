@@ -40,6 +40,7 @@ SCALAR = [
     "sqrt((x1-2*y)^2+(x2+1)^2)",
     "-y*sqrt(1+x1^2+x2)+y^2*x2/20",
 ]
+STEEP = ["-x1^(y/2+1/4)*x2^(3/4-y/2)", "-sqrt(x1*y)-x2*y^2", "-(sqrt(x1*y)+sqrt(x2))^2"]
 
 
 def _density(rng):
@@ -259,6 +260,18 @@ def curved_solve(seed):
         "iterations": solution.iterations,
         "residual": solution.residual / data_of(problem).unit,
     }
+
+
+def steep(seed):
+    """Costs whose slope is infinite on a wall of the square."""
+    rng = np.random.default_rng(seed)
+    warnings.filterwarnings("ignore", "float64 cannot|capacities are shares")
+    n = pick(rng, [2, 3, 5, 12])
+    sites = pick(rng, [np.arange(1, n + 1) / n, rng.random(n)])
+    densities = [pick(rng, ["1", "1+x1", gn.Pixels(1 + rng.random((3, 3)))]) for _ in "12"]
+    solution = gn.solve(_problem(rng, sites, densities, cost=pick(rng, STEEP)))
+    assert_kkt(solution)
+    return {"iterations": solution.iterations}
 
 
 def nested(seed):

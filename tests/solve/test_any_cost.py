@@ -122,3 +122,37 @@ def test_an_answer_is_judged_in_floats_and_not_proved():
         gn.certify(problem)
     with pytest.raises(gn.InputError, match="no more accurate"):
         gn.check(problem, value=known.value, tol=1e-15)
+
+
+@pytest.mark.parametrize("kind", [gn.Transport, gn.Congestion])
+def test_a_cobb_douglas_surplus_may_reach_the_axes(kind):
+    """The cells of y and 1 - y are mirror images."""
+    solution = gn.solve(kind([0.3, 0.5, 0.7], cost="-x1^y*x2^(1-y)"))
+    assert_kkt(solution, tol=1e-11)
+    assert solution.masses[0] == pytest.approx(solution.masses[2], abs=1e-11)
+    costs = solution.diagram.transport_costs()
+    assert costs[0] == pytest.approx(costs[2], abs=1e-10)
+    halves = gn.power_diagram([0.3, 0.7], cost="-x1^y*x2^(1-y)")
+    assert halves.masses() == pytest.approx([0.5, 0.5], abs=1e-12)
+    assert halves.transport_costs().sum() == pytest.approx(-2 / 3 / 1.3, abs=1e-10)
+
+
+def test_an_infinite_slope_on_a_wall_does_no_harm():
+    """With z = sqrt(x1), whose density is 2 z, the cost is bilinear."""
+    y = np.arange(1, 6) / 5
+    known = gn.solve(gn.Transport(np.column_stack([y**0.5, y**2]), cost="bilinear", density="x1"))
+    solution = gn.solve(gn.Transport(y, cost="-sqrt(x1*y)-x2*y^2"))
+    assert solution.potentials == pytest.approx(known.potentials, abs=1e-11)
+    assert solution.value == pytest.approx(known.value, abs=1e-10)
+
+
+def test_sites_do_not_come_to_rest_where_the_gradient_is_infinite():
+    solution = gn.optimize_sites(gn.Transport([0.01, 0.5, 0.8], cost="y-x*sqrt(y)"))
+    assert np.sort(solution.problem.sites[:, 0]) == pytest.approx(
+        [1 / 144, 1 / 16, 25 / 144], abs=1e-7
+    )
+
+
+def test_sites_that_run_away_are_stopped():
+    with pytest.raises(gn.ConvergenceError, match="may have no minimum"):
+        gn.optimize_sites(gn.Transport([0.1, 0.5, 0.8], cost="-x1*y-x2*y^2"))

@@ -30,7 +30,7 @@ from ..._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL
 from ..._numerics.symbolic.bounds import rounding_error
 from ..._solve.data import ProblemData
 from ..._util import Floats, Ints, Mask, brief
-from .formulas import is_expression, parse, read_polynomial
+from .formulas import MAX_LENGTH, is_expression, parse, read_polynomial
 
 if TYPE_CHECKING:
     from ..._geometry.flat import FlatForm
@@ -52,6 +52,13 @@ def cost_text(cost: AnyCost) -> str:
     return cost.name if is_name(cost.name) else brief(cost.name)
 
 
+def _require_known(calls: Iterable[str]) -> None:
+    for name in calls:
+        if name not in FUNCTIONS:
+            hint = "; or write * before the bracket" * (name in (*_VARIABLES, *CONSTANTS))
+            raise InputError(f"cost calls {brief(name)}: use {', '.join(FUNCTIONS)}{hint}")
+
+
 def _text_of(source: Any) -> str:
     if is_name(source):
         if not isinstance(source, str) or source not in _NAMES:
@@ -64,6 +71,7 @@ def _text_of(source: Any) -> str:
         return source
     import sympy
 
+    _require_known(sorted(type(f).__name__ for f in source.atoms(sympy.core.function.Application)))
     parse(source, "cost", _VARIABLES, CONSTANTS)
     expression = source.as_expr()
     return str(expression.xreplace({x: sympy.Rational(x) for x in expression.atoms(sympy.Float)}))
@@ -71,12 +79,10 @@ def _text_of(source: Any) -> str:
 
 @lru_cache(maxsize=32)
 def _program(text: str) -> tuple[Step, ...]:
+    _require_known(re.findall(r"([A-Za-z_]\w*)\s*\(", text[:MAX_LENGTH]))
     program = parse(text, "cost", ("x1", "x2", "...", "y1", "y2", "..."), (*_VARIABLES, *CONSTANTS))
     if len(program) > MAX_COST_STEPS:
         raise InputError(f"cost has more than {MAX_COST_STEPS} terms and operations")
-    for kind, value in program:
-        if kind == "call" and value not in FUNCTIONS:
-            raise InputError(f"cost calls {brief(value)}: use {', '.join(FUNCTIONS)}")
     return tuple(program)
 
 

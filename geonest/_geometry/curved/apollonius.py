@@ -50,7 +50,7 @@ _RULE = np.array(np.polynomial.legendre.leggauss(10)) / 2
 
 # From the direction (x, y) to that of the next, the cell is bounded by one neighbour or wall.
 _ARC = np.dtype(
-    [(name, float) for name in ("angle", "x", "y", "a", "b", "c")] + [("rival", np.int64)]
+    [(name, float) for name in ("angle", "x", "y", "a", "b", "c")] + [("neighbor", np.int64)]
 )
 _new_arcs = stack_array(_ARC, 2, _MOST_ARCS + 4)
 
@@ -63,26 +63,26 @@ class _Diagram(NamedTuple):
     potentials: Floats
     ring: Floats
     frame: Frame
-    starts: Ints  # site i has the neighbours ``rivals[starts[i]:starts[i + 1]]``
-    rivals: Ints
+    starts: Ints  # site i has the neighbours ``neighbors[starts[i]:starts[i + 1]]``
+    neighbors: Ints
 
 
 class _Sums(NamedTuple):
     cells: Floats
-    borders: Floats  # for each of `rivals`
+    borders: Floats  # for each of `neighbors`
     moments: Floats  # if they are wanted
 
 
 @inline
-def _bound(diagram: _Diagram, i: int, rival: int) -> _Bound:
-    """Of a place in `rivals`; or of wall ``~rival``."""
+def _bound(diagram: _Diagram, i: int, neighbor: int) -> _Bound:
+    """Of a place in `neighbors`; or of wall ``~neighbor``."""
     x, y = diagram.sites[i, 0], diagram.sites[i, 1]
-    if rival < 0:
-        a, b = diagram.ring[~rival], diagram.ring[~rival + 1]
+    if neighbor < 0:
+        a, b = diagram.ring[~neighbor], diagram.ring[~neighbor + 1]
         nx, ny = b[1] - a[1], a[0] - b[0]
         distance = nx * (a[0] - x) + ny * (a[1] - y)
         return nx / distance, ny / distance, 0.0
-    j = diagram.rivals[rival]
+    j = diagram.neighbors[neighbor]
     dx, dy = diagram.sites[j, 0] - x, diagram.sites[j, 1] - y
     lead = diagram.potentials[j] - diagram.potentials[i]
     factor = 2 / (dx * dx + dy * dy - lead * lead)
@@ -96,22 +96,25 @@ def _direction(x: float, y: float) -> _Direction:
 
 
 @inline
-def _append(arcs: Records, count: int, start: _Direction, rival: int, bound: _Bound) -> int:
-    if count and arcs[count - 1].rival == rival:
+def _append(arcs: Records, count: int, start: _Direction, neighbor: int, bound: _Bound) -> int:
+    if count and arcs[count - 1].neighbor == neighbor:
         return count
     arc = arcs[count]
     arc.angle, arc.x, arc.y = start
-    arc.rival, (arc.a, arc.b, arc.c) = rival, bound
+    arc.neighbor, (arc.a, arc.b, arc.c) = neighbor, bound
     return min(count + 1, _MOST_ARCS)
 
 
 @inline
-def _with_rival(rival: int, own: _Bound, old: Records, size: int, new: Records) -> int:
+def _with_neighbor(neighbor: int, own: _Bound, old: Records, size: int, new: Records) -> int:
     """The upper envelope with one more function. Returns its number of arcs."""
     count = 0
     for k in range(size):
         arc, end = old[k], old[k + 1].angle if k + 1 < size else 4.0
-        start, sides = (arc.angle, arc.x, arc.y), ((arc.rival, (arc.a, arc.b, arc.c)), (rival, own))
+        start, sides = (
+            (arc.angle, arc.x, arc.y),
+            ((arc.neighbor, (arc.a, arc.b, arc.c)), (neighbor, own)),
+        )
         a, b, c = own[0] - arc.a, own[1] - arc.b, own[2] - arc.c
         root = math.sqrt(max(a * a + b * b - c * c, 0.0))
         rise = _direction(root * b - c * a, -root * a - c * b)
@@ -149,16 +152,16 @@ def _add_ray(f: Integrand, apex: Point, end: Point, ray: Point, area: float, row
 
 @inline
 def _add_hyperbola(
-    diagram: _Diagram, f: Integrand, i: int, rival: int, ends: tuple[Point, Point], sums: _Sums
+    diagram: _Diagram, f: Integrand, i: int, neighbor: int, ends: tuple[Point, Point], sums: _Sums
 ) -> None:
     """The ends are measured from the site. A wall is its border with its mirror image."""
     frame, cell = diagram.frame, sums.cells[i]
     x, y, a = diagram.sites[i, 0], diagram.sites[i, 1], 0.0
-    if rival < 0:
-        dx, dy, _ = _bound(diagram, i, rival)
+    if neighbor < 0:
+        dx, dy, _ = _bound(diagram, i, neighbor)
         dx, dy = dx / (dx * dx + dy * dy), dy / (dx * dx + dy * dy)
     else:
-        j = diagram.rivals[rival]
+        j = diagram.neighbors[neighbor]
         dx, dy = (diagram.sites[j, 0] - x) / 2, (diagram.sites[j, 1] - y) / 2
         a = (diagram.potentials[j] - diagram.potentials[i]) / 2
     b, c = math.sqrt(dx * dx + dy * dy - a * a), math.sqrt(dx * dx + dy * dy)
@@ -189,9 +192,9 @@ def _add_hyperbola(
             total, size = total + weight, size + weight * 2 * b * unit / math.sqrt(near * far)
             if len(sums.moments):
                 _add_ray(f, apex, point, ray, area, sums.moments[i])
-    if rival >= 0:
+    if neighbor >= 0:
         cell[ERROR] += 4 * EPS * abs(total) * (c + abs(diagram.potentials[i]))
-        border = sums.borders[rival]
+        border = sums.borders[neighbor]
         border[WEIGHT], border[LENGTH] = border[WEIGHT] + total, border[LENGTH] + size
         border[EXPOSURE], border[EXTENT] = math.inf, 1.0  # no border lies in a gap
 
@@ -210,13 +213,15 @@ def _integrate(start: int, stop: int, diagram: _Diagram, f: Integrand, sums: _Su
         turn, size = 0, _append(arcs[0], 0, (0.0, 1.0, 0.0), -1, _bound(diagram, i, -1))
         count = diagram.starts[i + 1] - diagram.starts[i]
         for k in range(count + len(diagram.ring) - 2):
-            rival = diagram.starts[i] + k if k < count else count - k - 2
-            size = _with_rival(rival, _bound(diagram, i, rival), arcs[turn], size, arcs[1 - turn])
+            neighbor = diagram.starts[i] + k if k < count else count - k - 2
+            size = _with_neighbor(
+                neighbor, _bound(diagram, i, neighbor), arcs[turn], size, arcs[1 - turn]
+            )
             turn = 1 - turn
         for k in range(size):
             arc, following = arcs[turn, k], arcs[turn, (k + 1) % size]
             ends = _end(arc, arc.x, arc.y), _end(arc, following.x, following.y)
-            _add_hyperbola(diagram, f, i, arc.rival, ends, sums)
+            _add_hyperbola(diagram, f, i, arc.neighbor, ends, sums)
 
 
 def _neighbors(sites: Floats, v: Floats, ring: Floats) -> tuple[Ints, Ints, Ints] | None:
@@ -255,10 +260,10 @@ def apollonius_sums(
     if not (found := _neighbors(sites, potentials, ring)):
         return None
     chosen, tails, heads = found
-    owners, rivals = np.append(tails, heads), np.append(heads, tails)
+    owners, neighbors = np.append(tails, heads), np.append(heads, tails)
     order = np.argsort(owners, kind="stable")
     starts = np.searchsorted(owners[order], np.arange(len(chosen) + 1))
-    diagram = _Diagram(sites[chosen], potentials[chosen], ring, frame, starts, rivals[order])
+    diagram = _Diagram(sites[chosen], potentials[chosen], ring, frame, starts, neighbors[order])
     own, borders = np.zeros((len(chosen), CELL_COLUMNS)), np.zeros((len(order), BORDER_COLUMNS))
     sums = _Sums(own, borders, np.zeros((len(chosen) * with_moments, moments.COLUMNS)))
     over_blocks(_integrate, len(chosen), diagram, f, sums, block=1024)
@@ -271,7 +276,7 @@ def apollonius_sums(
     cells = np.zeros((len(potentials) + 1, CELL_COLUMNS))
     cells[chosen] = own
     is_met = borders[:, EXTENT] > 0
-    pairs = np.column_stack([owners[order][is_met], diagram.rivals[is_met]])
+    pairs = np.column_stack([owners[order][is_met], diagram.neighbors[is_met]])
     integrals = np.zeros((len(potentials) * with_moments, moments.COLUMNS))
     integrals[chosen[: len(sums.moments)]] = sums.moments
     return cells, chosen[pairs], borders[is_met] / 2, integrals

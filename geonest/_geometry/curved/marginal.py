@@ -123,11 +123,11 @@ class CurvedMarginal:
     def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
         """Lower bounds, by bisection. The one neighbour of each is only near the point."""
         sites = np.flatnonzero(excluded)
-        values, rivals = np.empty(len(sites)), np.empty(len(sites), np.int64)
+        values, nearest = np.empty(len(sites)), np.empty(len(sites), np.int64)
         tree = self.builder.tree(self.measure, potentials, excluded)
         tolerance = _THRESHOLD_ERROR * self.cost_scale
-        find_thresholds(tree, sites, tolerance, values, rivals)
-        neighbors = rivals[:, None] % len(potentials)
+        find_thresholds(tree, sites, tolerance, values, nearest)
+        neighbors = nearest[:, None] % len(potentials)
         unknown = np.full((len(sites), 1, self.builder.domain.dimension), np.nan)
         return Thresholds(values - tolerance, neighbors, np.ones(neighbors.shape), unknown, unknown)
 

@@ -158,10 +158,11 @@ def _error(
     length = patch[1] - patch[0]
     longer = 0 if length * length > checks.area else 2
     roughness, peakedness = roughness_of(cost, box)
-    if peakedness > 1:
-        low, high = value_range(cost, box)
-        return checks.area * (high - low), longer
     tail, side = max(checks.along, checks.across), 0 if checks.along > checks.across else 2
+    if peakedness > 1:  # a peak may lie between the nodes
+        low, high = value_range(cost, box)
+        bound = checks.area * (high - low)
+        return bound, side if _SMOOTH * tail > bound else longer
     if roughness > 1 and missed > _SMOOTH * tail:  # a crease beyond the outer nodes
         tail, side = missed, longer
     if tail <= _SMOOTH * checks.rounding:

@@ -10,6 +10,7 @@ from ..plane.elements import new_shape
 from .gap import (
     Box,
     Gap,
+    Point,
     centre_of,
     clearance,
     gap_of,
@@ -28,14 +29,14 @@ from .subdivision import (
     Setting,
     Walk,
     clip,
-    half,
     is_tiny,
     meets,
     new_candidates,
     new_frames,
     new_state,
     pop,
-    push,
+    smears,
+    split,
     start,
 )
 
@@ -44,9 +45,8 @@ _SAMPLED = 16  # splits, after which a radicand that was not negative at a corne
 
 
 @inline
-def _split(setting: Setting, walk: Walk, box: Box, depth: int) -> None:
-    push(walk, half(setting, box, 1), 0, depth + 1)
-    push(walk, half(setting, box, 0), 0, depth + 1)
+def _split(setting: Setting, walk: Walk, box: Box, depth: int, changes: Point) -> None:
+    split(setting, walk, box, changes, 0, depth + 1)
     walk.state[ALLOWANCE] -= 1
 
 
@@ -83,7 +83,7 @@ def gap_range(setting: Setting, gap: Gap, splits: int) -> Box:
         elif is_tiny(box) or walk.state[ALLOWANCE] < 0:
             return -math.inf, math.inf, *centre_of(box)
         else:
-            _split(setting, walk, box, depth)
+            _split(setting, walk, box, depth, (0.0, 0.0))
     return least, most, 0.0, 0.0
 
 
@@ -127,7 +127,7 @@ def first_negative_root(first: int, stop: int, setting: Setting) -> tuple[int, f
                 if least_radicand(setting.costs, i, near)[1] < 0 and _holds(setting, u, w):
                     return i, u, w
             if corners and depth < _SAMPLED:
-                _split(setting, walk, box, depth)
+                _split(setting, walk, box, depth, (0.0, 0.0))
     return -1, 0.0, 0.0
 
 
@@ -167,5 +167,5 @@ def first_untwisted(first: int, stop: int, setting: Setting) -> tuple[int, float
                 continue
             if is_tiny(box) or walk.state[ALLOWANCE] < 0:
                 return i, *centre_of(box)
-            _split(setting, walk, box, depth)
+            _split(setting, walk, box, depth, smears(gap, box))
     return -1, 0.0, 0.0

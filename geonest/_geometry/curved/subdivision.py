@@ -22,6 +22,7 @@ from .gap import (
     centre_of,
     extent,
     is_smooth,
+    most,
     noise,
     slope_ranges,
     value,
@@ -35,6 +36,7 @@ _SPLIT = 0.4873  # of a side. The border of a symmetric problem would run along 
 _SMALLEST = 2.0**-52  # area of a box
 _MOST_CANDIDATES = 6  # in a box that is divided, unless splitting has stopped lowering their number
 _PATIENCE = 6  # splits
+_THIN = 4  # the ratio of its sides, from which a box counts as thin
 MOST_CORNERS = 24
 _MOST_FAILURES = 2**17, 2**11  # boxes that could not be divided: in all, and for each site
 
@@ -66,13 +68,55 @@ def new_walk(candidates: Records) -> Walk:
 
 
 @inline
-def half(setting: Setting, box: Box, which: int) -> Box:
+def _half_along(box: Box, axis: int, which: int) -> Box:
     u0, u1, w0, w1 = box
-    if (u1 - u0) * setting.units[0] >= (w1 - w0) * setting.units[1]:
+    if axis == 0:
         u = u0 + _SPLIT * (u1 - u0)
         return (u, u1, w0, w1) if which else (u0, u, w0, w1)
     w = w0 + _SPLIT * (w1 - w0)
     return (u0, u1, w, w1) if which else (u0, u1, w0, w)
+
+
+@inline
+def _lengths(setting: Setting, box: Box) -> Point:
+    return extent(box, 0) * setting.units[0], extent(box, 1) * setting.units[1]
+
+
+@inline
+def half(setting: Setting, box: Box, which: int) -> Box:
+    """Of its longer side."""
+    across, up = _lengths(setting, box)
+    return _half_along(box, int(up > across), which)
+
+
+@inline
+def _is_thin(setting: Setting, box: Box) -> bool:
+    across, up = _lengths(setting, box)
+    return up > 0 and max(across, up) > _THIN * min(across, up)
+
+
+@inline
+def smears(gap: Gap, box: Box) -> Point:
+    """How much it may change along each of the two lines through the centre."""
+    u, w = centre_of(box)
+    across = most(slope_ranges(gap, (box[0], box[1], w, w)), 0) * extent(box, 0)
+    up = most(slope_ranges(gap, (u, u, box[2], box[3])), 1) * extent(box, 1)
+    return across, up
+
+
+@inline
+def split(setting: Setting, walk: Walk, box: Box, changes: Point, count: int, idle: int) -> None:
+    """Across the side with far greater `smears`, if there is one (Kearfott and Novoa, 1990).
+
+    A cost such as sqrt(x1 y) has an infinite slope all along a wall, which square boxes would take
+    too long to shut in.
+    """
+    across, up = _lengths(setting, box)
+    axis, factor = int(up > across), 1 if _is_thin(setting, box) else _THIN**2
+    if up > 0 and changes[1 - axis] > factor * changes[axis]:
+        axis = 1 - axis
+    push(walk, _half_along(box, axis, 1), count, idle)
+    push(walk, _half_along(box, axis, 0), count, idle)
 
 
 @inline
@@ -89,7 +133,8 @@ def box_at(setting: Setting, node: int) -> Box:
 
 @inline
 def is_tiny(box: Box) -> bool:
-    return extent(box, 0) * extent(box, 1) < _SMALLEST
+    width, height = extent(box, 0), extent(box, 1)
+    return width * height < _SMALLEST or min(width, height) < 4 * _SMALLEST
 
 
 @inline
@@ -212,6 +257,15 @@ def _is_among(site: int, candidates: Records, count: int) -> bool:
     return is_there
 
 
+@inline
+def _total_smears(costs: Costs, box: Box, candidates: Records, count: int) -> Point:
+    across = up = 0.0
+    for k in range(1, min(count, _MOST_CANDIDATES)):
+        own = smears(gap_between(costs, candidates[k], candidates[0]), box)
+        across, up = across + own[0], up + own[1]
+    return across, up
+
+
 @noinline
 def next_leaf(setting: Setting, walk: Walk, focus: int, pieces: Records) -> int:
     """Divide the next box. Returns its number of pieces, or 0 at the end.
@@ -238,6 +292,7 @@ def next_leaf(setting: Setting, walk: Walk, focus: int, pieces: Records) -> int:
                 return size
             walk.state[ALLOWANCE] -= 1
         if not is_tiny(box):
-            push(walk, half(setting, box, 1), count, idle)
-            push(walk, half(setting, box, 0), count, idle)
+            is_stuck = idle >= _PATIENCE // 2 or _is_thin(setting, box)
+            changes = _total_smears(setting.costs, box, walk.candidates, count * is_stuck)
+            split(setting, walk, box, changes, count, idle)
     return 0

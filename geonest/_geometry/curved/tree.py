@@ -209,25 +209,25 @@ def _insert_site(tree: SiteTree, place: int, image: int, potential: float) -> No
 
 @noinline
 def _first_tie(tree: SiteTree, site: int, points: Floats) -> tuple[float, int, Box]:
-    """The least potential at which it ties at a sample; with the rival there, and the box.
+    """The least potential at which it ties at a sample; with the winner there, and the box.
 
     The samples are `points`, one in each cell or NaN; or if there are none, the leaves' centres.
     """
     keep_small()
     descent = Walk(new_frames(), new_state(), new_candidates())
     start(descent, tree.setting.root, 0)
-    least, rival, place = math.inf, int(tree.nodes[0].winner), tree.setting.root
+    least, neighbor, place = math.inf, int(tree.nodes[0].winner), tree.setting.root
     while True:
         node, box = _next_node(tree, descent, site, least)
         if node < 0:
-            return least, rival, place
+            return least, neighbor, place
         count = 0 if tree.nodes[node].child else _gather(tree, node) if len(points) else 1
         for k in range(count):
             other = int(tree.walk.candidates[k].site if len(points) else tree.nodes[node].winner)
             x = (points[other, 0], points[other, 1]) if len(points) else centre_of(box)
             tie = value(_gap(tree, site, 0.0, other), x)
             if tie < least:
-                least, rival, place = tie, other, box
+                least, neighbor, place = tie, other, box
 
 
 @inline
@@ -243,12 +243,12 @@ def _steepness(setting: Setting, gap: Gap, box: Box) -> float:
 
 @noinline
 def threshold(tree: SiteTree, site: int, tolerance: float) -> tuple[float, int, float]:
-    """A potential with no cell, near those with one; a rival there, and their gap's steepness."""
+    """A potential with no cell, near those with one; a neighbour, and their gap's steepness."""
     keep_small()
     setting = tree.setting
-    low, rival, box = _first_tie(tree, site, setting.ring[:0])
+    low, neighbor, box = _first_tie(tree, site, setting.ring[:0])
     low = low if abs(low) < math.inf else 0.0
-    steepness = _steepness(setting, _gap(tree, site, 0.0, rival), box)
+    steepness = _steepness(setting, _gap(tree, site, 0.0, neighbor), box)
     step = steepness * extent(box, 0) * setting.units[0] / 16
     step = max(step, 2.0**-40 * abs(low), 1e-100)
     has_cell = _cell(tree, site, low, False)
@@ -259,7 +259,7 @@ def threshold(tree: SiteTree, site: int, tolerance: float) -> tuple[float, int, 
     while high - low > max(tolerance, 2.0**-46 * abs(low)):
         middle = (low + high) / 2
         low, high = (low, middle) if _cell(tree, site, middle, False) else (middle, high)
-    return low, rival, steepness
+    return low, neighbor, steepness
 
 
 @case(locate_site, SiteTree)
@@ -270,10 +270,10 @@ def _locate_site(tree: SiteTree, place: int, image: int) -> tuple[float, float]:
 
 @kernel
 def find_thresholds(
-    tree: SiteTree, sites: Ints, tolerance: float, values: Floats, rivals: Ints
+    tree: SiteTree, sites: Ints, tolerance: float, values: Floats, neighbors: Ints
 ) -> None:
     for k in range(len(sites)):
-        values[k], rivals[k], _ = threshold(tree, sites[k], tolerance)
+        values[k], neighbors[k], _ = threshold(tree, sites[k], tolerance)
 
 
 @kernel

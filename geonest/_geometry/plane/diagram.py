@@ -280,6 +280,14 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
     def _local_moments(self, measure: Measure) -> Floats:
         return measure.moments(self.cells.polygons)
 
+    def covariances(self, measure: Measure) -> Floats:
+        """(N, 2, 2): the integral of (x - centroid)(x - centroid)' over each cell."""
+        local = self.cells.by_site(self._local_moments(measure))
+        first, masses = local[:, 1:3], np.where(local[:, 0], local[:, 0], np.inf)
+        central = local[:, [[3, 4], [4, 5]]] - np.einsum("ni,nj,n->nij", first, first, 1 / masses)
+        axes = self.builder.domain.frame.stretched(np.eye(2))
+        return np.asarray(np.einsum("ia,nij,jb->nab", axes, central, axes))
+
     def moments(self, measure: Measure) -> Moments:
         frame = self.builder.domain.frame
         polygons = self.cells.polygons
