@@ -156,3 +156,9 @@ def test_sites_do_not_come_to_rest_where_the_gradient_is_infinite():
 def test_sites_that_run_away_are_stopped():
     with pytest.raises(gn.ConvergenceError, match="may have no minimum"):
         gn.optimize_sites(gn.Transport([0.1, 0.5, 0.8], cost="-x1*y-x2*y^2"))
+
+
+def test_a_corner_without_a_gradient_is_not_called_a_tie():
+    with pytest.raises(gn.ConvergenceError, match="max_iter") as caught:
+        gn.solve(gn.Transport([0.3, 0.5, 0.7], cost="-x1^y*x2^(1-y)"), max_iter=1)
+    assert "twisted" not in str(caught.value)

@@ -143,6 +143,14 @@ def _gauss(
     return _Checks(area, size, rounding, along, across)
 
 
+@inline
+def _sides(piece: Piece, strip: Strip, patch: Box) -> Point:
+    """About how long a patch is along its strip, and across it."""
+    (a, b), (c, d) = heights_at(piece, strip, patch[0]), heights_at(piece, strip, patch[1])
+    rise = max(abs(c - a + patch[2] * (d - c - b + a)), abs(c - a + patch[3] * (d - c - b + a)))
+    return patch[1] - patch[0] + rise, (patch[3] - patch[2]) * max(abs(b - a), abs(d - c))
+
+
 @noinline
 def _error(
     sums: _CellSums, piece: Piece, strip: Strip, patch: Box, checks: _Checks, corners: Floats
@@ -155,8 +163,8 @@ def _error(
         u, w = _point(piece, strip, patch[k // 2], patch[2 + k % 2])
         box = min(box[0], u), max(box[1], u), min(box[2], w), max(box[3], w)
         missed = max(missed, checks.area * abs(value(cost, (u, w)) - corners[k // 2, k % 2]))
-    length = patch[1] - patch[0]
-    longer = 0 if length * length > checks.area else 2
+    along, across = _sides(piece, strip, patch)
+    longer = 0 if along > across else 2
     roughness, peakedness = roughness_of(cost, box)
     tail, side = max(checks.along, checks.across), 0 if checks.along > checks.across else 2
     if peakedness > 1:  # a peak may lie between the nodes
@@ -175,9 +183,7 @@ def _long_side(piece: Piece, strip: Strip, patch: Box, degree: int) -> int:
     """The first entry of a side that is too long for a density of this degree; or -1."""
     if degree <= 2:
         return -1
-    (a, b), (c, d) = heights_at(piece, strip, patch[0]), heights_at(piece, strip, patch[1])
-    along = patch[1] - patch[0] + max(abs(c - a), abs(d - b))
-    across = (patch[3] - patch[2]) * max(abs(b - a), abs(d - c))
+    along, across = _sides(piece, strip, patch)
     is_short = degree * max(along, across) <= _DEGREES_PER_PATCH or patch[1] - patch[0] < 2.0**-40
     return -1 if is_short else 0 if along > across else 2
 
