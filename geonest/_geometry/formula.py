@@ -240,6 +240,10 @@ def sample_points(domain: Domain, count: int = 16) -> Floats:
     random = np.random.default_rng(0)
     if domain.is_convex:
         simplices = random.choice(domain.vertices, (count, domain.dimension + 2))
+        # The other corners may all lie on one wall.
+        weights = random.dirichlet(np.ones(len(domain.vertices)))
+        simplices[:, 0] = np.einsum("k,kd->d", weights, domain.vertices - domain.origin)
+        simplices[:, 0] += domain.origin
     else:
         assert isinstance(domain, Region)
         corners, triangles = domain.rounded.triangles

@@ -266,7 +266,7 @@ def require_usable(
 def ties_text(data: ProblemData) -> str:
     """For a solve that has failed: a likely cause, or nothing."""
     for cost, domain in zip(data.costs, data.domains, strict=True):
-        for x in sample_points(domain, 16)[-16:] if not cost.has_power_cells(False) else ():
+        for x in sample_points(domain)[-16:] if not cost.has_power_cells(False) else ():
             assert isinstance(cost, FormulaCost)
             for i, j in twins(cost, data.sites.floats, x[None])[:1]:
                 return (

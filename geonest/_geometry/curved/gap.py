@@ -53,8 +53,6 @@ _SITE_DERIVATIVES, _RADICAND = 3 * _KINDS, 3 * _KINDS + 1
 _one, _two, _three, _four = map(caller, (1, 2, 3, 4))
 _all = caller(MAX_DIMENSION + 2)
 
-_BOX = {"u": (variable("u"), variable("u+")), "w": (variable("w"), variable("w+"))}
-
 
 def _in_frame(formula: Node) -> Node:
     """In each sum the terms without u and w come first, so that a distant origin cancels early."""
@@ -92,20 +90,21 @@ def _functions(cost: FormulaCost) -> list[list[Node]]:
         d if d is ZERO else node("either", d, a + b)
         for d, a, b in zip(pair, own, reverse, strict=True)
     ]
+    box = {name: (variable(name), variable(f"{name}+")) for name in "uw"}
     functions = []
     for parts in (pair, own, reverse):
         gap = at_a_point(parts[0])
         functions += [[gap], list(map(at_a_point, parts)), [rounding_error(gap)]]
         functions += [
-            intervals(parts[:1], _BOX),
-            intervals(parts[1:], _BOX),
-            [roughness(gap, _BOX), peakedness(gap, _BOX)],
+            intervals(parts[:1], box),
+            intervals(parts[1:], box),
+            [roughness(gap, box), peakedness(gap, box)],
         ]
     slopes = [derivative(c, name) for name in sites]
     laplacian = reduce(add, map(derivative, slopes, sites))
     functions.append([c, laplacian, *slopes, *[ZERO] * (MAX_DIMENSION - len(slopes))])
     bases = radicands(c) or [ONE]
-    ranges = intervals(bases, _BOX)
+    ranges = intervals(bases, box)
     tops = (x + number(EPS) * rounding_error(r) for x, r in zip(ranges[1::2], bases, strict=True))
     return [*functions, [least(*ranges[::2]), least(*tops)]]
 
