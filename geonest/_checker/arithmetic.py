@@ -5,7 +5,7 @@ import os
 import re
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from itertools import groupby, pairwise
@@ -152,6 +152,16 @@ def negated(f: Affine) -> Affine:
 
 def difference(f: Affine, g: Affine) -> Affine:
     return tuple(map(sub, f, g))
+
+
+def dot(a: Sequence[fmpq], b: Sequence[fmpq]) -> fmpq:
+    return sum(x * y for x, y in zip(a, b, strict=True))
+
+
+def in_integers(numbers: Sequence[fmpq]) -> list[int]:
+    """Times their least common denominator."""
+    unit = math.lcm(*(int(x.q) for x in numbers))
+    return [int(x.p) * (unit // int(x.q)) for x in numbers]
 
 
 def value_at(f: Affine, point: Point) -> fmpq:
