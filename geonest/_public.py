@@ -12,6 +12,7 @@ from ._api.problems import Congestion, Transport
 from ._api.read.districts import Districts
 from ._api.read.energy import Entropy
 from ._api.read.sampled import Mesh, Pixels
+from ._api.read.solids import Parallelepiped, Polytope
 from ._api.sensitivity import Sensitivity, sensitivity
 from ._api.solution import Solution
 from ._api.solve import optimize_sites, set_threads, solve
@@ -24,6 +25,7 @@ from ._errors import (
     NotNestedError,
     ProofError,
 )
+from ._geometry.engines.facets import Facets
 from ._io.export import save
 from ._io.problem_file import load
 from ._version import __version__
@@ -36,6 +38,7 @@ __all__ = [
     "Diagram",
     "Districts",
     "Entropy",
+    "Facets",
     "GeonestError",
     "Hedonic",
     "InputError",
@@ -43,7 +46,9 @@ __all__ = [
     "Interval",
     "Mesh",
     "NotNestedError",
+    "Parallelepiped",
     "Pixels",
+    "Polytope",
     "ProofError",
     "Report",
     "Sensitivity",

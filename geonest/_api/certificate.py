@@ -9,7 +9,8 @@ from .._checker.costs import exact_costs
 from .._checker.statement import Bounds, Claim, CoupledWitness, Unproved, Witness
 from .._errors import InputError, ProofError
 from .._geometry.cost import Cost
-from .._geometry.density import Polynomial, require_few_elements
+from .._geometry.density import Polynomial, SolidDensity, require_few_elements
+from .._geometry.engines.exact import excess_for_rationals
 from .._geometry.formula import AnyCost
 from .._numerics.exact import from_fraction, to_fraction
 from .._solve.data import ProblemData
@@ -161,6 +162,11 @@ def _obstacle_in(cost: AnyCost, data: ProblemData) -> str | None:
 def obstacle_to_proof(data: ProblemData) -> str | None:
     for obstacle in filter(None, (_obstacle_in(cost, data) for cost in data.costs)):
         return obstacle
+    if any(isinstance(density, SolidDensity) for density in data.densities):
+        return "for Pixels or a Mesh outside the plane"
+    for domain in dict.fromkeys(data.domains):
+        if size := excess_for_rationals(domain, data.periodic, len(data.sites)):
+            return f"for {size}"
     if data.interaction is not None:
         if len(data.sites) > MAX_INTERACTING_SITES:
             return f"for an interaction of more than {MAX_INTERACTING_SITES} sites"

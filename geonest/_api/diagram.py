@@ -1,6 +1,7 @@
 """The cells of given sites and potentials, from any engine."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from .._errors import InputError
 from .._geometry.cost import QUADRATIC
 from .._geometry.density import Density
+from .._geometry.domain import without_periods
 from .._geometry.engines.base import DiagramSpec, Engine
 from .._geometry.engines.choice import ENGINES, engine_for
+from .._geometry.engines.facets import Facets
 from .._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
 from .._util import Floats, Ints, brief, public
 from .plot.figures import plot_diagram
@@ -20,6 +23,7 @@ from .read.domain import dimension_of, read_domain
 from .read.numbers import read_array, read_choice, read_sites
 from .read.outside import power_sites, read_outside, require_near_box
 from .read.sites import read_periodic
+from .read.solids import setting_of
 
 # What the colours of a picture are to show.
 
@@ -40,13 +44,23 @@ def read_color(color: Any, cmap: Any, named: Mapping[str, Callable[[], Floats]])
     return ColorSpec(values, str(getattr(color, "name", None) or ""), cmap)
 
 
+def _as_rows(points: Any, dimension: int) -> tuple[Any, tuple[int, ...]]:
+    """Of a grid of points; and the shape of that grid."""
+    with suppress(ValueError, TypeError):
+        if np.ndim(points) > 2:
+            grid = points if isinstance(points, np.ndarray) else np.array(points, object)
+            shape = grid.shape
+            return grid.reshape(-1, dimension) if shape[-1] == dimension else grid, shape[:-1]
+    return points, (-1,)
+
+
 @public
 class Diagram:
     """The cells ``{x in the domain : c(x, y_i) - v_i <= c(x, y_j) - v_j for all j}``.
 
     Made by `power_diagram`. Results come in site order. A `density` is a number, a polynomial
-    in x1, x2, ... (string or sympy), a dict ``{(p, q, ...): coefficient}``, or in the plane
-    `Pixels` or a `Mesh`. It is not rescaled. A diagram knows no problem: a `Solution` has
+    in x1, x2, ... (string or sympy), a dict ``{(p, q, ...): coefficient}``, `Pixels` or a `Mesh`.
+    It is not rescaled. A diagram knows no problem: a `Solution` has
     centroids and costs under its own density.
     """
 
@@ -138,15 +152,31 @@ class Diagram:
 
     @property
     def polyhedra(self) -> list[list[tuple[Floats, list[list[int]]]]]:
-        """In space: for each site, its convex pieces in the box, as ``(vertices, faces)``.
+        """In space: for each site, its convex pieces in the domain, as ``(vertices, faces)``.
 
         A face lists rows of the (V, 3) vertices, counterclockwise as seen from outside. Each piece
         is closed, and its vertices are merged as those of `polygons` are.
         """
         return self._data.polyhedra
 
+    @property
+    def whole_cells(self) -> Any:
+        """One polygon, or one ``(vertices, faces)``, for each site; without any if it has no cell.
+
+        On a torus it is not cut by the periodic walls, and lies round the site as it was given.
+        """
+        return self._data.whole_cells
+
+    @property
+    def facets(self) -> Facets:
+        """A row for each face of each whole cell: its site, neighbor, shift, size and normal.
+
+        As for `neighbors`, the rows are exact. It needs flat borders, in up to three dimensions.
+        """
+        return self._data.facets
+
     def locate(self, points: Any) -> Any:
-        """The cell that holds each of (M, d) points, or one point.
+        """The cell that holds each of (..., d) points: an array of shape (...), or one int.
 
         It is -1 outside the domain, and for those who stay out. A point on an edge goes to the
         lower index; one at a vertex, to a cell that meets there.
@@ -159,11 +189,9 @@ class Diagram:
         dimension = self._data.domain.dimension
         if is_one and dimension == 1 and len(points := list(points)) > 1:
             raise InputError("points must have shape (M, 1): give each its own row")
-        shape = 1 if is_one else None, dimension
-        found = self._data.locate(
-            read_array([points] if is_one else points, "points", shape, MAX_COORDINATE)
-        )
-        return int(found[0]) if is_one else found
+        rows, shape = ([points], ()) if is_one else _as_rows(points, dimension)
+        found = self._data.locate(read_array(rows, "points", (None, dimension), MAX_COORDINATE))
+        return int(found[0]) if is_one else found.reshape(shape)
 
     def plot(self, ax: Any = None, *, color: Any = "site", cmap: Any = None) -> Any:
         """Draw the cells and sites with matplotlib. Returns the axes.
@@ -188,19 +216,20 @@ def power_diagram(
     domain: Any = None,
     cost: Any = "quadratic",
     engine: str = "compiled",
-    periodic: Any = False,
+    periodic: Any = None,
     outside: Any = None,
 ) -> Diagram:
     """The cells ``{x in the domain : c(x, y_i) - v_i <= c(x, y_j) - v_j for all j}``.
 
     Parameters
     ----------
-    sites : (N, d) array_like
+    sites : (N, d) array_like, or ase.Atoms
         The points y_i, anywhere, in 1 to 6 dimensions. Of identical sites the larger potential
         takes the cell, then the lower index. Above three dimensions the cells must be nested.
+        Atoms bring their cell and periodicity, unless `domain` or `periodic` is given.
     potentials : (N,) array_like, optional
         The v_i. Zero by default, which gives the Voronoi diagram.
-    domain : (lows..., highs...) or polygon, optional
+    domain : (lows..., highs...), Polytope, Parallelepiped or polygon, optional
         A box, by default the unit one. In the plane also any valid Polygon or MultiPolygon: from
         shapely, or as WKT or GeoJSON.
     cost : {"quadratic", "bilinear", "euclidean"}, string or sympy expression
@@ -211,8 +240,8 @@ def power_diagram(
     engine : {"compiled", "exact", "voro"}
         Float64 in O(N log N); Fractions in O(N^2); or cells from Voro++, as a second opinion.
     periodic : bool, or one for each axis
-        Whether the box wraps round, in up to three dimensions. The cost is then the least
-        ``|x - y - shift|^2`` over whole periods.
+        Whether a box or a `Parallelepiped` wraps round, in up to three dimensions. The cost is then
+        the least ``|x - y - shift|^2`` over whole periods.
     outside : float, optional
         The cost of taking no site: cell i holds only points with ``c(x, y_i) - v_i <= outside``.
         Under the quadratic cost that cuts it by a ball, which in space needs a constant density.
@@ -223,6 +252,7 @@ def power_diagram(
     array([0.625, 0.375])
     """
     read_choice(engine, "engine", ENGINES)
+    domain, periodic = setting_of(sites, domain, periodic)
     indices = dimensions_in([cost])
     points = read_sites(sites, may_be_flat=bool(indices))
     count, size = points.floats.shape
@@ -234,6 +264,7 @@ def power_diagram(
     region = read_domain(domain, dimension_of(domain) or indices[0] if indices else size)
     chosen = read_cost(cost, region, size)
     axes = read_periodic(periodic, points.floats, region, [chosen])
+    region = region if axes else without_periods(region)
     limit = read_outside(outside, region, [chosen])
     require_usable(chosen, points.floats, region, limit is not None, allows_twins=True)
     if limit is not None and region.dimension == 3 and engine == "compiled":

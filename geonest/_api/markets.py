@@ -9,6 +9,7 @@ from .._errors import InputError, error_context, warn
 from .._solve.data import ProblemData, shares_of
 from .._util import Floats, brief, public
 from .problems import Problem, floats_of, read_data, with_fees
+from .read.solids import Parallelepiped, Polytope
 from .read.terms import read_positives
 
 MAX_POPULATIONS = 1000
@@ -29,7 +30,12 @@ def is_list_of_domains(domain: Any) -> bool:
     def is_domain(x: Any) -> bool:
         if isinstance(x, str):
             return x.lstrip()[:1].isalpha()
-        return x is None or np.iterable(x) or hasattr(x, "bounds")
+        return (
+            x is None
+            or np.iterable(x)
+            or isinstance(x, Polytope | Parallelepiped)
+            or hasattr(x, "bounds")
+        )
 
     return isinstance(domain, list | tuple) and any(map(is_domain, domain))
 
@@ -84,7 +90,7 @@ class Hedonic(_Market):
         domain: Any = None,
         cost: Any = "quadratic",
         names: Any = None,
-        periodic: Any = False,
+        periodic: Any = None,
         fees: Any = None,
         outside: Any = None,
     ) -> None:
@@ -127,7 +133,7 @@ class Barycenter(_Market):
         domain: Any = None,
         cost: Any = "quadratic",
         names: Any = None,
-        periodic: Any = False,
+        periodic: Any = None,
         fees: Any = None,
     ) -> None:
         with error_context("densities"):

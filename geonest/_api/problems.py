@@ -8,8 +8,9 @@ import numpy as np
 
 from .._checker.arithmetic import to_float
 from .._errors import InputError, error_context
-from .._geometry.density import Polynomial
-from .._geometry.domain import Domain, Region
+from .._geometry.cost import Cost
+from .._geometry.density import Polynomial, SolidDensity
+from .._geometry.domain import Box, Domain, Region, without_periods
 from .._geometry.engines.base import DiagramSpec
 from .._numerics.exact import MAX_COORDINATE, Numbers
 from .._solve.data import ProblemData, shares_of
@@ -32,6 +33,7 @@ from .read.sites import (
     require_near,
     warn_if_far,
 )
+from .read.solids import as_given, setting_of
 from .read.terms import read_head_count, read_interaction, read_sizes
 
 _ENTROPY = Entropy()
@@ -70,6 +72,9 @@ def read_data(
     outside: Any,
 ) -> ProblemData:
     """What all problems have."""
+    with error_context("domain"):
+        settings = [setting_of(sites, domain, periodic) for domain in domains]
+    domains, periodic = [domain for domain, _ in settings], settings[0][1]
     layers = [density for density in densities.values() if isinstance(density, Districts)]
     crs = one_crs([*map(crs_of, (*domains, sites)), *(layer.crs for layer in layers)])
     with error_context("cost"):
@@ -90,6 +95,9 @@ def read_data(
         axes = read_periodic(periodic, points.floats, region, costs)
         if axes and own:
             raise InputError("periodic needs one domain for all populations")
+    if not axes:
+        regions, own = tuple(map(without_periods, regions)), tuple(map(without_periods, own))
+        region = regions[0]
     with error_context("sites"):
         require_distinct(points, region, axes)
     with error_context("density" if "density" in densities else "densities"):
@@ -130,6 +138,12 @@ def _require_suitable(data: ProblemData, outside: str) -> None:
     for cost, domain in dict.fromkeys(zip(data.costs, data.domains, strict=True)):
         with error_context("cost"):
             require_usable(cost, data.sites.floats, domain, data.outside is not None)
+    for cost, density, domain in zip(data.costs, data.densities, data.domains, strict=True):
+        if isinstance(density, SolidDensity) and not isinstance(cost, Cost):
+            from .._geometry.flat import require_integrable
+
+            with error_context("cost"):
+                require_integrable(cost, density, domain)
     with error_context(outside):
         require_cuttable(data)
 
@@ -148,7 +162,9 @@ def floats_of(numbers: Numbers | None) -> Floats | None:
 
 
 def _shape_of(domain: Domain) -> Any:
-    return domain.shape if isinstance(domain, Region) else tuple(domain.bounds.ravel().tolist())
+    if isinstance(domain, Box):
+        return tuple(domain.bounds.ravel().tolist())
+    return domain.shape if isinstance(domain, Region) and not domain.edges else as_given(domain)
 
 
 def sites_text(spec: ProblemData | DiagramSpec) -> str:
@@ -186,6 +202,7 @@ class Problem:
     def domain(self) -> Any:
         """In the plane a shapely geometry, and otherwise ``(lows..., highs...)``; in float64.
 
+        A `Parallelepiped` that is periodic or in space stays one, as does a `Polytope` in space.
         If the populations have different ones, it is a list.
         """
         return list(map(_shape_of, self._data.own_domains)) or _shape_of(self._data.domain)
@@ -285,7 +302,7 @@ class Transport(_OnePopulation):
         domain: Any = None,
         cost: Any = "quadratic",
         names: Any = None,
-        periodic: Any = False,
+        periodic: Any = None,
         partial: bool = False,
         population: Any = None,
     ) -> None:
@@ -353,7 +370,7 @@ class Congestion(_OnePopulation):
         domain: Any = None,
         cost: Any = "quadratic",
         names: Any = None,
-        periodic: Any = False,
+        periodic: Any = None,
         fees: Any = None,
         capacities: Any = None,
         outside: Any = None,

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import ConvergenceError, InputError
 from .._geometry.cost import QUADRATIC
+from .._geometry.engines.membership import wrapped
 from .._numerics.exact import MAX_POTENTIAL
 from .._numerics.threads import MAX_THREADS, resize_pool
 from .._solve.methods import METHODS
@@ -148,6 +149,8 @@ def optimize_sites(
         Its ``problem.sites`` are the new sites. Its `history` has, for each move, the largest
         distance from a centroid as the residual.
 
+    On a torus, the sites that are not fixed end in the domain.
+
     Raises
     ------
     ConvergenceError
@@ -171,7 +174,8 @@ def optimize_sites(
     is_fixed = _read_fixed(fixed, len(data.sites))
     optimizer = SiteOptimizer(data, is_fixed, distance / _SPARE, run, partial(is_usable, data))
     best = optimizer.minimize(optimizer.evaluate(problem.sites, None))
-    moved = problem.with_sites(best.sites)
+    inside = wrapped(data.domain, data.periodic, best.sites)
+    moved = problem.with_sites(np.where(is_fixed[:, None], best.sites, inside))
     iterate = iterate_of(solve(moved, initial=best.potentials))
     farthest = configuration_of(iterate, moved.sites, is_fixed).max_offset
     solution = solution_of(moved, iterate, "auto", run.history, converged=farthest <= distance)

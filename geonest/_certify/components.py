@@ -36,7 +36,7 @@ class CellSupports:
         affine = measured.clipper.affine
         first = affine[next(k for k, cell in enumerate(measured.cells) if cell)]
         gaps = (difference(f, first) for f in affine)
-        shifted = ((*f[:-1], value_at(f, measured.images.low)) for f in gaps)
+        shifted = ((*f[:-1], value_at(f, measured.images.cell.origin)) for f in gaps)
         self._affine = np.array([list(map(to_float, f)) for f in shifted])
 
     def links(self, sites: list[int]) -> set[tuple[int, int]]:
@@ -44,7 +44,7 @@ class CellSupports:
         measure, _, cells, images = self._measured
         pieces = (k for i in sites for k in images.of(i))
         seen = {(k, j) for k in pieces for j in measure.linked(cells[k], self._least)}
-        return {(k // images.per_site, j // images.per_site) for k, j in seen if (j, k) in seen}
+        return {(images.owners[k], images.owners[j]) for k, j in seen if (j, k) in seen}
 
     def exact_margin(self, j: int, corner: _Corner) -> fmpq:
         affine = self._measured.clipper.affine
@@ -60,12 +60,11 @@ class CellSupports:
             for k in images.of(i)
             for point in measure.support_corners(cells[k], self._least)
         ]
-        rows = [[*map(to_float, map(sub, point, images.low)), 1.0] for _, point in corners]
-        points = np.reshape(rows, (len(corners), len(images.low) + 1))
+        rows = [[*map(to_float, map(sub, point, images.cell.origin)), 1.0] for _, point in corners]
+        points = np.reshape(rows, (len(corners), len(images.cell.origin) + 1))
         candidates = self._affine[:, None] - self._affine[[k for k, _ in corners]]
         margins = np.einsum("jpd,pd->jp", candidates, points)
-        sites = len(margins) // images.per_site
-        return corners, margins.reshape(sites, images.per_site, len(corners)).min(axis=1)
+        return corners, np.minimum.reduceat(margins, images.starts[:-1])
 
 
 def _label_groups(dual: ExactEquations, supports: list[CellSupports], has_mass: Mask) -> Ints:

@@ -24,7 +24,7 @@ from .._solve.problem import Iterate
 from .._solve.response import Response, with_feedback
 from .._solve.solver import Solved
 from .._util import Floats
-from .guess import hints_at, initial_guess
+from .guess import hints_at, hints_of, initial_guess
 from .prove import SPARE_PLACES, bits_of, rounded_claim
 
 _ACCURACY = 1e-12  # of a linear solve in floats
@@ -48,7 +48,7 @@ class _Chord(NamedTuple):
     solve: Callable[[Floats], Floats]  # from those, in floats, to a step for each marginal
 
 
-def _for_congestion(solved: Iterate) -> _Chord:
+def _for_congestion(data: ProblemData, solved: Iterate) -> _Chord:
     n, response = len(solved.masses), Response(solved)
     guess = initial_guess(solved, [fmpq(0)] * n)
     is_free = (response.slopes > 0) & ~guess.is_small
@@ -70,18 +70,17 @@ def _for_congestion(solved: Iterate) -> _Chord:
             raise Unproved("the minimum is not strict in float64")
         return np.asarray(change.potentials * ~guess.is_small)[None]
 
-    return _Chord([start], hints_at(solved), residuals, solve)
+    return _Chord([start], hints_at(data, solved), residuals, solve)
 
 
-def _for_barycenter(solved: BarycenterIterate) -> _Chord:
+def _for_barycenter(data: ProblemData, solved: BarycenterIterate) -> _Chord:
     problem, v = solved.problem, solved.potentials.copy()
     is_used = solved.nu > SMALL_MASS
     v -= (problem.mean(v) + problem.fees)[solved.nu.argmax()]
     v[:, ~is_used] += _NUDGE * problem.marginals[0].cost_scale
     nudged = problem.at(v)
     is_used |= nudged.masses.min(axis=0) > 0  # a site at its threshold must be kept just there
-    sides = zip(problem.marginals, v, nudged.diagrams, strict=True)
-    hints = [marginal.candidates(own, diagram) for marginal, own, diagram in sides]
+    hints = hints_of(data, problem.marginals, v, nudged.diagrams)
     graphs = [diagram.laplacian() for diagram in nudged.diagrams]
 
     def residuals(centre: Centre) -> list[list[arb]]:
@@ -125,7 +124,11 @@ def enclose_coupled(
 ) -> tuple[CoupledWitness, Claim]:
     """Raises Unproved if no proof is found."""
     statement = statement_of(data)
-    chord = _for_congestion(solved) if isinstance(solved, Iterate) else _for_barycenter(solved)
+    chord = (
+        _for_congestion(data, solved)
+        if isinstance(solved, Iterate)
+        else _for_barycenter(data, solved)
+    )
     potentials, hints = chord.start, chord.hints
     with precision(working_bits(statement, 0)):
         problem = CoupledProblem(statement)

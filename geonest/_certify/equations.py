@@ -23,7 +23,7 @@ Edge = tuple[int, int, arb]  # two sites, and the weight of their facet
 
 class ExactEquations(ExactDual):
     def __init__(self, data: ProblemData, statement: Statement, near: Iterate) -> None:
-        super().__init__(statement, hints_at(near))
+        super().__init__(statement, hints_at(data, near))
         self._data = data
         self.is_piecewise = near.problem.is_piecewise
         self.has_jumps = self.is_piecewise or bool(
@@ -67,7 +67,7 @@ class ExactEquations(ExactDual):
         measured = MeasuredCells(measure, diagram.clipper, diagram.cells, self.images)
         yield from ((i, j, weight / total) for i, j, weight, _ in measured.facets(exactly=False))
         for k in range(len(diagram.cells)):
-            yield k // self.images.per_site, len(self.capacities), measure.free_weight(k) / total
+            yield self.images.owners[k], len(self.capacities), measure.free_weight(k) / total
 
     def edges(self, potentials: list[fmpq]) -> list[Edge]:
         """An outside option is one more site, after the last."""

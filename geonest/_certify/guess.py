@@ -1,12 +1,17 @@
 """What the solution in floats suggests: a start, the sites without mass, and likely neighbours."""
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
 
-from .._checker.arithmetic import from_float
+from .._checker.arithmetic import from_float, to_float
+from .._checker.geometry.lattice import images_of, unit_cell
 from .._checker.statement import Hints
+from .._geometry.cost import QUADRATIC
+from .._geometry.marginal import LaguerreDiagram, Marginal, builder_for
+from .._solve.data import ProblemData
 from .._solve.options import SMALL_MASS
 from .._solve.problem import Iterate
 from .._util import Floats, Mask
@@ -32,12 +37,29 @@ class InitialGuess(NamedTuple):
         ]
 
 
-def hints_at(iterate: Iterate) -> Hints:
+def hints_of(
+    data: ProblemData,
+    marginals: Sequence[Marginal],
+    potentials: Iterable[Floats],
+    diagrams: Sequence[LaguerreDiagram],
+) -> Hints:
+    """On a torus they are about the checker's own images, which may not be those of the floats."""
+    if not data.periodic:
+        return [m.candidates(v, x) for m, v, x in zip(marginals, potentials, diagrams, strict=True)]
+    cell = unit_cell(data.domain.rings, data.domain.edges, data.periodic)
+    images = images_of(list(map(tuple, data.sites.exact)), cell)
+    points = np.array([list(map(to_float, point)) for point in images.points])
+    builder = builder_for(points, data.domain, QUADRATIC)
+    return [
+        builder.candidates(v[images.owners], builder.build(v[images.owners])) for v in potentials
+    ]
+
+
+def hints_at(data: ProblemData, iterate: Iterate) -> Hints:
     problem = iterate.problem
-    sides = zip(
-        problem.marginals, problem.potentials_of(iterate.potentials), iterate.diagrams, strict=True
+    return hints_of(
+        data, problem.marginals, problem.potentials_of(iterate.potentials), iterate.diagrams
     )
-    return [marginal.candidates(v, diagram) for marginal, v, diagram in sides]
 
 
 def unused_range(

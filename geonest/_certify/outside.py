@@ -11,6 +11,7 @@ from .._checker.geometry.plane_integrals import segment_mean
 from .._checker.geometry.polygons import WALL, Cell, edges, vertices
 from .._checker.geometry.tiling import Facet
 from .._checker.statement import Point
+from .._geometry.engines.exact_measure import lies_on
 
 
 class CutMeasure:
@@ -46,13 +47,10 @@ class CutMeasure:
                     weights[k, j] += integral / sum(map(abs, difference(own, affine[j])[:2]))
         return weights
 
-    def on_wall(self, cell: Cell, wall: Facet) -> arb:
-        across = 0 if wall.normal[0] else 1
+    def on_wall(self, cell: Cell, wall: Facet, normal: Point) -> arb:
         found = self._edges(self._images[id(cell)])
-        level = wall.middle[across]
-        return sum(
-            (x for a, b, j, x in found if j == WALL and a[across] == b[across] == level), arb(0)
-        )
+        parts = (x for a, b, j, x in found if j == WALL and lies_on(wall, a, b))
+        return sum(parts, arb(0)) / sum(map(abs, normal))
 
     def free_weight(self, k: int) -> arb:
         diagram, marginal = self._diagram, self._marginal

@@ -73,4 +73,4 @@ class Residuals:
         except NotNestedError:
             path = [[j for j in (i - 1, i + 1) if 0 <= j < len(v)] for i in range(len(v))]
             return [path for _ in self._data.costs], 0.0
-        return hints_at(rough), rough.constant or 0.0
+        return hints_at(self._data, rough), rough.constant or 0.0

@@ -7,7 +7,7 @@ It takes plain rational data, and imports nothing from the rest of geonest. To r
    Both see the problem as its `equations`: marginals and an energy. Where a site's equation
    depends on all the masses, the proof is in `coupled`.
 3. `geometry.marginal` is a marginal. `geometry.tiling` proves its cells, which `plane` and `box`
-   cut and integrate, and `periodic` sums over the images of each site.
+   cut and integrate, and `periodic` sums over the images of each site, which `lattice` lists.
 4. `energy.conjugate` is an energy. `energy.convexity` proves that its formula is convex.
 
 `docs/certificates.md` has the theorems and their proofs.

@@ -17,9 +17,9 @@ from .arithmetic import ends, midpoint
 from .duality_gap import reached
 from .energy.general import GeneralEnergy
 from .equations import cost_bound_of, marginals_of
+from .geometry.lattice import stated_images
 from .geometry.marginal import ExactDiagram
 from .geometry.nestedness import verdict_on_all
-from .geometry.tiling import images_of
 from .statement import (
     Bounds,
     Claim,
@@ -44,7 +44,7 @@ class CoupledProblem:
     def __init__(self, statement: Statement) -> None:
         require_valid_statement(statement)
         require(statement.is_coupled, "this problem needs another kind of witness")
-        images = images_of(statement.sites, statement.rings, statement.periodic)
+        images = stated_images(statement)
         self.marginals, _ = marginals_of(statement._replace(fees=None), images)
         weights = statement.weights or [fmpq(1)]
         self.weights = [weight / sum(weights) for weight in weights]

@@ -4,14 +4,12 @@ Fees are added to the first marginal's cost. With a multiplier C, the potentials
 With an outside option and the literal derivative of f, that C is 0.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from functools import cache, partial
 from itertools import pairwise
-from operator import sub
 from typing import Any
 
-from flint import arb, ctx, fmpq
+from flint import arb, ctx, fmpq, fmpq_mat
 
 from .arithmetic import ends, precision
 from .costs import NAMED, ExactCosts, exact_costs
@@ -25,12 +23,12 @@ from .energy.conjugate import (
 )
 from .energy.convexity import CongestionFunction, stated_function
 from .geometry.box import BoxMarginal
+from .geometry.lattice import Images, stated_images
 from .geometry.marginal import EuclideanMarginal, ExactDiagram, ExactMarginal
 from .geometry.outside import MarginalWithOutside
 from .geometry.periodic import PeriodicMarginal
 from .geometry.plane import PlaneMarginal, Region
-from .geometry.polytopes import Cuboid
-from .geometry.tiling import Images, images_of
+from .geometry.polytopes import solid_of
 from .statement import (
     MASSLESS,
     Hints,
@@ -59,7 +57,7 @@ def _costs(statement: Statement, images: Images) -> list[ExactCosts]:
     for costs in named.values():
         slopes = sorted(f[:-1] for f in costs.affine)
         require(all(a != b for a, b in pairwise(slopes)), "two sites are the same")
-    if images.axes and {*named} != {"quadratic"}:
+    if images.cell.axes and {*named} != {"quadratic"}:
         quadratic = exact_costs("quadratic", images.points, statement.dimension)
         require(all(x == quadratic for x in named.values()), "a periodic cost is not quadratic")
     return [named[cost] for cost in statement.costs]
@@ -72,10 +70,13 @@ def _euclidean(statement: Statement, images: Images) -> list[EuclideanMarginal[A
     )
     if statement.dimension != 2:
         require(outside is None, "with an outside option, the domain is not planar")
-        return [BoxMarginal(cost, f, Cuboid(*rings[0])) for cost, f, rings in sides]
+        is_cell = statement.edges or len(statement.rings[0]) == 2
+        require(is_cell or not statement.periodic, "a periodic domain is not a parallelepiped")
+        return [BoxMarginal(cost, f, solid_of(rings[0])) for cost, f, rings in sides]
     region_of = cache(lambda rings: Region(list(rings)))
-    is_box = region_of(tuple(statement.rings)).size == math.prod(map(sub, images.high, images.low))
-    require(is_box or not images.axes, "a periodic domain is not a rectangle")
+    area = abs(fmpq_mat(list(map(list, images.cell.edges))).det())
+    is_cell = region_of(tuple(statement.rings)).size == area
+    require(is_cell or not statement.periodic, "a periodic domain is not a rectangle")
     kind = PlaneMarginal if outside is None else partial(MarginalWithOutside, outside=outside)
     return [kind(cost, density, region_of(rings)) for cost, density, rings in sides]
 
@@ -84,8 +85,8 @@ def marginals_of(statement: Statement, images: Images) -> tuple[Sequence[ExactMa
     """With the fees in the first one's cost; and the total of its density."""
     euclidean = _euclidean(statement, images)
     if statement.fees:
-        euclidean[0].charge([fee for fee in statement.fees for _ in range(images.per_site)])
-    if images.axes:
+        euclidean[0].charge(images.repeated(statement.fees))
+    if images.cell.axes:
         return [PeriodicMarginal(marginal, images) for marginal in euclidean], euclidean[0].total
     return euclidean, euclidean[0].total
 
@@ -125,7 +126,7 @@ class ExactDual:
     def __init__(self, statement: Statement, hints: Hints) -> None:
         require_valid_statement(statement)
         require(not statement.is_coupled, "this problem needs another kind of witness")
-        self.images = images_of(statement.sites, statement.rings, statement.periodic)
+        self.images = stated_images(statement)
         self.marginals, whole = marginals_of(statement, self.images)
         self.has_outside = statement.outside is not None
         self._has_one_domain = not statement.own_rings

@@ -9,6 +9,7 @@ from typing import Any
 from flint import fmpq
 
 from .arithmetic import from_float, from_text
+from .geometry.lattice import corners_of, stated_images
 from .statement import (
     UNDECIDED,
     Bounds,
@@ -69,7 +70,25 @@ def _density(data: Any, dimension: int) -> Terms | PixelData | MeshData:
     return MeshData(points, triangles, _numbers(data["values"], "values", len(points)))
 
 
+def _dimension(domain: Any) -> int:
+    if isinstance(domain, list):
+        return len(domain) // 2
+    return len(domain["origin"]) if "vectors" in domain else 3 if "points" in domain else 2
+
+
+def _edges(domain: Any, dimension: int) -> Ring:
+    if "vectors" not in domain:
+        return ()
+    return tuple(_points(_list(domain["vectors"], "vectors", dimension), dimension))
+
+
 def _rings(domain: Any, dimension: int) -> list[Ring]:
+    if edges := _edges(domain, dimension):
+        return [corners_of(tuple(_numbers(domain["origin"], "origin", dimension)), edges)]
+    if "points" in domain:
+        if len(points := _points(domain["points"], 3)) < 4:
+            raise ValueError("a polytope must have four points or more")
+        return [tuple(points)]
     if dimension != 2:
         ends = _numbers(domain, "domain", 2 * dimension)
         return [(tuple(ends[:dimension]), tuple(ends[dimension:]))]
@@ -131,7 +150,7 @@ def read_statement(data: Any) -> Statement:
     domain, own = data["domain"], None
     is_list = isinstance(domain, list) and isinstance(domain[0], list | dict)
     first = domain[0] if is_list else domain
-    dimension = len(first) // 2 if isinstance(first, list) else 2
+    dimension = _dimension(first)
     if kind in ("hedonic", "barycenter"):
         described = _list(data["densities"], "densities")
         costs = _list(data["cost"], "cost", len(described))
@@ -144,6 +163,7 @@ def read_statement(data: Any) -> Statement:
         own = [_rings(x, dimension) for x in domain]
     rings = own[0] if own else _rings(domain, dimension)
     terms = _terms(data, len(sites))
+    terms["edges"] = _edges(first, dimension) if axes else ()
     return Statement(kind, sites, rings, densities, costs, periodic=axes, own_rings=own, **terms)
 
 
@@ -158,7 +178,7 @@ def _ties(data: Any, statement: Statement) -> Ties:
 
 
 def _hints(data: Any, statement: Statement) -> Hints:
-    images = len(statement.sites) << len(statement.periodic)
+    images = len(stated_images(statement).points)
     return [
         [_indices(candidates, range(images)) for candidates in _list(marginal, "hints", images)]
         for marginal in _list(data, "hints", len(statement.densities))

@@ -43,12 +43,13 @@ class MeshData(NamedTuple):
 class Statement(NamedTuple):
     kind: str  # transport, congestion, hedonic or barycenter
     sites: list[Point]
-    rings: list[Ring]  # the boundary, with the domain on its left; or a box's two corners
+    rings: list[Ring]  # the boundary, with the domain on its left. Outside the plane there is
+    # one ring: a box's two corners; or in space, more points, whose convex hull is the domain
     densities: list[Terms | PixelData | MeshData]  # one for each marginal, in any scale
     costs: list[str]  # names, or formulas
     masses: list[fmpq] | None = None  # of a transport, in any scale
     energy: fmpq | str | None = None  # of a congestion: an entropy's weight, maybe 0; or a formula
-    periodic: tuple[int, ...] = ()  # the axes along which the box wraps round
+    periodic: tuple[int, ...] = ()  # the axes along which the domain wraps round
     fees: list[fmpq] | None = None  # added to the first marginal's cost
     capacities: list[fmpq] | None = None  # of a congestion; 1 or more is no limit
     outside: fmpq | None = None  # the cost of taking no site. A transport then scales nothing
@@ -57,6 +58,7 @@ class Statement(NamedTuple):
     weights: list[fmpq] | None = None  # of a barycenter's marginals, in any scale
     own_rings: list[list[Ring]] | None = None  # of each marginal, if they differ from the first's
     population: fmpq | None = None  # the unit of a partial transport's masses, if not the density's
+    edges: Ring = ()  # of a periodic parallelepiped, from its first corner. Otherwise it is a box
 
     @property
     def domains(self) -> list[list[Ring]]:
@@ -170,7 +172,10 @@ def require_valid_statement(statement: Statement) -> None:
     for own in statement.domains:
         corners = (point for ring in own for point in ring)
         require(_have_length(dimension, corners), "the points differ in dimension")
-        require(dimension == 2 or list(map(len, own)) == [2], "the domain is not a box")
+        require(dimension == 2 or len(own) == 1, "the domain has several parts")
+        require(dimension in (2, 3) or len(own[0]) == 2, "the domain is not a box")
+    edges = statement.edges
+    require(_have_length(dimension, [edges or None, *edges]), "the edges differ in dimension")
     axes = statement.periodic
     require(_are_in(range(dimension), axes) and len(set(axes)) == len(axes), "an axis is unknown")
     require(not (axes and statement.own_rings), "a torus is not one for all marginals")
@@ -225,10 +230,5 @@ def require_valid_coupled(statement: Statement, witness: CoupledWitness, claim: 
 
 
 def _require_valid_hints(statement: Statement, hints: Hints) -> None:
-    images = len(statement.sites) << len(statement.periodic)
-    require(
-        len(hints) == len(statement.densities)
-        and _have_length(images, hints)
-        and all(_are_in(range(images), near) for own in hints for near in own),
-        "the hints are not about these sites",
-    )
+    """`tiling.tile` checks those of each marginal, since it knows how many images there are."""
+    require(len(hints) == len(statement.densities), "the hints are not about these sites")

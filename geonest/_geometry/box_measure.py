@@ -21,8 +21,10 @@ from .._checker.statement import Point
 from .._numerics.double_double import DoubleDouble
 from .._util import Floats, Ints
 from .density import Polynomial, as_pair, cancels, one
-from .domain import Box
-from .space.integrals import SpaceIntegrand, space_integrand
+from .domain import SolidDomain, loss_of_accuracy
+from .space.cells import PlacedCells
+from .space.insertion import TrialDensity
+from .space.integrals import PolynomialIntegrals, SpaceIntegrand, space_integrand
 
 ORDERS = 40  # more than a degree, two for the moments, and one for each axis
 _MILD = 8  # how far the terms may exceed their sum, in plain floats
@@ -104,35 +106,46 @@ def monomials_of(polynomial: fmpq_mpoly, box: Cuboid) -> Monomials:
     )
 
 
-# A polynomial on a box, in the forms in which cells integrate it.
+# A polynomial on a box or a polytope, in the forms in which cells integrate it.
 
 _NOISE = 1e-14  # the error of a mass
 
 
 class BoxMeasure:
-    mass_error = _NOISE
     is_piecewise = False
 
-    def __init__(self, polynomial: fmpq_mpoly, box: Box) -> None:
+    def __init__(self, polynomial: fmpq_mpoly, box: SolidDomain) -> None:
         self._polynomial = polynomial
         self._box = box
+        self.mass_error = _NOISE * loss_of_accuracy(box)
 
     @cached_property
     def integrand(self) -> SpaceIntegrand:
         """For polyhedra."""
         return space_integrand(self._polynomial, self._box)
 
+    @property
+    def trial(self) -> TrialDensity:
+        return TrialDensity(self.integrand)
+
+    def over(self, placed: PlacedCells) -> PolynomialIntegrals:
+        return PolynomialIntegrals(placed, self.integrand, self.moments_of)
+
+    @property
+    def _bounds(self) -> Cuboid:
+        return Cuboid(self._box.rounded.low, self._box.rounded.high)
+
     @cached_property
     def monomials(self) -> Monomials:
-        """For slabs."""
-        return monomials_of(self._polynomial, self._box.rounded)
+        """For slabs, in a box."""
+        return monomials_of(self._polynomial, self._bounds)
 
     @cached_property
     def moment_monomials(self) -> list[Monomials]:
         """Times each coordinate, from the box's origin; and times the sum of their squares."""
         steps = displacements(tuple(map(from_float, self._box.origin.tolist())))
         factors = [*steps, sum(step**2 for step in steps)]
-        return [monomials_of(self._polynomial * factor, self._box.rounded) for factor in factors]
+        return [monomials_of(self._polynomial * factor, self._bounds) for factor in factors]
 
     @cached_property
     def _times_coordinates(self) -> list["BoxMeasure"]:
@@ -153,7 +166,7 @@ class BoxMeasure:
 
 
 @lru_cache(maxsize=64)
-def box_measure(density: Polynomial, box: Box, normalized: bool) -> BoxMeasure:
+def box_measure(density: Polynomial, box: SolidDomain, normalized: bool) -> BoxMeasure:
     polynomial = density.element
     if normalized:
         polynomial /= integral_over(box.rounded, polynomial)

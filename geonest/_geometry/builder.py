@@ -5,6 +5,7 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
+from .._numerics.jit import kernel
 from .._util import Floats, Ints, Mask, frozen
 from .cost import Cost
 from .diagram import M, Moments, PowerDiagram, Thresholds
@@ -44,6 +45,29 @@ def rescaling_onto(sites: Floats, least: Floats, most: Floats) -> AffineRescalin
     thinnest = max(_FLATTEST * max(high - low), 1e-200)
     factors = (most - least) / np.maximum(high - low, thinnest)
     return AffineRescaling((least + most) / 2, (low + high) / 2, factors)
+
+
+@kernel
+def _overshoot(walls: Floats, points: Floats) -> float:
+    """The factor, at least 1, by which the polytope ``walls . x <= 1`` must grow to hold these."""
+    factor = 1.0
+    for wall in walls:
+        for point in points:
+            level = 0.0
+            for axis in range(len(point)):
+                level += wall[axis] * point[axis]
+            factor = max(factor, level)
+    return factor
+
+
+def rescaling_into(
+    sites: Floats, corners: Floats, normals: Floats, feet: Floats
+) -> AffineRescaling:
+    """Into a convex polytope. Each wall has an outward normal, and a point on it, its foot."""
+    centre = corners[0] + (corners - corners[0]).mean(axis=0)
+    _, middle, factors = rescaling_onto(sites, *np.array(bounding_box(corners)))
+    walls = normals / (normals * (feet - centre)).sum(axis=1, keepdims=True)
+    return AffineRescaling(centre, middle, factors / _overshoot(walls * factors, sites - middle))
 
 
 class DiagramBuilder(ABC, Generic[M]):
@@ -124,6 +148,9 @@ class DiagramBuilder(ABC, Generic[M]):
         farthest = np.maximum(self.sites - low, high - self.sites)
         farthest[:, list(self.axes)] = (high - low)[list(self.axes)] / 2
         return np.square(nearest).sum(axis=1), np.square(farthest).sum(axis=1)
+
+    def cost_oscillation(self) -> float:
+        return self.cost.oscillation(np.array(bounding_box(self.sites)), self.domain.bounds)
 
     @property
     def positions(self) -> Floats:

@@ -10,16 +10,26 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mpoly
+from flint import fmpq, fmpq_mat, fmpq_mpoly
 
-from .._checker.arithmetic import from_float, polynomial_of, ring_of, terms_of, to_float
+from .._checker.arithmetic import (
+    Affine,
+    dot,
+    from_float,
+    minus,
+    negated,
+    polynomial_of,
+    ring_of,
+    terms_of,
+    to_float,
+)
 from .._checker.geometry.plane_integrals import Element, PolynomialDensity, linear_element
 from .._checker.geometry.polygons import convex_hull
 from .._checker.statement import MeshData, PixelData, Point
 from .._errors import InputError
 from .._numerics.exact import Numbers
 from .._util import Floats, Ints
-from .domain import Frame, Region
+from .domain import Box, Frame, Region, SolidDomain, hull_or_box
 from .polygons import as_floats
 
 MAX_DEGREE = 32
@@ -70,6 +80,8 @@ ONE = one(2)
 
 class PiecewiseDensity(ABC):
     """A density that is linear on each of many convex *elements*, and zero elsewhere."""
+
+    dimension = 2
 
     @property
     @abstractmethod
@@ -188,6 +200,101 @@ class MeshDensity(PiecewiseDensity):
         return MeshData(points, self.elements()[0].tolist(), self.values.exact)
 
 
+# The same outside the plane. The checker takes none of them.
+
+
+class SolidDensity(ABC):
+    """A density that is linear on each of many convex elements, on a line or in space."""
+
+    @property
+    def dimension(self) -> int:
+        return 3
+
+    @property
+    @abstractmethod
+    def hull(self) -> SolidDomain:
+        """The domain of a problem that names none."""
+
+    @abstractmethod
+    def occupied(self) -> Ints:
+        """A row for each element that is not zero."""
+
+    @abstractmethod
+    def boxes(self) -> Floats:
+        """[element, low or high, axis]: their bounding boxes, rounded."""
+
+    @abstractmethod
+    def exact_element(self, row: list[int]) -> tuple[list[Affine], fmpq_mpoly]:
+        """Functions that are negative inside it, and its density."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VoxelDensity(SolidDensity):
+    values: Numbers  # each index rises along its axis
+    extent: Box
+
+    def __repr__(self) -> str:
+        return f"<Pixels: {' x '.join(map(str, self.values.floats.shape))}>"
+
+    @property
+    def dimension(self) -> int:
+        return self.extent.dimension
+
+    @property
+    def hull(self) -> Box:
+        return self.extent
+
+    def occupied(self) -> Ints:
+        return np.argwhere(self.values.nonzero)
+
+    def boxes(self) -> Floats:
+        low, high = self.extent.bounds
+        ends = self.occupied()[:, None] + np.array([[0], [1]])
+        return np.asarray(low + (high - low) * ends / self.values.floats.shape)
+
+    def exact_element(self, row: list[int]) -> tuple[list[Affine], fmpq_mpoly]:
+        sides = []
+        for axis, (low, high) in enumerate(zip(*self.extent.exact, strict=True)):
+            step = (high - low) / self.values.floats.shape[axis]
+            normal = [fmpq(int(k == axis)) for k in range(len(row))]
+            floor = *normal, -low - step * row[axis]
+            sides += [negated(floor), minus(floor, step)]
+        return sides, ring_of(len(row)).constant(self.values.at(*row))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TetrahedronDensity(SolidDensity):
+    nodes: Numbers
+    triangles: Ints  # four corners each. The name is that of the argument of `Mesh`
+    values: Numbers  # at the nodes
+
+    def __repr__(self) -> str:
+        return f"<Mesh: {len(self.triangles)} tetrahedra>"
+
+    @cached_property
+    def hull(self) -> SolidDomain:
+        """Its bounding box, if that is the hull or if the hull has too many corners."""
+        used = np.unique(self.triangles)
+        used = used[np.unique(self.nodes.floats[used], axis=0, return_index=True)[1]]
+        return hull_or_box(self.nodes[used])
+
+    def occupied(self) -> Ints:
+        return np.asarray(self.triangles[self.values.nonzero[self.triangles].any(axis=1)])
+
+    def boxes(self) -> Floats:
+        corners = self.nodes.floats[self.occupied()]
+        return np.stack([corners.min(axis=1), corners.max(axis=1)], axis=1)
+
+    def exact_element(self, row: list[int]) -> tuple[list[Affine], fmpq_mpoly]:
+        matrix = fmpq_mat([[*point, 1] for point in self.nodes[row].exact])
+        if not matrix.det():
+            return [], ring_of(3).constant(0)
+        barycentric = matrix.inv().transpose().tolist()
+        terms = zip(self.values[row].exact, barycentric, strict=True)
+        density = sum(value * dot(f, (*ring_of(3).gens(), 1)) for value, f in terms)
+        return [negated(tuple(f)) for f in barycentric], density
+
+
 # How many digits a polynomial needs, once it is in local coordinates.
 
 CONSTANT, LOW_DEGREE, GENERAL, CANCELLING = range(4)  # how it is evaluated
@@ -216,7 +323,7 @@ def as_pair(value: fmpq) -> tuple[float, float]:
     return high, to_float(value - from_float(high))
 
 
-Density = Polynomial | PiecewiseDensity
+Density = Polynomial | PiecewiseDensity | SolidDensity
 MAX_EXACT_ELEMENTS = 2**20  # of a density in rationals: each takes about a kilobyte
 
 

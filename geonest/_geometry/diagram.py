@@ -155,11 +155,30 @@ NO_LIMITS = StepLimits(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0)
 
 
 class WallFacets(NamedTuple):
-    """The facets on the boundary of a box."""
+    """The facets on the boundary of the domain's hull."""
 
     cells: Ints
-    walls: Ints  # 2 k at the low end of axis k, and 2 k + 1 at the high end
+    walls: Ints
     numbers: Ints  # among the diagram's facets
+
+    def only(self, chosen: Ints | Mask) -> WallFacets:
+        return WallFacets(*(x[chosen] for x in self))
+
+
+class FacetRows(NamedTuple):
+    """Each facet once, or in several parts. Its normal points from the tail to the head."""
+
+    tails: Ints
+    heads: Ints  # ~k for wall k
+    shifts: Floats  # (F, d): the head is its site plus so many periods, as seen from the tail's
+    sizes: Floats
+    normals: Floats  # of any length
+
+    def only(self, chosen: Mask) -> FacetRows:
+        return FacetRows._make(x[chosen] for x in self)
+
+    def joined(self, other: FacetRows) -> FacetRows:
+        return FacetRows._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 def is_path(neighbors: Ints, occupied: Mask) -> bool:
@@ -268,3 +287,14 @@ class ExplicitDiagram(PowerDiagram[M]):
     @abstractmethod
     def on_walls(self, measure: M, facets: WallFacets) -> Floats:
         """The integral over each of these, of the density just inside."""
+
+    def facet_rows(self, uniform: M) -> FacetRows:
+        (tails, heads), on_walls = self.pairs(), self.wall_facets()
+        normals = self.builder.between(tails, heads), self.builder.normals()[on_walls.walls]
+        return FacetRows(
+            np.append(tails, on_walls.cells),
+            np.append(heads, ~on_walls.walls),
+            np.zeros((len(tails) + len(on_walls.cells), self.builder.sites.shape[1])),
+            np.append(self.sizes(uniform), self.on_walls(uniform, on_walls)),
+            np.vstack(normals),
+        )

@@ -1,4 +1,4 @@
-"""Domains as exact data: a `Region` in the plane, and a `Box` in any other dimension.
+"""Domains as exact data: a `Region` in the plane; else a `Box`, or in space a `ConvexPolytope`.
 
 Each has local coordinates in which it fills most of [-1, 1]^d. Kernels work in those, so that a
 distant origin costs no digits.
@@ -7,23 +7,34 @@ distant origin costs no digits.
 # Kernels read this file.
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache, cached_property, lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
 
-from .._checker.arithmetic import from_float, to_float
-from .._checker.geometry.polygons import convex_hull, turn
-from .._checker.geometry.polytopes import Cuboid
+from .._checker.arithmetic import Affine, difference, from_float, ring_of, to_float
+from .._checker.geometry.box import integral_over
+from .._checker.geometry.hull import Hull, hull_of
+from .._checker.geometry.lattice import corners_of
+from .._checker.geometry.polygons import convex_hull, turn, walls
+from .._checker.geometry.polytopes import Cuboid, Solid
 from .._checker.statement import Point, Ring
+from .._errors import warn
+from .._numerics.exact import Numbers
 from .._util import Floats, Ints, frozen
 from .polygons import Polygon, as_floats, rounded_ring, shape_of, triangulate
 
 MAX_DIMENSION = 6
+MAX_POLYTOPE_CORNERS = 10_000
+_HARMLESS = 16  # a ratio of volumes that costs no accuracy
+_DEEP = 1e-7  # of the width: far more than Qhull errs by; and its square, more than rounding
+_TINY = 2.0**-150  # above this ratio, no product of three coordinates has digits that underflow
 
 
 def centre_and_radius(values: Sequence[fmpq]) -> tuple[float, float]:
@@ -33,14 +44,46 @@ def centre_and_radius(values: Sequence[fmpq]) -> tuple[float, float]:
     return centre, 2.0 ** math.ceil(math.log2(radius))
 
 
-@dataclass(frozen=True)
-class Box:
+class _SolidDomain(ABC):
     """Kernels work in the coordinates ``(x - origin) / scales``, which fill most of [-1, 1]."""
 
+    is_convex = True
+
+    @property
+    @abstractmethod
+    def rounded(self) -> Solid:
+        """The domain that the compiled engine sees."""
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """(2, d): the least corner of its bounding box, and the greatest."""
+        ends = self.rounded.low, self.rounded.high
+        return frozen(np.array([list(map(to_float, end)) for end in ends]))
+
+    @cached_property
+    def width(self) -> float:
+        """Along the axis where that is largest."""
+        return float(np.ptp(self.bounds, axis=0).max())
+
+    @cached_property
+    def _frame(self) -> Floats:
+        axes = zip(self.rounded.low, self.rounded.high, strict=True)
+        return np.array(list(map(centre_and_radius, axes))).T.copy()
+
+    @property
+    def origin(self) -> Floats:
+        return np.asarray(self._frame[0])
+
+    @property
+    def scales(self) -> Floats:
+        return np.asarray(self._frame[1])
+
+
+@dataclass(frozen=True)
+class Box(_SolidDomain):
     low: Point
     high: Point
-
-    is_convex = True
+    edges = ()  # only a skew cell needs them
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Box, (self.low, self.high)
@@ -57,38 +100,102 @@ class Box:
         """As the checker takes it."""
         return [(self.low, self.high)]
 
-    @cached_property
-    def bounds(self) -> Floats:
-        """(2, d): its least corner and its greatest, in float64."""
-        return frozen(np.array([list(map(to_float, end)) for end in (self.low, self.high)]))
+    @property
+    def exact(self) -> Cuboid:
+        return Cuboid(self.low, self.high)
 
     @cached_property
     def rounded(self) -> Cuboid:
-        """The box that the compiled engine sees."""
-        return Cuboid(*(tuple(map(from_float, end)) for end in self.bounds.tolist()))
+        return Cuboid(*(tuple(from_float(to_float(x)) for x in end) for end in self.exact))
 
     @cached_property
     def vertices(self) -> Floats:
         return np.array(list(product(*self.bounds.T)))
 
     @cached_property
-    def width(self) -> float:
-        """Along the axis where that is largest."""
-        return float(np.ptp(self.bounds, axis=0).max())
+    def surface(self) -> Hull:
+        """Of the rounded box, in space."""
+        return hull_of(self.rounded.corners())
+
+
+def rounded_points(points: Sequence[Point]) -> list[Point]:
+    """To float64; a coordinate that is tiny beside the largest becomes 0."""
+    floats = np.array([list(map(to_float, point)) for point in points])
+    floats[np.abs(floats) < _TINY * np.abs(floats).max()] = 0
+    return [tuple(map(from_float, point)) for point in floats.tolist()]
+
+
+@dataclass(frozen=True)
+class ConvexPolytope(_SolidDomain):
+    corners: Ring
+    exact: Hull = field(compare=False)
+    edges: Ring = ()  # of a parallelepiped, from its first corner
+    dimension = 3
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ConvexPolytope, (self.corners, self.exact, self.edges)
+
+    def __hash__(self) -> int:
+        return hash(self.vertices.tobytes())
+
+    @property
+    def rings(self) -> list[Ring]:
+        return [self.corners]
 
     @cached_property
-    def _frame(self) -> Floats:
-        return np.array(
-            [centre_and_radius(ends) for ends in zip(*self.rounded, strict=True)]
-        ).T.copy()
+    def rounded(self) -> Hull:
+        """Of a parallelepiped the edges are rounded, so that its walls stay parallel."""
+        if self.edges:
+            origin, *edges = rounded_points([self.corners[0], *self.edges])
+            corners = corners_of(origin, edges)
+        else:
+            corners = tuple(rounded_points(self.corners))
+        return self.exact if corners == self.corners else hull_of(corners)
 
     @property
-    def origin(self) -> Floats:
-        return np.asarray(self._frame[0])
+    def surface(self) -> Hull:
+        return self.rounded
 
-    @property
-    def scales(self) -> Floats:
-        return np.asarray(self._frame[1])
+    @cached_property
+    def vertices(self) -> Floats:
+        return np.array([list(map(to_float, corner)) for corner in self.rounded.corners])
+
+
+def polytope_round(points: Numbers) -> ConvexPolytope | None:
+    """Their convex hull; None if it has too many corners. Raises Unproved if it is flat."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    # Qhull's answer is not exact, but a point well inside it is no corner.
+    low, high = points.floats.min(axis=0), points.floats.max(axis=0)
+    widths = np.where(high > low, high - low, 1)
+    scaled = (points.floats - low) / widths
+    is_kept = np.ones(len(points), bool)
+    with suppress(QhullError):
+        rough = ConvexHull(scaled)
+        if len(rough.vertices) > MAX_POLYTOPE_CORNERS:
+            return None
+        depth = _DEEP * (1 + (np.maximum(-low, high) / widths).max() * _DEEP)
+        is_kept = highest_levels(rough.equations, scaled) > -depth
+    hull = hull_of(map(tuple, points[is_kept].exact))
+    is_small = len(hull.corners) <= MAX_POLYTOPE_CORNERS
+    return ConvexPolytope(tuple(hull.corners), hull) if is_small else None
+
+
+def highest_levels(planes: Floats, points: Floats) -> Floats:
+    """For each point, the greatest of some affine functions."""
+    blocks = np.array_split(points, 1 + len(points) * len(planes) // 2**18)
+    return np.concatenate([(planes[:, :-1] @ x.T + planes[:, -1:]).max(axis=0) for x in blocks])
+
+
+def hull_or_box(points: Numbers) -> "SolidDomain":
+    """Their convex hull, which is a `Box` if it can be."""
+    polytope = polytope_round(points)
+    if polytope is None:
+        warn(f"the hull has over {MAX_POLYTOPE_CORNERS} corners, so the domain is its bounding box")
+        ends = points.floats.argmin(axis=0), points.floats.argmax(axis=0)
+        return Box(*(tuple(map(points.at, rows, range(3))) for rows in ends))
+    box = Box(polytope.exact.low, polytope.exact.high)
+    return box if tuple(box.exact.corners()) == polytope.corners else polytope
 
 
 @cache
@@ -137,11 +244,12 @@ class Region:
 
     corners: Ring  # strictly convex, counterclockwise
     polygons: tuple[Polygon, ...] = ()  # none if the domain is its hull
+    edges: Ring = ()  # of a periodic parallelogram, from its first corner
 
     dimension = 2
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Region, (self.corners, self.polygons)
+        return Region, (self.corners, self.polygons, self.edges)
 
     def __hash__(self) -> int:
         return hash(self.ring.tobytes())  # far quicker than a hash of rationals
@@ -183,6 +291,9 @@ class Region:
     @cached_property
     def rounded(self) -> "Region":
         """The domain that the compiled engine sees."""
+        if self.edges:  # opposite walls must stay a period apart, so the corners may be no floats
+            origin, *edges = rounded_points([self.corners[0], *self.edges])
+            return Region(corners_of(origin, edges), (), tuple(edges))
         polygons = tuple(tuple(map(rounded_ring, polygon)) for polygon in self.polygons)
         corners = [point for polygon in polygons for point in polygon[0]]
         rounded = Region(convex_hull(corners or rounded_ring(self.corners)), polygons)
@@ -239,7 +350,42 @@ class Region:
         return as_floats(self.frame.to_local(corners + corners[:1]))
 
 
-Domain = Region | Box
+SolidDomain = Box | ConvexPolytope
+Domain = Region | SolidDomain
+
+
+def parallelepiped(origin: Point, edges: Ring) -> Region | ConvexPolytope:
+    corners = corners_of(origin, edges)
+    if len(edges) == 2:
+        return Region(corners, (), edges)
+    return ConvexPolytope(corners, hull_of(corners), edges)
+
+
+def without_periods(domain: Domain) -> Domain:
+    """A parallelogram that does not wrap round is a polygon like any other."""
+    is_parallelogram = isinstance(domain, Region) and domain.edges
+    return Region(convex_hull(domain.rings[0])) if is_parallelogram else domain
+
+
+@lru_cache(maxsize=16)
+def loss_of_accuracy(domain: Domain) -> float:
+    """The factor by which rounding moves a mass more than in a box.
+
+    A thin, slanted polytope fills little of its frame; and a skew cell cuts each cell many times.
+    """
+    ratio = 1.0
+    if isinstance(domain, ConvexPolytope):
+        volume = integral_over(domain.rounded, ring_of(3).constant(1))
+        ratio = to_float(math.prod(difference(domain.rounded.high, domain.rounded.low)) / volume)
+    if domain.edges:
+        edges = Numbers.of(domain.edges).floats
+        ratio = max(ratio, 1 / abs(np.linalg.det(edges / np.linalg.norm(edges, axis=1)[:, None])))
+    return max(ratio / _HARMLESS, 1.0)
+
+
+def walls_of(domain: Domain) -> list[Affine]:
+    """Of the rounded hull, in the plane or in space: wall k is where function k is 0."""
+    return walls(domain.rounded.corners) if isinstance(domain, Region) else domain.surface.planes
 
 
 def rectangle(xmin: fmpq, ymin: fmpq, xmax: fmpq, ymax: fmpq) -> Region:

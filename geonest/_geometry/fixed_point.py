@@ -62,8 +62,9 @@ def _scaled_offset(
     high, low = offset(x, y, lattice, a, p, axis)
     fits = _is_whole(x * scale) & _is_whole(y * scale) & (scale >= 1)
     if lattice is not None:
-        fits &= _is_whole(lattice.periods[axis, 0] * scale) & (abs(high) * scale < 2.0**100)
-        fits &= _is_whole(lattice.periods[axis, 1] * scale)
+        fits &= abs(high) * scale < 2.0**100
+        for period in lattice.periods:
+            fits &= _is_whole(period[axis, 0] * scale) & _is_whole(period[axis, 1] * scale)
     return high * scale, low * scale, fits & (abs(high) * scale < _MAX_TERM / 2)
 
 

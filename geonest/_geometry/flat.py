@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checker.arithmetic import from_float, to_float
+from .._errors import InputError
 from .._numerics.double_double import EPS
 from .._numerics.graph import Edges, degrees_of
 from .._numerics.jit import case
@@ -137,6 +138,20 @@ def _find_breaks(model: _FlatModel, i: int, out: Floats) -> None:
         out[k] += model.steps[i]
 
 
+def require_integrable(cost: FormulaCost, density: Density, domain: Domain) -> None:
+    shared = cost.shared_polynomial
+    if (
+        domain.dimension == 3
+        and not isinstance(density, Polynomial)
+        and shared
+        and shared.degree > 2
+    ):
+        raise InputError(
+            "cost has a term in x alone that is not quadratic, which geonest cannot integrate over "
+            "voxels or tetrahedra. It changes no cell: leave it out"
+        )
+
+
 def _jensen_gaps(
     form: FlatForm, cells: Any, measure: Any, density: Density, moments: Moments
 ) -> Floats | None:
@@ -145,11 +160,11 @@ def _jensen_gaps(
     if cost.curvature is not None:
         return cost.curvature * moments.masses * np.square(moments.gyration_radii())
     shared = cost.shared_polynomial
-    if shared is not None and shared.degree == 2 == domain.dimension:
+    has_covariances = domain.dimension == 2 or (domain.dimension == 3 and measure.is_piecewise)
+    if shared is not None and shared.degree == 2 and has_covariances:
         covariances = cells.covariances(measure)
-        return np.asarray(
-            sum(to_float(c) * covariances[:, q // 2, min(q, 1)] for _, q, c in shared.terms)
-        )
+        pairs = ((np.repeat(range(len(p)), p), c) for *p, c in shared.terms if sum(p) == 2)
+        return np.asarray(sum(to_float(c) * covariances[:, j, k] for (j, k), c in pairs))
     if shared is None or not isinstance(density, Polynomial):
         return None
     if shared.degree + density.degree > max_degree(domain.dimension):

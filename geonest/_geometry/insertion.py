@@ -41,7 +41,7 @@ class Insertion(Protocol):
 
 class IncrementalDiagram(NamedTuple):
     insertion: Insertion
-    places: Ints  # (N, images): of each site's periodic images in the triangulation
+    places: Ints  # (N, images): of each site's periodic images in the triangulation; or -1
     thresholds: Floats  # of the images of the site in hand
     offsets: Floats  # a site's potential is its offset, plus `scale` times that in the insertion
     scale: float = 1.0
@@ -110,11 +110,19 @@ def _offset(diagram: IncrementalDiagram, site: int) -> float:
     return float(diagram.offsets[site]) if len(diagram.offsets) else 0.0
 
 
+@inline
+def _count_images(diagram: IncrementalDiagram, site: int) -> int:
+    count = len(diagram.thresholds)
+    while count > 1 and diagram.places[site, count - 1] < 0:
+        count -= 1
+    return count
+
+
 @noinline
 def threshold_of(diagram: IncrementalDiagram, site: int) -> tuple[float, float]:
     """Take the site in hand. Returns its threshold, and its distance from a neighbour."""
     least, nearest = math.inf, 0.0
-    for image in range(len(diagram.thresholds)):
+    for image in range(_count_images(diagram, site)):
         threshold, apart = locate_site(diagram.insertion, int(diagram.places[site, image]), image)
         diagram.thresholds[image] = threshold
         if threshold < least:
@@ -126,7 +134,7 @@ def threshold_of(diagram: IncrementalDiagram, site: int) -> tuple[float, float]:
 def mass_at(diagram: IncrementalDiagram, site: int, potential: float) -> float:
     """Of the site in hand. It is too large if the cells of its images overlap."""
     mass, potential = 0.0, (potential - _offset(diagram, site)) / diagram.scale
-    for image in range(len(diagram.thresholds)):
+    for image in range(_count_images(diagram, site)):
         if potential >= diagram.thresholds[image]:
             place = int(diagram.places[site, image])
             mass += trial_mass(diagram.insertion, place, image, potential)
@@ -136,7 +144,7 @@ def mass_at(diagram: IncrementalDiagram, site: int, potential: float) -> float:
 @noinline
 def insert(diagram: IncrementalDiagram, site: int, potential: float) -> None:
     potential = (potential - _offset(diagram, site)) / diagram.scale
-    for image in range(len(diagram.thresholds)):
+    for image in range(_count_images(diagram, site)):
         place = int(diagram.places[site, image])
         if len(diagram.thresholds) > 1:  # the last image may have changed what encloses this one
             locate_site(diagram.insertion, place, image)

@@ -1,6 +1,7 @@
 """Point location: walk from a cell to a better neighbour, until there is none.
 
 The walk starts from the answer in a coarser diagram, as in Devillers's Delaunay hierarchy (2002).
+Among many points, it starts from the answer for a near one.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._numerics.threads import over_blocks
 from .._util import Floats, Ints
 from .diagram import ExplicitDiagram, M, PowerDiagram
 from .lattice import Lattice, exact_offset, offset
+from .ordering import spatial_order
 
 _Sites = tuple[Floats, Lattice | None, float]  # beside their potentials; and the cost's q
 
@@ -85,6 +87,11 @@ def near_cells(diagram: PowerDiagram[M], potentials: Floats, points: Floats) -> 
     occupied: Ints = builder.order[diagram.occupied()[builder.order]]
     if len(occupied) <= 4 * _THINNING:
         return np.full(len(points), occupied[0])
+    if len(points) > _THINNING * len(occupied) // 4:  # then near points are mostly in one cell
+        order, near = spatial_order(points), np.empty(len(points), np.int64)
+        found = diagram.locate(potentials, points[order[_THINNING // 2 :: _THINNING]])
+        near[order] = found.take(np.arange(len(points)) // _THINNING, mode="clip")
+        return near
     sample = occupied[::_THINNING]
     coarse = builder.restrict(sample).build(potentials[sample])
     return np.asarray(sample[coarse.locate(potentials[sample], points)])

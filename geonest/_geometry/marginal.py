@@ -15,16 +15,18 @@ import math
 from dataclasses import replace
 from functools import lru_cache, partial
 from operator import sub
-from typing import Any, Generic, Protocol
+from typing import Any, Generic, Protocol, cast
 
 import numpy as np
 from flint import fmpq
 
+from .._checker.arithmetic import to_float
+from .._numerics.exact import Numbers
 from .._numerics.graph import Edges
 from .._util import Floats, Ints, Mask
 from .builder import DiagramBuilder
 from .cost import BILINEAR, QUADRATIC, Cost
-from .density import Density, Polynomial
+from .density import Density, PixelDensity, Polynomial, SolidDensity, VoxelDensity
 from .diagram import (
     NO_LIMITS,
     AnyMeasure,
@@ -141,7 +143,7 @@ class Marginal(Protocol):
         """A permutation of the sites that keeps near ones near."""
 
     def candidates(self, potentials: Floats, diagram: LaguerreDiagram) -> list[list[int]]:
-        """For the checker: the sites, or periodic images, that bound each cell or hide it."""
+        """For the checker: the sites that bound each cell or hide it. Not on a torus."""
 
     def require_twisted(self) -> None:
         """The paper's hypothesis (H1), on consecutive sites."""
@@ -212,7 +214,7 @@ class PowerMarginal(Generic[M]):
         self.measure = measure
         self.outside = outside
         self.sites = builder.sites
-        self._box = low, high = bounding_box(self.sites)
+        low, high = bounding_box(self.sites)
         self.cost_scale: float = max(builder.domain.width * max(map(sub, high, low)), 1e-200)
         if outside is not None:
             self.cost_scale = max(self.cost_scale, float(np.ptp(self.cost_range(), axis=0).min()))
@@ -272,7 +274,7 @@ class PowerMarginal(Generic[M]):
         return self.builder.cost_range()
 
     def cost_oscillation(self) -> float:
-        return self.builder.cost.oscillation(np.array(self._box), self.builder.domain.bounds)
+        return self.builder.cost_oscillation()
 
     def spatial_order(self) -> Ints:
         return self.builder.order
@@ -347,7 +349,7 @@ def _strip(line: Box) -> Region:
 
 def as_region(domain: Domain) -> Region:
     """Of a domain on a line or in the plane."""
-    return domain if isinstance(domain, Region) else _strip(domain)
+    return _strip(domain) if isinstance(domain, Box) else cast(Region, domain)
 
 
 def in_a_strip(points: Floats) -> Floats:
@@ -388,9 +390,9 @@ def builder_for(
         sites, domain = in_a_strip(sites), _strip(domain)
     if not periodic:
         return kind(sites, domain, cost)
-    from .periodic import PeriodicBuilder, images_around
+    from .periodic.builder import periodic_builder
 
-    return PeriodicBuilder(sites, kind, domain, cost, images_around(sites, domain.bounds, periodic))
+    return periodic_builder(sites, kind, domain, cost, periodic)
 
 
 def marginal_of(builder: DiagramBuilder[M], measure: M, outside: float | None) -> Marginal:
@@ -398,18 +400,30 @@ def marginal_of(builder: DiagramBuilder[M], measure: M, outside: float | None) -
     return kind(builder, measure, outside)
 
 
+@lru_cache(maxsize=4)
+def _spread(density: Density, strip: Region) -> Density:
+    """A density on a line, spread evenly across its strip."""
+    bottom, top = strip.corners[0][1], strip.corners[2][1]
+    if isinstance(density, VoxelDensity):
+        row = Numbers(density.values.floats[None] / to_float(top - bottom))
+        (left,), (right,) = density.extent.exact
+        return PixelDensity(row, rectangle(left, bottom, right, top))
+    assert isinstance(density, Polynomial)
+    return Polynomial(tuple((power, 0, c / (top - bottom)) for power, c in density.terms))
+
+
 def measure_for(density: Density, domain: Domain, normalized: bool) -> AnyMeasure:
     if isinstance(domain, Region):
         return measure_of(density, domain, normalized)
-    assert isinstance(density, Polynomial)
-    if domain.dimension > 1:
-        from .box_measure import box_measure
+    if isinstance(domain, Box) and domain.dimension == 1:
+        return measure_of(_spread(density, _strip(domain)), _strip(domain), normalized)
+    if isinstance(density, SolidDensity):
+        from .space.piecewise import piecewise_measure
 
-        return box_measure(density, domain, normalized)
-    strip = _strip(domain)
-    height = 2 * strip.corners[2][1]
-    spread = Polynomial(tuple((power, 0, c / height) for power, c in density.terms))
-    return measure_of(spread, strip, normalized)
+        return piecewise_measure(density, domain, normalized)
+    from .box_measure import box_measure
+
+    return box_measure(density, domain, normalized)
 
 
 def total_mass(density: Density, domain: Domain) -> float:

@@ -19,7 +19,7 @@ from .cost import Cost
 from .diagram import ExplicitDiagram, M, PowerDiagram, Thresholds
 from .domain import Domain
 from .insertion import IncrementalDiagram, Insertion, incremental_diagram
-from .lattice import Lattice, chosen_from, offsets
+from .lattice import Lattice, chosen_from, lattice_of, offsets
 from .ordering import brio_rounds, follows_a_curve
 
 _MAX_PASSES = 32  # of flips: 10^5 scattered sites in space need about four
@@ -101,7 +101,7 @@ class TriangulationBuilder(DiagramBuilder[M]):
         """`excluded` and the result go by the order."""
 
     @abstractmethod
-    def _normals(self) -> Floats:
+    def normals(self) -> Floats:
         """Of the walls, outwards."""
 
     @abstractmethod
@@ -125,8 +125,8 @@ class TriangulationBuilder(DiagramBuilder[M]):
     def between(self, tails: Ints, heads: Ints) -> Floats:
         if self.lattice is None:
             return super().between(tails, heads)
-        shifts, periods = self.lattice
-        relative = Lattice(shifts.take(heads, axis=0) - shifts.take(tails, axis=0), periods)
+        shifts, periods, _ = self.lattice
+        relative = lattice_of(shifts.take(heads, axis=0) - shifts.take(tails, axis=0), periods)
         ahead, behind = (self.sites.take(sites, axis=0) for sites in (heads, tails))
         return np.asarray(offsets(ahead, behind, relative)[0])
 
@@ -166,7 +166,7 @@ class TriangulationBuilder(DiagramBuilder[M]):
         apart = self.between(np.repeat(hidden, corners.shape[1]), neighbors.ravel())
         apart = apart.reshape(*corners.shape, self.sites.shape[1])
         edges = apart.copy()
-        edges[~is_site] = self._normals()[~corners[~is_site]]
+        edges[~is_site] = self.normals()[~corners[~is_site]]
         weights = is_site * np.maximum(_volumes(edges), 1e-300)  # a flat simplex shares evenly
         shares = weights / weights.sum(axis=1, keepdims=True)
         nearest = np.arange(len(hidden)), shares.argmax(axis=1)

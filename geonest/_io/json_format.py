@@ -31,15 +31,21 @@ from .._checker.statement import (
 from .._checker.verify import reprove, require_follows
 from .._errors import InputError, ProofError, error_context
 from .._geometry.cost import COSTS
-from .._geometry.density import MeshDensity, PixelDensity
-from .._geometry.domain import Box, Domain, Region
+from .._geometry.density import (
+    MeshDensity,
+    PixelDensity,
+    SolidDensity,
+    TetrahedronDensity,
+    VoxelDensity,
+)
+from .._geometry.domain import Box, ConvexPolytope, Domain, Region
 from .._numerics.exact import MAX_POTENTIAL, Numbers, as_text
 from .._solve.data import Interaction, ProblemData
 from .._solve.methods import METHODS
 from .._solve.options import Step
 from .._util import brief, data_of
 
-FORMAT, VERSION = "geonest", 7
+FORMAT, VERSION = "geonest", 8
 
 _KINDS: dict[str, Any] = {
     kind.__name__.lower(): kind for kind in (Transport, Congestion, Hedonic, Barycenter)
@@ -63,7 +69,17 @@ def _numbers(values: Numbers) -> Any:
 def _domain(domain: Domain, crs: Any) -> Any:
     if isinstance(domain, Box):
         return list(map(as_text, domain.low + domain.high))
-    return _region(domain) | ({"crs": crs} if crs else {})
+    if domain.edges:
+        vectors = [list(map(as_text, edge)) for edge in domain.edges]
+        shape: dict[str, Any] = {
+            "vectors": vectors,
+            "origin": list(map(as_text, domain.corners[0])),
+        }
+    elif isinstance(domain, Region):
+        shape = _region(domain)
+    else:
+        shape = {"points": [list(map(as_text, corner)) for corner in domain.corners]}
+    return shape | ({"crs": crs} if crs else {})
 
 
 def _region(domain: Region) -> dict[str, Any]:
@@ -80,7 +96,9 @@ def _density(density: Any) -> Any:
     if isinstance(density, PixelDensity):
         low, _, high, _ = density.extent.corners
         return {"array": _numbers(density.values), "extent": list(map(as_text, low + high))}
-    if isinstance(density, MeshDensity):
+    if isinstance(density, VoxelDensity):
+        return {"array": _numbers(density.values), "extent": _domain(density.extent, None)}
+    if isinstance(density, MeshDensity | TetrahedronDensity):
         points, values = _numbers(density.nodes), _numbers(density.values)
         return {"points": points, "triangles": density.triangles.tolist(), "values": values}
     return {"terms": [[*powers, as_text(c)] for *powers, c in density.terms]}
@@ -286,6 +304,11 @@ def _describe_solution(solution: Solution) -> dict[str, Any]:
 
 def _version(data: ProblemData, body: dict[str, Any]) -> int:
     """A file that an earlier release can read says so."""
+    is_solid = any(
+        isinstance(x, ConvexPolytope | SolidDensity) for x in (*data.domains, *data.densities)
+    )
+    if is_solid or data.domain.edges:
+        return 8
     if any(cost.name not in COSTS for cost in data.costs):
         return 7
     if data.is_coupled or data.own_domains or data.population is not None:

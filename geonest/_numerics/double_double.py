@@ -70,15 +70,6 @@ def quotient(a: DoubleDouble, b: DoubleDouble) -> float:
     return first + remainder * reciprocal
 
 
-@inline
-def add_closely(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
-    """a + b to a relative 2**-104, however much cancels (Joldes, Muller and Popescu, 2017)."""
-    high, carry = two_sum(a[0], b[0])
-    middle, low = two_sum(a[1], b[1])
-    high, carry = two_sum(high, carry + middle)
-    return two_sum(high, carry + low)
-
-
 # Arithmetic in floats or in double-double numbers, for a formula that is written once for both.
 #
 # A complex number stands for the pair ``real + imag``. So a kernel that starts from ``0.0`` works

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq, fmpz
 
-from .._checker.arithmetic import from_float, from_text, midpoint
+from .._checker.arithmetic import from_float, from_text, midpoint, to_float
 from .._checker.statement import require
 from .._util import Floats, Mask
 
@@ -46,6 +46,12 @@ class Numbers:
         floats.flags.writeable = False
         self.floats = floats
         self._written = written
+
+    @classmethod
+    def of(cls, exact: Any) -> "Numbers":
+        """From nested lists of rationals."""
+        written = np.array(exact, object)
+        return cls(np.vectorize(to_float, [float])(written), written)
 
     def __len__(self) -> int:
         return len(self.floats)

@@ -100,7 +100,7 @@ class _ModelWithOutside(NestedProblem):
 
 
 def nested_problem(problem: Problem) -> NestedProblem | None:
-    """None unless each density is one polynomial on a convex domain, and each cost is twisted."""
+    """None unless each cost is twisted, and all that `require_nested` names holds."""
     if problem.has_outside and len({place_of_origin(m.sites) for m in problem.marginals}) > 1:
         return None
     models = [model for marginal in problem.marginals if (model := marginal.nested_model())]
@@ -112,7 +112,10 @@ def require_nested(problem: Problem, user: str) -> NestedProblem:
     if (nested := nested_problem(problem)) is None:
         for marginal in problem.marginals:
             marginal.require_twisted()
-        raise InputError(f"{user} needs one polynomial density on a convex domain, not periodic")
+        raise InputError(
+            f"{user} needs one polynomial density on a convex domain, not periodic. In space that "
+            "must be a box; and staying out must have one place in the order for all populations"
+        )
     return nested
 
 

@@ -35,7 +35,7 @@ def exact_integrals(sites, potentials, density, **options):
     sums = np.full((len(sites), 4), arb(0))
     with precision(2000):  # powers of a far centre cancel
         for k, cell in enumerate(cells):
-            i, centre = k // images.per_site, images.points[k]
+            i, centre = images.owners[k], images.points[k]
             dx, dy = displacements(centre)
             for part, f in measure.fragments(cell):
                 for column, factor in enumerate((1, dx, dy, dx**2 + dy**2)):

@@ -199,8 +199,8 @@ def test_a_density_may_touch_zero_but_not_dip_below(density):
     ("dimension", "options", "message"),
     [
         (7, {}, "d from 1 to 6"),
-        (3, {"density": gn.Pixels([[1]])}, "planar"),
-        (1, {"density": gn.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], [1])}, "planar"),
+        (3, {"density": gn.Pixels([[1]])}, "has 2 dimensions"),
+        (1, {"density": gn.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], [1])}, "has 2 dimensions"),
         (3, {"domain": shapely.box(0, 0, 1, 1)}, "regions are planar"),
         (3, {"domain": (0, 0, 1, 1)}, "must have 6 numbers"),
         (3, {"domain": (0, 0, 1, 1, 1, 1)}, "along x3"),

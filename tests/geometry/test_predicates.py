@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 import sympy
 
+from geonest._checker.arithmetic import from_float
+from geonest._geometry.domain import Box
 from geonest._geometry.plane import predicates as plane
 from geonest._geometry.space import predicates as space
+from geonest._geometry.space.walls import walls_in_space
 from geonest._numerics.jit import kernel
 
 
@@ -56,9 +59,11 @@ def test_signs_are_exact(dimension, seed):
             walls = [(1, -1, low[1]), (0, 1, high[0]), (1, 1, high[1]), (0, -1, low[0])]
             weighted, signs = plane.WeightedPoints(points, ring, float(q), None), plane_signs
         else:
-            ends = np.column_stack([low, high]).ravel()
-            walls = [(k // 2, 2 * (k % 2) - 1, x) for k, x in enumerate(ends)]
-            weighted, signs = space.SpaceWeightedPoints(points, ends, float(q), None), space_signs
+            stored = walls_in_space(Box(tuple(map(from_float, low)), tuple(map(from_float, high))))
+            places = zip(*np.nonzero(stored.normals), strict=True)
+            walls = [(j, int(stored.normals[k, j]), stored.feet[k, j]) for k, j in places]
+            weighted = space.SpaceWeightedPoints(points, stored.table, float(q), None)
+            signs = space_signs
         others = rng.choice([*range(1, 8), ~int(rng.integers(len(walls)))], dimension + 1, False)
         matrix = sympy.Matrix([row(points, q, 0, a, walls) for a in others])
         power = sympy.sign(matrix.det()) * (-1) ** dimension

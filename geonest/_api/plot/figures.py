@@ -7,14 +7,16 @@ import numpy as np
 
 from ..._checker.arithmetic import from_float, to_float
 from ..._checker.geometry.box import mean_over
+from ..._checker.geometry.polygons import WALL, cell_of, clip, convex_hull, vertices
 from ..._checker.geometry.polytopes import Cuboid
 from ..._errors import InputError, optional
 from ..._geometry.cost import QUADRATIC
-from ..._geometry.density import Density, Polynomial
-from ..._geometry.domain import rectangle
+from ..._geometry.density import Density, Polynomial, VoxelDensity
+from ..._geometry.domain import ConvexPolytope, Region, rectangle
 from ..._geometry.engines.base import DiagramSpec, Engine
 from ..._geometry.engines.choice import compiled_engine
 from ..._geometry.engines.compiled import CompiledEngine
+from ..._geometry.marginal import total_mass
 from ..._numerics.exact import Numbers
 from ..._solve.data import ProblemData
 from ..._util import Floats
@@ -25,6 +27,7 @@ from .plane import ColorSpec, colours_of, draw_plane
 _SAMPLES = 1500  # along a line
 _MOST_INTERVALS = 100  # with borders between them
 _MOST_SEEN_THROUGH = 24  # polyhedra: with more, only the walls of the box are drawn
+_LIGHT = np.array([0.82, 0.92, 1.0])  # on a wall across each axis
 _MOST_EDGED = 2500  # faces on the walls
 
 
@@ -39,11 +42,18 @@ def draw_line(diagram: Engine, density: Density | None, ax: Any, color_spec: Col
             high - low
         )
         heights = np.array([to_float(polynomial(from_float(t))) for t in x.tolist()])
+    elif isinstance(density, VoxelDensity):
+        (left,), (right,) = density.extent.bounds
+        values = np.pad(density.values.floats, 1) / total_mass(density, diagram.domain)
+        heights = values[
+            np.searchsorted(np.linspace(left, right, len(values) - 1), (x[1:] + x[:-1]) / 2)
+        ]
+        heights = np.append(heights, heights[-1])
     sites = diagram.wrapped(diagram.sites.floats)
     are_fine = len(sites) > _MOST_INTERVALS
     colours = colours_of(color_spec, sites, are_fine)
     owners = diagram.locate(Numbers(x[:, None].copy()))
-    top = heights.max()
+    top = heights.max() or 1.0
     picture = ax.imshow(
         np.vstack([colours.cells, np.ones(3)])[None, owners],
         extent=(low, high, 0, top),
@@ -74,36 +84,36 @@ def _closed(faces: Iterable[Floats]) -> list[Floats]:
     return [np.vstack([face, face[:1]]) for face in faces]
 
 
-def _add_wall(ax: Any, wall: int, faces: list[Floats], **style: Any) -> None:
-    """Matplotlib cannot sort faces by depth, so a wall is shown only while it faces the viewer."""
+def _add_walls(
+    ax: Any, normals: Floats, faces: list[Floats], shades: Floats, are_fine: bool
+) -> None:
+    """Matplotlib cannot sort faces by depth, so a face is shown only while it faces the viewer."""
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-    class Wall(Poly3DCollection):  # type: ignore[misc]
-        def draw(self, renderer: Any) -> None:
+    edges = shades if are_fine else np.full_like(shades, 0.2)
+
+    class Walls(Poly3DCollection):  # type: ignore[misc]
+        def do_3d_projection(self) -> Any:
             up, around = np.radians([self.axes.elev, self.axes.azim])
             view = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
-            if view[wall // 2] * (1 if wall % 2 else -1) > 0:
-                super().draw(renderer)
+            self.set_facecolor(np.column_stack([shades, normals @ view > 0]))
+            self.set_edgecolor(np.column_stack([edges, normals @ view > 0]))
+            return super().do_3d_projection()
 
-    ax.add_collection3d(Wall(_closed(faces), **style))
+    ax.add_collection3d(Walls(_closed(faces), linewidths=0.4, rasterized=are_fine))
 
 
 def _draw_walls(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> None:
-    walls, owners, faces = zip(*diagram.wall_faces(), strict=True)
+    outwards, owners, faces = zip(*diagram.wall_faces(), strict=True)
     are_fine = len(faces) > _MOST_EDGED or (
         diagram.nested and len(diagram.sites) > _MOST_INTERVALS / 2
     )
     colours = colours_of(color_spec, diagram.wrapped(diagram.sites.floats), are_fine).cells
-    for wall in range(6):
-        chosen = np.flatnonzero(np.equal(walls, wall))
-        light = (0.82, 0.92, 1.0)[wall // 2] if color_spec.values is None else 1.0
-        shades = light * colours[np.take(owners, chosen)]
-        edges = {
-            "edgecolors": shades if are_fine else "0.2",
-            "linewidths": 0.4,
-            "rasterized": are_fine,
-        }
-        _add_wall(ax, wall, [faces[k] for k in chosen], facecolors=shades, **edges)
+    normals = np.array(outwards) / np.linalg.norm(outwards, axis=1, keepdims=True)
+    light = np.square(normals) @ (_LIGHT if color_spec.values is None else np.ones(3))
+    _add_walls(
+        ax, normals, list(faces), light.clip(max=1)[:, None] * colours[list(owners)], are_fine
+    )
 
 
 def _draw_through(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> None:
@@ -144,19 +154,27 @@ def draw_space(diagram: CompiledEngine, ax: Any, color_spec: ColorSpec) -> None:
 
 def _section(diagram: Engine) -> Engine:
     """The cells on the plane through the centre of the box, along its first two axes."""
-    sites = diagram.wrapped(diagram.sites.floats)
+    sites, potentials = diagram.wrapped(diagram.sites.floats), diagram.potentials.floats
     low, high = diagram.domain.bounds
+    if diagram.periodic and diagram.domain.edges:
+        raise InputError("plot cannot draw a section of a skew periodic cell: use locate")
     centre = (low + high)[2:] / 2
     if diagram.cost == QUADRATIC:
         costs = np.square(sites[:, 2:] - centre).sum(axis=1)
     else:
         costs = -(sites[:, 2:] * centre).sum(axis=1)
     square = rectangle(*map(from_float, (*low[:2].tolist(), *high[:2].tolist())))
-    potentials = Numbers(diagram.potentials.floats - costs)
+    if isinstance(diagram.domain, ConvexPolytope):
+        polygon = cell_of(square.corners)
+        for a, b, c, d in diagram.domain.rounded.planes:
+            polygon = clip(polygon, (a, b, c * from_float(centre[0]) + d), WALL) if polygon else []
+        square = Region(convex_hull(vertices(polygon)))
     axes = tuple(axis for axis in diagram.periodic if axis < 2)
     planar = Numbers(sites[:, :2].copy())
     return compiled_engine(
-        DiagramSpec(planar, potentials, square, diagram.cost, axes, diagram.outside)
+        DiagramSpec(
+            planar, Numbers(potentials - costs), square, diagram.cost, axes, diagram.outside
+        )
     )
 
 

@@ -3,23 +3,26 @@
 from collections.abc import Collection, Mapping
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 from flint import fmpq_mpoly
 
 from ..._checker.arithmetic import to_float
 from ..._checker.geometry.polygons import convex_hull
 from ..._checker.geometry.polytopes import Cuboid
-from ..._checker.geometry.positivity import negative_point_in, negative_point_in_box
+from ..._checker.geometry.positivity import negative_point_in, negative_point_in_solid
 from ..._checker.statement import Point, Unproved
 from ..._errors import InputError
-from ..._geometry.density import Density, PiecewiseDensity, Polynomial, one
-from ..._geometry.domain import Domain, Region, unit_box
+from ..._geometry.density import Density, PiecewiseDensity, Polynomial, SolidDensity, one
+from ..._geometry.domain import Box, Domain, Region, SolidDomain, hull_or_box, unit_box
+from ..._geometry.marginal import measure_for
+from ..._numerics.exact import Numbers
 from ..._util import HasData, data_of
 from .districts import Districts, union_of
-from .domain import UNIT_SQUARE, read_domain, require_width
+from .domain import UNIT_SQUARE, read_domain
 from .formulas import read_polynomial
 from .sampled import Mesh, Pixels
+from .solids import require_thick, require_width
 
 # A polynomial that stands for a function, and only on some domain.
 
@@ -71,21 +74,37 @@ def read_density(source: Any, domain: Domain, name: str = "density") -> Density:
         )
     is_array = isinstance(source, list) or getattr(source, "ndim", 0) > 1
     is_array = is_array or hasattr(source, "getbands")
-    if dimension != 2 and (is_array or isinstance(source, Pixels | Mesh)):
-        raise InputError(
-            f"{name} must be a polynomial, since the sites have dimension {dimension}: "
-            "pictures and meshes are planar"
-        )
-    if is_array:
+    if is_array and dimension <= 3:
         raise InputError(f"{name} is an array: say where it lies with Pixels(array, extent)")
+    if is_array or dimension_shown(source) not in (None, dimension):
+        own = "is an array" if is_array else f"has {dimension_shown(source)} dimensions"
+        is_voxels = isinstance(source, Pixels) and dimension_shown(source) == 3
+        hint = ": for colours, give Pixels a Pillow image" * (is_voxels and dimension == 2)
+        raise InputError(f"{name} {own}, but the sites have dimension {dimension}{hint}")
     if isinstance(source, Pixels | Mesh):
-        sampled: HasData[PiecewiseDensity] = source
-        return data_of(sampled)
+        return _sampled(source)
     return read_polynomial(source, name, dimension)
 
 
-def _hull(density: HasData[PiecewiseDensity]) -> Region:
-    return require_width(data_of(density).hull, "points")
+def _sampled(density: Pixels | Mesh) -> PiecewiseDensity | SolidDensity:
+    return data_of(cast(HasData[PiecewiseDensity | SolidDensity], density))
+
+
+def _hull(densities: list[Pixels | Mesh]) -> Domain:
+    try:
+        hulls = [_sampled(density).hull for density in densities]
+    except Unproved:
+        raise InputError("points is flat: the mesh has no volume") from None
+    if isinstance(hulls[0], Region):
+        rings = (require_width(cast(Region, hull), "points").corners for hull in hulls)
+        return Region(convex_hull(corner for ring in rings for corner in ring))
+    solids = [cast(SolidDomain, hull).exact for hull in hulls]
+    corners = [x for s in solids for x in (s.corners() if isinstance(s, Cuboid) else s.corners)]
+    if hulls[0].dimension == 1:
+        return Box(min(corners), max(corners))
+    hull = hulls[0] if len(set(hulls)) == 1 else hull_or_box(Numbers.of(corners))
+    require_thick(hull.vertices, "the hull of the density")
+    return hull
 
 
 def default_domain(densities: Collection[Any], dimension: int) -> Domain:
@@ -94,8 +113,8 @@ def default_domain(densities: Collection[Any], dimension: int) -> Domain:
     layers = [density for density in densities if isinstance(density, Districts)]
     if dimension == 2 and layers and len(layers) == len(pictures):
         return read_domain(union_of(layers))
-    if pictures and dimension == 2:
-        return Region(convex_hull([x for picture in pictures for x in _hull(picture).corners]))
+    if fitting := [picture for picture in pictures if dimension_shown(picture) == dimension]:
+        return _hull(fitting)
     homes = (home_of(density) for density in densities if isinstance(density, Approximation))
     unit = UNIT_SQUARE if dimension == 2 else unit_box(dimension)
     return next((home for home in homes if home.dimension == dimension), unit)
@@ -105,7 +124,7 @@ def _negative_point(polynomial: fmpq_mpoly, domain: Domain, name: str) -> Point 
     if isinstance(domain, Region):
         return negative_point_in(polynomial, domain.corners, domain.pieces())
     try:
-        return negative_point_in_box(polynomial, Cuboid(domain.low, domain.high))
+        return negative_point_in_solid(polynomial, domain.exact)
     except Unproved:
         raise InputError(
             f"{name} cannot be shown to be nowhere negative on the domain. If it touches zero, "
@@ -144,13 +163,23 @@ def _meets(density: PiecewiseDensity, domain: Region) -> bool:
     return False
 
 
+def _has_mass(density: PiecewiseDensity | SolidDensity, domain: Domain) -> bool:
+    if isinstance(density, PiecewiseDensity):
+        return _meets(density, cast(Region, domain))
+    try:
+        measure_for(density, domain, normalized=True)  # a solve would need it next
+    except InputError:
+        return False
+    return True
+
+
 def read_population(source: Any, domain: Domain, name: str) -> Density:
     density = read_density(source, domain, name)
     if density is one(domain.dimension):
         return density
     if isinstance(density, Polynomial):
         _require_population(density, domain, name)
-    elif isinstance(domain, Region) and not _meets(density, domain):
+    elif not _has_mass(density, domain):
         raise InputError(f"{name} is zero all over the domain")
     return density
 
@@ -159,4 +188,4 @@ def dimension_shown(density: Any) -> int | None:
     """That of the domain which it brings."""
     if isinstance(density, Approximation):
         return home_of(density).dimension
-    return 2 if isinstance(density, Pixels | Mesh) else None
+    return _sampled(density).dimension if isinstance(density, Pixels | Mesh) else None

@@ -9,9 +9,10 @@ from ..._geometry.density import MeshDensity
 from ..._numerics.exact import MAX_COORDINATE, Numbers
 from ..._util import Floats, brief, frozen, public
 from .crs import crs_of
-from .domain import MAX_BEFORE_MERGING, MAX_CORNERS
+from .domain import MAX_BEFORE_MERGING
 from .numbers import as_geojson
 from .sampled import Mesh, read_values
+from .solids import MAX_CORNERS
 
 _POLYGON, _MULTIPOLYGON = 3, 6  # shapely's numbers
 _SLIVERS = 1e-9  # of the area: a smaller overlap is a flaw of digitising

@@ -2,7 +2,7 @@
 
 import re
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from flint import fmpq
@@ -14,8 +14,9 @@ from ..._errors import InputError, warn
 from ..._geometry.domain import MAX_DIMENSION, Box, Domain, Region, rectangle, unit_box
 from ..._geometry.polygons import Polygon, shape_of, winds_once
 from ..._numerics.exact import MAX_COORDINATE
-from ..._util import brief
+from ..._util import HasData, brief, data_of
 from .numbers import as_geojson, geometries, read_array
+from .solids import MAX_CORNERS, MIN_WIDTH, Parallelepiped, Polytope, require_width
 
 # Polygons that share edges, or overlap, as one region.
 
@@ -54,7 +55,6 @@ def merged(polygons: tuple[Polygon, ...]) -> list[Any] | None:
 
 # Polygons from shapely, GeoJSON or WKT, with their corners exactly as written.
 
-MAX_CORNERS = 100_000
 MAX_BEFORE_MERGING = 20 * MAX_CORNERS  # most borders of districts are inner ones
 _KINDS = ("Polygon", "MultiPolygon")
 
@@ -143,9 +143,6 @@ def read_outlines(source: Any) -> tuple[Polygon, ...]:
     return _read_parts(parts, MAX_CORNERS)
 
 
-MIN_WIDTH = 1e-30
-
-
 UNIT_SQUARE = rectangle(fmpq(0), fmpq(0), fmpq(1), fmpq(1))
 
 
@@ -162,12 +159,6 @@ def read_box(source: Any, name: str) -> Region:
             f"ymax - ymin = {height:g}, but both must be at least {MIN_WIDTH:g}"
         )
     return rectangle(*box.exact)
-
-
-def require_width(domain: Region, name: str) -> Region:
-    if not domain.rounded.corners or np.ptp(domain.ring, axis=0).min() < MIN_WIDTH:
-        raise InputError(f"{name} is flat: it has no area, or is narrower than {MIN_WIDTH:g}")
-    return domain
 
 
 def _read_region(source: Any) -> Region:
@@ -192,18 +183,20 @@ def _read_region(source: Any) -> Region:
     return domain
 
 
-def _read_solid(source: Any, dimension: int) -> Box:
+def read_solid(source: Any, dimension: int, key: str = "domain") -> Box:
     if _is_geometric(source):
         raise InputError(
-            f"domain must be a box (lows..., highs...), since the sites have dimension "
+            f"{key} must be a box (lows..., highs...), since the sites have dimension "
             f"{dimension}: regions are planar"
         )
-    name = f"domain, as (lows..., highs...) for sites of dimension {dimension},"
+    what = "sites" if key == "domain" else "an array"
+    name = f"{key}, as (lows..., highs...) for {what} of dimension {dimension},"
     if np.iterable(source) and any(np.iterable(x) and not isinstance(x, str) for x in source):
-        raise InputError(f"{name} must be one flat list, not a list of pairs or corners")
+        hint = ". For the hull of points, give a Polytope" * (key == "domain" and dimension == 3)
+        raise InputError(f"{name} must be one flat list, not a list of pairs or corners{hint}")
     if np.iterable(source) and (count := len(list(source))) != 2 * dimension:
         raise InputError(f"{name} must have {2 * dimension} numbers, not {count}")
-    ends = read_array(source, "domain", (2 * dimension,), MAX_COORDINATE)
+    ends = read_array(source, key, (2 * dimension,), MAX_COORDINATE)
     widths = ends.floats[dimension:] - ends.floats[:dimension]
     for axis in np.flatnonzero(widths < MIN_WIDTH)[:1]:
         raise InputError(
@@ -213,18 +206,32 @@ def _read_solid(source: Any, dimension: int) -> Box:
     return Box(tuple(ends.exact[:dimension]), tuple(ends.exact[dimension:]))
 
 
+def _known(source: Any) -> Domain | None:
+    """If it has been read, or is a table of the arguments of a class."""
+    keys = set(source) - {"crs"} if isinstance(source, dict) else set()
+    if keys == {"points"} or keys - {"origin"} == {"vectors"}:
+        source = (Polytope if "points" in keys else Parallelepiped)(**{k: source[k] for k in keys})
+    if isinstance(source, Polytope | Parallelepiped):
+        return data_of(cast(HasData[Domain], source))
+    return source if isinstance(source, Domain) else None
+
+
 def read_domain(source: Any, dimension: int = 2) -> Domain:
-    if isinstance(source, Region | Box):
-        return source
+    if domain := _known(source):
+        if domain.dimension != dimension:
+            raise InputError(
+                f"domain has {domain.dimension} dimensions, but the sites have {dimension}"
+            )
+        return domain
     if dimension == 2:
         return _read_region(source)
-    return unit_box(dimension) if source is None else _read_solid(source, dimension)
+    return unit_box(dimension) if source is None else read_solid(source, dimension)
 
 
 def dimension_of(source: Any) -> int | None:
     """Of a domain that is not yet read, if it shows one."""
-    if isinstance(source, Region | Box):
-        return source.dimension
+    if domain := _known(source):
+        return domain.dimension
     if _is_geometric(source):
         return 2
     half = len(source) / 2 if hasattr(source, "__len__") else 0

@@ -45,8 +45,15 @@ def _is_geometric(source: Any) -> bool:
     return hasattr(source, "__geo_interface__") or (isinstance(source, dict) and "type" in source)
 
 
+def is_atoms(sites: Any) -> bool:
+    """Of ASE, which need not be installed."""
+    return hasattr(sites, "get_positions") and hasattr(sites, "get_pbc")
+
+
 def coordinates_of(sites: Any, dimension: int = 2) -> Any:
-    """The rows, if the sites are points of shapely or GeoJSON. Heights count only in space."""
+    """The rows, if the sites are atoms, or points of shapely or GeoJSON. Heights count in space."""
+    if is_atoms(sites):
+        return sites.get_positions()
     is_list = isinstance(sites, list | tuple) or getattr(sites, "ndim", None) == 1
     if is_list and any(map(_is_geometric, islice(sites, 1))):
         sites = {"type": "GeometryCollection", "geometries": list(sites)}

@@ -11,6 +11,7 @@ from ..._errors import InputError
 from ..._geometry.cost import BILINEAR, QUADRATIC, Cost
 from ..._geometry.density import Polynomial
 from ..._geometry.domain import Domain
+from ..._geometry.engines.membership import wrapped
 from ..._geometry.formula import AnyCost
 from ..._geometry.marginal import measure_for, total_mass
 from ..._numerics.exact import MAX_COORDINATE
@@ -42,8 +43,7 @@ def read_outside(value: Any, domain: Domain, costs: Iterable[AnyCost]) -> fmpq |
 
 def require_near_box(sites: Floats, domain: Domain, periodic: tuple[int, ...]) -> None:
     """For balls in space."""
-    distances = np.abs(sites - domain.origin)
-    distances[:, list(periodic)] = 0
+    distances = np.abs(wrapped(domain, periodic, sites) - domain.origin)
     for i in np.flatnonzero(distances.max(axis=1) > _MOST_WIDTHS * domain.width)[:1]:
         raise InputError(
             f"sites[{i}] is over {_MOST_WIDTHS} widths from the domain, which is the limit for "

@@ -9,16 +9,18 @@ import numpy as np
 from flint import fmpq
 
 from ..._checker.arithmetic import from_float, to_float
-from ..._checker.geometry.tiling import images_of
+from ..._checker.geometry.lattice import unit_cell
 from ..._errors import InputError, warn
 from ..._geometry.cost import BILINEAR, QUADRATIC
-from ..._geometry.domain import Domain, Region
+from ..._geometry.domain import Box, Domain
+from ..._geometry.engines.membership import MOST_PERIODS, require_countable
 from ..._geometry.formula import AnyCost
 from ..._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
 from ..._solve.congestion import ends_of
 from ..._util import Floats, brief
 from .numbers import read_array
 
+_WELL_INSIDE = 0.45  # of a period, from the centre
 _FAR = 3  # widths from the centre of the domain
 
 
@@ -39,18 +41,18 @@ def require_distinct(sites: Numbers, domain: Domain, periodic: tuple[int, ...]) 
     _require_unlike(sites.floats, "in float64")
     if not periodic:
         return
-    from ..._geometry.periodic import wrapped
+    from ..._geometry.periodic.torus import torus_of
 
     reason = "wrapped into the periodic box, in float64"
-    inside = wrapped(sites.floats, domain.bounds, periodic)
-    _require_unlike(inside, reason)
-    images = images_of([], domain.rings, periodic)
-    low, high = domain.bounds
+    _require_unlike(torus_of(domain, periodic).wrapped(sites.floats), reason)
+    cell = unit_cell(domain.rings, domain.edges, periodic)
+    if sites.are_floats and cell == torus_of(domain, periodic).cell:
+        return
+    fractions = np.linalg.solve(Numbers.of(cell.edges).floats.T, (sites.floats - domain.origin).T)
     inside = sites.floats.copy()
-    if not sites.are_floats or any(from_float(to_float(x)) != x for x in images.low + images.high):
-        for i in np.flatnonzero(((inside <= low) | (inside >= high)).any(axis=1)):
-            inside[i] = list(map(to_float, images.wrapped(tuple(sites[i].exact))))
-        _require_unlike(inside, reason)
+    for i in np.flatnonzero((np.abs(fractions) > _WELL_INSIDE).any(axis=0)):
+        inside[i] = list(map(to_float, cell.wrapped(tuple(sites[i].exact))))
+    _require_unlike(inside, reason)
 
 
 def warn_if_far(sites: Floats, domain: Domain) -> None:
@@ -69,7 +71,8 @@ def warn_if_far(sites: Floats, domain: Domain) -> None:
 # Which axes wrap round.
 
 _MOST_DIMENSIONS = 3
-_MOST_PERIODS = 2.0**40  # between a site and the box, if the period itself is no float
+MAX_IMAGES = 2**29  # in a skew cell's tables: a byte each, several times over
+MAX_IMAGES_EACH = 2**22
 
 
 def _read_flags(periodic: Any, dimension: int) -> list[Any]:
@@ -85,15 +88,29 @@ def _read_flags(periodic: Any, dimension: int) -> list[Any]:
 
 
 def require_near(sites: Floats, domain: Domain, axes: tuple[int, ...]) -> None:
+    if axes and domain.edges:
+        require_countable(domain, axes, sites, "sites")
+        return
     for axis in axes:
         low, high = domain.bounds[:, axis].tolist()
-        is_far = np.abs(sites[:, axis] - low) > _MOST_PERIODS * (high - low)
+        is_far = np.abs(sites[:, axis] - low) > MOST_PERIODS * (high - low)
         if is_far.any() and from_float(high - low) != from_float(high) - from_float(low):
             i = int(is_far.argmax())
             raise InputError(
                 f"sites[{i}] is over 2^40 periods from the domain, whose width along x{axis + 1} "
                 "is no float64"
             ).in_row(i)
+
+
+def _require_few_images(count: int, domain: Domain, axes: tuple[int, ...]) -> None:
+    from ..._geometry.periodic.torus import torus_of
+
+    each = math.prod(torus_of(domain, axes).counts)
+    if each > MAX_IMAGES_EACH or count * each > MAX_IMAGES:
+        raise InputError(
+            f"domain is so skew that each site has {each} images to try; the limits are "
+            f"{MAX_IMAGES_EACH} each, and {MAX_IMAGES} in all. Give a reduced cell of its lattice"
+        )
 
 
 def read_periodic(
@@ -112,8 +129,13 @@ def read_periodic(
         raise InputError(f"periodic needs the quadratic cost{reason}")
     if axes and domain.dimension > _MOST_DIMENSIONS:
         raise InputError(f"periodic works in up to three dimensions, not {domain.dimension}")
-    if axes and isinstance(domain, Region) and not domain.is_rectangle:
-        raise InputError("periodic needs a domain that is a rectangle along the axes")
+    if axes and domain.edges:
+        _require_few_images(len(sites), domain, axes)
+    elif axes and not (isinstance(domain, Box) or getattr(domain, "is_rectangle", False)):
+        shape = "rectangle" if domain.dimension == 2 else "box"
+        raise InputError(
+            f"periodic needs a domain that is a {shape} along the axes, or a Parallelepiped"
+        )
     require_near(sites, domain, axes)
     return axes
 
@@ -175,10 +197,6 @@ def _finite(capacities: Any, everyone: Any) -> Any:
     ]
 
 
-def _exactly(exact: list[fmpq]) -> Numbers:
-    return Numbers(np.array(list(map(to_float, exact))), np.array(exact, object))
-
-
 def _enough(numbers: Numbers, population: fmpq | None) -> Numbers:
     """Refuses a total under 1. Floats that are short only by their rounding are scaled up to it."""
     if numbers.floats.sum() > 1 + 1e-9:
@@ -188,7 +206,7 @@ def _enough(numbers: Numbers, population: fmpq | None) -> Numbers:
         return numbers
     is_rounded = all(from_float(to_float(x)) == x for x in (y * (population or 1) for y in exact))
     if is_rounded and total >= 1 - _ROUNDING:
-        return _exactly([x / total for x in exact])
+        return Numbers.of([x / total for x in exact])
     if population is not None:
         places, people = to_float(total * population), to_float(population)
         raise InputError(f"capacities total {places:.15g}, but the population is {people:.15g}")
@@ -208,14 +226,14 @@ def read_capacities(
     numbers = read_array(finite, "capacities", (n,), MAX_POTENTIAL)
     _require_nonnegative(numbers.floats, "capacities")
     if population is not None:
-        numbers = _exactly([min(x / population, fmpq(1)) for x in numbers.exact])
+        numbers = Numbers.of([min(x / population, fmpq(1)) for x in numbers.exact])
     if numbers.floats.max() > 1:
         if numbers.floats[numbers.floats > 0].min() >= 1:  # head counts, maybe with closed sites
             warn("capacities are shares, so 1 or more is no limit: give population= as well")
         if numbers.are_floats:
             numbers = Numbers(np.minimum(numbers.floats, 1))
         else:
-            numbers = _exactly([min(x, fmpq(1)) for x in numbers.exact])
+            numbers = Numbers.of([min(x, fmpq(1)) for x in numbers.exact])
     for i in np.flatnonzero(numbers.floats == 0)[:1]:
         if isinstance(energy, str) and not ends_of(energy).is_finite_at_zero:
             error = InputError(f"capacities[{i}] is 0, where the energy has no finite value")

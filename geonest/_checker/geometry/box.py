@@ -1,8 +1,9 @@
-"""A marginal in a box of any dimension: integrals of a polynomial over its cells."""
+"""A marginal in a box, or a polytope in space: integrals of a polynomial over its cells."""
 
 import math
+from collections.abc import Iterable
 from itertools import islice, product
-from operator import sub
+from operator import lt, sub
 from typing import Any
 
 from flint import arb, arb_mat, fmpq, fmpq_mat, fmpq_mpoly
@@ -12,6 +13,7 @@ from ..arithmetic import (
     affine_cost,
     difference,
     divisors,
+    dot,
     negated,
     polynomial_of,
     ring_of,
@@ -19,11 +21,13 @@ from ..arithmetic import (
 )
 from ..costs import ExactCosts
 from ..statement import MeshData, PixelData, Point, require
+from .hull import Hull
+from .lattice import Images, images_of, unit_cell
 from .marginal import EuclideanDiagram, EuclideanMarginal
 from .nestedness import TRIALS, Skips
-from .polytopes import BoxCell, BoxClipper, Cuboid, Polytope
-from .positivity import negative_point_in_box
-from .tiling import Facet, Images
+from .polytopes import BoxCell, BoxClipper, Cuboid, Solid, clipper_in
+from .positivity import negative_point_in_solid
+from .tiling import Clipper, Facet
 
 
 def _under(polynomial: fmpq_mpoly, box: Cuboid, f: Affine, order: int = 0) -> fmpq:
@@ -53,10 +57,14 @@ def _under(polynomial: fmpq_mpoly, box: Cuboid, f: Affine, order: int = 0) -> fm
     return total
 
 
-def _over_simplices(
-    polynomial: fmpq_mpoly, polytope: Polytope, face: int, normals: list[Point], exactly: bool
+def over_simplices(
+    polynomial: fmpq_mpoly,
+    corners: list[Point],
+    simplices: Iterable[tuple[int, ...]],
+    normals: list[Point],
+    exactly: bool,
 ) -> fmpq | arb:
-    """The integral over a face, times the length of its normal if it has one.
+    """The integral over them, times the length of their normal if they have one.
 
     Over a simplex of n vertices, x^p integrates to p! H_p / (n - 1 + |p|)! times the determinant of
     its edges. Here H_p is the coefficient of s^p in the product of 1 / (1 - s . vertex).
@@ -64,11 +72,11 @@ def _over_simplices(
     number, matrix = (fmpq, fmpq_mat) if exactly else (arb, arb_mat)
     if polynomial.is_zero():
         return number(0)
-    points = [tuple(map(number, point)) for point in polytope.points]
+    points = [tuple(map(number, point)) for point in corners]
     coefficients = {tuple(map(int, powers)): c for powers, c in polynomial.terms()}
     quotients = divisors(coefficients)
     sums = [number(0)] * len(quotients)
-    for simplex in polytope.simplices(face):
+    for simplex in simplices:
         apex, *others = (points[k] for k in simplex)
         rows = [list(map(sub, point, apex)) for point in others] + list(map(list, normals))
         series = [abs(matrix(rows).det()), *[number(0)] * (len(quotients) - 1)]
@@ -96,7 +104,8 @@ class BoxDensity:
         if cell is None:
             return fmpq(0)
         if not cell.is_slab:
-            return _over_simplices(polynomial, cell.polytope, cell.polytope.whole, [], exactly)
+            simplices = cell.polytope.simplices(cell.polytope.whole)
+            return over_simplices(polynomial, cell.polytope.points, simplices, [], exactly)
         if not cell.cuts:
             return integral_over(cell.box, polynomial)
         first, *second = cell.cuts.values()
@@ -107,20 +116,25 @@ class BoxDensity:
         """The integral over a facet, divided by the length of its normal."""
         if cell.is_slab and label >= 0:
             return _under(self._polynomial, cell.box, cell.cuts[label], 1)
-        facet = cell.polytope.facets[label]
-        integral = _over_simplices(self._polynomial, cell.polytope, facet, [normal], exactly)
+        points, simplices = (
+            cell.polytope.points,
+            cell.polytope.simplices(cell.polytope.facets[label]),
+        )
+        integral = over_simplices(self._polynomial, points, simplices, [normal], exactly)
         return integral / sum(n * n for n in normal)
 
 
-def integral_over(box: Cuboid, polynomial: fmpq_mpoly) -> fmpq:
-    for axis, (low, high) in enumerate(zip(*box, strict=True)):
+def integral_over(solid: Solid, polynomial: fmpq_mpoly) -> fmpq:
+    if isinstance(solid, Hull):
+        return over_simplices(polynomial, solid.corners, solid.tetrahedra(), [], True)
+    for axis, (low, high) in enumerate(zip(*solid, strict=True)):
         antiderivative = polynomial.integral(axis)
         polynomial = antiderivative.subs({axis: high}) - antiderivative.subs({axis: low})
     return sum(polynomial.coeffs(), fmpq(0))
 
 
-def mean_over(box: Cuboid, polynomial: fmpq_mpoly) -> fmpq:
-    return integral_over(box, polynomial) / math.prod(map(sub, box.high, box.low))
+def mean_over(solid: Solid, polynomial: fmpq_mpoly) -> fmpq:
+    return integral_over(solid, polynomial) / integral_over(solid, polynomial**0)
 
 
 # A facet in a box that skips a cell, and stays when the potentials move a little.
@@ -139,28 +153,26 @@ def _across(facet: Facet, tol: fmpq) -> tuple[Point, Point]:
 
 def _costs(affine: list[Affine], images: Images, point: Point) -> list[tuple[fmpq, int]]:
     """Of each site, less a term that all share; and which image has it."""
-    inside = images.wrapped(point)
-    sites = range(len(affine) // images.per_site)
-    return [min((value_at(affine[k], inside), k) for k in images.of(i)) for i in sites]
+    inside = images.cell.wrapped(point)
+    return [min((value_at(affine[k], inside), k) for k in images.of(i)) for i in images.sites]
 
 
-def _lasts(affine: list[Affine], images: Images, facet: Facet, skips: Skips, tol: fmpq) -> bool:
+def _lasts(clipper: Clipper[Any], images: Images, facet: Facet, skips: Skips, tol: fmpq) -> bool:
+    affine, wrapped = clipper.affine, images.cell.wrapped
     start, stop = _across(facet, tol)
-    for point in map(images.wrapped, (start, stop)):
-        if not all(
-            low < x < high for low, x, high in zip(images.low, point, images.high, strict=True)
-        ):
+    for wall, point in product(clipper.facets(clipper.domain), map(wrapped, (start, stop))):
+        if dot(wall.normal, difference(point, wall.middle)) >= 0:
             return False
     before, after = _costs(affine, images, start), _costs(affine, images, stop)
     (least, image), (_, other) = min(before), min(after)
-    i, j = image // images.per_site, other // images.per_site
+    i, j = images.owners[image], images.owners[other]
     # The image that wins the start moves with the end, if that is wrapped.
-    shifts = [tuple(map(sub, point, images.wrapped(point))) for point in (start, stop)]
+    shifts = [tuple(map(sub, point, wrapped(point))) for point in (start, stop)]
     moved = tuple(y + a - b for y, a, b in zip(images.points[image], *shifts, strict=True))
     change = difference(
         affine_cost(moved, "quadratic"), affine_cost(images.points[image], "quadratic")
     )
-    bar = value_at(affine[image], images.wrapped(stop)) + value_at(change, images.wrapped(stop))
+    bar = value_at(affine[image], wrapped(stop)) + value_at(change, wrapped(stop))
     return (
         skips(min(i, j), max(i, j))
         and all(cost > least + tol for k, (cost, _) in enumerate(before) if k != i)
@@ -173,34 +185,35 @@ def has_lasting_facet(
     diagram: EuclideanDiagram[Any], images: Images, skips: Skips, tol: fmpq
 ) -> bool:
     clipper = diagram.clipper
-    count = images.per_site
+    owners, axes = images.owners, images.cell.axes
 
     def is_hopeful(k: int, facet: Facet) -> bool:
         if facet.beyond < 0:  # a facet may lie on a periodic wall
-            return any(facet.normal[axis] for axis in images.axes)
-        return skips(k // count, facet.beyond // count)
+            return bool(axes) and images.cell.wall_of(facet.normal)[0] in axes
+        return skips(owners[k], owners[facet.beyond])
 
     def skips_any(k: int) -> bool:
-        return any(skips(k // count, j // count) for j in diagram.candidates[k])
+        return any(skips(owners[k], owners[j]) for j in diagram.candidates[k])
 
     present = [k for k, cell in enumerate(diagram.cells) if cell]
-    pieces = [*filter(skips_any, present), *(present if images.axes else ())]
+    pieces = [*filter(skips_any, present), *(present if axes else ())]
     facets = (f for k in pieces for f in clipper.facets(diagram.cells[k]) if is_hopeful(k, f))
-    return any(_lasts(clipper.affine, images, f, skips, tol) for f in islice(facets, TRIALS))
+    return any(_lasts(clipper, images, f, skips, tol) for f in islice(facets, TRIALS))
 
 
 class BoxMarginal(EuclideanMarginal[BoxCell | None]):
-    def __init__(self, costs: ExactCosts, terms: Any, box: Cuboid) -> None:
-        require(all(low < high for low, high in zip(*box, strict=True)), "the domain has no volume")
+    def __init__(self, costs: ExactCosts, terms: Any, solid: Solid) -> None:
+        require(all(map(lt, solid.low, solid.high)), "the domain has no volume")
         require(not isinstance(terms, PixelData | MeshData), "a density is planar")
-        polynomial = polynomial_of(terms, len(box.low))
-        require(negative_point_in_box(polynomial, box) is None, "a density is negative")
-        self._box = box
-        self._images = Images([f[:-1] for f in costs.affine], (), *box)  # nothing is periodic here
-        super().__init__(costs, BoxDensity(polynomial), BoxCell(box, {}))
+        polynomial = polynomial_of(terms, len(solid.low))
+        require(negative_point_in_solid(polynomial, solid) is None, "a density is negative")
+        self._solid = solid
+        plain = unit_cell([(solid.low, solid.high)], (), ())  # nothing is periodic here
+        self._images = images_of([f[:-1] for f in costs.affine], plain)
+        super().__init__(costs, BoxDensity(polynomial), self.clipper([]).domain)
 
     def clipper(self, affine: list[Affine]) -> BoxClipper:
-        return BoxClipper(self._box, affine)
+        return clipper_in(self._solid, affine)
 
     def has_volume(self, cell: BoxCell | None) -> bool:
         return cell is not None

@@ -1,21 +1,53 @@
-"""A periodic box: the cost is the least over all images of a site, whole periods apart.
+"""A torus: the cost is the least over all images of a site, whole periods apart.
 
 A site's cell is the union of its images' cells, in the Euclidean diagram of all images.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, reduce
 from itertools import product
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from flint import arb, fmpq
 
 from ..statement import Point
 from .box import has_lasting_facet
+from .lattice import Images
 from .marginal import EuclideanDiagram, EuclideanMarginal
 from .nestedness import Skips
-from .tiling import Images
+from .tiling import Clipper, Facet
+
+
+class PeriodicFacet(NamedTuple):
+    """A facet that lies on a periodic wall. Each pair has the low wall first, and then the high."""
+
+    images: tuple[int, int]
+    walls: tuple[Facet, Facet]
+    axis: int
+    apart: Point  # from the first image to the second, once that is taken back by a period
+
+
+def periodic_facets(
+    clipper: Clipper[Any], cells: list[Any], images: Images
+) -> Iterator[PeriodicFacet]:
+    """Beyond a wall, a cell goes on as another image's. The two have the same foot on the wall.
+
+    Either they are a period apart, and so one point of the torus, or their cells meet there.
+    """
+    facing = defaultdict(list)
+    for k, cell in enumerate(cells):
+        for facet in clipper.facets(cell) if cell else ():
+            if facet.beyond < 0:
+                axis, end = images.cell.wall_of(facet.normal)
+                if axis in images.cell.axes:
+                    foot, height = images.cell.foot(images.points[k], axis, end)
+                    facing[axis, foot].append((end, height, k, facet))
+    for (axis, _), sides in facing.items():
+        (_, first, k, low), (_, second, other, high) = sorted(sides)
+        if first != second:
+            apart = tuple((second - first) * x for x in images.cell.normals[axis])
+            yield PeriodicFacet((k, other), (low, high), axis, apart)
 
 
 class PeriodicMarginal:
@@ -26,7 +58,7 @@ class PeriodicMarginal:
     def diagram(
         self, potentials: Sequence[fmpq], hints: Sequence[Iterable[int]]
     ) -> "PeriodicDiagram":
-        repeated = [v for v in potentials for _ in range(self._images.per_site)]
+        repeated = self._images.repeated(potentials)
         return PeriodicDiagram(self._marginal.diagram(repeated, hints), self._images)
 
     def dominated(
@@ -41,7 +73,7 @@ class PeriodicDiagram:
         self.unfolded = unfolded
         self.images = images
         self.hints = unfolded.candidates
-        sites = range(len(unfolded.cells) // images.per_site)
+        sites = images.sites
         self.masses = [sum((unfolded.masses[k] for k in images.of(i)), arb(0)) for i in sites]
         self.candidates = [self._owners(i, self._present(i) or images.of(i)) for i in sites]
 
@@ -51,7 +83,7 @@ class PeriodicDiagram:
     def _owners(self, i: int, images: Iterable[int]) -> list[int]:
         """The other sites that the neighbours of these images belong to."""
         candidates = (other for k in images for other in self.unfolded.candidates[k])
-        return sorted({other // self.images.per_site for other in candidates} - {i})
+        return sorted({self.images.owners[other] for other in candidates} - {i})
 
     def exact_mass(self, i: int) -> fmpq:
         return sum(map(self.unfolded.exact_mass, self.images.of(i)), fmpq(0))
@@ -90,21 +122,17 @@ class PeriodicDiagram:
     def may_have_volume(self, i: int, margin: fmpq) -> bool:
         return any(self.unfolded.may_have_volume(k, margin) for k in self.images.of(i))
 
-    def _line_of(self, i: int, axis: int) -> tuple[int, Point]:
-        point = self.images.points[self.images.of(i)[0]]
-        return axis, point[:axis] + point[axis + 1 :]
-
     @cached_property
-    def _lines(self) -> dict[tuple[int, Point], list[int]]:
-        lines = defaultdict(list)
-        for i, axis in product(range(len(self.masses)), self.images.axes):
-            lines[self._line_of(i, axis)].append(i)
-        return lines
+    def _across_walls(self) -> dict[int, set[int]]:
+        sites = defaultdict(set)
+        for facet in periodic_facets(self.unfolded.clipper, self.unfolded.cells, self.images):
+            i, j = (self.images.owners[k] for k in facet.images)
+            sites[i].add(j)
+            sites[j].add(i)
+        return sites
 
     def near(self, i: int) -> set[int] | None:
-        """A facet may lie on a wall, but only between sites in line across it."""
-        in_line = (j for axis in self.images.axes for j in self._lines[self._line_of(i, axis)])
-        return {*self.candidates[i], *in_line} - {i} if self._present(i) else None
+        return {*self.candidates[i], *self._across_walls[i]} - {i} if self._present(i) else None
 
     def may_tie(self, i: int, close: Iterable[int], tol: fmpq) -> bool:
         own = [k for k in self.images.of(i) if self.unfolded.may_have_volume(k, tol)]

@@ -1,7 +1,7 @@
-"""Cells in a box: by linear programming duality if they are slabs, and else by their vertices."""
+"""Cells in a box or a polytope: slabs by linear programming duality, and others by vertices."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from ..arithmetic import Affine, difference, minus, negated, value_at
-from ..statement import Point, Unproved
+from ..arithmetic import Affine, difference, in_integers, minus, negated, value_at
+from ..statement import Point, Ring, Unproved
+from .hull import Hull, hull_of
 from .tiling import Facet
 
 
@@ -54,11 +55,6 @@ class Cuboid(NamedTuple):
 Vertex = tuple[int, ...]
 
 
-def _in_integers(numbers: Sequence[fmpq]) -> list[int]:
-    unit = math.lcm(*(int(x.q) for x in numbers))
-    return [int(x.p) * (unit // int(x.q)) for x in numbers]
-
-
 def members(bits: int) -> Iterator[int]:
     while bits:
         yield (bits & -bits).bit_length() - 1
@@ -75,7 +71,7 @@ def _largest(sets: Iterable[int], whole: int) -> set[int]:
 class Polytope:
     vertices: list[Vertex]
     tight: list[int]  # the planes through each vertex
-    labels: list[int]  # of the planes; ~(2 k) and ~(2 k + 1) are the walls across axis k
+    labels: list[int]  # of the planes; wall k is ~k
 
     def _is_edge(self, planes: int) -> bool:
         """Whether just two vertices lie on all of these planes."""
@@ -83,7 +79,7 @@ class Polytope:
 
     def clipped(self, f: Affine, label: int) -> "Polytope | None":
         """The part where f is at most zero; None if that has no volume."""
-        plane = _in_integers(f)
+        plane = in_integers(f)
         values = [sum(map(mul, plane, vertex)) for vertex in self.vertices]
         if max(values) <= 0:
             return self
@@ -143,8 +139,9 @@ class Polytope:
 
 @lru_cache(maxsize=8)
 def polytope_of(box: Cuboid) -> Polytope:
+    """Walls 2 k and 2 k + 1 are at the two ends of axis k."""
     dimension = len(box.low)
-    vertices = [tuple(_in_integers([*corner, fmpq(1)])) for corner in box.corners()]
+    vertices = [tuple(in_integers([*corner, fmpq(1)])) for corner in box.corners()]
     ends = product((0, 1), repeat=dimension)
     tight = [sum(1 << 2 * axis + end for axis, end in enumerate(corner)) for corner in ends]
     return Polytope(vertices, tight, [~k for k in range(2 * dimension)])
@@ -219,10 +216,13 @@ def _needed(box: Cuboid, cuts: Iterable[tuple[int, Affine]]) -> dict[int, Affine
 
 
 class BoxClipper:
+    _kind = BoxCell
+
     def __init__(self, box: Cuboid, affine: list[Affine]) -> None:
         self.affine = affine
         self.domain: BoxCell | None = BoxCell(box, {})
         self._box = box
+        self._first = box.low
         self._work = 0
 
     def _solid(
@@ -238,7 +238,7 @@ class BoxClipper:
                     raise TooIntricate(cuts)
         assert polytope is not None
         facets = {j: f for j, f in (old | cuts).items() if j in polytope.facets}
-        return BoxCell(self._box, facets, polytope)
+        return self._kind(self._box, facets, polytope)
 
     def _cut(self, cell: BoxCell | None, cuts: dict[int, Affine]) -> BoxCell | None:
         if cell is None:
@@ -263,14 +263,16 @@ class BoxClipper:
     def around(self, cell: BoxCell | None) -> set[int]:
         return set(cell.cuts if cell else ())
 
+    def _normal(self, wall: int) -> Point:
+        axis, end = divmod(wall, 2)
+        return tuple(fmpq((2 * end - 1) * (k == axis)) for k in range(len(self._box.low)))
+
     def facets(self, cell: BoxCell | None) -> Iterator[Facet]:
         assert cell is not None
         for label, face in cell.polytope.facets.items():
             points = [cell.polytope.points[k] for k in members(face)]
             middle = tuple(sum(x) / len(points) for x in zip(*points, strict=True))
-            axis, end = divmod(~label, 2)
-            wall = tuple(fmpq((2 * end - 1) * (k == axis)) for k in range(len(middle)))
-            yield Facet(label, middle, wall if label < 0 else cell.cuts[label][:-1])
+            yield Facet(label, middle, self._normal(~label) if label < 0 else cell.cuts[label][:-1])
 
     def mismatches(self, cells: list[BoxCell | None]) -> list[tuple[int, int]]:
         def agree(i: int, j: int) -> bool:
@@ -284,9 +286,52 @@ class BoxClipper:
         ]
 
     def is_first(self, cell: BoxCell | None) -> bool:
-        """Whether it holds the lowest corner plus (t, t^2, t^3, ...), for a tiny t."""
-        low = self._box.low
-        zero = (0,) * (len(low) + 1)
+        """Whether it holds the first point plus (t, t^2, t^3, ...), for a tiny t."""
+        zero = (0,) * (len(self._first) + 1)
         return cell is not None and all(
-            (value_at(f, low), *f[:-1]) < zero for f in cell.cuts.values()
+            (value_at(f, self._first), *f[:-1]) < zero for f in cell.cuts.values()
         )
+
+
+# Cells in any other polytope, which all go by their vertices.
+
+
+class _HullCell(BoxCell):
+    is_slab = False
+
+
+@lru_cache(maxsize=8)
+def _polytope_in(hull: Hull) -> Polytope:
+    tight = [0] * len(hull.corners)
+    for wall, face in enumerate(hull.faces):
+        for corner in face:
+            tight[corner] |= 1 << wall
+    vertices = [tuple(in_integers([*corner, fmpq(1)])) for corner in hull.corners]
+    return Polytope(vertices, tight, [~wall for wall in range(len(hull.faces))])
+
+
+class HullClipper(BoxClipper):
+    _kind = _HullCell
+
+    def __init__(self, hull: Hull, affine: list[Affine]) -> None:
+        super().__init__(Cuboid(hull.low, hull.high), affine)
+        self.domain = _HullCell(self._box, {}, _polytope_in(hull))
+        self._planes = hull.planes
+        self._first = tuple(sum(x) / len(x) for x in zip(*hull.corners, strict=True))
+
+    def _cut(self, cell: BoxCell | None, cuts: dict[int, Affine]) -> BoxCell | None:
+        return cell and self._solid(cell.polytope, cuts, cell.cuts)
+
+    def _normal(self, wall: int) -> Point:
+        return self._planes[wall][:-1]
+
+
+Solid = Cuboid | Hull  # a domain outside the plane
+
+
+def solid_of(ring: Ring) -> Solid:
+    return Cuboid(*ring) if len(ring) == 2 else hull_of(ring)
+
+
+def clipper_in(solid: Solid, affine: list[Affine]) -> BoxClipper:
+    return BoxClipper(solid, affine) if isinstance(solid, Cuboid) else HullClipper(solid, affine)

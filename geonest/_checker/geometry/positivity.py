@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice, pairwise, product, repeat
 from math import comb
 from typing import Any
@@ -13,7 +14,7 @@ from ..arithmetic import between_roots, one_between_roots, univariate
 from ..statement import Point, Ring, Unproved, require
 from .plane_integrals import RING, X1, X2
 from .polygons import sides
-from .polytopes import Cuboid
+from .polytopes import Cuboid, Solid
 
 _MAX_BOXES = 150  # by then the sure way is usually quicker
 
@@ -272,6 +273,23 @@ class _Search:
         return self._known[key]
 
 
-def negative_point_in_box(polynomial: fmpq_mpoly, box: Cuboid) -> Point | None:
+def _in_tetrahedron(polynomial: fmpq_mpoly, corners: list[Point]) -> Point | None:
+    """Duffy's map takes the unit cube onto it, and a polynomial to a polynomial."""
+    s, t, u = polynomial.context().gens()
+    axes = zip(*corners, strict=True)
+    x = [a + s * (b - a + t * (c - b + u * (d - c))) for a, b, c, d in axes]
+    cube = Cuboid((fmpq(0),) * 3, (fmpq(1),) * 3)
+    point = _Search(cube).negative(polynomial.compose(*x), _MOST_BOXES)
+    return point and tuple(coordinate(*point) for coordinate in x)
+
+
+def negative_point_in_solid(polynomial: fmpq_mpoly, solid: Solid) -> Point | None:
     """None if there is none. Raises Unproved if it would take too long to tell."""
-    return _Search(box).negative(polynomial, _MOST_BOXES)
+    search = _Search(Cuboid(solid.low, solid.high))
+    if isinstance(solid, Cuboid):
+        return search.negative(polynomial, _MOST_BOXES)
+    with suppress(Unproved):
+        if search.negative(polynomial, _MOST_BOXES) is None:
+            return None
+    parts = ([solid.corners[k] for k in corners] for corners in solid.tetrahedra())
+    return next(filter(None, (_in_tetrahedron(polynomial, part) for part in parts)), None)

@@ -2,7 +2,7 @@
 
 A cell that is cut by only some other sites, its *candidates*, contains the true cell. If every
 inner facet of these cells is also a facet of the cell beyond, they cover each point of the domain
-the same number of times. If just one holds a point next to the domain's first corner, that number
+the same number of times. If just one holds a certain point that is on no facet, that number
 is 1: they tile the domain, and so they are the true cells. Until both hold, cells that disagree
 swap candidates.
 """
@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol, TypeVar
 from flint import fmpq
 
 from ..arithmetic import Affine
-from ..statement import Point, Ring, require
+from ..statement import Point, require
 
 Shape = TypeVar("Shape")  # a convex cell, which is false if it has no volume
 
@@ -46,7 +46,7 @@ class Clipper(Protocol[Shape]):
         """Each (i, j) such that the facet of i towards j is no facet of j towards i."""
 
     def is_first(self, cell: Shape) -> bool:
-        """Whether it holds a certain point next to the first corner, which is on no facet."""
+        """Whether it holds a certain point of the domain, which is on no facet."""
 
 
 def _with_cells(sites: Iterable[int], cells: list[Shape], candidates: list[set[int]]) -> set[int]:
@@ -64,6 +64,8 @@ def tile(
 ) -> tuple[list[Shape], list[list[int]]]:
     """The cells of distinct sites, and for each the candidates that suffice to cut it out."""
     n = len(clipper.affine)
+    are_known = all(0 <= j < n for hint in hints for j in hint)
+    require(len(hints) == n and are_known, "the hints are not about these sites")
     candidates = [set(hint) - {i} for i, hint in enumerate(hints)]
     cells = [clipper.cell(i, sorted(candidates[i])) for i in range(n)]
     while True:
@@ -91,50 +93,3 @@ def tile(
         clipper.around(cell) if cell else own for cell, own in zip(cells, candidates, strict=True)
     ]
     return cells, [sorted(sites) for sites in needed]
-
-
-# Periodic images of the sites, whole periods apart.
-#
-# Along each periodic axis only two can be the nearest to a point of the box.
-
-_HALF = fmpq(1, 2)
-
-
-class Images(NamedTuple):
-    points: list[Point]  # `per_site` in a row for each site; bit k is the side along axes[k]
-    axes: tuple[int, ...]
-    low: Point
-    high: Point
-
-    @property
-    def per_site(self) -> int:
-        return 1 << len(self.axes)
-
-    def of(self, site: int) -> range:
-        return range(site * self.per_site, (site + 1) * self.per_site)
-
-    def wrapped(self, point: Point) -> Point:
-        """The same point of the torus, in the box."""
-        moved = list(point)
-        for axis in self.axes:
-            period = self.high[axis] - self.low[axis]
-            moved[axis] -= period * ((moved[axis] - self.low[axis]) / period).floor()
-        return tuple(moved)
-
-
-def images_of(sites: list[Point], rings: list[Ring], axes: tuple[int, ...]) -> Images:
-    """The lower of two images is within half a period of the lower wall."""
-    coordinates = list(zip(*(corner for ring in rings for corner in ring), strict=True))
-    low, high = tuple(map(min, coordinates)), tuple(map(max, coordinates))
-    points = []
-    for site in sites:
-        images = [site]
-        for axis in axes:
-            period = high[axis] - low[axis]
-            require(period > 0, "a period is zero")
-            lower = site[axis] - period * ((site[axis] - low[axis]) / period + _HALF).floor()
-            images = [
-                (*y[:axis], x, *y[axis + 1 :]) for x in (lower, lower + period) for y in images
-            ]
-        points += images
-    return Images(points, axes, low, high)

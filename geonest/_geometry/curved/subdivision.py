@@ -12,7 +12,8 @@ import numpy as np
 from ..._numerics.jit import inline, keep_small, noinline
 from ..._numerics.runtime import stack_array
 from ..._util import Floats, Ints
-from ..plane.elements import Elements, advance, begin, new_search, new_shape
+from ..elements import Elements
+from ..plane.elements import advance, begin, new_search, new_shape
 from .arcs import UNRESOLVED
 from .gap import (
     Box,

@@ -12,12 +12,16 @@ from ..._numerics.exact import Numbers
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask, frozen
 from ..density import Density
-from ..diagram import is_path
-from ..domain import Box, Domain, Region
+from ..diagram import FacetRows, is_path
+from ..domain import Domain, Region
 from ..formula import AnyCost
 from ..marginal import measure_for, total_mass
 from ..polygons import as_floats
 from .export import TOLERANCE, Piece, Polyhedron, closed_solids, on_the_boundary
+from .facets import Facets, boundary_rows, facets_of, images_round, widened
+from .membership import holds, require_countable, wrapped
+
+NOT_FLAT = "facets needs flat borders, but these cells have curved ones: use border_sizes"
 
 
 class DiagramSpec(NamedTuple):
@@ -95,6 +99,32 @@ class Engine(ABC):
     @abstractmethod
     def _find_neighbors(self) -> Ints: ...
 
+    def _facet_rows(self) -> FacetRows:
+        """On a convex domain."""
+        raise InputError(NOT_FLAT)
+
+    def _of_images(self, owners: Ints, shifts: Floats, domain: Domain) -> "Engine":
+        """The engine of these images of the sites, in a domain that does not wrap round."""
+        raise TypeError("only the quadratic cost has periodic images")
+
+    @cached_property
+    def _rows(self) -> FacetRows:
+        if self.periodic:
+            require_countable(self.domain, self.periodic, self.sites.floats, "sites")
+        return self._facet_rows()
+
+    @cached_property
+    def facets(self) -> Facets:
+        if (dimension := self.domain.dimension) > 3:
+            raise InputError(f"facets works in up to three dimensions, not {dimension}")
+        if self.domain.is_convex or not self.cost.is_flat:
+            return facets_of(self._rows, dimension)
+        assert isinstance(self.domain, Region)
+        tails, heads = self.neighbors.T
+        normals = self.sites.floats[heads] - self.sites.floats[tails]
+        inner = FacetRows(tails, heads, 0 * normals, self.border_sizes, normals)
+        return facets_of(inner.joined(boundary_rows(self.polygons, self.domain)), dimension)
+
     @cached_property
     def occupied(self) -> Mask:
         return self._find_occupied()
@@ -123,25 +153,10 @@ class Engine(ABC):
         return len(self.sites.floats[0]) == self.domain.dimension
 
     def holds(self, points: Floats) -> Mask:
-        """Which of these lie in the domain."""
-        if isinstance(self.domain, Box):
-            low, high = self.domain.bounds
-            return np.asarray(((low <= points) & (points <= high)).all(axis=1))
-        import shapely
-
-        return np.asarray(shapely.intersects_xy(self.domain.shape, points))
+        return holds(self.domain, self.periodic, points)
 
     def wrapped(self, points: Floats) -> Floats:
-        """Into the box, along periodic axes."""
-        low, high = self.domain.bounds
-        points = points.copy()
-        for axis in self.periodic:
-            x = points[:, axis]
-            is_out = (x < low[axis]) | (x > high[axis])
-            x[is_out] = np.minimum(
-                low[axis] + (x[is_out] - low[axis]) % (high - low)[axis], high[axis]
-            )
-        return points
+        return wrapped(self.domain, self.periodic, points)
 
     @property
     def _resolution(self) -> float:
@@ -177,3 +192,32 @@ class Engine(ABC):
         for site, piece in self.solids():
             pieces[site].append(piece)
         return pieces
+
+    def _unwrapped(self) -> tuple["Engine", Floats]:
+        """An engine whose first N cells are the whole ones; and how far each lies from its site."""
+        from ..periodic.torus import torus_of
+
+        torus, rows = torus_of(self.domain, self.periodic), self._rows
+        shifts = torus.central_shifts(self.sites.floats)
+        domain = widened(self.domain, self.periodic, torus.counts)
+        return self._of_images(*images_round(rows, shifts), domain), torus.shifted(
+            0 * shifts, -shifts
+        )
+
+    @cached_property
+    def whole_cells(self) -> Any:
+        n, dimension = len(self.sites), self.domain.dimension
+        if dimension not in (2, 3):
+            raise InputError(f"whole_cells needs 2 or 3 dimensions, but the sites have {dimension}")
+        engine, moves = self._unwrapped() if self.periodic else (self, np.zeros((n, dimension)))
+        if dimension == 2:
+            import shapely
+
+            cells = np.where(self.occupied, engine.polygons[:n], shapely.Polygon())
+            points, sites = shapely.get_coordinates(cells, return_index=True)
+            return shapely.set_coordinates(cells, points + moves[sites])
+        solids: list[Polyhedron] = [(np.zeros((0, 3)), []) for _ in range(n)]
+        for site, (vertices, faces) in engine.solids():
+            if site < n and self.occupied[site]:
+                solids[site] = vertices + moves[site], faces
+        return solids

@@ -12,7 +12,7 @@ from ..formula import AnyCost
 from ..outside import ExtraSiteDiagram
 from .base import DiagramSpec, Engine
 from .compiled import CompiledEngine
-from .exact import MAX_EXACT_SITES, ExactEngine
+from .exact import MAX_EXACT_SITES, ExactEngine, excess_for_rationals
 from .partial import BallEngine, ExtraSiteEngine
 
 ENGINES = "compiled", "exact", "voro"
@@ -69,6 +69,10 @@ def engine_for(name: str, spec: DiagramSpec) -> Engine:
         )
     if name == "exact" and (count := len(spec.sites)) > MAX_EXACT_SITES:
         raise InputError(f"sites has {count} rows; engine='exact' takes {MAX_EXACT_SITES}")
+    if name == "exact" and (
+        size := excess_for_rationals(spec.domain, spec.periodic, len(spec.sites))
+    ):
+        raise InputError(f"engine='exact' cannot take {size}")
     if name == "voro" and (dimension := spec.domain.dimension) > 3:
         raise InputError(f"engine='voro' works in up to three dimensions, not {dimension}")
     kind = _exact_engine if name == "exact" else _voro_engine

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache, cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -10,11 +10,13 @@ from ..._checker.arithmetic import from_float
 from ..._checker.geometry.polygons import WALL, Cell, affine_costs, cell_against
 from ..._numerics.exact import Numbers
 from ..._numerics.graph import Edges
-from ..._util import Floats, Ints, Mask
+from ..._util import Floats, Ints, Mask, Vector
 from ..builder import DiagramBuilder
 from ..cost import Cost
 from ..density import ONE, Density, one
-from ..diagram import ExplicitDiagram, PowerDiagram, is_path
+from ..diagram import ExplicitDiagram, FacetRows, PowerDiagram, is_path
+from ..domain import Domain
+from ..lattice import lattice_of
 from ..marginal import builder_for, in_a_strip, measure_for
 from ..plane.builder import PlaneBuilder
 from ..plane.cells import Cells
@@ -26,6 +28,9 @@ from ..polygons import as_points
 from .base import DiagramSpec, Engine, Outlines
 from .exact_measure import ExactRegion
 from .export import Piece, faces_by_cell, snapped
+
+if TYPE_CHECKING:
+    from ..periodic.builder import PeriodicBuilder
 
 # Which cells of the hull have area, and which meet, within a domain that is not convex.
 #
@@ -183,6 +188,20 @@ class CompiledEngine(Engine):
             cells = cells.builder.build_explicit(self.potentials.floats)
         return cells, np.arange(len(self.sites))
 
+    def _facet_rows(self) -> FacetRows:
+        cells = self._cells if self.periodic else self._pieces[0]
+        rows: FacetRows = cast(Any, cells).facet_rows(self._measure(one(self.domain.dimension)))
+        return rows
+
+    def _of_images(self, owners: Ints, shifts: Floats, domain: Domain) -> Engine:
+        periodic = cast("PeriodicBuilder[Any]", self._cells.builder)
+        sites, potentials = self.sites.floats[owners], self.potentials[owners]
+        lattice = lattice_of(shifts, periodic.torus.periods)
+        builder = periodic.euclidean(sites, domain, periodic.cost, None, lattice)
+        points = Numbers(periodic.torus.shifted(sites, shifts))
+        spec = self.spec._replace(sites=points, potentials=potentials, domain=domain, periodic=())
+        return type(self)(spec, builder.build_explicit(potentials.floats))
+
     def outlines(self) -> Outlines:
         pieces, owners = self._pieces
         vertices, offsets, starts, _ = pieces.cells.polygons
@@ -199,14 +218,18 @@ class CompiledEngine(Engine):
             zip(owners[pieces.labels].tolist(), faces_by_cell(pieces.cells), strict=True)
         )
 
-    def wall_faces(self) -> Iterator[tuple[int, int, Floats]]:
-        """In space: the wall, the site and the corners of each face on the boundary."""
+    def wall_faces(self) -> Iterator[tuple[Vector, int, Floats]]:
+        """In space: the normal, the site and the corners of each face on the boundary."""
         pieces, owners = self._pieces
         box = pieces.builder.domain
         offsets, corners, _, _ = pieces.cells.faces
         for piece, wall, face in zip(*pieces.wall_facets(), strict=True):
             local = pieces.cells.vertices[corners[offsets[face] : offsets[face + 1]]]
-            yield wall, owners[piece], box.origin + box.scales * local
+            yield (
+                tuple(pieces.builder.normals()[wall]),
+                owners[piece],
+                box.origin + box.scales * local,
+            )
 
     def _owners(self, points: Floats) -> Ints:
         potentials = self.potentials.floats
@@ -219,8 +242,7 @@ class CompiledEngine(Engine):
         return chosen[cells.locate(potentials[chosen], points)]
 
     def locate(self, points: Numbers) -> Ints:
-        moved = self.wrapped(points.floats)
-        inside = self.holds(moved)
+        inside = self.holds(points.floats)
         found = np.full(len(points), -1)
-        found[inside] = self._owners(in_a_strip(moved)[inside])
+        found[inside] = self._owners(in_a_strip(self.wrapped(points.floats))[inside])
         return found

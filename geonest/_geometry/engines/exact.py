@@ -2,18 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
-from ..._checker.arithmetic import affine_cost, displacements, minus, to_float, value_at
+from ..._checker.arithmetic import affine_cost, difference, displacements, minus, to_float, value_at
+from ..._checker.geometry.lattice import Images, images_of, moved, unit_cell
 from ..._checker.geometry.polygons import sides, turn, vertices
 from ..._checker.geometry.polytopes import TooIntricate
-from ..._checker.geometry.tiling import Images, images_of
 from ..._checker.statement import Point
 from ..._errors import not_nested
 from ..._numerics.exact import Numbers, to_fraction
@@ -21,33 +22,55 @@ from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask
 from ..cost import Cost
 from ..density import Density, one
-from ..diagram import sorted_pairs
-from ..domain import Box
+from ..diagram import FacetRows, sorted_pairs
+from ..domain import Box, Domain, Region
 from ..polygons import as_floats
-from .base import Engine, Outlines
+from .base import DiagramSpec, Engine, Outlines
 from .exact_measure import ExactRegion, MeasuredCells, cost_polynomial, exact_cells, exact_measure
 from .export import Piece, exact_faces, snapped
 
 MAX_EXACT_SITES = 10_000  # the time is quadratic
+MAX_EXACT_CORNERS = 1000  # of a polytope: each cell is cut out of the whole
+MAX_EXACT_IMAGES = 10**7  # that are tried: each takes some microseconds
+
+
+def excess_for_rationals(domain: Domain, axes: tuple[int, ...], sites: int) -> str | None:
+    """What makes a domain too much work for exact arithmetic, if anything does."""
+    if domain.dimension == 3 and len(domain.rings[0]) > MAX_EXACT_CORNERS:
+        return f"a polytope with over {MAX_EXACT_CORNERS} corners"
+    reach = unit_cell(domain.rings, domain.edges, axes).reach if axes else []
+    if sites * math.prod(int((high - low).ceil()) for _, low, high in reach) > MAX_EXACT_IMAGES:
+        return f"a cell so skew that the sites have over {MAX_EXACT_IMAGES} images to try"
+    return None
 
 
 def _fractions(values: Iterable[fmpq]) -> Any:
     return np.array([to_fraction(value) for value in values], dtype=object)
 
 
+def _size(weight: fmpq, normal: Point) -> float:
+    return math.hypot(*(to_float(weight * n) for n in normal))
+
+
+def _direction(normal: Point) -> tuple[float, ...]:
+    largest = max(map(abs, normal))
+    return tuple(to_float(n / largest) for n in normal)
+
+
 class ExactEngine(Engine):
-    """Its cells are those of the sites' images, one each unless the box is periodic."""
+    """Its cells are those of the sites' images, one each unless the domain is periodic."""
 
     cost: Cost
 
     @cached_property
     def _images(self) -> Images:
-        return images_of(list(map(tuple, self.sites.exact)), self.domain.rings, self.periodic)
+        cell = unit_cell(self.domain.rings, self.domain.edges, self.periodic)
+        return images_of(list(map(tuple, self.sites.exact)), cell)
 
     @cached_property
     def _plain(self) -> MeasuredCells:
         images = self._images
-        heights = (v for v in self.potentials.exact for _ in range(images.per_site))
+        heights = images.repeated(self.potentials.exact)
         affine = [
             minus(affine_cost(point, self.cost.kind), v)
             for point, v in zip(images.points, heights, strict=True)
@@ -110,26 +133,21 @@ class ExactEngine(Engine):
     @cached_property
     def _region(self) -> ExactRegion | None:
         """If the domain is not its hull."""
-        if isinstance(self.domain, Box) or self.domain.is_convex:
+        if not isinstance(self.domain, Region) or self.domain.is_convex:
             return None
         return ExactRegion(self.domain)
 
     def _find_occupied(self) -> Mask:
         holds = self._region.holds_some if self._region else bool
         occupied = np.zeros(len(self.sites), bool)
-        occupied[np.flatnonzero(list(map(holds, self._plain.cells))) // self._images.per_site] = (
-            True
-        )
+        occupied[list(compress(self._images.owners, map(holds, self._plain.cells)))] = True
         return occupied
 
     @cached_property
     def _sized(self) -> list[tuple[int, int, float]]:
         cells = self._plain.cells
         if (region := self._region) is None:
-            return [
-                (i, j, math.hypot(*(to_float(weight * n) for n in normal)))
-                for i, j, weight, normal in self._plain.facets()
-            ]
+            return [(i, j, _size(weight, normal)) for i, j, weight, normal in self._plain.facets()]
         pairs = [(i, j) for i, cell in enumerate(cells) for _, j in cell if i < j]
         shared = ((i, j) for i, j in pairs if region.shared_segments(i, cells[i], j, cells[j]))
         return [(i, j, region.shared_length(i, cells[i], j, cells[j])) for i, j in shared]
@@ -137,6 +155,36 @@ class ExactEngine(Engine):
     def _facets(self) -> Edges:
         tails, heads, sizes = np.reshape(self._sized, (-1, 3)).T
         return Edges(tails.astype(np.int64), heads.astype(np.int64), sizes)
+
+    def _wall_rows(self) -> Iterator[tuple[Any, ...]]:
+        measure, clipper, cells, images = self._plain
+        sides: dict[tuple[float, ...], int] = {}  # the walls of a polygon have no labels
+        for k, cell in enumerate(cells):
+            for facet in (f for f in clipper.facets(cell) if f.beyond < 0) if cell else ():
+                if not self.periodic or images.cell.wall_of(facet.normal)[0] not in self.periodic:
+                    normal = _direction(facet.normal)
+                    wall = (
+                        ~sides.setdefault(normal, len(sides)) if len(normal) == 2 else facet.beyond
+                    )
+                    size = _size(measure.on_wall(cell, facet, facet.normal), facet.normal)
+                    yield images.owners[k], wall, np.zeros(len(normal)), size, normal
+
+    def _facet_rows(self) -> FacetRows:
+        images, axes = self._images, list(self.periodic)
+        rows = list(self._wall_rows())
+        for (k, other, weight, normal), axis in self._plain.image_facets():
+            shifts = np.zeros(len(normal))
+            shifts[axes] = difference(images.shifts[other], images.shifts[k])
+            shifts -= np.arange(len(normal)) == axis
+            sites = images.owners[k], images.owners[other]
+            rows.append((*sites, shifts, _size(weight, normal), _direction(normal)))
+        return FacetRows(*map(np.array, zip(*rows, strict=True)))
+
+    def _of_images(self, owners: Ints, shifts: Floats, domain: Domain) -> Engine:
+        sites, edges = self.sites.exact, self._images.cell.edges
+        pairs = zip(owners.tolist(), shifts.astype(int).tolist(), strict=True)
+        points = Numbers.of([moved(sites[i], counts, edges) for i, counts in pairs])
+        return ExactEngine(DiagramSpec(points, self.potentials[owners], domain, self.cost))
 
     def _find_neighbors(self) -> Ints:
         return sorted_pairs(*self._facets()[:2], len(self.sites))
@@ -147,7 +195,7 @@ class ExactEngine(Engine):
     def outlines(self) -> Outlines:
         cells = self._plain.cells
         points = as_floats(point for cell in cells for point in vertices(cell))
-        labels = np.arange(len(cells)) // self._images.per_site
+        labels = np.array(self._images.owners)
         return Outlines(self._snapped(points), np.cumsum([0, *map(len, cells)]), labels)
 
     def _surfaces(self) -> tuple[Floats, list[Piece]]:
@@ -157,7 +205,7 @@ class ExactEngine(Engine):
         for k, cell in enumerate(cells):
             if cell:
                 faces = [[len(points) + i for i in face] for face in exact_faces(clipper, cell)]
-                pieces.append((k // images.per_site, faces))
+                pieces.append((images.owners[k], faces))
                 points += (list(map(to_float, point)) for point in cell.polytope.points)
         return self._snapped(np.array(points)), pieces
 
@@ -167,6 +215,8 @@ class ExactEngine(Engine):
                 a <= x <= b
                 for a, x, b in zip(self.domain.low, point, self.domain.high, strict=True)
             )
+        if not isinstance(self.domain, Region):
+            return all(value_at(wall, point) <= 0 for wall in self.domain.exact.planes)
         rings = self.domain.pieces()
         return any(all(turn(a, b, point) >= 0 for a, b in sides(ring)) for ring in rings)
 
@@ -175,8 +225,8 @@ class ExactEngine(Engine):
         neighbors = [k for i in np.flatnonzero(self.occupied).tolist() for k in images.of(i)]
 
         def owner(point: Point) -> int:
-            if not self._holds(point := images.wrapped(point)):
+            if not self._holds(point := images.cell.wrapped(point)):
                 return -1
-            return min(neighbors, key=lambda k: value_at(affine[k], point)) // images.per_site
+            return images.owners[min(neighbors, key=lambda k: value_at(affine[k], point))]
 
         return np.array([owner(tuple(point)) for point in points.exact], dtype=np.int64)

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, arb_poly, fmpq, fmpq_mpoly, fmpq_poly
 
-from ..._checker.arithmetic import Affine, difference, displacements, minus, ring_of, to_float
-from ..._checker.geometry.box import BoxDensity
+from ..._checker.arithmetic import Affine, difference, displacements, dot, minus, ring_of, to_float
+from ..._checker.geometry.lattice import Images
+from ..._checker.geometry.periodic import periodic_facets
 from ..._checker.geometry.plane_integrals import (
     UNIFORM,
     Element,
@@ -34,12 +35,17 @@ from ..._checker.geometry.polygons import (
     vertices,
     walls,
 )
-from ..._checker.geometry.polytopes import BoxCell, BoxClipper, Cuboid
-from ..._checker.geometry.tiling import Clipper, Facet, Images, tile
+from ..._checker.geometry.polytopes import BoxCell, BoxClipper, clipper_in
+from ..._checker.geometry.tiling import Clipper, Facet, tile
 from ..._checker.statement import Point
 from ..cost import QUADRATIC, Cost
-from ..density import ONE, Density, PiecewiseDensity, Polynomial, require_few_elements
+from ..density import ONE, Density, PiecewiseDensity, Polynomial, SolidDensity, require_few_elements
 from ..domain import Domain, Region
+from .exact_solids import ExactBoxMeasure, ExactPiecewiseMeasure
+
+
+def lies_on(wall: Facet, *points: Point) -> bool:
+    return not any(dot(wall.normal, difference(point, wall.middle)) for point in points)
 
 
 def _cut(elements: Elements, cell: Cell, near_boundary: bool) -> Iterator[tuple[Cell, Any]]:
@@ -78,7 +84,7 @@ class ExactMeasure:
 
     def __init__(self, density: Density, domain: Region) -> None:
         self._polynomial = PolynomialDensity(
-            UNIFORM if isinstance(density, PiecewiseDensity) else density.terms
+            density.terms if isinstance(density, Polynomial) else UNIFORM
         )
         self._layers: list[Elements] = []  # a cell is cut by each in turn; the last has the density
         if not domain.is_convex:
@@ -130,18 +136,14 @@ class ExactMeasure:
                     weights[min(i, j), max(i, j)] += share * ratio * mean
         return weights
 
-    def on_wall(self, cell: Cell, wall: Facet) -> fmpq:
-        """The integral along an edge on a side of a rectangle, with the density just inside."""
-        along = 1 if wall.normal[0] else 0
-        across = wall.middle[1 - along]
-        marked = [
-            (a, 0 if a[1 - along] == b[1 - along] == across else WALL) for a, b, _ in edges(cell)
-        ]
-        segments = self.facets(marked)
-        return sum(
-            (abs(b[along] - a[along]) * segment_mean(f.terms, a, b) for a, b, _, f in segments),
-            fmpq(0),
+    def on_wall(self, cell: Cell, wall: Facet, normal: Point) -> fmpq:
+        """The integral along an edge, with the density just inside, over the normal's length."""
+        marked = [(a, 0 if lies_on(wall, a, b) else WALL) for a, b, _ in edges(cell)]
+        integrals = (
+            sum(map(abs, difference(a, b))) * segment_mean(f.terms, a, b)
+            for a, b, _, f in self.facets(marked)
         )
+        return sum(integrals, fmpq(0)) / sum(map(abs, normal))
 
     def _in_support(self, cell: Cell, least: fmpq, near_boundary: bool) -> list[Cell]:
         fragments = self.fragments(cell, near_boundary)
@@ -183,39 +185,6 @@ class ExactRegion(ExactMeasure):
         return math.fsum(math.hypot(*map(to_float, difference(a, b))) for a, b in segments)
 
 
-# A polynomial over rational cells in a box.
-
-
-class ExactBoxMeasure:
-    """The same questions as `ExactMeasure` answers in the plane."""
-
-    def __init__(self, density: Polynomial) -> None:
-        self._density = BoxDensity(density.element)
-
-    def integral(self, cell: BoxCell | None, factor: fmpq_mpoly | None = None) -> fmpq:
-        return self._density.integral(cell, factor)
-
-    def facet_weights(
-        self, affine: list[Affine], cells: list[BoxCell | None], exactly: bool = True
-    ) -> dict[tuple[int, int], fmpq | arb]:
-        return {
-            (i, j): self._density.on_facet(cell, j, f[:-1], exactly)
-            for i, cell in enumerate(cells)
-            if cell
-            for j, f in cell.cuts.items()
-            if i < j
-        }
-
-    def on_wall(self, cell: BoxCell, wall: Facet) -> fmpq:
-        return self._density.on_facet(cell, wall.beyond, wall.normal, True)
-
-    def linked(self, cell: BoxCell | None, least: fmpq) -> set[int]:
-        return set(cell.cuts) if cell and self.integral(cell) > least else set()
-
-    def support_corners(self, cell: BoxCell | None, least: fmpq) -> list[Point]:
-        return cell.polytope.points if cell and (not least or self.integral(cell) > least) else []
-
-
 def all_cells(costs: AffineCosts) -> list[Cell]:
     """Every site against every other: quadratic time."""
     sites = range(len(costs.affine))
@@ -246,7 +215,7 @@ def exact_cells(affine: list[Affine], domain: Domain) -> tuple[Clipper[Any], lis
     firsts = {f: i for i, f in reversed(list(enumerate(affine)))}
     # Of two equal sites the lower index wins, so the other is put out of the running.
     affine = [minus(f, -int(firsts[f] != i)) for i, f in enumerate(affine)]
-    clipper = BoxClipper(Cuboid(domain.low, domain.high), affine)
+    clipper = clipper_in(domain.exact, affine)
     return clipper, _in_a_box(clipper)
 
 
@@ -258,18 +227,20 @@ def cost_polynomial(site: Point, cost: Cost) -> fmpq_mpoly:
 
 # Rational cells of any dimension, with a density, summed over the images of each site.
 
-AnyMeasure = ExactMeasure | ExactBoxMeasure
+AnyMeasure = ExactMeasure | ExactBoxMeasure | ExactPiecewiseMeasure
 
 
 def exact_measure(density: Density, domain: Domain) -> AnyMeasure:
     if isinstance(domain, Region):
         return ExactMeasure(density, domain)
+    if isinstance(density, SolidDensity):
+        return ExactPiecewiseMeasure(density)
     assert isinstance(density, Polynomial)
     return ExactBoxMeasure(density)
 
 
 class WeightedFacet(NamedTuple):
-    first: int  # a site
+    first: int  # a site, or an image
     second: int
     weight: Any  # the integral along it, over the length of the normal: -d m_first / d v_second
     normal: Point  # the gradient of the difference of their costs
@@ -281,38 +252,22 @@ class MeasuredCells(NamedTuple):
     cells: list[Any]  # one for each image
     images: Images
 
-    def _periodic_facets(self) -> Iterator[WeightedFacet]:
-        """Facets that lie on a periodic wall. The images that meet there are in line across it."""
-        images = self.images
-        facing = defaultdict(list)
-        for k, cell in enumerate(self.cells):
-            for facet in self.clipper.facets(cell) if cell else ():
-                for axis in (
-                    axis for axis in images.axes if facet.beyond < 0 and facet.normal[axis]
-                ):
-                    point = images.points[k]
-                    facing[axis, point[:axis] + point[axis + 1 :]].append(
-                        (facet.middle[axis], k, facet)
-                    )
-        for (axis, _), facets in facing.items():
-            (low, k, near), (high, other, far) = sorted(facets)
-            if k // images.per_site != other // images.per_site:
-                gap = 2 * (images.points[k][axis] + (high - low) - images.points[other][axis])
-                sides = (
-                    self.measure.on_wall(self.cells[k], near),
-                    self.measure.on_wall(self.cells[other], far),
-                )
-                yield WeightedFacet(
-                    k // images.per_site, other // images.per_site, sum(sides) / (2 * gap), (gap,)
-                )
+    def image_facets(self, exactly: bool = True) -> Iterator[tuple[WeightedFacet, int | None]]:
+        """Between images; each with the axis of the periodic wall on which it lies, if it does."""
+        affine = self.clipper.affine
+        for (k, other), weight in self.measure.facet_weights(affine, self.cells, exactly).items():
+            yield WeightedFacet(k, other, weight, difference(affine[k], affine[other])[:-1]), None
+        for facet in (
+            periodic_facets(self.clipper, self.cells, self.images) if self.images.cell.axes else ()
+        ):
+            normal = tuple(2 * x for x in facet.apart)
+            sides = zip(facet.images, facet.walls, strict=True)
+            weight = sum(self.measure.on_wall(self.cells[k], wall, normal) for k, wall in sides) / 2
+            yield WeightedFacet(*facet.images, weight, normal), facet.axis
 
     def facets(self, exactly: bool = True) -> Iterator[WeightedFacet]:
         """Between different sites. On a torus, a pair may have several."""
-        affine = self.clipper.affine
-        count = self.images.per_site
-        for (k, other), weight in self.measure.facet_weights(affine, self.cells, exactly).items():
-            if k // count != other // count:
-                normal = difference(affine[k], affine[other])[:-1]
-                yield WeightedFacet(k // count, other // count, weight, normal)
-        if self.images.axes:
-            yield from self._periodic_facets()
+        owners = self.images.owners
+        for (k, other, weight, normal), _ in self.image_facets(exactly):
+            if owners[k] != owners[other]:
+                yield WeightedFacet(owners[k], owners[other], weight, normal)

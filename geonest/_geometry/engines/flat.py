@@ -11,14 +11,15 @@ from ..._checker.costs import exact_costs
 from ..._numerics.double_double import EPS
 from ..._numerics.exact import Numbers, to_fraction
 from ..._numerics.graph import Edges
-from ..._util import Floats, Ints, Mask
+from ..._util import Floats, Ints, Mask, Vector
 from ..cost import BILINEAR
 from ..density import Density
-from ..flat import flat_form, flat_moments
+from ..flat import flat_form, flat_moments, require_integrable
 from ..formula import FormulaCost
 from ..marginal import builder_for, measure_for
 from .base import DiagramSpec, Engine, Outlines
 from .export import Piece
+from .facets import Facets
 
 
 class FlatEngine(Engine):
@@ -61,6 +62,7 @@ class FlatEngine(Engine):
         return builder.build(potentials.floats)
 
     def transport_costs(self, density: Density) -> Any:
+        require_integrable(self.cost, density, self.domain)
         measure = measure_for(density, self.domain, False)
         return flat_moments(
             self._form, self.potentials.floats, self._cells, measure, density
@@ -72,7 +74,7 @@ class FlatEngine(Engine):
     def outlines(self) -> Outlines:
         return self.base.outlines()
 
-    def wall_faces(self) -> Iterator[tuple[int, int, Floats]]:
+    def wall_faces(self) -> Iterator[tuple[Vector, int, Floats]]:
         return self.base.wall_faces()  # type: ignore[attr-defined, no-any-return]
 
     def _surfaces(self) -> tuple[Floats, list[Piece]]:
@@ -81,6 +83,10 @@ class FlatEngine(Engine):
     def _facets(self) -> Edges:
         tails, heads = self.base.neighbors.T
         return Edges(tails, heads, self.base.border_sizes)
+
+    @cached_property
+    def facets(self) -> Facets:
+        return self.base.facets
 
     @cached_property
     def nested(self) -> bool:
@@ -93,11 +99,6 @@ class FlatEngine(Engine):
         return self.base.neighbors
 
 
-def _numbers(exact: Any) -> Numbers:
-    written = np.array(exact, object)
-    return Numbers(np.vectorize(to_float)(written), written)
-
-
 class ExactFlatEngine(FlatEngine):
     """Raises Unproved unless the costs are rational polynomials."""
 
@@ -108,7 +109,7 @@ class ExactFlatEngine(FlatEngine):
             v - f[-1] for v, f in zip(self.potentials.exact, self._costs.affine, strict=True)
         ]
         return DiagramSpec(
-            _numbers(points), _numbers(heights), self.domain, BILINEAR, (), self.outside
+            Numbers.of(points), Numbers.of(heights), self.domain, BILINEAR, (), self.outside
         )
 
     def mass_error(self, density: Density) -> Any:

@@ -10,15 +10,17 @@ from ..._checker.arithmetic import from_float, to_float
 from ..._errors import InputError
 from ..._numerics.exact import Numbers
 from ..._numerics.graph import Edges, without_node
-from ..._util import Floats, Ints, Mask
+from ..._util import Floats, Ints, Mask, frozen
 from ..builder import DiagramBuilder
 from ..density import Density, one
 from ..diagram import is_path, sorted_pairs
 from ..marginal import builder_for
 from ..outside import naming_sites, place_of_origin, renumbered
-from .base import DiagramSpec, Engine, Outlines
+from ..periodic.torus import torus_of
+from .base import NOT_FLAT, DiagramSpec, Engine, Outlines
 from .compiled import CompiledEngine
 from .export import Piece, snapped
+from .facets import Facets
 
 _ARC_TOLERANCE = 1e-6  # of the domain's width: how closely polygons follow an arc
 NO_POLYHEDRA = "cells that balls cut are no polyhedra: use masses, centroids and locate"
@@ -65,20 +67,21 @@ class BallEngine(CompiledEngine):
     def _surfaces(self) -> tuple[Floats, list[Piece]]:
         raise InputError(NO_POLYHEDRA)
 
-    def from_sites(self, points: Floats, sites: Ints) -> Floats:
+    @cached_property
+    def facets(self) -> Facets:
+        raise InputError(NOT_FLAT)
+
+    def _from_sites(self, points: Floats, sites: Ints) -> Floats:
         """The shortest displacements."""
         apart = self.wrapped(points) - self.wrapped(self.sites.floats)[sites]
-        axes = list(self.periodic)
-        periods = np.ptp(self.domain.bounds, axis=0)[axes]
-        apart[:, axes] -= periods * np.round(apart[:, axes] / periods)
-        return apart
+        return torus_of(self.domain, self.periodic).shortest(apart) if self.periodic else apart
 
     def _owners(self, points: Floats) -> Ints:
         return self._cells.locate(self.potentials.floats, points)
 
     def locate(self, points: Numbers) -> Ints:
         found = super().locate(points)
-        squares = np.square(self.from_sites(points.floats, found)).sum(axis=1)
+        squares = np.square(self._from_sites(points.floats, found)).sum(axis=1)
         return np.where(
             squares <= self.potentials.floats[found] + to_float(self.outside), found, -1
         )
@@ -147,6 +150,13 @@ class ExtraSiteEngine(Engine):
         pairs = self._whole.neighbors
         whole = Edges(pairs[:, 0], pairs[:, 1], self._whole.border_sizes)
         return without_node(whole, self._place, len(self.sites))[0]
+
+    @cached_property
+    def facets(self) -> Facets:
+        whole = self._own(lambda: self._whole.facets)
+        site, neighbor, *rest = (x[whole.site != self._place] for x in whole)
+        renamed = (renumbered(x, self._place) for x in (site, neighbor))
+        return Facets._make(map(frozen, (*renamed, *rest)))
 
     def _find_occupied(self) -> Mask:
         return np.asarray(np.delete(self._own(lambda: self._whole.occupied), self._place))

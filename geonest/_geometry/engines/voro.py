@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ..._checker.arithmetic import to_float
+from ..._checker.geometry.box import integral_over
 from ..._errors import GeonestError, InputError
 from ..._util import Floats, Ints
 from ..builder import DiagramBuilder
 from ..cost import BILINEAR
 from ..density import one
 from ..diagram import ExplicitDiagram, is_path
-from ..domain import Box, Domain, Region
+from ..domain import Domain, Region, SolidDomain
 from ..marginal import builder_for, measure_for
 from ..plane.builder import PlaneBuilder
 from ..plane.cells import Cells, Polygons
@@ -20,6 +22,7 @@ from ..plane.diagram import PlaneDiagram
 from ..regular import TriangulationBuilder
 from ..space.cells import Faces, Polyhedra
 from ..space.diagram import SpaceBuilder, SpaceDiagram
+from ..space.walls import walls_in_space
 from .compiled import CompiledEngine
 
 # The cells of Voro++, clipped to the domain. They come in units of its width, from its origin.
@@ -72,49 +75,44 @@ def _below(ring: Floats, heights: Floats) -> Floats:
     return np.reshape(kept, (-1, 3))
 
 
-def _cap(points: Floats, wall: int) -> Floats:
+def _cap(points: Floats, normal: Floats) -> Floats:
     """The hull of some points on a wall, counterclockwise from outside."""
-    axis, is_high = divmod(wall, 2)
+    axis = int(np.abs(normal).argmax())
     others = [(axis + 1) % 3, (axis + 2) % 3]
     hull = shapely.convex_hull(shapely.multipoints(points[:, others]))
     if not hull.area > TOLERANCE * hull.length:
         return np.empty((0, 3))
-    outline = shapely.get_coordinates(shapely.orient_polygons(hull, exterior_cw=not is_high))[:-1]
-    cap = np.full((len(outline), 3), points[0, axis])
-    cap[:, others] = outline
-    return cap
+    outline = shapely.get_coordinates(shapely.orient_polygons(hull, exterior_cw=normal[axis] < 0))
+    rows = (outline[:-1, None] == points[:, others]).all(axis=2).argmax(axis=1)
+    return np.asarray(points[rows])
 
 
-def _faces(cell: Any, walls: Floats) -> list[_Face]:
+def _faces(cell: Any, normals: Floats, levels: Floats) -> list[_Face]:
     corners = np.array(cell["vertices"])
     faces = [(corners[face["vertices"][::-1]], face["adjacent_cell"]) for face in cell["faces"]]
-    for wall, place in enumerate(walls):
-        points = np.concatenate([ring for ring, _ in faces])
-        sign = 1 if wall % 2 else -1
-        heights = sign * (points[:, wall // 2] - place)
+    for wall, (normal, level) in enumerate(zip(normals, levels, strict=True)):
+        heights = np.concatenate([ring for ring, _ in faces]) @ normal - level
         if heights.min() > -TOLERANCE:
             return []
         if heights.max() > -TOLERANCE:
-            clipped = [(_below(ring, sign * (ring[:, wall // 2] - place)), j) for ring, j in faces]
+            clipped = [(_below(ring, ring @ normal - level), j) for ring, j in faces]
             points = np.concatenate([ring for ring, _ in clipped])
-            is_on = np.abs(points[:, wall // 2] - place) <= TOLERANCE
-            faces = [
-                (ring, j)
-                for ring, j in clipped
-                if (np.abs(ring[:, wall // 2] - place) > TOLERANCE).any()
-            ]
-            faces.append((_cap(points[is_on], wall), ~wall))
+            is_on = np.abs(points @ normal - level) <= TOLERANCE
+            faces = [(x, j) for x, j in clipped if (np.abs(x @ normal - level) > TOLERANCE).any()]
+            faces.append((_cap(points[is_on], normal), ~wall))
             faces = [(ring, j) for ring, j in faces if len(ring) > 2]
     return faces
 
 
-def voro_polyhedra(cells: list[Any], box: Box) -> Polyhedra:
-    walls = ((box.bounds - box.origin) / box.width).T.ravel()
+def voro_polyhedra(cells: list[Any], box: SolidDomain) -> Polyhedra:
+    walls = walls_in_space(box)
+    normals = walls.normals / np.linalg.norm(walls.normals, axis=1, keepdims=True)
+    levels = (normals * (walls.feet - box.origin)).sum(axis=1) / box.width
     rings: list[Floats] = []
     sides = []
     apexes = np.zeros((len(cells), 3))
     for i, cell in enumerate(cells):
-        for ring, j in _faces(cell, walls):
+        for ring, j in _faces(cell, normals, levels):
             apexes[i] = ring[0]
             if j < i:
                 rings.append(ring)
@@ -200,7 +198,9 @@ class _VoroSpace(SpaceBuilder):
         polyhedra = voro_polyhedra(_voro_cells(self, potentials), self.domain)
         labels = np.arange(len(potentials), dtype=np.int32)
         cells = SpaceDiagram(self, polyhedra, self.weighted(potentials, labels), labels)
-        _require_tiling(cells, self.domain, float(np.ptp(self.domain.bounds, axis=0).prod()))
+        _require_tiling(
+            cells, self.domain, to_float(integral_over(self.domain.rounded, one(3).element))
+        )
         return cells
 
 

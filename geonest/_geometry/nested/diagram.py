@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -235,7 +235,7 @@ def _bisect(
         at[k] = members[low]
 
 
-class NestedDiagram(PowerDiagram[BoxMeasure]):
+class NestedDiagram(PowerDiagram[Any]):
     def __init__(
         self, builder: DiagramBuilder[BoxMeasure], potentials: Floats, members: Ints
     ) -> None:
@@ -293,7 +293,7 @@ class NestedDiagram(PowerDiagram[BoxMeasure]):
     def relabelled(self, builder: DiagramBuilder[BoxMeasure], labels: Ints) -> NestedDiagram:
         potentials = np.empty(len(labels))
         potentials[labels] = self._potentials
-        return NestedDiagram(builder, potentials, labels[self.members].astype(np.int32))
+        return type(self)(builder, potentials, labels[self.members].astype(np.int32))
 
     def locate(self, potentials: Floats, points: Floats) -> Ints:
         stored = np.column_stack([self.builder.sites, potentials])
@@ -303,10 +303,10 @@ class NestedDiagram(PowerDiagram[BoxMeasure]):
 
 
 def diagram_if_nested(
-    builder: DiagramBuilder[BoxMeasure], potentials: Floats
+    builder: DiagramBuilder[Any], potentials: Floats, kind: type[NestedDiagram] = NestedDiagram
 ) -> NestedDiagram | None:
     """None unless every site has a cell, and they lie in site order."""
     members = np.arange(len(potentials), dtype=np.int32)
     if next(failures(builder, potentials, members), None) is None:
-        return NestedDiagram(builder, potentials, members)
+        return kind(builder, potentials, members)
     return None

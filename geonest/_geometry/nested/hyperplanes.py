@@ -5,7 +5,7 @@ Site i beats site j where ``a . t <= r``. Here ``r - a . t`` is their cost gap, 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..._numerics import dyadic
 from ..._numerics.double_double import DoubleDouble, add, multiply, scale, two_sum
@@ -13,7 +13,6 @@ from ..._numerics.jit import inline, keep_small, noinline
 from ..._util import Floats
 
 if TYPE_CHECKING:
-    from ..box_measure import BoxMeasure
     from ..builder import DiagramBuilder
 
 _TINY = 2.0**-500  # sites that are closer have their facet scaled up, clear of underflow
@@ -27,7 +26,7 @@ class Planes(NamedTuple):
     widths: Floats
 
 
-def planes_of(builder: DiagramBuilder[BoxMeasure]) -> Planes:
+def planes_of(builder: DiagramBuilder[Any]) -> Planes:
     low, high = builder.domain.bounds
     return Planes(builder.sites, builder.cost.q, low.copy(), high - low)
 

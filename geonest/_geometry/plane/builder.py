@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from ..._numerics.jit import kernel
+from ..._checker.arithmetic import difference
 from ..._util import Floats, Ints, Mask
-from ..builder import AffineRescaling, rescaling_onto
-from ..cost import Cost
+from ..builder import rescaling_into
 from ..diagram import PowerDiagram
 from ..domain import Region
-from ..lattice import chosen_from
-from ..ordering import bounding_box, order_along
+from ..lattice import chosen_from, lattice_of
+from ..ordering import order_along
 from ..regular import EnclosingSimplices, TriangulationBuilder
 from .cells import Cells, Polygons, dual_polygons, find_point_edges, place_vertices
 from .diagram import PlaneDiagram
 from .flips import repair
 from .insertion import PlaneInsertion, plane_insertion
-from .integrals import Point, PolynomialMeasure
+from .integrals import PolynomialMeasure
 from .measure import Measure
 from .nested import PolygonModel, nested_polygons
 from .piecewise import PiecewiseMeasure
@@ -37,25 +36,15 @@ def _ring_to_fill(domain: Region, measure: Measure) -> Floats:
     return domain.ring
 
 
-@kernel
-def _overshoot(ring: Floats, centre: Point, sites: Floats, middle: Point, stretch: Point) -> float:
-    """The factor, at least 1, by which the ring must grow to hold the sites' images."""
-    factor = 1.0
-    for k in range(len(ring) - 1):
-        dx, dy = ring[k + 1, 0] - ring[k, 0], ring[k + 1, 1] - ring[k, 1]
-        depth = dy * (ring[k, 0] - centre[0]) - dx * (ring[k, 1] - centre[1])
-        for i in range(len(sites)):
-            x, y = stretch[0] * (sites[i, 0] - middle[0]), stretch[1] * (sites[i, 1] - middle[1])
-            factor = max(factor, (dy * x - dx * y) / depth)
-    return factor
+def _normals_of(ring: Floats) -> Floats:
+    x, y = np.diff(ring, axis=0).T
+    return np.column_stack([y, -x])
 
 
-def rescaling_potentials(sites: Floats, cost: Cost, domain: Region, measure: Measure) -> Floats:
-    ring = _ring_to_fill(domain, measure)
-    centre = ring[0] + (ring[:-1] - ring[0]).sum(axis=0) / (len(ring) - 1)
-    _, middle, factors = rescaling_onto(sites, *np.array(bounding_box(ring)))
-    factors /= _overshoot(ring, tuple(centre), sites, tuple(middle), tuple(factors))
-    return AffineRescaling(centre, middle, factors).potentials(sites, cost)
+def _corner_shifts(parallelogram: Region) -> Floats:
+    shifts = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
+    origin, following, *_ = parallelogram.corners
+    return shifts if difference(following, origin) == parallelogram.edges[0] else shifts[::-1]
 
 
 # On a long list of sites, the first few tell most diagrams from a nested one at little cost.
@@ -70,10 +59,11 @@ class PlaneBuilder(TriangulationBuilder[Measure]):
     _last: tuple[Triangulation, Polygons | None]  # the polygons only if there were no ties
 
     def weighted(self, potentials: Floats, chosen: Ints) -> WeightedPoints:
-        lattice = chosen_from(self.lattice, chosen)
-        return WeightedPoints(
-            self.points(potentials, chosen), self.domain.ring, self.cost.q, lattice
-        )
+        ring, lattice = self.domain.ring, chosen_from(self.lattice, chosen)
+        if lattice and self.domain.edges:  # its corners are images of the first
+            ring, shifts = np.tile(ring[0], (len(ring), 1)), lattice.shifts[: len(chosen)]
+            lattice = lattice_of(shifts, lattice.periods, _corner_shifts(self.domain))
+        return WeightedPoints(self.points(potentials, chosen), ring, self.cost.q, lattice)
 
     def _nested_polygons(self, potentials: Floats, count: int) -> Polygons | None:
         return nested_polygons(
@@ -125,9 +115,8 @@ class PlaneBuilder(TriangulationBuilder[Measure]):
             state.mesh.reshape(-1, 8)[rows, :3], self.domain.frame.stretched(vertices[rows])
         )
 
-    def _normals(self) -> Floats:
-        x, y = np.diff(self.domain.ring, axis=0).T
-        return np.column_stack([y, -x])
+    def normals(self) -> Floats:
+        return _normals_of(self.domain.ring)
 
     def insertion(
         self, measure: Measure, potentials: Floats, excluded: Mask, images: int
@@ -137,7 +126,9 @@ class PlaneBuilder(TriangulationBuilder[Measure]):
         return plane_insertion(weighted, state, self.domain.frame, measure, images)
 
     def initial_potentials(self, measure: Measure) -> Floats:
-        return rescaling_potentials(self.sites, self.cost, self.domain, measure)
+        ring = _ring_to_fill(self.domain, measure)
+        rescaling = rescaling_into(self.sites, ring[:-1], _normals_of(ring), ring[:-1])
+        return rescaling.potentials(self.sites, self.cost)
 
     def nested_model(self, measure: Measure) -> PolygonModel | None:
         if not isinstance(measure, PolynomialMeasure):

@@ -204,7 +204,6 @@ def segment_means(measure: Measure, ends: Floats) -> Floats:
     return measure.edge_means(segments)[::2]
 
 
-_WALLS = np.array([2, 1, 3, 0])  # a rectangle's ring goes along the bottom first
 _INSIDE = 1 - 2.0**-45  # takes an edge off the wall, where a picture may end or jump
 
 
@@ -329,17 +328,14 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
         polygons = self.cells.polygons
         edges = np.flatnonzero(polygons.across < 0)
         owners = np.searchsorted(polygons.offsets, edges, "right") - 1
-        return WallFacets(self.cells.labels()[owners], _WALLS[~polygons.across[edges]], edges)
+        return WallFacets(self.cells.labels()[owners], ~polygons.across[edges], edges)
 
     def _wall_ends(self, facets: WallFacets) -> Floats:
         return self._ends(facets.numbers)
 
     def on_walls(self, measure: Measure, facets: WallFacets) -> Floats:
         ends = self._wall_ends(facets)
-        rows, across = np.arange(len(ends)), facets.walls // 2
-        if measure.is_piecewise:
-            ends[rows, :, across] *= _INSIDE
-        lengths = np.abs(ends[:, 1] - ends[:, 0])[rows, 1 - across]
-        return np.asarray(
-            segment_means(measure, ends) * lengths / self.builder.domain.scales[across]
-        )
+        frame = self.builder.domain.frame
+        lengths = np.hypot(*frame.stretched(ends[:, 1] - ends[:, 0]).T)
+        means = segment_means(measure, ends * _INSIDE if measure.is_piecewise else ends)
+        return np.asarray(means * lengths / (frame.width * frame.height))

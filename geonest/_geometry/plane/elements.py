@@ -1,4 +1,4 @@
-"""Many convex elements in a bounding-box tree, so that a shape meets only the elements near it.
+"""Search a tree of `Elements` in the plane, and clip shapes by what is found.
 
 A *shape* is a convex polygon or a segment, held in scratch memory as x0, y0, x1, y1, ...
 """
@@ -9,11 +9,10 @@ import numpy as np
 
 from ..._numerics.jit import inline, noinline
 from ..._numerics.runtime import stack_buffer
-from ..._util import Floats, Ints, frozen
-from ..ordering import hilbert_order
+from ..._util import Floats, Ints
+from ..elements import BRANCHES, Elements
 from .discs import Disc, side_of_box
 
-BRANCHES = 4  # consecutive elements along a Hilbert curve come in squares of four
 MOST_CORNERS = 16  # of a shape before it is clipped
 # More than the rounding error of a cross product of points in the local frame.
 MARGIN = 1e-14
@@ -27,45 +26,6 @@ FOUND, IS_WHOLE, _TOP = range(3)
 _OUTSIDE, _ASTRIDE, _INSIDE = range(3)  # a box, as seen from a shape
 
 Quadruple = tuple[float, float, float, float]
-
-
-class Elements(NamedTuple):
-    """Nodes 0 to P - 1 are the elements. Node P + k has the children ``below[k]:below[k + 1]``."""
-
-    points: Floats  # in the local frame
-    corners: Ints  # (P, 3 or 4), counterclockwise
-    boxes: Floats  # for each node: least u and w, greatest u and w; the root is last
-    below: Ints
-
-
-def gathered(values: Floats, combine: np.ufunc) -> Floats:
-    """A value for each node, from those of the elements."""
-    levels = [values]
-    while len(levels[-1]) > 1:
-        levels.append(combine.reduceat(levels[-1], np.arange(0, len(levels[-1]), BRANCHES)))
-    return np.concatenate(levels)
-
-
-def tree_of(points: Floats, corners: Ints) -> tuple[Elements, Ints]:
-    """The elements in a tree, and the order into which it has put them."""
-    low = high = points.take(corners[:, 0], axis=0)
-    for column in corners.T[1:]:
-        corner = points.take(column, axis=0)
-        low, high = np.minimum(low, corner), np.maximum(high, corner)
-    order = hilbert_order(frozen(low + high)) if len(corners) else np.arange(0)
-    low, high = low.take(order, axis=0), high.take(order, axis=0)
-    boxes = np.hstack([gathered(low, np.minimum), gathered(high, np.maximum)])
-    below = []
-    first = 0
-    count = len(corners)
-    while count > 1:
-        below.append(np.arange(first, first + count, BRANCHES))
-        first = first + count
-        count = len(below[-1])
-    starts = np.concatenate([*below, [first]])
-    return Elements(
-        np.require(points, requirements=["C", "W"]), corners.take(order, axis=0), boxes, starts
-    ), order
 
 
 # One element with no sides.

@@ -10,10 +10,11 @@ from ..._checker.geometry.plane_integrals import X1, integrate
 from ..._errors import InputError
 from ..._util import Floats, Ints
 from ..density import CONSTANT, LOW_DEGREE, Density, PiecewiseDensity, Polynomial
-from ..domain import Region
+from ..domain import Region, loss_of_accuracy
+from ..elements import Elements, gathered, tree_of
 from ..polygons import as_floats
 from .cells import Polygons
-from .elements import PLANE, Elements, gathered, tree_of
+from .elements import PLANE
 from .integrals import NOISE, Integrand, PolynomialMeasure, local_integrand
 from .piecewise import PiecewiseMeasure
 
@@ -62,7 +63,8 @@ def _completed(measure: PiecewiseMeasure, domain: Region) -> tuple[PiecewiseMeas
     near = (boxes[:, :2] < 1).all(axis=1) & (boxes[:, 2:] > -1).all(axis=1)
     widths = np.minimum(boxes[:, 2] - boxes[:, 0], boxes[:, 3] - boxes[:, 1])
     shares = np.minimum(np.abs(masses), abs(total)) / (abs(total) or 1.0) / widths
-    mass_error = NOISE + 2.0**-52 * float(np.sqrt(np.square(shares[near]).sum()))
+    mass_error = NOISE * loss_of_accuracy(domain)
+    mass_error += 2.0**-52 * float(np.sqrt(np.square(shares[near]).sum()))
     return measure._replace(mass_error=mass_error), total
 
 
@@ -133,7 +135,9 @@ def _of_polynomial(density: Polynomial, domain: Region, normalized: bool) -> Mea
     if normalized:
         element /= sum(integrate(density.terms, ring) for ring in domain.rounded.rings)
     integrand = local_integrand(element, domain)
-    return PolynomialMeasure(integrand) if domain.is_convex else on_region(integrand, domain)
+    if not domain.is_convex:
+        return on_region(integrand, domain)
+    return PolynomialMeasure(integrand, NOISE * loss_of_accuracy(domain))
 
 
 # These are large, so only the last is kept, and only as long as its density is.
@@ -145,6 +149,7 @@ _last: WeakKeyDictionary[PiecewiseDensity, tuple[tuple[Region, bool], Measure]] 
 def measure_of(density: Density, domain: Region, normalized: bool) -> Measure:
     if isinstance(density, Polynomial):
         return _of_polynomial(density, domain, normalized)
+    assert isinstance(density, PiecewiseDensity)
     if (known := _last.get(density)) is None or known[0] != (domain, normalized):
         known = _last[density] = (domain, normalized), on_elements(density, domain, normalized)
     return known[1]

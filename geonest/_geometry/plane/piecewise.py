@@ -12,13 +12,13 @@ from ..._numerics.double_double import two_sum
 from ..._numerics.jit import inline, kernel, noinline
 from ..._numerics.threads import over_blocks
 from ..._util import Floats
+from ..elements import Elements
 from .cells import Polygons, corner
 from .discs import Disc, Discs, add_within, disc_of
 from .elements import (
     FOUND,
     IS_WHOLE,
     MOST_CORNERS,
-    Elements,
     Segment,
     advance,
     begin,

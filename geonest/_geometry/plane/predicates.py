@@ -37,9 +37,15 @@ UNDERFLOW = 1e-200
 
 class WeightedPoints(NamedTuple):
     points: Floats  # (N, 3): y1, y2, v
-    ring: Floats  # (M + 1, 2): the domain's corners, closed
+    ring: Floats  # (M + 1, 2): the domain's corners, closed. The lattice may shift corner k, as ~k
     q: float
     lattice: Lattice | None
+
+
+@inline
+def _along_wall(weighted: WeightedPoints, a: int, axis: int) -> DoubleDouble:
+    ring = weighted.ring
+    return offset(ring[~a + 1, axis], ring[~a, axis], weighted.lattice, a - 1, a, axis)
 
 
 @inline
@@ -53,7 +59,7 @@ def half_plane(weighted: WeightedPoints, p: int, a: int) -> tuple[float, float, 
         gap = points[a, 2] - points[p, 2]
         return nx, ny, square - gap, square + abs(gap)
     k = ~a
-    nx, ny = ring[k + 1, 1] - ring[k, 1], ring[k, 0] - ring[k + 1, 0]
+    nx, ny = _along_wall(weighted, a, 1)[0], -_along_wall(weighted, a, 0)[0]
     rx = nx * offset(ring[k, 0], q * points[p, 0], lattice, a, p, 0)[0]
     ry = ny * offset(ring[k, 1], q * points[p, 1], lattice, a, p, 1)[0]
     return nx, ny, (1 + q) * (rx + ry), (1 + q) * (abs(rx) + abs(ry))
@@ -66,8 +72,8 @@ def _exact_normal(arena: Arena, weighted: WeightedPoints, p: int, a: int) -> tup
     if a >= 0:
         nx = exact_offset(arena, points[a, 0], points[p, 0], lattice, a, p, 0)
         return nx, exact_offset(arena, points[a, 1], points[p, 1], lattice, a, p, 1)
-    nx = dyadic.difference(arena, ring[~a + 1, 1], ring[~a, 1])
-    return nx, dyadic.difference(arena, ring[~a, 0], ring[~a + 1, 0])
+    nx = exact_offset(arena, ring[~a + 1, 1], ring[~a, 1], lattice, a - 1, a, 1)
+    return nx, exact_offset(arena, ring[~a, 0], ring[~a + 1, 0], lattice, a, a - 1, 0)
 
 
 @noinline
@@ -105,7 +111,7 @@ def _integer_row(weighted: WeightedPoints, p: int, a: int, unit: float) -> Row:
     axis = int(nx == 0)
     wall = axis, 1 if nx + ny > 0 else -1, ring[~a, axis]
     x, y, z, r, fits = wall_row(points, q, lattice, p, wall, unit)
-    return Row(x, y, z, r, fits & ((nx == 0) | (ny == 0)))
+    return Row(x, y, z, r, fits & ((nx == 0) != (ny == 0)))
 
 
 @noinline
@@ -195,7 +201,7 @@ def _pair_half_plane(
         square = add(multiply(nx, nx), multiply(ny, ny))
         return nx, ny, add((q * square[0], q * square[1]), two_sum(points[p, 2], -points[a, 2]))
     k = ~a
-    nx, ny = two_sum(ring[k + 1, 1], -ring[k, 1]), two_sum(ring[k, 0], -ring[k + 1, 0])
+    nx, ny = _along_wall(weighted, a, 1), scale(_along_wall(weighted, a, 0), -1.0)
     dx = offset(ring[k, 0], q * points[p, 0], lattice, a, p, 0)
     dy = offset(ring[k, 1], q * points[p, 1], lattice, a, p, 1)
     return nx, ny, scale(add(multiply(nx, dx), multiply(ny, dy)), 1 + q)

@@ -1,5 +1,6 @@
 """From a triangulation to the cells that are dual to it. The ring round an edge is a face."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,15 @@ class Polyhedra(NamedTuple):
         inner, outer = self.faces.inner, self.faces.outer
         n = len(self.apexes)
         return np.bincount(inner, minlength=n) + np.bincount(outer[outer >= 0], minlength=n)
+
+
+class PlacedCells(NamedTuple):
+    """What a measure needs to integrate over them."""
+
+    cells: Polyhedra
+    scales: Floats  # of the local frame
+    normals: Callable[[], Floats]  # of all faces, outwards: the differences of sites, or of a wall
+    weighted: SpaceWeightedPoints | None  # if the cells are those of sites
 
 
 @inline

@@ -2,34 +2,75 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
+from ..._numerics.double_double import NEGLIGIBLE_MASS
 from ..._numerics.jit import kernel
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints, Mask
 from ..box_measure import BoxMeasure
-from ..diagram import ExplicitDiagram, Moments, WallFacets
-from ..domain import Box
+from ..builder import DiagramBuilder, rescaling_into
+from ..diagram import (
+    LOW_DENSITY,
+    NO_LIMITS,
+    AnyMeasure,
+    ExplicitDiagram,
+    Moments,
+    StepLimits,
+    WallFacets,
+)
+from ..domain import Box, SolidDomain
 from ..lattice import chosen_from
 from ..locate import near_cells, walk
 from ..nested.diagram import BoxModel, NestedDiagram, diagram_if_nested
 from ..nested.hyperplanes import planes_of
 from ..regular import EnclosingSimplices, TriangulationBuilder
-from .cells import Polyhedra, dual_polyhedra
+from .cells import Faces, PlacedCells, Polyhedra, dual_polyhedra
 from .flips import repair
-from .insertion import SpaceInsertion, space_insertion
-from .integrals import FaceJob, cell_masses, cell_moments, face_integrals
+from .insertion import SpaceInsertion, TrialDensity, space_insertion
 from .predicates import SpaceFrame, SpaceWeightedPoints, place_dual
 from .triangulation import locate, triangulate
+from .walls import Walls, walls_in_space
 
 if TYPE_CHECKING:
-    from ..builder import DiagramBuilder
+    from .piecewise import PiecewiseMeasure
 
 
-class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
+class Integrals(Protocol):
+    """Of one measure, over cells and their faces."""
+
+    def masses(self) -> Floats: ...
+
+    def moments(self, is_wanted: Mask | None = None) -> Floats:
+        """(N, 5): of 1, of the offset from the apex, and of its squared length."""
+
+    def on_faces(self, faces: Ints, per_normal: bool) -> Floats:
+        """With `per_normal`, over the length of each face's normal."""
+
+    def face_moments(self, faces: Ints) -> Floats:
+        """Those with `per_normal`, times x less the origin of the frame."""
+
+
+class SpaceMeasure(AnyMeasure, Protocol):
+    @property
+    def uniform(self) -> BoxMeasure: ...
+
+    @property
+    def trial(self) -> TrialDensity: ...
+
+    def over(self, placed: PlacedCells) -> Integrals: ...
+
+
+def _face_normals(builder: SpaceBuilder, faces: Faces, labels: Ints) -> Floats:
+    normals = builder.between(labels[faces.inner], labels[faces.outer.clip(0)])
+    normals[faces.outer < 0] = builder.normals()[~faces.outer[faces.outer < 0]]
+    return normals
+
+
+class SpaceDiagram(ExplicitDiagram[SpaceMeasure]):
     """Cell k is that of site ``labels[k]``, and so is weighted point k."""
 
     builder: SpaceBuilder
@@ -42,14 +83,22 @@ class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
         self.labels = labels
         self._weighted = weighted
         self._scales = builder.frame.scales
+        normals = cache(partial(_face_normals, builder, cells.faces, labels))
+        self._placed = PlacedCells(cells, builder.domain.scales, normals, weighted)
+        self._last: tuple[SpaceMeasure, Integrals] | None = None
+
+    def _of(self, measure: SpaceMeasure) -> Integrals:
+        if (known := self._last) is None or known[0] is not measure:
+            known = self._last = measure, measure.over(self._placed)
+        return known[1]
 
     def _by_site(self, values: Any) -> Any:
         result = np.empty_like(values)
         result[self.labels] = values
         return result
 
-    def masses(self, measure: BoxMeasure) -> Floats:
-        return np.asarray(self._by_site(cell_masses(self.cells, measure.integrand)))
+    def masses(self, measure: SpaceMeasure) -> Floats:
+        return np.asarray(self._by_site(self._of(measure).masses()))
 
     @cached_property
     def _facets(self) -> Ints:
@@ -61,31 +110,57 @@ class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
             outer.take(self._facets)
         )
 
-    def _integrals(self, measure: BoxMeasure, faces: Ints, per_normal: bool = False) -> Floats:
-        job = FaceJob(self._weighted, self._scales, faces, per_normal)
-        return face_integrals(self.cells, measure.integrand, job)
+    def _integrals(self, measure: SpaceMeasure, faces: Ints, per_normal: bool = False) -> Floats:
+        return self._of(measure).on_faces(faces, per_normal)
 
-    def sizes(self, uniform: BoxMeasure) -> Floats:
+    def sizes(self, uniform: SpaceMeasure) -> Floats:
         return self._integrals(uniform, self._facets)
 
-    def weights(self, measure: BoxMeasure) -> Floats:
+    def weights(self, measure: SpaceMeasure) -> Floats:
         weights = self._integrals(measure, self._facets, per_normal=True)
         weights *= 1 / (1 + self._weighted.q)
         return weights
 
-    def weight_moments(self, measure: BoxMeasure) -> Floats:
-        return measure.moments_of(self.weights)
+    def weight_moments(self, measure: SpaceMeasure) -> Floats:
+        return self._of(measure).face_moments(self._facets) / (1 + self._weighted.q)
 
-    def moments(self, measure: BoxMeasure) -> Moments:
-        local = self._by_site(cell_moments(self.cells, measure.integrand, self._scales))
+    def moments(self, measure: SpaceMeasure) -> Moments:
+        local = self._by_site(self._of(measure).moments())
         anchors = self._by_site(self.cells.vertices[self.cells.apexes]) * self._scales
         moments: Moments = self.builder.moments(local[:, 0], local[:, 1:4], local[:, 4], anchors)
         return moments
 
+    def covariances(self, measure: PiecewiseMeasure) -> Floats:
+        """(N, 3, 3): the integral of (x - centroid)(x - centroid)' over each cell."""
+        moments = self._by_site(measure.over(self._placed).all_moments())
+        first, masses = moments[:, 1:4], np.where(moments[:, 0], moments[:, 0], np.inf)
+        second = moments[:, [[4, 5, 6], [5, 7, 8], [6, 8, 9]]]
+        return np.asarray(second - np.einsum("ni,nj,n->nij", first, first, 1 / masses))
+
+    def step_limits(self, measure: SpaceMeasure, masses: Floats) -> StepLimits:
+        facets, plain = self._facets, measure.uniform.over(self._placed)
+        offsets, corners, inner, outer = self.cells.faces
+        sides = np.array([inner[facets], outer[facets]])
+        held = masses[self.labels][sides]
+        weights, areas = (x.on_faces(facets, True) for x in (self._of(measure), plain))
+        is_low = LOW_DENSITY * weights * plain.masses()[sides] < held * areas
+        side, rows = np.nonzero(is_low & (held > NEGLIGIBLE_MASS))
+        if not len(rows):
+            return NO_LIMITS
+        owners, vertices = sides[side, rows], self.cells.vertices
+        is_wanted = np.bincount(owners, minlength=len(masses)) > 0  # moments are costly
+        moments = self._of(measure).moments(is_wanted)[owners]
+        inwards = vertices[self.cells.apexes[owners]] - vertices[corners[offsets[facets[rows]]]]
+        inwards *= self._scales
+        inwards += moments[:, 1:4] / np.maximum(moments[:, :1], NEGLIGIBLE_MASS)
+        neighbors, owners = self.labels[sides[1 - side, rows]], self.labels[owners]
+        limits = (inwards * self.builder.between(neighbors, owners)).sum(axis=1)
+        return StepLimits(neighbors, owners, self.builder.cost.slope * limits)
+
     def occupied(self) -> Mask:
         return np.asarray(self._by_site(self.cells.face_counts() > 0))
 
-    def relabelled(self, builder: DiagramBuilder[BoxMeasure], labels: Ints) -> SpaceDiagram:
+    def relabelled(self, builder: DiagramBuilder[SpaceMeasure], labels: Ints) -> SpaceDiagram:
         return SpaceDiagram(
             cast("SpaceBuilder", builder),
             self.cells,
@@ -101,11 +176,45 @@ class SpaceDiagram(ExplicitDiagram[BoxMeasure]):
         faces = np.flatnonzero(outer < 0)
         return WallFacets(self.labels[inner[faces]], ~outer[faces], faces)
 
-    def on_walls(self, measure: BoxMeasure, facets: WallFacets) -> Floats:
+    def on_walls(self, measure: SpaceMeasure, facets: WallFacets) -> Floats:
         return self._integrals(measure, facets.numbers.astype(np.int32))
 
 
-_NORMALS = np.repeat(np.eye(3), 2, axis=0) * np.tile([-1, 1], 3)[:, None]
+class SlabDiagram(NestedDiagram):
+    """Nested cells in a box. Slabs have closed forms for a polynomial; other measures get faces."""
+
+    builder: SpaceBuilder
+
+    @cached_property
+    def _explicit(self) -> SpaceDiagram:
+        return self.builder.build_explicit(self._potentials)
+
+    def _in_order(self, values: Floats) -> Floats:
+        """From the order of the explicit facets to that of the slabs."""
+        places = np.argsort(self.members)
+        return values[np.argsort(np.minimum(*(places[x] for x in self._explicit.pairs())))]
+
+    def masses(self, measure: Any) -> Floats:
+        return self._explicit.masses(measure) if measure.is_piecewise else super().masses(measure)
+
+    def moments(self, measure: Any) -> Moments:
+        return self._explicit.moments(measure) if measure.is_piecewise else super().moments(measure)
+
+    def weights(self, measure: Any) -> Floats:
+        if measure.is_piecewise:
+            return self._in_order(self._explicit.weights(measure))
+        return super().weights(measure)
+
+    def weight_moments(self, measure: Any) -> Floats:
+        if measure.is_piecewise:
+            return self._in_order(self._explicit.weight_moments(measure))
+        return super().weight_moments(measure)
+
+    def covariances(self, measure: PiecewiseMeasure) -> Floats:
+        return self._explicit.covariances(measure)
+
+    def step_limits(self, measure: Any, masses: Floats) -> StepLimits:
+        return self._explicit.step_limits(measure, masses)
 
 
 @kernel
@@ -126,16 +235,20 @@ def _find_enclosing(
             out.corners[k, j] = mesh[t + j]
 
 
-class SpaceBuilder(TriangulationBuilder[BoxMeasure]):
+class SpaceBuilder(TriangulationBuilder[SpaceMeasure]):
     dimension = 3
-    domain: Box
+    domain: SolidDomain
 
     @cached_property
     def frame(self) -> SpaceFrame:
         return SpaceFrame(tuple(self.domain.origin.tolist()), tuple(self.domain.scales.tolist()))
 
+    @cached_property
+    def _walls(self) -> Walls:
+        return walls_in_space(self.domain)
+
     def weighted(self, potentials: Floats, chosen: Ints) -> SpaceWeightedPoints:
-        walls = self.domain.bounds.T.flatten()
+        walls = self._walls.table
         return SpaceWeightedPoints(
             self.points(potentials, chosen), walls, self.cost.q, chosen_from(self.lattice, chosen)
         )
@@ -147,7 +260,7 @@ class SpaceBuilder(TriangulationBuilder[BoxMeasure]):
         vertices = repair(weighted, self.frame, store) if store and excluded is None else None
         if store is None or vertices is None:
             store = faces = None  # to free their memory first
-            store = triangulate(weighted, self.rounds(excluded))
+            store = triangulate(weighted, self._walls, self.rounds(excluded))
             vertices = np.zeros((store.used, 3))
         cells, has_ties = dual_polyhedra(weighted, self.frame, store.state, vertices, faces)
         self._last = store, cells.faces
@@ -162,26 +275,37 @@ class SpaceBuilder(TriangulationBuilder[BoxMeasure]):
         return SpaceDiagram(self, cells, weighted, self.order)
 
     def build_nested(self, potentials: Floats) -> NestedDiagram | None:
-        return diagram_if_nested(self, potentials)
+        is_box = isinstance(self.domain, Box)
+        return diagram_if_nested(self, potentials, SlabDiagram) if is_box else None
 
     def _enclosing(self, potentials: Floats, excluded: Mask) -> EnclosingSimplices:
         weighted = self.weighted(potentials, self.order)
-        store = triangulate(weighted, self.rounds(excluded))
+        store = triangulate(weighted, self._walls, self.rounds(excluded))
         hidden = np.flatnonzero(excluded)
         out = EnclosingSimplices(np.empty((len(hidden), 4), np.int32), np.empty((len(hidden), 3)))
         start = store.state.mesh, store.any_tetrahedron()
         over_blocks(_find_enclosing, len(hidden), weighted, self.frame, *start, hidden, out)
         return EnclosingSimplices(out.corners, out.points * self.domain.scales)
 
-    def _normals(self) -> Floats:
-        return np.asarray(_NORMALS)
+    def normals(self) -> Floats:
+        return self._walls.normals
+
+    def initial_potentials(self, measure: SpaceMeasure) -> Floats:
+        if isinstance(self.domain, Box):
+            return super().initial_potentials(measure)
+        rescaling = rescaling_into(
+            self.sites, self.domain.vertices, self.normals(), self._walls.feet
+        )
+        return rescaling.potentials(self.sites, self.cost)
 
     def insertion(
-        self, measure: BoxMeasure, potentials: Floats, excluded: Mask, images: int
+        self, measure: SpaceMeasure, potentials: Floats, excluded: Mask, images: int
     ) -> SpaceInsertion:
         weighted = self.weighted(potentials, self.order)
-        store = triangulate(weighted, self.rounds(excluded))
-        return space_insertion(weighted, self.frame, measure.integrand, store, images)
+        store = triangulate(weighted, self._walls, self.rounds(excluded))
+        return space_insertion(weighted, self.frame, measure.trial, store, images)
 
-    def nested_model(self, measure: BoxMeasure) -> BoxModel | None:
+    def nested_model(self, measure: SpaceMeasure) -> BoxModel | None:
+        if not (isinstance(self.domain, Box) and isinstance(measure, BoxMeasure)):
+            return None
         return BoxModel(planes_of(self), measure.monomials)

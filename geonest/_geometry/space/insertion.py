@@ -1,7 +1,7 @@
 """`Insertion` in space. A trial cell is dual to the boundary of the site's conflict region."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,10 @@ from ..insertion import (
     trial_mass,
 )
 from .balls import NOTHING, add_edge, flat_area, section_of, spherical_angle
+from .clipping import Graph, new_graph
 from .integrals import SpaceIntegrand, cone_mass, vector_at
-from .predicates import SpaceFrame, SpaceWeightedPoints, place_dual, place_vertex
+from .predicates import SpaceFrame, SpaceWeightedPoints, half_space, place_dual, place_vertex
+from .tetrahedra import NO_MESH, MeshElements, mass_within
 from .triangulation import (
     NEXT,
     STOP,
@@ -36,12 +38,23 @@ from .triangulation import (
     tetrahedron_at,
     unmark,
 )
+from .voxels import NO_VOXELS, Voxels, triangle_flux
+
+_MOST_PLANES = 10_000  # of a trial cell that meet one tetrahedron
+
+
+class TrialDensity(NamedTuple):
+    """One type for all kinds, so that a kernel compiles once. The first counts if no other does."""
+
+    integrand: SpaceIntegrand
+    voxels: Voxels = NO_VOXELS
+    mesh: MeshElements = NO_MESH
 
 
 class SpaceInsertion(NamedTuple):
     weighted: SpaceWeightedPoints
     frame: SpaceFrame
-    integrand: SpaceIntegrand
+    density: TrialDensity
     state: Tetrahedra
     pool: Ints
     cavity: Cavity
@@ -49,12 +62,14 @@ class SpaceInsertion(NamedTuple):
     starts: Ints  # for each place without a cell, a near one that had a cell later
     vertices: Floats  # of the trial cell: one for each facet of the boundary
     fans: Ints  # for each site, and then each wall, a vertex of the trial cell's face towards it
+    planes: Floats  # of the trial cell, on a mesh
+    graph: Graph
     volume: float
     dimension: int = 3
     outside: float | None = None  # if cells are cut by balls
 
     def enlarged(self) -> "SpaceInsertion":
-        store = TetrahedronStore(self.state, self.pool)
+        store = TetrahedronStore(self.state, self.pool, len(self.weighted.walls))
         store.reserve(len(self.found) * store.most_facets)
         return self._replace(state=store.state, cavity=store.cavity)
 
@@ -62,17 +77,20 @@ class SpaceInsertion(NamedTuple):
 def space_insertion(
     weighted: SpaceWeightedPoints,
     frame: SpaceFrame,
-    f: SpaceIntegrand,
+    f: TrialDensity,
     store: TetrahedronStore,
     images: int,
 ) -> SpaceInsertion:
     found = np.full(images + 1, store.any_tetrahedron())
     starts = np.arange(len(weighted.points), dtype=np.int32)
     vertices = np.empty((store.most_facets, 3))
-    fans = np.empty(len(weighted.points) + 6, np.int32)
+    fans = np.empty(len(weighted.points) + len(weighted.walls), np.int32)
     memory = store.state, store.pool, store.cavity
     volume = math.prod(frame.scales)
-    return SpaceInsertion(weighted, frame, f, *memory, found, starts, vertices, fans, volume)
+    planes = np.empty((len(fans) if len(f.mesh.values) else 0, 4))
+    graph = new_graph(min(len(planes), _MOST_PLANES))
+    scratch: tuple[Any, ...] = found, starts, vertices, fans, planes, graph, volume
+    return SpaceInsertion(weighted, frame, f, *memory, *scratch)
 
 
 @inline
@@ -113,9 +131,29 @@ def _cavity(insertion: SpaceInsertion, p: int, image: int, potential: float) -> 
     )
 
 
+@noinline
+def _mass_on_mesh(insertion: SpaceInsertion, p: int, facets: int) -> float:
+    planes, scales = insertion.planes, insertion.frame.scales
+    count = 0
+    for entry in range(4 * facets):
+        beyond = insertion.cavity.boundary[entry]
+        if entry & 3 and insertion.fans[beyond] == entry >> 2:  # once for each face
+            x, y, z, _, _ = half_space(insertion.weighted, p, beyond)
+            size = abs(x) * scales[0] + abs(y) * scales[1] + abs(z) * scales[2]
+            planes[count, 3] = 0.0
+            for axis, n in enumerate((x, y, z)):
+                planes[count, axis] = n * scales[axis] / size
+                planes[count, 3] += planes[count, axis] * insertion.vertices[entry >> 2, axis]
+            count += 1
+    return mass_within(insertion.density.mesh, planes[:count], insertion.graph) if count else 0.0
+
+
 @inline
 def _mass_of_trial(insertion: SpaceInsertion, p: int, facets: int, outside: float | None) -> float:
     boundary, vertices, frame = insertion.cavity.boundary, insertion.vertices, insertion.frame
+    integrand, grid, mesh = insertion.density
+    if outside is None and len(mesh.values):
+        return max(_mass_on_mesh(insertion, p, facets), 0.0)
     mass = noise = 0.0
     for k in range(facets):
         for j in range(1, 4):  # on the face towards corner j, this edge leads to the next vertex
@@ -124,13 +162,17 @@ def _mass_of_trial(insertion: SpaceInsertion, p: int, facets: int, outside: floa
             b, c = vector_at(vertices, k), vector_at(vertices, ahead)
             if outside is None:
                 a = vector_at(vertices, insertion.fans[beyond])
-                mass += cone_mass(insertion.integrand, vector_at(vertices, 0), a, b, c)
+                if not grid.values.size:
+                    mass += cone_mass(integrand, vector_at(vertices, 0), a, b, c)
+                elif insertion.fans[beyond] != k and insertion.fans[beyond] != ahead:
+                    flux, error = triangle_flux(grid, vertices[0, 2], a, b, c)
+                    mass, noise = mass + flux, noise + error
             else:
                 section = section_of(insertion.weighted, frame, outside, p, beyond)
                 sums = add_edge(NOTHING, section, frame.scales, b, c)
                 volume = section.heights[0] * flat_area(sums, section)
                 volume += section.radii[0] ** 3 * spherical_angle(sums, section, 0)
-                share = volume / 3 * insertion.integrand.quadratic[0] / insertion.volume
+                share = volume / 3 * integrand.quadratic[0] / insertion.volume
                 mass, noise = mass + share, noise + 16 * EPS * abs(share)
     return mass if mass > noise else 0.0
 

@@ -6,7 +6,6 @@ and so moments need no formulas of their own.
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +13,11 @@ from flint import fmpq, fmpq_mpoly
 
 from ..._checker.arithmetic import divisors, from_float, ring_of, to_float
 from ..._checker.geometry.box import mean_over
-from ..._checker.geometry.polytopes import Cuboid
 from ..._numerics.double_double import Number, add, like, plus, scaled, times, two_sum
 from ..._numerics.jit import inline, keep_small, kernel, noinline
 from ..._numerics.runtime import stack_buffer_like
 from ..._numerics.threads import over_blocks
-from ..._util import Floats, Ints
+from ..._util import Floats, Ints, Mask
 from ..density import (
     CANCELLING,
     CONSTANT,
@@ -30,8 +28,8 @@ from ..density import (
     as_pair,
     cancels,
 )
-from ..domain import Box
-from .cells import Faces, Polyhedra
+from ..domain import SolidDomain
+from .cells import Faces, PlacedCells, Polyhedra
 from .formulas import MONOMIALS, quadratic_mean, weight
 from .predicates import SpaceWeightedPoints, Vector, half_space
 
@@ -51,7 +49,7 @@ class SpaceIntegrand(NamedTuple):
     quotients: Any  # [monomial, axis]: the monomial over that variable; 0 if there is none
 
 
-def space_integrand(polynomial: fmpq_mpoly, box: Box) -> SpaceIntegrand:
+def space_integrand(polynomial: fmpq_mpoly, box: SolidDomain) -> SpaceIntegrand:
     """The integrand whose integrals in local coordinates are those of `polynomial`."""
     origin, scales = (list(map(from_float, x.tolist())) for x in (box.origin, box.scales))
     moved = polynomial.compose(
@@ -67,14 +65,9 @@ def space_integrand(polynomial: fmpq_mpoly, box: Box) -> SpaceIntegrand:
         weighted[:, k] = [as_pair(c * weight(n, *powers)) for n in range(3, _MOST_VERTICES + 1)]
         for axis, place in lower:
             quotients[k, axis] = place + 1
-    ends = Cuboid(
-        *(
-            tuple((x - o) / s for x, o, s in zip(end, origin, scales, strict=True))
-            for end in box.rounded
-        )
-    )
+    back = [(x - o) / s for x, o, s in zip(ring_of(3).gens(), origin, scales, strict=True)]
     kind = GENERAL if local.degree > 2 else LOW_DEGREE if local.degree else CONSTANT
-    if local.degree and cancels(local, partial(mean_over, ends), _MILD):
+    if local.degree and cancels(local, lambda p: mean_over(box.rounded, p.compose(*back)), _MILD):
         kind = CANCELLING
     quadratic = tuple(to_float(coefficients.get(powers, fmpq(0))) for powers in MONOMIALS)
     return SpaceIntegrand(kind, quadratic, weighted, quotients)
@@ -242,21 +235,13 @@ def _add_up(faces: Faces, cones: Floats, totals: Floats) -> None:
 
 
 def by_cell(
-    cells: Polyhedra, count: int, integrate: Callable[..., None], *arguments: Any
+    cells: Polyhedra, count: int, integrate: Callable[..., None], *given: Any, block: int = _BLOCK
 ) -> Floats:
     cones = np.zeros((len(cells.faces.inner), 2, count))
-    over_blocks(integrate, len(cones), cells, *arguments, cones, block=_BLOCK)
+    over_blocks(integrate, len(cones), cells, *given, cones, block=block)
     totals = np.zeros((len(cells.apexes), count, 2))
     _add_up(cells.faces, cones, totals)
     return np.add(totals[..., 0], totals[..., 1])
-
-
-def cell_masses(cells: Polyhedra, f: SpaceIntegrand) -> Floats:
-    return by_cell(cells, 1, _cone_masses, f)[:, 0]
-
-
-def cell_moments(cells: Polyhedra, f: SpaceIntegrand, scales: Vector) -> Floats:
-    return by_cell(cells, MOMENTS, _cone_moments, f, scales)
 
 
 class FaceJob(NamedTuple):
@@ -290,7 +275,25 @@ def _over_faces(
             out[k] = total * math.sqrt((x / size) ** 2 + (y / size) ** 2 + (z / size) ** 2)
 
 
-def face_integrals(cells: Polyhedra, f: SpaceIntegrand, job: FaceJob) -> Floats:
-    out = np.empty(len(job.chosen))
-    over_blocks(_over_faces, len(out), cells, f, job, out, block=_BLOCK)
-    return out
+class PolynomialIntegrals(NamedTuple):
+    placed: PlacedCells
+    integrand: SpaceIntegrand
+    moments_of: Callable[[Callable[[Any], Floats]], Floats]  # as in `BoxMeasure`
+
+    def masses(self) -> Floats:
+        return by_cell(self.placed.cells, 1, _cone_masses, self.integrand)[:, 0]
+
+    def moments(self, is_wanted: Mask | None = None) -> Floats:
+        scales = tuple(self.placed.scales.tolist())
+        return by_cell(self.placed.cells, MOMENTS, _cone_moments, self.integrand, scales)
+
+    def on_faces(self, faces: Ints, per_normal: bool) -> Floats:
+        cells, scales, _, weighted = self.placed
+        assert weighted is not None
+        job = FaceJob(weighted, tuple(scales.tolist()), faces, per_normal)
+        out = np.empty(len(faces))
+        over_blocks(_over_faces, len(out), cells, self.integrand, job, out, block=_BLOCK)
+        return out
+
+    def face_moments(self, faces: Ints) -> Floats:
+        return self.moments_of(lambda measure: measure.over(self.placed).on_faces(faces, True))

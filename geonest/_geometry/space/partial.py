@@ -15,7 +15,7 @@ from ..builder import DiagramBuilder
 from ..density import CONSTANT
 from ..diagram import Moments
 from .balls import FIRST_MOMENT, FLAT_AREA, FLAT_SECOND, FLAT_VOLUME, SOLID_ANGLE, integrate_faces
-from .diagram import SpaceBuilder, SpaceDiagram
+from .diagram import SpaceBuilder, SpaceDiagram, SpaceMeasure
 from .insertion import SpaceInsertion
 from .integrals import by_cell
 
@@ -28,8 +28,8 @@ NOT_CONSTANT = (
 class BallDiagram(SpaceDiagram):
     """Which cells are occupied and which are neighbours is still that of the whole polyhedra."""
 
-    def _density(self, measure: BoxMeasure) -> float:
-        if measure.integrand.kind != CONSTANT:
+    def _density(self, measure: SpaceMeasure) -> float:
+        if not isinstance(measure, BoxMeasure) or measure.integrand.kind != CONSTANT:
             raise InputError(NOT_CONSTANT)
         return measure.integrand.quadratic[0] / math.prod(self._scales)
 
@@ -55,16 +55,16 @@ class BallDiagram(SpaceDiagram):
     def _sums(self) -> tuple[Floats, Floats]:
         return self._sum_faces(FIRST_MOMENT)
 
-    def masses(self, measure: BoxMeasure) -> Floats:
+    def masses(self, measure: SpaceMeasure) -> Floats:
         sums, _ = self._sums
         volumes = sums[:, FLAT_VOLUME] + self._radii**3 * sums[:, SOLID_ANGLE] / 3
         return np.asarray(self._by_site(self._density(measure) * np.maximum(volumes, 0)))
 
-    def free_weights(self, measure: BoxMeasure) -> Floats:
+    def free_weights(self, measure: SpaceMeasure) -> Floats:
         angles = np.maximum(self._sums[0][:, SOLID_ANGLE], 0)
         return np.asarray(self._by_site(self._density(measure) * self._radii * angles / 2))
 
-    def _integrals(self, measure: BoxMeasure, faces: Ints, per_normal: bool = False) -> Floats:
+    def _integrals(self, measure: SpaceMeasure, faces: Ints, per_normal: bool = False) -> Floats:
         integrals = self._density(measure) * self._sums[1][faces]
         if per_normal:
             touching = np.flatnonzero(integrals)
@@ -74,14 +74,14 @@ class BallDiagram(SpaceDiagram):
             integrals[touching] /= np.hypot(np.hypot(x, y), z)
         return integrals
 
-    def moments(self, measure: BoxMeasure) -> Moments:
+    def moments(self, measure: SpaceMeasure) -> Moments:
         sums, _ = self._sum_faces(FLAT_SECOND + 1)
         second = sums[:, FLAT_SECOND] + self._radii**5 * sums[:, SOLID_ANGLE] / 5
         first = sums[:, FIRST_MOMENT:FLAT_SECOND]
         first, second = (self._density(measure) * self._by_site(x) for x in (first, second))
         return self.builder.moments(self.masses(measure), first, second, self.builder.pivots())
 
-    def relabelled(self, builder: DiagramBuilder[BoxMeasure], labels: Ints) -> BallDiagram:
+    def relabelled(self, builder: DiagramBuilder[SpaceMeasure], labels: Ints) -> BallDiagram:
         renamed = labels[self.labels].astype(np.int32)
         return BallDiagram(cast(SpaceBuilder, builder), self.cells, self._weighted, renamed)
 
@@ -95,10 +95,10 @@ class BallBuilder(SpaceBuilder):
         return BallDiagram(self, cells, self.weighted(potentials, self.order), self.order)
 
     def insertion(
-        self, measure: BoxMeasure, potentials: Floats, excluded: Mask, images: int
+        self, measure: SpaceMeasure, potentials: Floats, excluded: Mask, images: int
     ) -> SpaceInsertion:
         whole = super().insertion(measure, potentials, excluded, images)
         return whole._replace(outside=self.cost.outside)
 
-    def nested_model(self, measure: BoxMeasure) -> None:
+    def nested_model(self, measure: SpaceMeasure) -> None:
         return None

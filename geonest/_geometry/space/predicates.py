@@ -1,6 +1,6 @@
 """Exact signs in space: a float filter with a proved bound, then integers, then dyadic numbers.
 
-Index ``a >= 0`` is a site. ``~(2 k)`` and ``~(2 k + 1)`` are the walls at the two ends of axis k.
+Index ``a >= 0`` is a site. ``~k`` is wall k, as `walls` stores it.
 Seen from a site p, each is a half-space ``slope * n . (x - pivot) <= r``, just as in the plane.
 """
 
@@ -21,6 +21,7 @@ from ..._numerics.jit import inline, keep_small, noinline
 from ..._util import Floats, Ints
 from ..fixed_point import Row, scale_for, site_row, wall_row
 from ..lattice import Lattice, exact_offset, offset
+from .walls import FOOT, REST, TERMS
 
 # No term of a determinant below passes through more than 18 roundings of 2**-53 each.
 _ROUNDING = 2.0**-48
@@ -33,16 +34,15 @@ Exact = tuple[int, int, int]  # a vector in an arena
 
 class SpaceWeightedPoints(NamedTuple):
     points: Floats  # (N, 4): y1, y2, y3, v
-    walls: Floats  # (6,): the coordinate of each
+    walls: Floats  # the table of `Walls`
     q: float
     lattice: Lattice | None
 
 
 @inline
-def wall_normal(a: int) -> Vector:
-    sign = 1.0 if ~a & 1 else -1.0
-    axis = ~a >> 1
-    return sign * (axis == 0), sign * (axis == 1), sign * (axis == 2)
+def _to_foot(weighted: SpaceWeightedPoints, p: int, a: int, axis: int) -> DoubleDouble:
+    points, walls, q, lattice = weighted
+    return offset(walls[~a, axis, FOOT], q * points[p, axis], lattice, -1, p, axis)
 
 
 @inline
@@ -58,16 +58,30 @@ def half_space(
         square = q * (x * x + y * y + z * z)
         gap = points[a, 3] - points[p, 3]
         return x, y, z, square - gap, square + abs(gap)
-    x, y, z = wall_normal(a)
-    r = (1 + q) * (x + y + z) * offset(walls[~a], q * points[p, ~a >> 1], lattice, a, p, ~a >> 1)[0]
-    return x, y, z, r, abs(r)
+    r = walls[~a, REST, TERMS]
+    size = abs(r)
+    for axis in range(3):
+        term = walls[~a, axis, TERMS] * _to_foot(weighted, p, a, axis)[0]
+        r, size = r + term, size + abs(term)
+    x, y, z = walls[~a, 0, TERMS], walls[~a, 1, TERMS], walls[~a, 2, TERMS]
+    return x, y, z, (1 + q) * r, (1 + q) * size
+
+
+@noinline
+def _exact_entry(arena: Arena, walls: Floats, a: int, row: int) -> int:
+    keep_small()
+    total = dyadic.load(arena, walls[~a, row, TERMS])
+    for column in range(TERMS + 1, walls.shape[2]):
+        if walls[~a, row, column] != 0:
+            total = dyadic.combine(arena, total, 1, dyadic.load(arena, walls[~a, row, column]))
+    return total
 
 
 @noinline
 def _exact_component(arena: Arena, weighted: SpaceWeightedPoints, p: int, a: int, axis: int) -> int:
     keep_small()
     if a < 0:
-        return dyadic.load(arena, wall_normal(a)[axis])
+        return _exact_entry(arena, weighted.walls, a, axis)
     points = weighted.points
     return exact_offset(arena, points[a, axis], points[p, axis], weighted.lattice, a, p, axis)
 
@@ -103,9 +117,12 @@ def exact_reach(arena: Arena, weighted: SpaceWeightedPoints, p: int, a: int, nor
     if a >= 0:
         loss = dyadic.difference(arena, points[p, 3], points[a, 3])
         return dyadic.combine(arena, loss, int(q), exact_dot(arena, normal, normal))
-    axis = ~a >> 1
-    distance = exact_offset(arena, walls[~a], q * points[p, axis], lattice, a, p, axis)
-    r = dyadic.multiply(arena, normal[axis], distance)
+    r = _exact_entry(arena, walls, a, REST)
+    for axis in range(3):
+        if walls[~a, axis, TERMS] != 0:
+            pivot = q * points[p, axis]
+            distance = exact_offset(arena, walls[~a, axis, FOOT], pivot, lattice, -1, p, axis)
+            r = dyadic.combine(arena, r, 1, dyadic.multiply(arena, normal[axis], distance))
     return dyadic.combine(arena, r, int(q), r)
 
 
@@ -124,7 +141,10 @@ def _integer_row(weighted: SpaceWeightedPoints, p: int, a: int, unit: float) -> 
     points, walls, q, lattice = weighted
     if a >= 0:
         return site_row(points, q, lattice, p, a, unit)
-    return wall_row(points, q, lattice, p, (~a >> 1, 2 * (~a & 1) - 1, walls[~a]), unit)
+    axis = max(int(walls[~a, REST, FOOT]), 0)
+    wall = axis, int(walls[~a, axis, TERMS]), walls[~a, axis, FOOT]
+    x, y, z, r, fits = wall_row(points, q, lattice, p, wall, unit)
+    return Row(x, y, z, r, fits & (walls[~a, REST, FOOT] >= 0))
 
 
 @noinline
@@ -262,6 +282,11 @@ def _cross(a: Fine, b: Fine) -> tuple[Fine, Vector]:
 
 
 @inline
+def _entry(walls: Floats, a: int, row: int) -> DoubleDouble:
+    return walls[~a, row, TERMS], walls[~a, row, TERMS + 1]
+
+
+@inline
 def _half_space(weighted: SpaceWeightedPoints, p: int, a: int) -> tuple[Fine, DoubleDouble, float]:
     """n and r, and r with its terms taken positive."""
     points, walls, q, lattice = weighted
@@ -274,10 +299,13 @@ def _half_space(weighted: SpaceWeightedPoints, p: int, a: int) -> tuple[Fine, Do
         high, low = _dot(n, n)
         loss = two_sum(points[p, 3], -points[a, 3])
         return n, add((q * high, q * low), loss), q * high + abs(loss[0])
-    x, y, z = wall_normal(a)
-    distance = offset(walls[~a], q * points[p, ~a >> 1], lattice, a, p, ~a >> 1)
-    r = scale(distance, (1 + q) * (x + y + z))
-    return ((x, 0.0), (y, 0.0), (z, 0.0)), r, abs(r[0])
+    n = _entry(walls, a, 0), _entry(walls, a, 1), _entry(walls, a, 2)
+    r = _entry(walls, a, REST)
+    size = abs(r[0])
+    for axis in range(3):
+        term = multiply(_entry(walls, a, axis), _to_foot(weighted, p, a, axis))
+        r, size = add(r, term), size + abs(term[0])
+    return n, scale(r, 1 + q), (1 + q) * size
 
 
 @noinline
@@ -312,7 +340,7 @@ def place_vertex(
     out: Floats,
     row: int,
 ) -> None:
-    """Cramer's rule for a point that is known to lie in the box, in local coordinates."""
+    """Cramer's rule for a point that is known to lie in the domain, in local coordinates."""
     na, ra, a_size = _half_space(weighted, p, a)
     nb, rb, b_size = _half_space(weighted, p, b)
     nc, rc, c_size = _half_space(weighted, p, c)

@@ -17,11 +17,13 @@ from ..._numerics.threads import run_all
 from ..._util import Ints, Mask
 from ..lattice import coincide
 from .predicates import SpaceWeightedPoints, is_beyond, power_test
+from .walls import Walls
 
 TWIN = 4
 UNUSED, LIVE, IN_CONFLICT = 0, 1, 2
 NEXT, STOP, FREED = 0, 1, 2  # in a pool: a range of unused tetrahedra, and a list of freed ones
 _SCATTER = 0x5851F42D4C957F2D  # an odd multiplier, to hash with
+_MOST_WALLS = 1 << 20  # it makes their indices positive
 _SPARSE = 32  # slots of the hash table for each facet of a boundary, so that few keys collide
 
 
@@ -157,7 +159,7 @@ def unmark(marks: Ints, size: int, cavity: Cavity) -> None:
 @inline
 def _slot(keys: Ints, mask: int, a: int, b: int, wanted: int) -> tuple[int, int]:
     """The key of an edge; and its slot if `wanted` is 1, or else a free one for it."""
-    key = ((a + 8) << 32) | (b + 8)
+    key = ((a + _MOST_WALLS) << 32) | (b + _MOST_WALLS)
     slot = ((key * _SCATTER) >> 33) & mask
     while keys[slot] != key * wanted:
         slot = (slot + 1) & mask
@@ -243,10 +245,10 @@ _SHARE = 40_000  # sites in a range, at least: few of them then have cavities th
 class TetrahedronStore:
     """A triangulation, and the memory that it grows into."""
 
-    def __init__(self, state: Tetrahedra, pool: Ints) -> None:
+    def __init__(self, state: Tetrahedra, pool: Ints, walls: int) -> None:
         self.state = state
         self.pool = pool
-        self.most_facets = 2 * len(state.leaving) + 8  # of a boundary, a sphere of sites and walls
+        self.most_facets = 2 * (len(state.leaving) + walls)  # of a boundary, a sphere of those
         self.cavity = new_cavity(len(state.marks), self.most_facets)
 
     @property
@@ -275,30 +277,17 @@ class TetrahedronStore:
         return 8 * int(np.argmax(self.state.marks[: self.used] == LIVE))
 
 
-def _corner(bits: int) -> list[int]:
-    """Bit k is its end of axis k. A mirror image swaps two walls, to keep its sense."""
-
-    def axes(corner: int) -> list[int]:
-        return [0, 1, 2] if corner.bit_count() % 2 else [0, 2, 1]
-
-    walls = [~(2 * axis + (bits >> axis & 1)) for axis in axes(bits)]
-    mirrors = [(bits ^ 1 << axis, axis) for axis in axes(bits)]
-    return [0, *walls, -1, *(8 * other + 1 + axes(other).index(axis) for other, axis in mirrors)]
-
-
-_CORNERS = np.ravel(list(map(_corner, range(8))))
-
-
-def _starting_with(site: int, n: int) -> TetrahedronStore:
-    """One site has the whole box: a tetrahedron for each corner."""
-    size = min((_PER_SITE + 6) * n + 32, MAX_TETRAHEDRA)
+def _starting_with(site: int, n: int, walls: Walls) -> TetrahedronStore:
+    """One site has the whole domain."""
+    count = len(walls.mesh) // 8
+    size = min((_PER_SITE + 6) * n + 4 * count, MAX_TETRAHEDRA)
     mesh, marks = np.empty(8 * size, np.int32), np.zeros(size, np.int8)
     state = Tetrahedra(mesh, marks, np.full(n, -1, np.int32), np.ones(size, bool))
-    state.mesh[:64] = _CORNERS
-    state.mesh[:64:8] = site
-    state.marks[:8] = LIVE
+    state.mesh[: 8 * count] = walls.mesh
+    state.mesh[: 8 * count : 8] = site
+    state.marks[:count] = LIVE
     state.leaving[site] = 0
-    return TetrahedronStore(state, np.array([8, size, -1]))
+    return TetrahedronStore(state, np.array([count, size, -1]), len(walls.table))
 
 
 class _Task(NamedTuple):
@@ -369,10 +358,12 @@ def in_turn(weighted: SpaceWeightedPoints, store: TetrahedronStore, queue: Ints)
         queue = queue[: _insert(weighted, store.state, task)]
 
 
-def triangulate(weighted: SpaceWeightedPoints, rounds: list[Ints]) -> TetrahedronStore:
+def triangulate(
+    weighted: SpaceWeightedPoints, walls: Walls, rounds: list[Ints]
+) -> TetrahedronStore:
     """Insert the sites in `rounds`; all rounds but the first are sorted."""
     first, *later = [queue.copy() for queue in rounds if len(queue)]
-    store = _starting_with(first[0], len(weighted.points))
+    store = _starting_with(first[0], len(weighted.points), walls)
     in_turn(weighted, store, first[1:])
     for queue in later:
         ranges = 2 << (len(queue) // (4 * _SHARE)).bit_length()
