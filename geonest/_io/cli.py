@@ -26,7 +26,7 @@ from .._solve.methods import METHODS
 from .._util import data_of, printable, table
 from .._version import __version__
 from .columns import site_names
-from .export import WRITERS, json_text, require_format, save, site_columns
+from .export import WRITERS, json_text, options_of, require_format, save, site_columns
 from .files import replacing, require_unprotected, with_location, write_text
 from .json_format import describe_problem
 from .matching import read_answer
@@ -57,7 +57,11 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--method", choices=METHODS, default="auto")
     solve.add_argument("--digits", type=int, metavar="D", help="prove D digits of the solution")
     solve.add_argument(
-        "--out", type=Path, metavar="F", help="save as .json, .csv, .mat, .geojson or .vtu"
+        "--out", type=Path, metavar="F", help="save as .json, .csv, .mat, .geojson, .vtu or .vti"
+    )
+    solve.add_argument("--whole", action="store_true", help="in a .vtu: periodic cells, uncut")
+    solve.add_argument(
+        "--grid", type=int, nargs="+", metavar="N", help="of a .vti: voxels per axis"
     )
     solve.add_argument(
         "--plot", type=Path, metavar="F", help="draw the cells to .png, .pdf or .svg"
@@ -157,19 +161,21 @@ def _solve(options: Namespace) -> int:
     digits, out, plot = options.digits, options.out, options.plot
     _require_writable(out, WRITERS if digits is None else (".json", ".csv"), options.file)
     _require_writable(plot, (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"), options.file)
+    if (details := options_of(options.whole, options.grid)) and not out:
+        raise InputError(f"--{next(iter(details))} needs --out")
     if plot:
         pyplot()
     if digits is not None:
         require_certifiable(1, digits)
     problem = load_file(options.file, True, digits and digits + _SPARE_DIGITS, options.cost)
     if out:
-        require_format(out, problem)
+        require_format(out, data_of(problem), details)
     if digits is not None:
         require_provable(problem, digits)
     solution = solve(problem, options.method)
     result = solution if digits is None else certify(solution, digits)
     if out:
-        save(result, out)
+        save(result, out, **details)
     if plot:
         figure, axes = new_figure(1, len(solution.diagrams), is_drawn_in_space(data_of(problem)))
         solution.plot(axes)

@@ -5,27 +5,28 @@ import json
 import math
 import os
 import re
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._api.certificate import Certificate, potential_rows
+from .._api.diagram import Diagram
 from .._api.interval import Interval
 from .._api.problems import Problem
 from .._api.solution import Solution
 from .._errors import InputError, optional
-from .._geometry.engines.base import require_dimension
+from .._geometry.engines.base import DiagramSpec, require_dimension
 from .._geometry.engines.choice import has_flat_borders
 from .._geometry.engines.partial import NO_POLYHEDRA
+from .._solve.data import ProblemData
 from .._util import Floats, brief, data_of
 from .columns import potential_names, site_names
-from .files import replacing
+from .files import replacing, with_location
 from .json_format import Saved, describe
 from .problem_file import read_path
+from .vtk import read_grid, vti, vtu
 
 
 def _potentials(solution: Solution) -> Floats:
@@ -47,30 +48,6 @@ def site_columns(result: Solution | Certificate) -> dict[str, Any]:
     rows = potential_rows(result)
     potentials = dict(zip(potential_names(len(rows)), rows, strict=True))
     return potentials | {"mass": result.masses} | _planning_columns(result)
-
-
-def vtu(solution: Solution) -> Iterator[bytes]:
-    """One polyhedron for each piece of a cell, with its site, population, potential and mass."""
-    meshio = optional("meshio", "files", "a .vtu file")
-    pieces = [
-        (vertices, faces, site, population)
-        for population, diagram in enumerate(solution.diagrams)
-        for site, (vertices, faces) in data_of(diagram).solids()
-    ]
-    pieces.sort(key=lambda piece: (len(piece[0]), piece[3], piece[2]))  # as meshio reads them back
-    starts = accumulate((len(vertices) for vertices, *_ in pieces[:-1]), initial=0)
-    cells = [
-        [np.add(face, start) for face in piece[1]]
-        for piece, start in zip(pieces, starts, strict=True)
-    ]
-    sites, populations = np.array([piece[2:] for piece in pieces]).T
-    data = {"site": sites, "population": populations}
-    data |= {"potential": _potentials(solution)[populations, sites], "mass": solution.masses[sites]}
-    points = np.concatenate([vertices for vertices, *_ in pieces])
-    mesh = meshio.Mesh(points, [("polyhedron", cells)], cell_data={k: [x] for k, x in data.items()})
-    with tempfile.TemporaryDirectory() as folder:
-        mesh.write(path := Path(folder, "cells.vtu"))
-        yield path.read_bytes()
 
 
 _BLOCK = 10_000  # sites that are written at once
@@ -160,43 +137,72 @@ def _geojson(solution: Solution) -> Iterator[bytes]:
     yield b"\n]}\n"
 
 
-WRITERS: dict[str, tuple[Any, Callable[[Any], Iterable[bytes]]]] = {
+WRITERS: dict[str, tuple[Any, Callable[..., Iterable[bytes]]]] = {
     ".json": (Problem | Solution | Certificate, lambda result: [json_text(result).encode()]),
     ".csv": (Solution | Certificate, _csv),
     ".mat": (Solution, _mat),
     ".geojson": (Solution, _geojson),
-    ".vtu": (Solution, vtu),
+    ".vtu": (Solution | Diagram, vtu),
+    ".vti": (Solution | Diagram, vti),
 }
 _DIMENSIONS = {".geojson": 2, ".vtu": 3}
+_OPTIONS = {"whole": ".vtu", "grid": ".vti"}
 
 
-def require_format(path: Path, problem: Problem) -> None:
+def require_format(path: Path, data: ProblemData | DiagramSpec, options: dict[str, Any]) -> None:
     """Cells have one format in the plane, and one in space."""
     suffix = path.suffix.lower()
+    for name in (name for name in options if _OPTIONS[name] != suffix):
+        raise InputError(f"{path}: {name} is for a {_OPTIONS[name]} file")
+    costs, domains = (
+        (data.costs, data.domains)
+        if isinstance(data, ProblemData)
+        else ((data.cost,), (data.domain,))
+    )
     if suffix in _DIMENSIONS:
-        require_dimension(data_of(problem).domain, _DIMENSIONS[suffix], f"{path}: {suffix}")
+        require_dimension(data.domain, _DIMENSIONS[suffix], f"{path}: {suffix}")
+    if suffix == ".vti":
+        with with_location({}, str(path)):
+            read_grid(options.get("grid"), domains, len(data.sites), bool(data.periodic))
     if suffix == ".vtu":
-        if not all(
-            has_flat_borders(c, problem.outside is not None) for c in data_of(problem).costs
-        ):
+        if not all(has_flat_borders(cost, data.outside is not None) for cost in costs):
             raise InputError(f"{path}: {NO_POLYHEDRA}")
         optional("meshio", "files", "a .vtu file")
 
 
-def save(result: Saved, path: str | os.PathLike[str]) -> None:
+def options_of(whole: Any, grid: Any) -> dict[str, Any]:
+    """Those that are given."""
+    if not isinstance(whole, bool | np.bool_):
+        raise InputError(f"whole must be True or False, not {brief(whole)}")
+    return ({"whole": True} if whole else {}) | ({} if grid is None else {"grid": grid})
+
+
+def save(
+    result: Saved | Diagram, path: str | os.PathLike[str], *, whole: bool = False, grid: Any = None
+) -> None:
     """Write a file, whole or not at all. The suffix chooses the format.
 
     ``.json`` takes a problem, a solution or a certificate, and `load` reads it back. ``.csv``
-    takes a solution or a certificate; ``.mat`` takes a solution, and so do ``.geojson`` and
-    ``.vtu``, which hold its cells in the plane and in space.
+    takes a solution or a certificate; ``.mat`` takes a solution, and so does ``.geojson``, which
+    holds its cells in the plane. ``.vtu`` holds those of a solution or a diagram in space, and
+    ``.vti`` a grid of their labels, as DAMASK reads it.
+
+    Parameters
+    ----------
+    whole : bool
+        For ``.vtu``: write `Diagram.whole_cells`, and not the pieces within a periodic domain.
+    grid : int or (d,) ints, optional
+        For ``.vti``: the number of voxels along each axis. By default a cell has about 200 or more.
     """
-    file = read_path(path)
+    file, options = read_path(path), options_of(whole, grid)
     if (suffix := file.suffix.lower()) not in WRITERS:
         raise InputError(f"{file}: the name must end in one of {', '.join(WRITERS)}")
     kinds, writer = WRITERS[suffix]
     if not isinstance(result, kinds):
         raise InputError(f"{file}: a {brief(type(result).__name__)} cannot be saved as {suffix}")
-    if isinstance(result, Solution):
-        require_format(file, result.problem)
+    problem = result.problem if isinstance(result, Solution | Certificate) else result
+    require_format(
+        file, data_of(problem).spec if isinstance(problem, Diagram) else data_of(problem), options
+    )
     with replacing(file) as stream:
-        stream.writelines(writer(result))
+        stream.writelines(writer(result, **options))

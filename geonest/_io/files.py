@@ -19,7 +19,9 @@ from .._errors import InputError, InputWarning, warn
 # What a file is, by its first bytes, where it cannot serve.
 
 _AS_CSV = "export it as CSV"
-_AS_GMSH = "convert it to Gmsh's .msh, for instance with meshio"
+_MESH = "it can only be a density, with the suffix"
+_BY_ASE = "read it with ase.io.read in Python, and give geonest the Atoms as the sites"
+_ROW = rb"[ \t]*(?:[-+.\deE]+[ \t]+){2}[-+.\deE]+[ \t\r]*\n"  # of three numbers
 _AS_GEOTIFF = "convert it to GeoTIFF, for instance with gdal_translate"
 _AS_LAYER = "convert it to GeoPackage or GeoJSON, for instance with ogr2ogr"
 _UNPACK = "unpack it"
@@ -29,12 +31,22 @@ LAYER_AS_DENSITY = (
 _PICTURE = "a picture can only be a density"
 _XML = rb"(?:<\?xml[^>]*>\s*)?(?:<!(?:--|DOCTYPE)[^>]*>\s*)*<"
 _FORMATS = (
-    (rb"# vtk DataFile|" + _XML + rb"VTKFile", "a VTK mesh", _AS_GMSH),
-    (rb"ply\s+format ", "a PLY mesh", _AS_GMSH),
-    (rb"solid[^\n]*\s+facet ", "an STL mesh", _AS_GMSH),
-    (rb"MeshVersionFormatted", "a Medit mesh", _AS_GMSH),
-    (_XML + rb"Xdmf", "an XDMF mesh", _AS_GMSH),
-    (rb"\$MeshFormat", "a Gmsh mesh", "it can only be a density, with the suffix .msh"),
+    (rb"# vtk DataFile|" + _XML + rb"VTKFile", "a VTK mesh", f"{_MESH} .vtk or .vtu"),
+    (rb"ply\s+format ", "a PLY mesh", f"{_MESH} .ply"),
+    (rb"solid[^\n]*\s+facet ", "an STL mesh", f"{_MESH} .stl"),
+    (rb"MeshVersionFormatted", "a Medit mesh", f"{_MESH} .mesh"),
+    (_XML + rb"Xdmf", "an XDMF mesh", f"{_MESH} .xdmf"),
+    (rb"\$MeshFormat", "a Gmsh mesh", f"{_MESH} .msh"),
+    (rb"\s*\d+[ \t\r]*\n[^\n]*\n[ \t]*[A-Z]\w{0,2}(?:[ \t]+[-+.\deE]+){3}", "an XYZ file", _BY_ASE),
+    (rb"\s*\d+[ \t\r]*\n[^\n]*(?:Lattice|Properties)=", "an extended XYZ file", _BY_ASE),
+    (
+        rb"[^\n]*\n[ \t]*[-+.\deE]+[ \t\r]*\n(?:" + _ROW + rb"){3}(?:[^\n]*\n){1,3}\s*[DdCc][ia]r",
+        "a POSCAR file",
+        _BY_ASE,
+    ),
+    (rb"ITEM: (?:TIME|UNITS)", "a LAMMPS dump", _BY_ASE),
+    (rb"(?s).*\d[ \t]+atoms\b.*\d[ \t]+xlo[ \t]+xhi", "a LAMMPS data file", _BY_ASE),
+    (rb"(?s)(?:#[^\n]*\n|\s)*data_.*_cell_length_a", "a CIF file", _BY_ASE),
     (rb"CDF[\x01\x02\x05]", "a netCDF file", _AS_GEOTIFF),
     (rb"EHFA_HEADER_TAG", "an Erdas Imagine raster", _AS_GEOTIFF),
     (rb"\0\0\0\x0cjP  ", "a JPEG 2000 picture", _AS_GEOTIFF),

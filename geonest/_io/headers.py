@@ -197,6 +197,26 @@ def _pass_unknown_header(header: Row, request: Request, path: Path) -> None:
     warn(f"{where} lack {expected}, so they are taken by position: rename them")
 
 
+def _of_voro(
+    columns: list[list[str]], lines: list[int], request: Request, where: str
+) -> Table | None:
+    """Voro++ writes ``id x y z``, and maybe a radius, whose square is a potential."""
+    ids = columns[0]
+    widths = {"sites": (4, 5), "potentials": (5,)}.get(request.wanted, ())
+    is_in_rows = len(ids) == (request.dimension if request.wanted == "sites" else 1)
+    if len(columns) not in widths or (is_in_rows and not counts_up(ids)):
+        return None
+    if not all(re.fullmatch(r"-?\d+", x) for x in ids) or len(set(ids)) < len(ids):
+        return None
+    found = {"sites": text_array(*columns[1:4]), "index": text_array(ids)}
+    names = " ".join(["id", *"xyzr"][: len(columns)])
+    unread = ", of which the radii are not read" * (request.wanted == "sites" and len(columns) == 5)
+    warn(f"{where}: the columns are taken as Voro++'s {names}{unread}: add a header line")
+    if request.wanted == "potentials":
+        found["potentials"] = np.array([rational(r, "a radius") ** 2 for r in columns[4]], object)
+    return Table(found, lines)
+
+
 def _by_position(
     data: list[Row], mark: str, request: Request, is_titled: bool, path: Path
 ) -> Table:
@@ -224,6 +244,12 @@ def _by_position(
         [[row.cells[k] for row in data] for k in range(width)], lines, mark, path
     )
     has_index = width == needed + 1 and counts_up(columns[0])
+    if (
+        request.dimension == 3
+        and not is_titled
+        and (table := _of_voro(columns, lines, request, where))
+    ):
+        return table
     if len(data) == needed < width and not (has_index and needed > 1):
         columns, lines = list(map(list, zip(*columns, strict=True))), lines[:1] * width
         if needed > 1:
@@ -245,6 +271,8 @@ def _by_position(
         raise InputError(
             f"{where}: {width} columns and no header; "
             f"name them {header.replace(',', ', ')}, potential or mass"
+            + ". For Voro++'s id x y z, write dimension = 3"
+            * (needed == 2 and width in (4, 5))
         )
     return Table({wanted: text_array(*columns)}, lines)
 

@@ -4,20 +4,22 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError, warn
 from .._util import brief
 from .files import decode, reading
+from .other_meshes import READERS, read_by_meshio
 
 # Gmsh's MSH format, versions 2 and 4, as text or binary.
 #
 # See "MSH file format" in the Gmsh manual. Its data go by the tags of nodes and elements, which
 # meshio drops.
 
-_CORNERS = {15: 1, 1: 2, 2: 3, 3: 4}  # by type of element: point, line, triangle, quadrangle
+_CORNERS = {15: 1, 1: 2, 2: 3, 3: 4, 4: 4}  # of a point, line, triangle, quadrangle and tetrahedron
+_TETRAHEDRON = 4
 _START = re.compile(rb"\$(\w+)[ \t]*\r?\n")
 
 Block = tuple[Any, Any]  # the tags of some nodes or elements, and a row for each
@@ -65,7 +67,8 @@ class _Section:
 def _corners(kind: int) -> int:
     if kind not in _CORNERS:
         raise InputError(
-            f"it has elements of Gmsh's type {kind}, which are solid or curved: use plain triangles"
+            f"it has elements of Gmsh's type {kind}, which are solid or curved: "
+            "use plain triangles or tetrahedra"
         )
     return _CORNERS[kind]
 
@@ -84,18 +87,19 @@ def _nodes(section: _Section, version: str) -> Iterator[Block]:
             yield section.table(count, "Q")[:, 0], section.table(count, "ddd")
 
 
-def _elements(section: _Section, version: str) -> Iterator[Block]:
+def _elements(section: _Section, version: str) -> Iterator[tuple[int, Block]]:
+    """Each block with its type."""
     if not version.startswith("2"):
         header, tag = ("QQ", "i") if version == "4.0" else ("QQQQ", "Q")
         for _ in range(section.integers(header)[0]):
             _, _, kind, count = section.integers("iiiQ")
-            yield section.tagged(count, tag * (1 + _corners(kind)))
+            yield kind, section.tagged(count, tag * (1 + _corners(kind)))
     elif section.is_binary:
         left = int(section.line())
         while left > 0:
             kind, count, labels = section.integers("iii")
             tags, rows = section.tagged(count, "i" * (1 + min(labels, 99) + _corners(kind)))
-            yield tags, rows[:, labels:]
+            yield kind, (tags, rows[:, labels:])
             left -= count
     else:
         by_kind: dict[int, list[list[int]]] = {}
@@ -103,8 +107,8 @@ def _elements(section: _Section, version: str) -> Iterator[Block]:
             tag_, kind, labels = section.integers("iii")
             row = section.integers("i" * (min(labels, 99) + _corners(kind)))
             by_kind.setdefault(kind, []).append([tag_, *row[labels:]])
-        for table in map(np.array, by_kind.values()):
-            yield table[:, 0], table[:, 1:]
+        for kind, table in zip(by_kind, map(np.array, by_kind.values()), strict=True):
+            yield kind, (table[:, 0], table[:, 1:])
 
 
 def _look_up(block: Block, wanted: Any, what: str) -> Any:
@@ -147,8 +151,15 @@ def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
         end += len(b"$End")
 
 
-def read_gmsh(data: bytes) -> tuple[Any, list[Any], str, Any]:
-    """The points, blocks of faces, where the values are, and the values of all or of each block."""
+class Contents(NamedTuple):
+    points: Any
+    blocks: list[Any]  # of faces, or of tetrahedra
+    is_solid: bool
+    at: str = "points"
+    values: Any = None  # of all points, or a list with those of each block
+
+
+def read_gmsh(data: bytes) -> Contents:
     texts = list(_sections(data))
     names = [name for name, _ in texts]
     if any(names.count(name) != 1 for name in ("MeshFormat", "Nodes", "Elements")):
@@ -157,23 +168,36 @@ def read_gmsh(data: bytes) -> tuple[Any, list[Any], str, Any]:
     version = "4.0" if version == "4" else version
     sections = [(name, _Section(text, is_binary == "1")) for name, text in texts]
     tags, points = map(np.concatenate, zip(*_nodes(dict(sections)["Nodes"], version), strict=True))
-    blocks = [x for x in _elements(dict(sections)["Elements"], version) if x[1].shape[1] > 2]
+    every = list(_elements(dict(sections)["Elements"], version))
+    solids = [block for kind, block in every if kind == _TETRAHEDRON]  # then faces only bound them
+    blocks = solids or [block for _, block in every if block[1].shape[1] > 2]
     faces = [_look_up((tags, np.arange(len(tags))), rows, "nodes") for _, rows in blocks]
     if not (fields := [(name, section) for name, section in sections if name.endswith("Data")]):
-        return points, faces, "points", np.ones(len(points))
+        return Contents(points, faces, bool(solids))
     kind, field = _field(fields)
     if kind != "NodeData":
-        return points, faces, "triangles", [_look_up(field, x, "data") for x, _ in blocks]
+        each = [_look_up(field, own, "data") for own, _ in blocks]
+        return Contents(points, faces, bool(solids), "triangles", each)
     used = np.unique(np.concatenate([[], *map(np.ravel, faces)])).astype(int)
     values = np.zeros(len(points))
     values[used] = _look_up(field, tags[used], "data")
-    return points, faces, "points", values
+    return Contents(points, faces, bool(solids), "points", values)
 
 
-FORMATS = ".msh", ".obj", ".off"
+_OWN_FORMATS = ".msh", ".obj", ".off"
+FORMATS = *_OWN_FORMATS, *READERS
 _NAMES = {
     "points": ("points", "nodes", "vertices", "p"),
-    "triangles": ("triangles", "elements", "faces", "connectivitylist", "tri", "t"),
+    "triangles": (
+        "triangles",
+        "elements",
+        "faces",
+        "connectivitylist",
+        "tri",
+        "t",
+        "tetrahedra",
+        "tets",
+    ),
     "values": ("values", "density", "rho"),
 }
 _FANS = {3: [[0, 1, 2]], 4: [[0, 1, 2], [0, 2, 3]]}  # the triangles of a face with so many corners
@@ -207,27 +231,34 @@ def _read_off(text: str) -> tuple[list[list[str]], list[list[int]]]:
     return rows[:points], [list(map(int, row[1 : 1 + int(row[0])])) for row in rows[points:]]
 
 
+def _from_text(text: str, suffix: str) -> Contents:
+    rows, faces = _read_obj(text) if suffix == ".obj" else _read_off(text)
+    blocks = [np.array(list(run)) for _, run in groupby(faces, len)]
+    return Contents(np.array(rows, float), blocks, False)
+
+
 def read_mesh(data: bytes, path: Path) -> dict[str, Any]:
     """The arguments of `Mesh`. Without values of its own, it is uniform."""
     suffix = path.suffix.lower()
-    text = "" if suffix == ".msh" else decode(data, path)
+    text = decode(data, path) if suffix in (".obj", ".off") else ""
     with reading(path, "the mesh"):
-        if suffix == ".msh":
-            points, blocks, at, values = read_gmsh(data)
+        if suffix in READERS:
+            contents = Contents(*read_by_meshio(data, path, _NAMES["values"]))
         else:
-            rows, faces = _read_obj(text) if suffix == ".obj" else _read_off(text)
-            points, at, values = np.array(rows, float), "points", np.ones(len(rows))
-            blocks = [np.array(list(run)) for _, run in groupby(faces, len)]
+            contents = read_gmsh(data) if suffix == ".msh" else _from_text(text, suffix)
+        points, blocks, is_solid, at, values = contents
         if not blocks or any(block.shape[1] not in _FANS for block in blocks):
             raise InputError("its faces must be triangles or quadrangles")
-        fans = [_FANS[block.shape[1]] for block in blocks]
-        triangles = np.vstack(
-            [block[:, fan].reshape(-1, 3) for block, fan in zip(blocks, fans, strict=True)]
+        fans = [[[0, 1, 2, 3]] if is_solid else _FANS[block.shape[1]] for block in blocks]
+        parts = (
+            block[:, fan].reshape(-1, len(fan[0])) for block, fan in zip(blocks, fans, strict=True)
         )
+        triangles = np.vstack(list(parts))
         if at == "triangles":
             values = np.hstack(
                 [np.repeat(x, len(fan)) for x, fan in zip(values, fans, strict=True)]
             )
+    values = np.ones(len(points)) if values is None else values
     return {"points": points, "triangles": triangles, "values": values, "at": at}
 
 
@@ -238,9 +269,10 @@ def mesh_of(variables: dict[str, Any], path: Path) -> dict[str, Any] | None:
         return None
     if path.suffix.lower() == ".mat":
         with reading(path, "the mesh"):
-            for role, widths in (("points", (2, 3)), ("triangles", (3,))):
-                if roles[role].shape[1] not in widths:  # MATLAB's meshes have a column for each
-                    roles[role] = roles[role].T
+            if roles["points"].shape[1] not in (2, 3):  # MATLAB's meshes have a column for each
+                roles["points"] = roles["points"].T
+            if roles["triangles"].shape[1] != 3 + np.any(roles["points"][:, 2:]):
+                roles["triangles"] = roles["triangles"].T
             triangles = roles["triangles"].astype(float)
             if triangles.min() >= 1 and triangles.max() == len(roles["points"]):
                 roles["triangles"] = triangles - 1

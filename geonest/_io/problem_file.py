@@ -80,6 +80,8 @@ def _dimension_of(arguments: dict[str, Any], indices: tuple[int, int] | None) ->
         return indices[1]
     box: Any = arguments.get("domain")
     box = box[0] if "densities" in arguments and is_list_of_domains(box) else box
+    if isinstance(box, dict) and isinstance(rows := box.get("vectors", box.get("points")), list):
+        return 3 if rows and isinstance(rows[0], list) and len(rows[0]) == 3 else 2
     if (
         isinstance(sites, str)
         and isinstance(box, list)
@@ -246,6 +248,11 @@ class _Reader:
         ]
         return any(np.abs(array - 0.5).max() > 0.5 for array in points)
 
+    def _is_on_a_line(self) -> bool:
+        if self._domains:
+            return self._domains[0].dimension == 1
+        return (self._indices[0] if self._indices else self._dimension) == 1
+
     def _density(self, key: str, description: Any, invert: Any) -> Any:
         """A density that names a file, alone or as its array, takes that file's contents."""
         table = dict(description) if isinstance(description, dict) else {"array": description}
@@ -259,6 +266,10 @@ class _Reader:
             contents = read_raster(self._file(key, table.pop("array")), invert, placed)
             self.systems.append(contents.pop("crs", None))
             self._has_inverted |= invert
+            if self._is_on_a_line() and 1 in np.shape(
+                contents.get("array", ())
+            ):  # a row or a column
+                contents["array"] = np.ravel(contents["array"])
             return contents | table
         if invert and isinstance(description, dict):
             self._has_inverted = True

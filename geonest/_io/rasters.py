@@ -22,7 +22,7 @@ from .._api.read.pictures import (
     read_shades,
     shades_of,
 )
-from .._api.read.sampled import require_few
+from .._api.read.sampled import count_axes, require_few
 from .._errors import InputError, is_installed, optional, warn
 from .._numerics.exact import MAX_POTENTIAL
 from .._util import brief
@@ -307,7 +307,7 @@ def inverted(description: dict[str, Any]) -> dict[str, Any]:
         require_few(array.size, "array")
         if array.dtype.kind == "u":  # no rounding, and far quicker
             return description | {"array": array.max(initial=0) - array}
-    values = read_array(array, "array", (None, None), MAX_POTENTIAL)
+    values = read_array(array, "array", (None,) * count_axes(array), MAX_POTENTIAL)
     exact = np.array(values.exact, dtype=object)
     return description | {"array": exact.max(initial=0) - exact}
 

@@ -370,7 +370,7 @@ def test_a_refusal_names_the_real_format():
     layer("a.gpkg", [shapely.box(0, 0, 1, 1)])
     Image.new("L", (2, 2)).save("a.png")
     for keys, message in [
-        ({"density": "a.vtk"}, "VTK mesh: convert"),
+        ({"sites": "a.vtk"}, "VTK mesh: it can only be a density"),
         ({"density": "a.gpkg"}, "GeoPackage.*districts"),
         ({"density": write("a.geojson", '{"type": "Polygon"}')}, "GeoJSON.*districts"),
         ({"sites": "a.png"}, "PNG picture"),
