@@ -34,6 +34,7 @@ from . import (
     proofs,
     repairs,
     smooth,
+    solids,
     solves,
 )
 
@@ -51,6 +52,10 @@ CAMPAIGNS = {
     "repairs": (repairs.attempt, 10**4),
     "box_solves": (boxes.solve, 3000),
     "box_proofs": (boxes.proof, 500),
+    "solid_diagrams": (solids.diagram, 3000),
+    "solid_integrals": (solids.integrals, 1000),
+    "solid_solves": (solids.solve, 1000),
+    "solid_proofs": (solids.proof, 200),
     "exports": (exports.attempt, 30_000),
     "slabs": (curves.slabs, 3000),
     "lifted": (curves.lifted, 3000),

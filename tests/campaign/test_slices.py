@@ -12,6 +12,7 @@ SLICES |= {"discs": 100, "outside": 100, "outside_lifted": 40, "outside_proofs":
 SLICES |= {"interactions": 40, "barycenters": 40, "derivatives": 60, "market_proofs": 30}
 SLICES |= {"disguised": 60, "warped": 20, "turned": 25, "distances": 15, "curved_solves": 40}
 SLICES |= {"curved_nested": 10, "flat": 30, "cost_derivatives": 10, "steep": 10}
+SLICES |= {"solid_diagrams": 100, "solid_integrals": 30, "solid_solves": 15, "solid_proofs": 10}
 SLICES |= dict.fromkeys(["formulas", "tables", "problems", "saved"], 500)
 CASES = [
     pytest.param(name, seed, marks=() if 5 * seed < count else pytest.mark.slow)

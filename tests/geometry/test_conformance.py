@@ -7,6 +7,7 @@ import pytest
 from support.kkt import assert_kkt
 from support.oracles import assert_same_cells, dense
 from support.regions import FRAME
+from support.solids import OCTAHEDRON, cubes
 
 import geonest as gn
 from geonest._numerics.graph import laplacian_matrix
@@ -16,6 +17,7 @@ from geonest._util import data_of
 N = 7
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 DISGUISED = "abs(x1-y1)^2 + abs(x2-y2)^2"  # the quadratic cost, on the curved path
+SLAB = gn.Parallelepiped([[1, 0, 0], [0.5, 0.875, 0], [0.25, 0.125, 1]])
 SETTINGS = {
     "line": (1, "1 + x", {}),
     "circle": (1, "1 + x", {"periodic": True}),
@@ -28,6 +30,16 @@ SETTINGS = {
     "torus": (2, "1 + x*y", {"periodic": True}),
     "space": (3, "1 + x*y*z", {}),
     "periodic space": (3, "1 + z", {"periodic": [True, False, True]}),
+    "polytope": (3, "1 + x*y*z", {"domain": OCTAHEDRON}),
+    "skew torus": (
+        2,
+        "1 + x*y^2",
+        {"domain": gn.Parallelepiped([[1, 0], [2.3, 1]]), "periodic": True},
+    ),
+    "skew slab": (3, "1 + z", {"domain": SLAB, "periodic": [True, True, False]}),
+    "intervals": (1, gn.Pixels([1, 3, 2]), {}),
+    "voxels": (3, gn.Pixels(np.arange(1, 13).reshape(2, 3, 2)), {}),
+    "tetrahedra": (3, gn.Mesh(*cubes(np.ones((1, 1, 1))), np.arange(1, 9)), {}),
     "flat formula": (2, "1 + x*y^2", {"cost": "2*(x1-y1)^2 + (x1-y1)*(x2-y2) + (x2-y2)^2"}),
     "curved": (2, "1 + x*y^2", {}),
     "curved, on pixels": (2, gn.Pixels([[1, 2, 1], [3, 1, 2]]), {}),
@@ -45,6 +57,10 @@ class Case(NamedTuple):
     def exact(self, potentials):
         return gn.power_diagram(self.sites, potentials, engine="exact", **self.options)
 
+    def on_hull(self, potentials):
+        options = self.options | ({"domain": None} if self.options.get("domain") is FRAME else {})
+        return gn.power_diagram(self.sites, potentials, engine="exact", **options).masses()
+
 
 @pytest.fixture(params=SETTINGS, scope="module")
 def case(request):
@@ -60,8 +76,7 @@ def case(request):
 
 
 def test_the_initial_potentials_leave_no_cell_of_the_hull_empty(case):
-    options = case.options | {"domain": None}
-    assert all(gn.power_diagram(case.sites, case.potentials, engine="exact", **options).masses())
+    assert all(case.on_hull(case.potentials))
 
 
 def test_the_cells_are_the_exact_ones(case):
@@ -87,11 +102,9 @@ def test_masses_laplacian_and_moments(case):
 def test_a_cell_appears_at_its_threshold(case, site):
     v = case.potentials.copy()
     (threshold,) = case.marginal.thresholds(v, np.arange(N) == site).values
-    options = case.options | {"domain": None}  # thresholds are those on the hull
     for rise in (-1e-9, 1e-9):
         v[site] = threshold + rise
-        masses = gn.power_diagram(case.sites, v, engine="exact", **options).masses()
-        assert (masses[site] > 0) == (rise > 0)
+        assert (case.on_hull(v)[site] > 0) == (rise > 0)
 
 
 def test_a_restriction_has_the_cells_of_the_chosen_sites(case):
