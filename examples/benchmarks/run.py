@@ -81,6 +81,10 @@ def main():
         import jobs
 
         jobs.main()
+    if only in "solids":
+        import space
+
+        space.main()
     if only in "markets":
         import markets
 
