@@ -14,7 +14,7 @@ from .._util import Floats, Ints, Mask
 from .barycenter.linear import solve_coupled
 from .barycenter.problem import BarycenterIterate
 from .options import SMALL_MASS
-from .problem import Iterate
+from .problem import Iterate, Problem
 from .response import Change, Response, with_feedback
 
 _ACCURACY = 1e-11
@@ -41,6 +41,12 @@ def _refuse(is_there: Mask, state: str) -> None:
 def _require_balanced(labels: Ints, is_loose: Mask, gains: Floats, size: float) -> None:
     is_off = np.abs(np.bincount(labels, gains))[labels] > _NEAR * size
     _refuse(is_loose & is_off, "would need mass that no border of its group of cells can bring")
+
+
+def _relative_size(motion: Floats | None, problem: Problem) -> float:
+    """Flows of about this size may cancel, as on a torus, and leave only their rounding errors."""
+    spread = max(float(np.ptp(x.sites, axis=0).max()) for x in problem.marginals)
+    return float(np.abs(motion).max()) / spread if motion is not None and spread else 0.0
 
 
 def _require_regular(iterate: Iterate) -> None:
@@ -73,7 +79,8 @@ def derivative_of(iterate: Iterate, direction: Direction) -> Derivative:
     _refuse(is_bound & (bounds != 0) & (iterate.masses == 0), "has no cell to grow or shrink")
     gains = bounds * is_bound - drifts[0] + sum(drifts[1:])
     labels, is_loose = response.groups
-    _require_balanced(labels, is_loose, gains, float(np.abs([bounds, *drifts]).sum()))
+    size = float(np.abs([bounds, *drifts]).sum()) + _relative_size(motion, problem)
+    _require_balanced(labels, is_loose, gains, size)
     u, masses = response.to(fees, _ACCURACY, gains)
     if (change := with_feedback(response, Change(u, masses + drifts[0]), _ACCURACY)) is None:
         raise InputError("the solution has no derivative, since it is no strict local minimum")

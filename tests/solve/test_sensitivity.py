@@ -76,3 +76,17 @@ def test_the_constant_has_no_derivative_if_site_0_is_empty():
     ):
         change = gn.sensitivity(gn.solve(problem), fees=[0, 1, 0])
         assert np.isnan(change.constant) and change.masses == pytest.approx([0, -1, 1])
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_a_torus_does_not_notice_a_translation(dimension):
+    sites = np.random.default_rng(dimension).random((6, dimension))
+    solution = gn.solve(gn.Transport(sites, periodic=True))
+    change = gn.sensitivity(solution, sites=np.ones(sites.shape))
+    assert change.potentials == pytest.approx(np.zeros(6), abs=1e-9)
+
+
+def test_two_sites_share_a_torus_evenly_wherever_they_are():
+    solution = gn.solve(gn.Transport([[0.1, 0.2], [0.5, 0.6]], periodic=True))
+    change = gn.sensitivity(solution, sites=[[1, 0], [0, 0]])
+    assert change.potentials == pytest.approx([0, 0], abs=1e-9)
