@@ -18,11 +18,12 @@ from .._errors import InputError
 from .._geometry.density import max_degree
 from .._geometry.domain import MAX_DIMENSION, Domain, Region
 from .._numerics.exact import to_fraction
-from .._util import Floats, Mask
+from .._util import Floats, Mask, data_of
 from .read.density import Approximation
 from .read.domain import read_domain
 from .read.formulas import arity_of, require_function, sampled
 from .read.numbers import read_count, read_tolerance
+from .read.solids import Parallelepiped, Polytope
 
 # By dimension: points along each axis at which the function is interpolated, and at which the
 # error is measured. The two grids share no point, so a wave between the nodes cannot hide.
@@ -171,6 +172,8 @@ class _Fit(NamedTuple):
 def _dimension_of(function: Any, domain: Any) -> int:
     if domain is None:
         dimension = arity_of(function) or 2
+    elif isinstance(domain, Polytope | Parallelepiped):
+        dimension = data_of(domain).dimension
     else:
         is_box = not isinstance(domain, str | Mapping) and np.iterable(domain)
         dimension = len(domain) // 2 if is_box else 2

@@ -195,7 +195,7 @@ def reading(path: Path, what: str) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:
-        raise InputError(f"{path}: cannot read {what}: {error}") from None
+        raise InputError(f"{path}: cannot read {what}: {str(error) or 'it is damaged'}") from None
     for warning in said:
         warn(f"{path}: {warning.message}")
 

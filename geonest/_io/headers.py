@@ -257,6 +257,8 @@ def _by_position(
             warn(
                 f"{where}: the {rows} are taken as {request.coordinates}: "
                 f"write one site a line, under {header}"
+                + ". If they are Voro++'s, add the line id x y z, with r for radii"
+                * (needed == 3 and width in (4, 5))
             )
     elif (
         width == 2 > needed and mark == "," and all(map(str.isdigit, columns[1])) and not is_titled

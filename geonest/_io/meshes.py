@@ -247,7 +247,9 @@ def read_mesh(data: bytes, path: Path) -> dict[str, Any]:
         else:
             contents = read_gmsh(data) if suffix == ".msh" else _from_text(text, suffix)
         points, blocks, is_solid, at, values = contents
-        if not blocks or any(block.shape[1] not in _FANS for block in blocks):
+        if not blocks:
+            raise InputError("it has no triangles, quadrangles or tetrahedra")
+        if any(block.shape[1] not in _FANS for block in blocks):
             raise InputError("its faces must be triangles or quadrangles")
         fans = [[[0, 1, 2, 3]] if is_solid else _FANS[block.shape[1]] for block in blocks]
         parts = (

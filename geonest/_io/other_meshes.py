@@ -64,10 +64,18 @@ def _read(module: str, path: Path) -> Any:
     for suffix in (".node", ".ele") if module == "tetgen" else ():
         if not re.search(rb"(?m)^\s*[^#\s]", read_bytes(path.with_suffix(suffix))):
             raise InputError(f"its {suffix} file is empty")
-    if module not in ("mdpa", "ply", "tecplot"):
+    is_text = module in ("nastran", "tecplot")
+    if not (is_text or module in ("mdpa", "ply")):
         return reader(str(path))
     with _Finite(io.FileIO(path)) as file:
-        return reader(io.TextIOWrapper(file, errors="replace") if module == "tecplot" else file)
+        return reader(io.TextIOWrapper(file, errors="replace") if is_text else file)
+
+
+def _require_whole(module: str, data: bytes, cells: int) -> None:
+    """These readers stop at the end of a file, whatever it has promised."""
+    count = re.search(rb"NELEM\s*=\s*(\d{1,18})", data) if module == "su2" else None
+    if (count and int(count[1]) > cells) or (module == "permas" and b"$END" not in data.upper()):
+        raise InputError("it is cut short")
 
 
 def _scalars(fields: dict[str, Any]) -> list[str]:
@@ -80,7 +88,7 @@ def _scalars(fields: dict[str, Any]) -> list[str]:
 
 def read_by_meshio(data: bytes, path: Path, names: Collection[str]) -> tuple[Any, ...]:
     """The fields of `meshes.Contents`. Data with one of the `names` are the density."""
-    mesh = _read(READERS[path.suffix.lower()], path)
+    mesh = _read(module := READERS[path.suffix.lower()], path)
     if (
         data.isascii()
         and b"\0" not in data
@@ -89,11 +97,15 @@ def read_by_meshio(data: bytes, path: Path, names: Collection[str]) -> tuple[Any
         warn("its last line has no end, so it may be cut short: if it is whole, end that line")
     dimension = max((block.dim for block in mesh.cells), default=0)
     chosen = [k for k, block in enumerate(mesh.cells) if block.dim == dimension]
+    _require_whole(module, data, sum(len(mesh.cells[k]) for k in chosen))
     for kind in {mesh.cells[k].type for k in chosen} - {"tetra", "triangle", "quad"}:
         raise InputError(f"it has cells of the type {brief(kind)}: use triangles or tetrahedra")
     shape = mesh.points, [mesh.cells[k].data for k in chosen], dimension == 3
     fields = [(name, "points") for name in _scalars(mesh.point_data)]
     fields += [(name, "triangles") for name in _scalars(mesh.cell_data)]
+    for name in {*mesh.point_data, *mesh.cell_data} - {name for name, _ in fields}:
+        if name.lower() in names:
+            raise InputError(f"its data {brief(name)} must be one number for each point or cell")
     if not fields:
         return shape
     if not (named := [field for field in fields if field[0].lower() in names]):

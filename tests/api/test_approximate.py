@@ -86,3 +86,10 @@ def test_an_approximation_keeps_to_its_domain():
     with pytest.raises(gn.InputError, match="only on"):
         gn.Hedonic(sites, [wide, narrow])
     assert gn.Transport([[0]], density=gn.approximate(np.exp, domain=(-2, 3))).domain == (-2, 3)
+
+
+@pytest.mark.parametrize("domain", [gn.Parallelepiped(np.eye(3)), gn.Polytope(np.tri(4, 3, -1))])
+def test_a_solid_gives_its_own_dimension(domain):
+    density = gn.approximate(lambda x, y, z: np.exp(x), domain=domain)
+    exact = np.e - 1 if isinstance(domain, gn.Parallelepiped) else np.e / 2 - 1
+    assert gn.power_diagram([[0, 0, 0]], domain=domain).masses(density) == pytest.approx([exact])

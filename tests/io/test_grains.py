@@ -1,6 +1,7 @@
 """Files of cells in space, read back by VTK; and inputs from Voro++, ASE and meshio."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 
 import ase.build
@@ -152,6 +153,26 @@ def test_tetrahedra_from_a_file(name, kind):
         Path(name).write_bytes(whole[: int(share * len(whole))])
         with pytest.raises(gn.InputError, match=name):
             load(sites=[[0, 0, 0]], density=name)
+
+
+@pytest.mark.parametrize("name", ["a.su2", "a.post", "a.bdf"])
+def test_a_mesh_that_ends_after_any_line_is_whole_or_refused(name):
+    points, corners = cubes(np.ones((1, 1, 1)))
+    meshio.Mesh(points, {"tetra": corners}).write(name)
+    lines, volumes = Path(name).read_text().splitlines(keepends=True), []
+    for count in range(len(lines) + 1):
+        Path(name).write_text("".join(lines[:count]))
+        with suppress(gn.InputError):
+            problem = load(sites=[[0, 0, 0]], density=name)
+            volumes.append(gn.solve(problem).diagram.masses(problem.density)[0])
+    assert volumes == pytest.approx([1] * max(len(volumes), 1))
+
+
+def test_vectors_are_no_density():
+    points = np.tri(4, 3, -1)
+    meshio.Mesh(points, {"tetra": [[0, 1, 2, 3]]}, {"density": points + 1}).write("a.vtu")
+    with pytest.raises(gn.InputError, match="one number for each point"):
+        load(sites=[[0, 0, 0]], density="a.vtu")
 
 
 def test_arrays_from_files():

@@ -27,6 +27,7 @@ from .solids import require_thick, require_width
 # A polynomial that stands for a function, and only on some domain.
 
 _SLACK = 1e-9  # of the width: a domain may have been rounded
+_NOT_VOXELS = ": for colours, give Pixels a Pillow image; for voxels in a file, write dimension = 3"
 
 
 class Approximation(dict[tuple[int, ...], Fraction]):
@@ -79,7 +80,7 @@ def read_density(source: Any, domain: Domain, name: str = "density") -> Density:
     if is_array or dimension_shown(source) not in (None, dimension):
         own = "is an array" if is_array else f"has {dimension_shown(source)} dimensions"
         is_voxels = isinstance(source, Pixels) and dimension_shown(source) == 3
-        hint = ": for colours, give Pixels a Pillow image" * (is_voxels and dimension == 2)
+        hint = _NOT_VOXELS * (is_voxels and dimension == 2)
         raise InputError(f"{name} {own}, but the sites have dimension {dimension}{hint}")
     if isinstance(source, Pixels | Mesh):
         return _sampled(source)

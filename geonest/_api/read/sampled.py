@@ -148,6 +148,8 @@ class Pixels:
             raise InputError(
                 "array must have one value for each pixel: for colours or a file, "
                 "give a Pillow image, such as PIL.Image.open(name)"
+                + ". For voxels, extent needs six numbers"
+                * (dimension == 3)
             )
         require_few(array.size if isinstance(array, np.ndarray) else 0, "array")
         values = read_values(array, "array", (None,) * dimension)

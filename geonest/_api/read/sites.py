@@ -122,7 +122,7 @@ def read_periodic(
     axes = tuple(k for k, flag in enumerate(_read_flags(periodic, domain.dimension)) if flag)
     for cost in (cost for cost in costs if axes and cost != QUADRATIC):
         reason = (
-            ": the bilinear one has no least copy"
+            ": the bilinear one has no least value over the images"
             if cost == BILINEAR
             else f", not {brief(cost.name)}"
         )
