@@ -1,4 +1,4 @@
-"""Check a geonest certificate with the standard library alone, as docs/certificates.md describes.
+"""Check a geonest certificate with the standard library alone, as the manual describes.
 
     python independent_checker.py proof.json
 

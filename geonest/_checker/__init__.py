@@ -10,5 +10,5 @@ It takes plain rational data, and imports nothing from the rest of geonest. To r
    cut and integrate, and `periodic` sums over the images of each site, which `lattice` lists.
 4. `energy.conjugate` is an energy. `energy.convexity` proves that its formula is convex.
 
-`docs/certificates.md` has the theorems and their proofs.
+`docs/proofs.md` has the theorems and their proofs.
 """

@@ -4,8 +4,8 @@
 
 A site's equation may depend on all masses, so there is no comparison principle. A *gap* that is
 computed at the centre bounds the mass which a solution sends elsewhere, and so its masses and
-its value. Links, as in `duality_gap`, then bound its potentials. `docs/certificates.md` has the
-argument, as Theorem 4.
+its value. Links, as in `duality_gap`, then bound its potentials. `docs/proofs.md` has the
+argument, as Theorems 5 and 6.
 """
 
 from collections.abc import Iterable

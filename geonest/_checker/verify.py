@@ -6,7 +6,7 @@ as much as every other potential, G_i cannot fall. So
     G_i(v - r) < 0 < G_i(v + r)  for all i    implies    v - r <= v* <= v + r
 
 for a solution v*: look at the i where v* leaves the box most. That is the comparison principle.
-`docs/certificates.md` adds the gauge, sites without mass and separate groups.
+`docs/proofs.md` adds the gauge, sites without mass and separate groups.
 """
 
 from flint import ctx, fmpq

@@ -50,8 +50,8 @@ def test_the_manual_names_the_whole_api_and_has_no_dead_links():
     api = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     names = {*gn.__all__, *gn.nestedness.__all__, *gn.curves.__all__} - {"__version__"}
     assert names <= set(re.findall(r"\w+", api))
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
-        for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8")):
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
+        for link in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text(encoding="utf-8")):
             assert (page.parent / link).exists(), f"{page.name} links to {link}"
 
 
