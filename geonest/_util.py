@@ -1,11 +1,12 @@
-"""Array aliases, text for messages, and what the public classes share."""
+"""Helpers for arrays and caches, text for messages, and what the public classes share."""
 
 import gc
 import os
 import reprlib
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import wraps
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -17,12 +18,38 @@ Mask = NDArray[np.bool_]
 Vector = tuple[float, ...]
 
 Array = TypeVar("Array", bound=NDArray[Any])
+_Owner = TypeVar("_Owner")
+_Key = TypeVar("_Key")
+_Result = TypeVar("_Result")
 
 
 def frozen(array: Array) -> Array:
     """The same array, made read-only because it is shared."""
     array.setflags(write=False)
     return array
+
+
+def scattered(values: Array, places: Ints) -> Array:
+    """Undoes ``values[places]``, for a permutation."""
+    result: Array = np.empty_like(values)
+    result[places] = values
+    return result
+
+
+def remembers_last(
+    method: Callable[[_Owner, _Key], _Result],
+) -> Callable[[_Owner, _Key], _Result]:
+    """Keep a method's last result, for the very same argument. That need not be hashable."""
+    name = f"_last{method.__name__}"
+
+    @wraps(method)
+    def remembering(self: _Owner, key: _Key) -> _Result:
+        known: tuple[_Key, _Result] | None = vars(self).get(name)
+        if known is None or known[0] is not key:
+            known = vars(self)[name] = key, method(self, key)
+        return known[1]
+
+    return remembering
 
 
 # Text for messages, and tables that read well in a terminal and are Markdown too.

@@ -12,7 +12,7 @@ from .._geometry.cost import Cost
 from .._geometry.density import Polynomial, SolidDensity
 from .._geometry.domain import Box, Domain, Region, without_periods
 from .._geometry.engines.base import DiagramSpec
-from .._numerics.exact import MAX_COORDINATE, Numbers
+from .._numerics.exact import MAX_COORDINATE, Numbers, float_or_none
 from .._solve.data import ProblemData, shares_of
 from .._util import Floats, brief, data_of, public
 from .read.cost import cost_text, dimensions_in, is_name, read_cost, require_usable
@@ -222,7 +222,7 @@ class Problem:
     @property
     def outside(self) -> float | None:
         """What it costs to take no site; None if everyone must take one."""
-        return None if self._data.outside is None else to_float(self._data.outside)
+        return float_or_none(self._data.outside)
 
     def with_sites(self, sites: Any) -> Self:
         """The same problem on the same domain, with its N sites moved."""
@@ -266,7 +266,7 @@ class _OnePopulation(Problem):
 
     @property
     def population(self) -> float | None:
-        return None if self._data.population is None else to_float(self._data.population)
+        return float_or_none(self._data.population)
 
 
 @public

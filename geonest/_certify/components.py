@@ -12,7 +12,7 @@ from flint import arb, fmpq
 from .._checker.arithmetic import difference, from_float, to_float, value_at
 from .._checker.statement import MASSLESS, Point, Unproved
 from .._geometry.engines.exact_measure import MeasuredCells
-from .._numerics.exact import dyadic, magnitude
+from .._numerics.exact import as_floats, dyadic, magnitude
 from .._numerics.graph import linked_groups
 from .._util import Floats, Ints, Mask
 from .equations import ExactEquations
@@ -37,7 +37,7 @@ class CellSupports:
         first = affine[next(k for k, cell in enumerate(measured.cells) if cell)]
         gaps = (difference(f, first) for f in affine)
         shifted = ((*f[:-1], value_at(f, measured.images.cell.origin)) for f in gaps)
-        self._affine = np.array([list(map(to_float, f)) for f in shifted])
+        self._affine = as_floats(shifted)
 
     def links(self, sites: list[int]) -> set[tuple[int, int]]:
         """The pairs of cells with mass on both sides of their facet."""

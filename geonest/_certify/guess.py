@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from .._checker.arithmetic import from_float, to_float
+from .._checker.arithmetic import from_float
 from .._checker.geometry.lattice import images_of, unit_cell
 from .._checker.statement import Hints
 from .._geometry.cost import QUADRATIC
 from .._geometry.marginal import LaguerreDiagram, Marginal, builder_for
+from .._numerics.exact import as_floats
 from .._solve.data import ProblemData
 from .._solve.options import SMALL_MASS
 from .._solve.problem import Iterate
@@ -48,7 +49,7 @@ def hints_of(
         return [m.candidates(v, x) for m, v, x in zip(marginals, potentials, diagrams, strict=True)]
     cell = unit_cell(data.domain.rings, data.domain.edges, data.periodic)
     images = images_of(list(map(tuple, data.sites.exact)), cell)
-    points = np.array([list(map(to_float, point)) for point in images.points])
+    points = as_floats(images.points)
     builder = builder_for(points, data.domain, QUADRATIC)
     return [
         builder.candidates(v[images.owners], builder.build(v[images.owners])) for v in potentials

@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq, fmpq_mpoly, fmpq_poly
 
-from .._checker.arithmetic import displacements, from_float, polynomial_of
+from .._checker.arithmetic import displacements, polynomial_of
 from .._checker.geometry.box import integral_over, mean_over
 from .._checker.geometry.polytopes import Cuboid
 from .._checker.statement import Point
 from .._numerics.double_double import DoubleDouble
+from .._numerics.exact import as_point
 from .._util import Floats, Ints
 from .density import Polynomial, as_pair, cancels, one
 from .domain import SolidDomain, loss_of_accuracy
@@ -143,7 +144,7 @@ class BoxMeasure:
     @cached_property
     def moment_monomials(self) -> list[Monomials]:
         """Times each coordinate, from the box's origin; and times the sum of their squares."""
-        steps = displacements(tuple(map(from_float, self._box.origin.tolist())))
+        steps = displacements(as_point(self._box.origin))
         factors = [*steps, sum(step**2 for step in steps)]
         return [monomials_of(self._polynomial * factor, self._bounds) for factor in factors]
 

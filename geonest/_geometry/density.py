@@ -27,10 +27,9 @@ from .._checker.geometry.plane_integrals import Element, PolynomialDensity, line
 from .._checker.geometry.polygons import convex_hull
 from .._checker.statement import MeshData, PixelData, Point
 from .._errors import InputError
-from .._numerics.exact import Numbers
+from .._numerics.exact import Numbers, as_floats
 from .._util import Floats, Ints
 from .domain import Box, Frame, Region, SolidDomain, hull_or_box
-from .polygons import as_floats
 
 MAX_DEGREE = 32
 _MAX_DEGREE_BEYOND_SPACE = 12  # in six variables, that makes 18,564 terms already

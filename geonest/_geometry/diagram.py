@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.graph import Edges, laplacian_matrix
+from .._numerics.graph import Edges, laplacian_matrix, net_flows
 from .._util import Floats, Ints, Mask
 from .cost import Cost
 
@@ -248,14 +248,11 @@ class PowerDiagram(ABC, Generic[M]):
         if self.builder.cost.outside is not None:
             raise InputError("sites cannot be varied where staying out cuts cells by balls")
         moments, (tails, heads) = self.weight_moments(measure), self.pairs()
-        pivots, weights = (
-            self.builder.pivots()[:, : motion.shape[1]],
-            self.weights(measure)[:, None],
-        )
+        pivots = self.builder.pivots()[:, : motion.shape[1]]
+        weights = self.weights(measure)[:, None]
         rises = [((weights * pivots[k] - moments) * motion[k]).sum(axis=1) for k in (tails, heads)]
         flows = self.builder.cost.slope * (rises[1] - rises[0])
-        gains, losses = (np.bincount(k, flows, len(motion)) for k in (tails, heads))
-        return np.asarray(gains - losses, float)
+        return net_flows(Edges(tails, heads, flows), len(motion))
 
     def free_weights(self, measure: M) -> Floats:
         """Of each cell's free boundary."""

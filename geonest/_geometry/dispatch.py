@@ -2,7 +2,7 @@
 
 from flint import fmpq
 
-from .._checker.arithmetic import to_float
+from .._numerics.exact import float_or_none
 from .._util import Floats
 from .cost import Cost
 from .density import Density
@@ -21,7 +21,7 @@ def marginal_for(
     as_curved: bool = False,
 ) -> Marginal:
     """Importing takes time, so the code of formulas is loaded only for them."""
-    limit = None if outside is None else to_float(outside)
+    limit = float_or_none(outside)
     measure = measure_for(density, domain, normalized=True)
     if as_curved or not cost.has_power_cells(outside is not None):
         from .curved.builder import CurvedBuilder

@@ -26,9 +26,9 @@ from .._checker.geometry.polygons import convex_hull, turn, walls
 from .._checker.geometry.polytopes import Cuboid, Solid
 from .._checker.statement import Point, Ring
 from .._errors import warn
-from .._numerics.exact import Numbers
+from .._numerics.exact import Numbers, as_floats, as_points
 from .._util import Floats, Ints, frozen
-from .polygons import Polygon, as_floats, rounded_ring, shape_of, triangulate
+from .polygons import Polygon, rounded_ring, shape_of, triangulate
 
 MAX_DIMENSION = 6
 MAX_POLYTOPE_CORNERS = 10_000
@@ -57,8 +57,7 @@ class _SolidDomain(ABC):
     @cached_property
     def bounds(self) -> Floats:
         """(2, d): the least corner of its bounding box, and the greatest."""
-        ends = self.rounded.low, self.rounded.high
-        return frozen(np.array([list(map(to_float, end)) for end in ends]))
+        return frozen(as_floats([self.rounded.low, self.rounded.high]))
 
     @cached_property
     def width(self) -> float:
@@ -106,7 +105,7 @@ class Box(_SolidDomain):
 
     @cached_property
     def rounded(self) -> Cuboid:
-        return Cuboid(*(tuple(from_float(to_float(x)) for x in end) for end in self.exact))
+        return Cuboid(*as_points(as_floats(self.exact)))
 
     @cached_property
     def vertices(self) -> Floats:
@@ -120,9 +119,9 @@ class Box(_SolidDomain):
 
 def rounded_points(points: Sequence[Point]) -> list[Point]:
     """To float64; a coordinate that is tiny beside the largest becomes 0."""
-    floats = np.array([list(map(to_float, point)) for point in points])
+    floats = as_floats(points)
     floats[np.abs(floats) < _TINY * np.abs(floats).max()] = 0
-    return [tuple(map(from_float, point)) for point in floats.tolist()]
+    return as_points(floats)
 
 
 @dataclass(frozen=True)
@@ -158,7 +157,7 @@ class ConvexPolytope(_SolidDomain):
 
     @cached_property
     def vertices(self) -> Floats:
-        return np.array([list(map(to_float, corner)) for corner in self.rounded.corners])
+        return as_floats(self.rounded.corners)
 
 
 def polytope_round(points: Numbers) -> ConvexPolytope | None:

@@ -16,11 +16,12 @@ import numpy as np
 from .._checker.arithmetic import from_float, to_float
 from .._errors import InputError
 from .._numerics.double_double import EPS
-from .._numerics.graph import Edges, degrees_of
+from .._numerics.exact import as_point
+from .._numerics.graph import Edges, degrees_of, net_flows
 from .._numerics.jit import case
 from .._numerics.symbolic.bounds import at_a_point, difference, rounding_error
 from .._numerics.symbolic.expression import ZERO, Node, variable
-from .._util import Floats, Ints, Mask
+from .._util import Floats, Ints, Mask, scattered
 from .cost import BILINEAR, QUADRATIC, Cost
 from .density import Density, Polynomial, max_degree
 from .diagram import FormulaMoments, Moments, StepLimits, Thresholds
@@ -170,7 +171,7 @@ def _jensen_gaps(
     if shared.degree + density.degree > max_degree(domain.dimension):
         return None
     # Less its tangent at the origin of the frame, which would only cancel.
-    origin, axes = list(map(from_float, domain.origin.tolist())), shared.element.context().gens()
+    origin, axes = as_point(domain.origin), shared.element.context().gens()
     moved = shared.element.compose(*(x + o for x, o in zip(axes, origin, strict=True)))
     bends = moved.context().from_dict({p: c for p, c in moved.terms() if sum(p) > 1})
     factor = bends.compose(*(x - o for x, o in zip(axes, origin, strict=True)))
@@ -251,7 +252,7 @@ class _FlatDiagram:
         rises = changes[:, 0] - changes[:, 1:] @ form.domain.origin  # of the offsets
         tails, heads, weights = self._edges
         flows = weights * (rises[heads] - rises[tails])
-        gains = np.bincount(tails, flows, len(rises)) - np.bincount(heads, flows, len(rises))
+        gains = net_flows(Edges(tails, heads, flows), len(rises))
         return np.asarray(
             self.base.mass_changes(-changes[:, 1:]) + gains - self.free_weights() * rises
         )
@@ -266,8 +267,7 @@ class _FlatDiagram:
 
     def relabelled(self, marginal: Marginal, labels: Ints) -> LaguerreDiagram:
         assert isinstance(marginal, FlatMarginal)
-        potentials = np.empty(len(labels))
-        potentials[labels] = self._potentials
+        potentials = scattered(self._potentials, labels)
         return _FlatDiagram(marginal, self.base.relabelled(marginal.base, labels), potentials)
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from .._checker.arithmetic import polynomial_of
 from .._checker.energy.syntax import Step, parse_text
-from .._numerics.exact import from_fraction, to_fraction
+from .._numerics.exact import as_floats, from_fraction, to_fraction
 from .._numerics.symbolic.expression import (
     ONE,
     ZERO,
@@ -34,7 +34,6 @@ from .._util import Floats
 from .cost import QUADRATIC, Cost
 from .density import Polynomial
 from .domain import Domain, Region
-from .polygons import as_floats
 
 _MOST_TERMS = 20_000  # of a product. A longer one is left as it is, and may hide flat borders
 _MOST_EXPONENT = 64

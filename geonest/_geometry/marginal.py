@@ -16,6 +16,7 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from operator import sub
 from typing import Any, Generic, Protocol, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from flint import fmpq
@@ -23,10 +24,10 @@ from flint import fmpq
 from .._checker.arithmetic import to_float
 from .._numerics.exact import Numbers
 from .._numerics.graph import Edges
-from .._util import Floats, Ints, Mask
+from .._util import Floats, Ints, Mask, scattered
 from .builder import DiagramBuilder
 from .cost import BILINEAR, QUADRATIC, Cost
-from .density import Density, PixelDensity, Polynomial, SolidDensity, VoxelDensity
+from .density import Density, PiecewiseDensity, PixelDensity, Polynomial, SolidDensity, VoxelDensity
 from .diagram import (
     NO_LIMITS,
     AnyMeasure,
@@ -37,13 +38,13 @@ from .diagram import (
     StepLimits,
     Thresholds,
 )
-from .domain import Box, Domain, Region, rectangle
+from .domain import Box, Domain, Region, SolidDomain, rectangle
 from .insertion import IncrementalDiagram
 from .nested.model import NestedModel
 from .ordering import bounding_box
 from .outside import ExtraSiteBuilder
 from .plane.builder import LineBuilder, PlaneBuilder
-from .plane.measure import measure_of
+from .plane.measure import on_elements, polynomial_measure
 from .regular import TriangulationBuilder
 
 
@@ -196,10 +197,8 @@ class _MeasuredDiagram(Generic[M]):
 
     def relabelled(self, marginal: Marginal, labels: Ints) -> LaguerreDiagram:
         assert isinstance(marginal, PowerMarginal)
-        masses = np.empty_like(self.masses)
-        masses[labels] = self.masses
         cells = self.cells.relabelled(marginal.builder, labels)
-        return _MeasuredDiagram(cells, self._measure, masses)
+        return _MeasuredDiagram(cells, self._measure, scattered(self.masses, labels))
 
 
 class PowerMarginal(Generic[M]):
@@ -412,15 +411,29 @@ def _spread(density: Density, strip: Region) -> Density:
     return Polynomial(tuple((power, 0, c / (top - bottom)) for power, c in density.terms))
 
 
-def measure_for(density: Density, domain: Domain, normalized: bool) -> AnyMeasure:
-    if isinstance(domain, Region):
-        return measure_of(density, domain, normalized)
-    if isinstance(domain, Box) and domain.dimension == 1:
-        return measure_of(_spread(density, _strip(domain)), _strip(domain), normalized)
-    if isinstance(density, SolidDensity):
-        from .space.piecewise import piecewise_measure
+def _piecewise_measure(density: Density, domain: Domain, normalized: bool) -> AnyMeasure:
+    if isinstance(density, PiecewiseDensity):
+        return on_elements(density, as_region(domain), normalized)
+    from .space.piecewise import piecewise_measure
 
-        return piecewise_measure(density, domain, normalized)
+    return piecewise_measure(cast(SolidDensity, density), cast(SolidDomain, domain), normalized)
+
+
+# These are large, so only the last is kept, and only as long as its density is.
+_last: WeakKeyDictionary[Density, tuple[tuple[Domain, bool], AnyMeasure]] = WeakKeyDictionary()
+
+
+def measure_for(density: Density, domain: Domain, normalized: bool) -> AnyMeasure:
+    if domain.dimension == 1:
+        domain = as_region(domain)
+        density = _spread(density, domain)
+    if not isinstance(density, Polynomial):
+        if (known := _last.get(density)) is None or known[0] != (domain, normalized):
+            measure = _piecewise_measure(density, domain, normalized)
+            known = _last[density] = (domain, normalized), measure
+        return known[1]
+    if isinstance(domain, Region):
+        return polynomial_measure(density, domain, normalized)
     from .box_measure import box_measure
 
     return box_measure(density, domain, normalized)

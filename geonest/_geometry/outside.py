@@ -15,7 +15,7 @@ import numpy as np
 
 from .._errors import NotNestedError, not_nested
 from .._numerics.graph import Edges, without_node
-from .._util import Floats, Ints, Mask
+from .._util import Floats, Ints, Mask, remembers_last
 from .builder import DiagramBuilder
 from .diagram import M, Moments, PowerDiagram, StepLimits, Thresholds
 from .insertion import IncrementalDiagram
@@ -53,7 +53,6 @@ class ExtraSiteDiagram(PowerDiagram[M]):
         self.builder = builder
         self.whole = whole  # with the extra site
         self._place = builder.place
-        self._graph: tuple[M, tuple[Edges, Floats]] | None = None
 
     def masses(self, measure: M) -> Floats:
         return np.delete(self.whole.masses(measure), self._place)
@@ -80,13 +79,9 @@ class ExtraSiteDiagram(PowerDiagram[M]):
         padded = np.insert(motion, self._place, 0, axis=0)
         return np.delete(self.whole.mass_changes(measure, padded), self._place)
 
+    @remembers_last
     def _split(self, measure: M) -> tuple[Edges, Floats]:
-        if (known := self._graph) is None or known[0] is not measure:
-            graph = without_node(
-                self.whole.laplacian(measure), self._place, len(self.builder.sites)
-            )
-            known = self._graph = measure, graph
-        return known[1]
+        return without_node(self.whole.laplacian(measure), self._place, len(self.builder.sites))
 
     def laplacian(self, measure: M) -> Edges:
         return self._split(measure)[0]

@@ -1,28 +1,20 @@
 """Polygons with rational corners: their roundings, and triangles that provably tile them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .._checker.arithmetic import from_float, to_float
 from .._checker.geometry.plane import trapezoids
 from .._checker.geometry.polygons import sides, turn
 from .._checker.statement import Point, Ring, Unproved
 from .._errors import InputError
+from .._numerics.exact import as_floats, as_points
 from .._util import Floats, Ints
 
 Polygon = tuple[Ring, ...]  # the outline, counterclockwise; then the holes, clockwise
-
-
-def as_floats(points: Iterable[Point]) -> Floats:
-    return np.array([[to_float(x), to_float(y)] for x, y in points])
-
-
-def as_points(floats: Floats) -> list[Point]:
-    return [(from_float(x), from_float(y)) for x, y in floats.tolist()]
 
 
 def rounded_ring(ring: Ring) -> Ring:

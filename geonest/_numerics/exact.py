@@ -2,6 +2,7 @@
 
 # Kernels read this file.
 
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from flint import arb, fmpq, fmpz
 
 from .._checker.arithmetic import from_float, from_text, midpoint, to_float
-from .._checker.statement import require
+from .._checker.statement import Point, require
 from .._util import Floats, Mask
 
 MAX_SITES = 5 * 10**7  # half-edges are numbered in 32 bits
@@ -34,6 +35,22 @@ def as_text(value: fmpq) -> str:
 
 def to_fraction(value: fmpq) -> Fraction:
     return Fraction(int(value.p), int(value.q))
+
+
+def as_floats(points: Iterable[Iterable[fmpq]]) -> Floats:
+    return np.array([list(map(to_float, point)) for point in points])
+
+
+def as_point(floats: Floats) -> Point:
+    return tuple(map(from_float, floats.tolist()))
+
+
+def as_points(floats: Floats) -> list[Point]:
+    return [tuple(map(from_float, point)) for point in floats.tolist()]
+
+
+def float_or_none(value: fmpq | None) -> float | None:
+    return None if value is None else to_float(value)
 
 
 class Numbers:

@@ -89,6 +89,12 @@ def degrees_of(edges: Edges, n: int) -> Floats:
     return (np.bincount(tails, weights, n) + np.bincount(heads, weights, n)).astype(float)
 
 
+def net_flows(edges: Edges, n: int) -> Floats:
+    """What each node gains, if each edge's weight flows from its head to its tail."""
+    tails, heads, flows = edges
+    return (np.bincount(tails, flows, n) - np.bincount(heads, flows, n)).astype(float)
+
+
 def without_node(edges: Edges, node: int, n: int) -> tuple[Edges, Floats]:
     """The graph on the n other nodes, renumbered; and the weight between each and this one."""
     tails, heads, weights = edges

@@ -10,7 +10,7 @@ from .._errors import NotNestedError, not_nested
 from .._geometry.marginal import covering_shift
 from .._geometry.ordering import follows_a_curve
 from .._numerics.double_double import NEGLIGIBLE_MASS
-from .._util import Floats, Ints
+from .._util import Floats, Ints, scattered
 from .continuation import from_any_start, from_start, is_good_start
 from .data import ProblemData
 from .energy import NEARLY_ONE
@@ -27,8 +27,7 @@ def _postsolve(problem: Problem, chosen: Ints, iterate: Iterate) -> Iterate:
     """An iterate of ``problem.restrict(chosen)`` as one of the problem."""
     if len(chosen) < len(problem) or (chosen[0] != 0 and not problem.has_outside):
         return problem.extend(chosen, iterate.potentials)
-    v = np.empty(len(chosen))
-    v[chosen] = iterate.potentials
+    v = scattered(iterate.potentials, chosen)
     pairs = zip(iterate.diagrams, problem.marginals, strict=True)
     return problem.on(v, [diagram.relabelled(marginal, chosen) for diagram, marginal in pairs])
 

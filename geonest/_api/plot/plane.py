@@ -4,7 +4,7 @@ Lines or colours that alternate within a few pixels make moire. So only wide cel
 among thin ones a few stand for the rest, and their colours are sampled on a grid.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -13,12 +13,11 @@ from ..._geometry.density import Density
 from ..._geometry.domain import Region
 from ..._geometry.engines.base import Engine
 from ..._geometry.engines.choice import compiled_engine
-from ..._geometry.marginal import in_a_strip
+from ..._geometry.marginal import in_a_strip, measure_for
 from ..._geometry.ordering import hilbert_order
 from ..._geometry.plane.cells import Polygons
-from ..._geometry.plane.measure import Measure, measure_of
-from ..._geometry.polygons import as_floats
-from ..._numerics.exact import Numbers
+from ..._geometry.plane.measure import Measure
+from ..._numerics.exact import Numbers, as_floats
 from ..._util import Floats, Ints, Mask, brief, frozen
 
 # Which polygons are wide enough to be drawn one by one.
@@ -278,7 +277,8 @@ def draw_plane(
     colours = colours_of(color_spec, sites, shapes.are_fine)
     outline = _draw_outline(ax, domain)
     if density is not None and color_spec.values is None:  # a veil would falsify a colour bar
-        _draw_density(ax, measure_of(density, domain, True), domain).set_clip_path(outline)
+        measure = cast(Measure, measure_for(density, domain, normalized=True))
+        _draw_density(ax, measure, domain).set_clip_path(outline)
     _draw_fill(ax, diagram, shapes, colours.cells).set_clip_path(outline)
     outlined = shapes.outlined()
     _draw_borders(ax, shapes, outlined, outline)

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checker.arithmetic import from_float
 from ..._numerics.double_double import EPS
+from ..._numerics.exact import as_points
 from ..._numerics.jit import inline, kernel
 from ..._numerics.runtime import stack_array
 from ..._numerics.threads import over_blocks
@@ -237,7 +237,7 @@ def _neighbors(sites: Floats, v: Floats, ring: Floats) -> tuple[Ints, Ints, Ints
     for _ in range(_MOST_ROUNDS):
         own = v[chosen]
         corners = (*low, own.max() - 2 * reach), (*high, own.max() + reach / 1000)
-        box = Box(*(tuple(from_float(float(x)) for x in corner) for corner in corners))
+        box = Box(*as_points(np.array(corners)))
         builder = builder_for(np.column_stack([sites[chosen], -own]), box, QUADRATIC)
         tails, heads = builder.build(2 * own**2).pairs()
         leads = own[heads] - own[tails]

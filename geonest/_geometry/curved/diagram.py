@@ -11,7 +11,7 @@ import numpy as np
 from ..._numerics.graph import Edges
 from ..._numerics.jit import kernel
 from ..._numerics.threads import run_all
-from ..._util import Floats, Ints, Mask
+from ..._util import Floats, Ints, Mask, remembers_last
 from ..diagram import is_path, sorted_pairs
 from ..plane.integrals import PolynomialMeasure
 from ..plane.measure import Measure, as_piecewise
@@ -78,7 +78,6 @@ class CurvedCells:
         self.builder = builder
         self.potentials = potentials.copy()
         self.is_chain = builder.is_chain(self.potentials)
-        self._last: tuple[Measure, Totals] | None = None
 
     def _pieces(self, task: int, tasks: int) -> Iterator[Records]:
         """Each batch overwrites the last."""
@@ -142,10 +141,9 @@ class CurvedCells:
         tails, heads = (x.astype(np.int32) for x in np.divmod(keys, len(cells)))
         return Totals(cells, tails, heads, merged.astype(float))
 
+    @remembers_last
     def totals(self, measure: Measure) -> Totals:
-        if (known := self._last) is None or known[0] is not measure:
-            known = self._last = measure, self.integrate(measure)
-        return known[1]
+        return self.integrate(measure)
 
     def moments(self, measure: Measure) -> Floats:
         """As `add_moments` has them."""

@@ -11,7 +11,7 @@ from ..._errors import InputError
 from ..._numerics.graph import Edges
 from ..._numerics.symbolic.bounds import rounding_error
 from ..._numerics.symbolic.expression import Node
-from ..._util import Floats, Ints, Mask
+from ..._util import Floats, Ints, Mask, scattered
 from ..diagram import FormulaMoments, StepLimits, Thresholds
 from ..formula import sample_points
 from ..insertion import IncrementalDiagram, incremental_diagram
@@ -80,9 +80,7 @@ class _CurvedDiagram:
         return step_limits(self.cells, self.totals, self._measure.is_piecewise)
 
     def relabelled(self, marginal: Marginal, labels: Ints) -> LaguerreDiagram:
-        potentials = np.empty(len(labels))
-        potentials[labels] = self.cells.potentials
-        return marginal.diagram(potentials)
+        return marginal.diagram(scattered(self.cells.potentials, labels))
 
 
 class CurvedMarginal:

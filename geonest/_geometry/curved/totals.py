@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.graph import Edges, without_node
+from ..._numerics.graph import Edges, net_flows, without_node
 from ..._util import Floats, Ints
 from .integrals import (
     ERROR,
@@ -66,9 +66,8 @@ class Totals(NamedTuple):
         return without_node(edges, n, n)
 
     def mass_changes(self) -> Floats:
-        flows, size = self.borders[:, FLOW], len(self.cells)
-        gains, losses = (np.bincount(k, flows, size) for k in (self.tails, self.heads))
-        return np.asarray(gains - losses, float)[:-1]
+        flows = Edges(self.tails, self.heads, self.borders[:, FLOW])
+        return net_flows(flows, len(self.cells))[:-1]
 
     def obstacle(self) -> str | None:
         if self.guessed <= _MOST_GUESSED * self.size:

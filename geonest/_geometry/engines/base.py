@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from ..._errors import InputError
-from ..._numerics.exact import Numbers
+from ..._numerics.exact import Numbers, as_floats
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask, frozen
 from ..density import Density
@@ -16,7 +16,6 @@ from ..diagram import FacetRows, is_path
 from ..domain import Domain, Region
 from ..formula import AnyCost
 from ..marginal import measure_for, total_mass
-from ..polygons import as_floats
 from .export import TOLERANCE, Piece, Polyhedron, closed_solids, on_the_boundary
 from .facets import Facets, boundary_rows, facets_of, images_round, widened
 from .membership import holds, require_countable, wrapped

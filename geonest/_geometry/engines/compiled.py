@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checker.arithmetic import from_float
 from ..._checker.geometry.polygons import WALL, Cell, affine_costs, cell_against
-from ..._numerics.exact import Numbers
+from ..._numerics.exact import Numbers, as_points
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask, Vector
 from ..builder import DiagramBuilder
@@ -22,9 +22,8 @@ from ..plane.builder import PlaneBuilder
 from ..plane.cells import Cells
 from ..plane.diagram import PlaneDiagram
 from ..plane.elements import MARGIN
-from ..plane.measure import measure_of
+from ..plane.measure import polynomial_measure
 from ..plane.piecewise import PiecewiseMeasure
-from ..polygons import as_points
 from .base import DiagramSpec, Engine, Outlines
 from .exact_measure import ExactRegion
 from .export import Piece, faces_by_cell, snapped
@@ -47,7 +46,7 @@ class RestrictedDiagram:
         self._cells = cells
         polygons = cells.polygons
         labels = cells.labels()
-        uniform = measure_of(ONE, builder.domain, False)
+        uniform = polynomial_measure(ONE, builder.domain, False)
         assert isinstance(uniform, PiecewiseMeasure)
         self._grown = uniform._replace(growth=MARGIN)
         self._surely = uniform._replace(growth=-MARGIN).edge_means(polygons) > 0

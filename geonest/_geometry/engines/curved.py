@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checker.arithmetic import to_float
 from ..._errors import InputError
-from ..._numerics.exact import Numbers
+from ..._numerics.exact import Numbers, float_or_none
 from ..._numerics.graph import Edges, laplacian_matrix
 from ..._util import Floats, Ints, Mask
 from ..curved.builder import CurvedBuilder
@@ -33,7 +32,7 @@ class CurvedEngine(Engine):
     def _cells(self) -> CurvedCells:
         if self._known_cells:
             return self._known_cells
-        outside = None if self.outside is None else to_float(self.outside)
+        outside = float_or_none(self.outside)
         builder = CurvedBuilder(self.sites.floats, self.domain, self.cost, outside)
         return CurvedCells(builder, self.potentials.floats)
 

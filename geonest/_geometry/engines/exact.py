@@ -17,14 +17,13 @@ from ..._checker.geometry.polygons import sides, turn, vertices
 from ..._checker.geometry.polytopes import TooIntricate
 from ..._checker.statement import Point
 from ..._errors import not_nested
-from ..._numerics.exact import Numbers, to_fraction
+from ..._numerics.exact import Numbers, as_floats, to_fraction
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask
 from ..cost import Cost
 from ..density import Density, one
 from ..diagram import FacetRows, sorted_pairs
 from ..domain import Box, Domain, Region
-from ..polygons import as_floats
 from .base import DiagramSpec, Engine, Outlines
 from .exact_measure import ExactRegion, MeasuredCells, cost_polynomial, exact_cells, exact_measure
 from .export import Piece, exact_faces, snapped
@@ -200,14 +199,14 @@ class ExactEngine(Engine):
 
     def _surfaces(self) -> tuple[Floats, list[Piece]]:
         _, clipper, cells, images = self._plain
-        points: list[list[float]] = []
+        points: list[Point] = []
         pieces = []
         for k, cell in enumerate(cells):
             if cell:
                 faces = [[len(points) + i for i in face] for face in exact_faces(clipper, cell)]
                 pieces.append((images.owners[k], faces))
-                points += (list(map(to_float, point)) for point in cell.polytope.points)
-        return self._snapped(np.array(points)), pieces
+                points += cell.polytope.points
+        return self._snapped(as_floats(points)), pieces
 
     def _holds(self, point: Point) -> bool:
         if isinstance(self.domain, Box):

@@ -38,6 +38,7 @@ from ..._checker.geometry.polygons import (
 from ..._checker.geometry.polytopes import BoxCell, BoxClipper, clipper_in
 from ..._checker.geometry.tiling import Clipper, Facet, tile
 from ..._checker.statement import Point
+from ..._numerics.exact import as_floats
 from ..cost import QUADRATIC, Cost
 from ..density import ONE, Density, PiecewiseDensity, Polynomial, SolidDensity, require_few_elements
 from ..domain import Domain, Region
@@ -200,7 +201,7 @@ def _in_a_box(clipper: BoxClipper) -> list[BoxCell | None]:
     cells = [clipper.cell(i, [j for j in (i - 1, i + 1) if 0 <= j < n]) for i in range(n)]
     if not clipper.mismatches(cells) and sum(map(clipper.is_first, cells)) == 1:
         return cells
-    slopes = np.array([list(map(to_float, f[:-1])) for f in clipper.affine])
+    slopes = as_floats(f[:-1] for f in clipper.affine)
     nearest = (np.argsort(np.square(slopes - own).sum(axis=1)).tolist() for own in slopes)
     cells = [clipper.cell(i, neighbors) for i, neighbors in enumerate(nearest)]
     # A facet may have been cut by a site whose own cell is flat: `tile` names the true owner.

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from flint import arb, fmpq, fmpq_mpoly
 
-from ..._checker.arithmetic import Affine, dot, to_float
+from ..._checker.arithmetic import Affine, dot
 from ..._checker.geometry.box import BoxDensity, over_simplices
 from ..._checker.geometry.polytopes import BoxCell, Polytope
 from ..._checker.geometry.tiling import Facet
 from ..._checker.statement import Point
 from ..._errors import InputError
+from ..._numerics.exact import as_floats
 from ..density import Polynomial, SolidDensity
 
 MAX_EXACT_SOLIDS = 2**15  # elements: each that meets a cell takes about a millisecond
@@ -64,7 +65,7 @@ class ExactPiecewiseMeasure:
         """They keep the labels of the cell's facets."""
         if cell is None:
             return
-        corners = np.array([list(map(to_float, point)) for point in cell.polytope.points])
+        corners = as_floats(cell.polytope.points)
         slack = _SLACK * (np.abs(corners).max() + np.abs(self._boxes).max(initial=0))
         low, high = corners.min(axis=0) - slack, corners.max(axis=0) + slack
         is_near = ((self._boxes[:, 0] <= high) & (self._boxes[:, 1] >= low)).all(axis=1)

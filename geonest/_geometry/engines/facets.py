@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checker.geometry.lattice import moved, unit_cell
+from ..._numerics.exact import as_floats
 from ..._util import Floats, Ints, frozen, public
 from ..diagram import FacetRows
 from ..domain import Box, Domain, Region, parallelepiped, rectangle, without_periods
-from ..polygons import as_floats
 
 
 @public

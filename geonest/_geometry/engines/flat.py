@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._checker.arithmetic import to_float
 from ..._checker.costs import exact_costs
 from ..._numerics.double_double import EPS
-from ..._numerics.exact import Numbers, to_fraction
+from ..._numerics.exact import Numbers, float_or_none, to_fraction
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask, Vector
 from ..cost import BILINEAR
@@ -57,8 +56,7 @@ class FlatEngine(Engine):
     @cached_property
     def _cells(self) -> Any:
         sites, potentials, domain, _, _, outside = self.base.spec
-        limit = None if outside is None else to_float(outside)
-        builder = builder_for(sites.floats, domain, self._form.base, outside=limit)
+        builder = builder_for(sites.floats, domain, self._form.base, outside=float_or_none(outside))
         return builder.build(potentials.floats)
 
     def transport_costs(self, density: Density) -> Any:

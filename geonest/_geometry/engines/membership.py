@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..._checker.arithmetic import Affine, from_float, to_float, value_at
+from ..._checker.arithmetic import Affine, value_at
 from ..._errors import InputError
 from ..._numerics.double_double import EPS
+from ..._numerics.exact import as_floats, as_point, as_points
 from ..._util import Floats, Mask
 from ..cost import BILINEAR
 from ..domain import Box, Domain, Region, highest_levels, walls_of
@@ -19,7 +20,7 @@ def _highest(planes: Floats, points: Floats, domain: Domain) -> Floats:
     if min(len(planes), len(points)) < _MANY:
         return highest_levels(planes, points)
     ends = 2 * (domain.bounds - domain.origin)
-    box = Box(*(tuple(map(from_float, end)) for end in ends.tolist()))
+    box = Box(*as_points(ends))
     slopes, heights = planes[:, :-1].copy(), planes[:, -1].copy()
     top = builder_for(slopes, box, BILINEAR).build(heights).locate(heights, points.clip(*ends))
     return np.asarray((slopes[top] * points.clip(*ends)).sum(axis=1) + heights[top])
@@ -27,16 +28,16 @@ def _highest(planes: Floats, points: Floats, domain: Domain) -> Floats:
 
 def _behind(walls: list[Affine], domain: Domain, points: Floats) -> Mask:
     """Where none of these is positive. Floats decide, unless a point is next to a wall."""
-    origin = tuple(map(from_float, domain.origin.tolist()))
+    origin = as_point(domain.origin)
     rows = [[x / sum(map(abs, f[:-1])) for x in (*f[:-1], value_at(f, origin))] for f in walls]
-    planes = np.array([list(map(to_float, row)) for row in rows])
+    planes = as_floats(rows)
     local = points - domain.origin
     levels = _highest(planes, local, domain)
     errors = 8 * EPS * (np.abs(local).max(axis=1, initial=0) + domain.width)
     is_behind = levels < 0
     for k in np.flatnonzero(np.abs(levels) <= errors):
         near = np.flatnonzero(planes @ [*local[k], 1] >= -2 * errors[k])
-        point = tuple(map(from_float, points[k].tolist()))
+        point = as_point(points[k])
         is_behind[k] = all(value_at(walls[wall], point) <= 0 for wall in near)
     return is_behind
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..._checker.arithmetic import affine_cost, from_float, minus
 from ..._checker.geometry.polytopes import BoxCell, BoxClipper
+from ..._numerics.exact import as_points
 from ..._numerics.jit import case, inline, kernel, noinline
 from ..._numerics.threads import over_blocks
-from ..._util import Floats, Ints, Mask, frozen
+from ..._util import Floats, Ints, Mask, frozen, remembers_last, scattered
 from ..box_measure import BoxMeasure, Monomials
 from ..diagram import Moments, PowerDiagram
 from ..domain import Box
@@ -81,7 +82,7 @@ def exact_cell(
 ) -> BoxCell | None:
     """Its cuts are labelled from 1, in the order of the neighbours."""
     sites = [site, *neighbors]
-    points = (tuple(map(from_float, point)) for point in builder.sites[sites].tolist())
+    points = as_points(builder.sites[sites])
     heights = map(from_float, potentials[sites].tolist())
     affine = [
         minus(affine_cost(point, builder.cost.kind), v)
@@ -243,18 +244,14 @@ class NestedDiagram(PowerDiagram[Any]):
         self.builder = builder
         self.members = members
         self._potentials = frozen(potentials.view())
-        self._last: tuple[Monomials, Floats] | None = None
 
+    @remembers_last
     def _sides(self, f: Monomials) -> Floats:
-        if (known := self._last) is None or known[0] is not f:
-            out = np.zeros((len(self.members) + 1, 4))
-            out[-1, :2] = f.total
-            model = BoxModel(planes_of(self.builder), f)
-            over_blocks(
-                _sides, len(out) - 2, model, self._potentials, self.members, out, block=_BLOCK
-            )
-            known = self._last = f, out
-        return known[1]
+        out = np.zeros((len(self.members) + 1, 4))
+        out[-1, :2] = f.total
+        model = BoxModel(planes_of(self.builder), f)
+        over_blocks(_sides, len(out) - 2, model, self._potentials, self.members, out, block=_BLOCK)
+        return out
 
     def _integrals(self, f: Monomials) -> Floats:
         integrals = np.zeros(len(self.builder.sites))
@@ -291,8 +288,7 @@ class NestedDiagram(PowerDiagram[Any]):
         return np.bincount(self.members, minlength=len(self.builder.sites)) > 0
 
     def relabelled(self, builder: DiagramBuilder[BoxMeasure], labels: Ints) -> NestedDiagram:
-        potentials = np.empty(len(labels))
-        potentials[labels] = self._potentials
+        potentials = scattered(self._potentials, labels)
         return type(self)(builder, potentials, labels[self.members].astype(np.int32))
 
     def locate(self, potentials: Floats, points: Floats) -> Ints:

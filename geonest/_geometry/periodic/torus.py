@@ -1,7 +1,6 @@
 """A domain that wraps round, as the compiled engine sees it."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from itertools import product
 
@@ -12,15 +11,12 @@ from ..._checker.arithmetic import difference, dot, from_float, to_float
 from ..._checker.geometry.lattice import Slab, UnitCell, dual_basis, unit_cell
 from ..._checker.statement import Point
 from ..._numerics.double_double import EPS
+from ..._numerics.exact import as_floats, as_points
 from ..._util import Floats, Ints
 from ..domain import Domain, rounded_points, walls_of
 from ..lattice import lattice_of, offsets
 
 _HALF = fmpq(1, 2)
-
-
-def _floats(points: Sequence[Point]) -> Floats:
-    return np.array([list(map(to_float, point)) for point in points])
 
 
 class Torus:
@@ -29,12 +25,9 @@ class Torus:
         self.cell = cell
         self.axes = cell.axes
         self.is_box = not domain.edges
-        self.corner, self.edges = _floats([cell.origin])[0], _floats(cell.edges)
-        errors = (
-            difference(e, tuple(map(from_float, x)))
-            for e, x in zip(cell.edges, self.edges.tolist(), strict=True)
-        )
-        self.periods = np.dstack([self.edges, _floats(list(errors))])
+        self.corner, self.edges = as_floats([cell.origin])[0], as_floats(cell.edges)
+        errors = map(difference, cell.edges, as_points(self.edges))
+        self.periods = np.dstack([self.edges, as_floats(errors)])
         # So many images along each periodic axis hold all that can be the nearest.
         self.counts = [int((high - low).ceil()) for _, low, high in cell.reach]
 
@@ -63,7 +56,7 @@ class Torus:
 
     def _from_corner(self, slab: Slab) -> tuple[Floats, float, float]:
         level = dot(slab.normal, self.cell.origin)
-        return _floats([slab.normal])[0], to_float(slab.low - level), to_float(slab.high - level)
+        return as_floats([slab.normal])[0], to_float(slab.low - level), to_float(slab.high - level)
 
     def slabs(self, slabs: list[Slab]) -> list[tuple[Floats, float, float]]:
         """In floats, for points that are measured from the corner."""
@@ -118,8 +111,8 @@ class Torus:
     def shortest(self, vectors: Floats) -> Floats:
         """Each, less the nearest vector of the lattice. They must not be very long."""
         short = self.cell.short_periods
-        basis = _floats(short)
-        counts = np.round(np.einsum("nd,kd->nk", vectors, _floats(dual_basis(short))))
+        basis = as_floats(short)
+        counts = np.round(np.einsum("nd,kd->nk", vectors, as_floats(dual_basis(short))))
         best = start = vectors - np.einsum("nk,kd->nd", counts, basis)
         for signs in product((-1, 0, 1), repeat=len(basis)) if self.cell.filters else ():
             other = start + np.einsum("k,kd->d", signs, basis)
@@ -130,12 +123,12 @@ class Torus:
     @cached_property
     def covering_radius(self) -> float:
         """A bound on the length of those (Babai, 1986)."""
-        return float(np.linalg.norm(_floats(self.cell.short_periods))) / 2
+        return float(np.linalg.norm(as_floats(self.cell.short_periods))) / 2
 
     @cached_property
     def across(self) -> Floats:
         """Orthonormal rows that span the directions at right angles to the periods."""
-        periods = _floats(self.cell.short_periods)
+        periods = as_floats(self.cell.short_periods)
         return np.linalg.svd(periods / np.linalg.norm(periods, axis=1)[:, None])[2][len(periods) :]
 
 
@@ -144,5 +137,5 @@ def torus_of(domain: Domain, axes: tuple[int, ...]) -> Torus:
     if domain.edges:
         origin, *edges = rounded_points([domain.rings[0][0], *domain.edges])
         return Torus(domain, UnitCell(origin, tuple(edges), axes))
-    ends = tuple(tuple(map(from_float, end)) for end in domain.bounds.tolist())
+    ends = tuple(as_points(domain.bounds))
     return Torus(domain, unit_cell([ends], (), axes))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._numerics.jit import inline, kernel
 from ..._numerics.threads import over_blocks
-from ..._util import Floats, Ints, Mask
+from ..._util import Floats, Ints, Mask, scattered
 from ..diagram import is_path
 from ..domain import Frame
 from ..locate import advantage
@@ -52,11 +52,7 @@ class Cells(NamedTuple):
 
     def by_site(self, values: Floats) -> Floats:
         """Values given per polygon, in the order of the sites."""
-        if self.order is None:
-            return values
-        result = np.empty_like(values)
-        result[self.order] = values
-        return result
+        return values if self.order is None else scattered(values, self.order)
 
     def labels(self) -> Ints:
         """The site of each polygon."""

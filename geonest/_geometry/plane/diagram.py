@@ -14,7 +14,7 @@ from ..._numerics.double_double import NEGLIGIBLE_MASS
 from ..._numerics.graph import Edges, joined
 from ..._numerics.jit import kernel
 from ..._numerics.threads import over_blocks
-from ..._util import Floats, Ints, Mask
+from ..._util import Floats, Ints, Mask, remembers_last
 from ..diagram import LOW_DENSITY, ExplicitDiagram, Moments, StepLimits, WallFacets
 from ..domain import Frame
 from ..lattice import Lattice, offset
@@ -213,7 +213,6 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
     def __init__(self, builder: PlaneBuilder, cells: Cells) -> None:
         self.builder = builder
         self.cells = cells
-        self._means: tuple[Measure, Floats] | None = None
 
     def masses(self, measure: Measure) -> Floats:
         return self.cells.by_site(measure.masses(self.cells.polygons))
@@ -221,10 +220,9 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
     def _find_means(self, measure: Measure) -> Floats:
         return measure.edge_means(self.cells.polygons)
 
+    @remembers_last
     def _edge_means(self, measure: Measure) -> Floats:
-        if (known := self._means) is None or known[0] is not measure:
-            known = self._means = measure, self._find_means(measure)
-        return known[1]
+        return self._find_means(measure)
 
     def _kept_means(self, measure: Measure) -> Floats | None:
         """None if they are so cheap that each block is to find its own."""

@@ -2,17 +2,16 @@
 
 from functools import lru_cache
 from typing import Protocol
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..._checker.geometry.plane_integrals import X1, integrate
 from ..._errors import InputError
+from ..._numerics.exact import as_floats
 from ..._util import Floats, Ints
-from ..density import CONSTANT, LOW_DEGREE, Density, PiecewiseDensity, Polynomial
+from ..density import CONSTANT, LOW_DEGREE, PiecewiseDensity, Polynomial
 from ..domain import Region, loss_of_accuracy
 from ..elements import Elements, gathered, tree_of
-from ..polygons import as_floats
 from .cells import Polygons
 from .elements import PLANE
 from .integrals import NOISE, Integrand, PolynomialMeasure, local_integrand
@@ -130,7 +129,7 @@ def as_piecewise(measure: Measure) -> PiecewiseMeasure:
 
 
 @lru_cache(maxsize=64)
-def _of_polynomial(density: Polynomial, domain: Region, normalized: bool) -> Measure:
+def polynomial_measure(density: Polynomial, domain: Region, normalized: bool) -> Measure:
     element = density.element
     if normalized:
         element /= sum(integrate(density.terms, ring) for ring in domain.rounded.rings)
@@ -138,18 +137,3 @@ def _of_polynomial(density: Polynomial, domain: Region, normalized: bool) -> Mea
     if not domain.is_convex:
         return on_region(integrand, domain)
     return PolynomialMeasure(integrand, NOISE * loss_of_accuracy(domain))
-
-
-# These are large, so only the last is kept, and only as long as its density is.
-_last: WeakKeyDictionary[PiecewiseDensity, tuple[tuple[Region, bool], Measure]] = (
-    WeakKeyDictionary()
-)
-
-
-def measure_of(density: Density, domain: Region, normalized: bool) -> Measure:
-    if isinstance(density, Polynomial):
-        return _of_polynomial(density, domain, normalized)
-    assert isinstance(density, PiecewiseDensity)
-    if (known := _last.get(density)) is None or known[0] != (domain, normalized):
-        known = _last[density] = (domain, normalized), on_elements(density, domain, normalized)
-    return known[1]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._numerics.jit import kernel
 from ..._numerics.threads import over_blocks
-from ..._util import Floats, Ints, Mask
+from ..._util import Floats, Ints, Mask, remembers_last
 from ..builder import DiagramBuilder
 from ..density import CONSTANT
 from ..diagram import StepLimits, WallFacets
@@ -53,7 +53,6 @@ class DiscDiagram(PlaneDiagram):
     def __init__(self, builder: PlaneBuilder, cells: Cells, discs: Discs) -> None:
         super().__init__(builder, cells)
         self._discs = discs  # in the order of the polygons
-        self._integrals: tuple[Measure, Floats] | None = None
 
     @cached_property
     def _sectors(self) -> tuple[Floats, Floats]:
@@ -74,15 +73,12 @@ class DiscDiagram(PlaneDiagram):
             return None
         return cast(PolynomialMeasure, measure).integrand.quadratic[0]
 
+    @remembers_last
     def _masses_and_rates(self, measure: Measure) -> Floats:
-        if (density := self._constant(measure)) is not None:
-            return self._sectors[0] * (
-                density / (self._discs.frame.width * self._discs.frame.height)
-            )
-        if (known := self._integrals) is None or known[0] is not measure:
-            found = as_piecewise(measure).integrals(self.cells.polygons, 2, self._discs)
-            known = self._integrals = measure, found
-        return known[1]
+        if (density := self._constant(measure)) is None:
+            return as_piecewise(measure).integrals(self.cells.polygons, 2, self._discs)
+        frame = self._discs.frame
+        return self._sectors[0] * (density / (frame.width * frame.height))
 
     def masses(self, measure: Measure) -> Floats:
         return self.cells.by_site(self._masses_and_rates(measure)[:, 0].copy())

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import TYPE_CHECKING, Any, Protocol, Self, cast
 
 import numpy as np
 
 from ..._numerics.double_double import NEGLIGIBLE_MASS
 from ..._numerics.jit import kernel
 from ..._numerics.threads import over_blocks
-from ..._util import Floats, Ints, Mask
+from ..._util import Array, Floats, Ints, Mask, remembers_last, scattered
 from ..box_measure import BoxMeasure
 from ..builder import DiagramBuilder, rescaling_into
 from ..diagram import (
@@ -85,20 +85,16 @@ class SpaceDiagram(ExplicitDiagram[SpaceMeasure]):
         self._scales = builder.frame.scales
         normals = cache(partial(_face_normals, builder, cells.faces, labels))
         self._placed = PlacedCells(cells, builder.domain.scales, normals, weighted)
-        self._last: tuple[SpaceMeasure, Integrals] | None = None
 
+    @remembers_last
     def _of(self, measure: SpaceMeasure) -> Integrals:
-        if (known := self._last) is None or known[0] is not measure:
-            known = self._last = measure, measure.over(self._placed)
-        return known[1]
+        return measure.over(self._placed)
 
-    def _by_site(self, values: Any) -> Any:
-        result = np.empty_like(values)
-        result[self.labels] = values
-        return result
+    def _by_site(self, values: Array) -> Array:
+        return scattered(values, self.labels)
 
     def masses(self, measure: SpaceMeasure) -> Floats:
-        return np.asarray(self._by_site(self._of(measure).masses()))
+        return self._by_site(self._of(measure).masses())
 
     @cached_property
     def _facets(self) -> Ints:
@@ -106,9 +102,8 @@ class SpaceDiagram(ExplicitDiagram[SpaceMeasure]):
 
     def pairs(self) -> tuple[Ints, Ints]:
         _, _, inner, outer = self.cells.faces
-        return self.labels.take(inner.take(self._facets)), self.labels.take(
-            outer.take(self._facets)
-        )
+        tails, heads = inner.take(self._facets), outer.take(self._facets)
+        return self.labels.take(tails), self.labels.take(heads)
 
     def _integrals(self, measure: SpaceMeasure, faces: Ints, per_normal: bool = False) -> Floats:
         return self._of(measure).on_faces(faces, per_normal)
@@ -160,13 +155,9 @@ class SpaceDiagram(ExplicitDiagram[SpaceMeasure]):
     def occupied(self) -> Mask:
         return np.asarray(self._by_site(self.cells.face_counts() > 0))
 
-    def relabelled(self, builder: DiagramBuilder[SpaceMeasure], labels: Ints) -> SpaceDiagram:
-        return SpaceDiagram(
-            cast("SpaceBuilder", builder),
-            self.cells,
-            self._weighted,
-            labels[self.labels].astype(np.int32),
-        )
+    def relabelled(self, builder: DiagramBuilder[SpaceMeasure], labels: Ints) -> Self:
+        renamed = labels[self.labels].astype(np.int32)
+        return type(self)(cast("SpaceBuilder", builder), self.cells, self._weighted, renamed)
 
     def locate(self, potentials: Floats, points: Floats) -> Ints:
         return walk(self, potentials, points, near_cells(self, potentials, points))

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._util import Floats, Ints, Mask
 from ..box_measure import BoxMeasure
-from ..builder import DiagramBuilder
 from ..density import CONSTANT
 from ..diagram import Moments
 from .balls import FIRST_MOMENT, FLAT_AREA, FLAT_SECOND, FLAT_VOLUME, SOLID_ANGLE, integrate_faces
@@ -80,10 +78,6 @@ class BallDiagram(SpaceDiagram):
         first = sums[:, FIRST_MOMENT:FLAT_SECOND]
         first, second = (self._density(measure) * self._by_site(x) for x in (first, second))
         return self.builder.moments(self.masses(measure), first, second, self.builder.pivots())
-
-    def relabelled(self, builder: DiagramBuilder[SpaceMeasure], labels: Ints) -> BallDiagram:
-        renamed = labels[self.labels].astype(np.int32)
-        return BallDiagram(cast(SpaceBuilder, builder), self.cells, self._weighted, renamed)
 
 
 class BallBuilder(SpaceBuilder):

@@ -6,13 +6,13 @@ import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..._checker.arithmetic import from_float, to_float
 from ..._errors import InputError
 from ..._numerics.double_double import EPS
+from ..._numerics.exact import as_point
 from ..._numerics.threads import over_blocks
 from ..._util import Floats, Ints, Mask
 from ..box_measure import BoxMeasure, box_measure
@@ -257,7 +257,7 @@ def _of_mesh(density: TetrahedronDensity, domain: SolidDomain, plain: TrialDensi
 
 def _as_one_cell(domain: SolidDomain) -> PlacedCells:
     hull, walls = domain.surface, walls_in_space(domain)
-    frame = [list(map(from_float, x.tolist())) for x in (domain.origin, domain.scales)]
+    frame = as_point(domain.origin), as_point(domain.scales)
     local = [
         [to_float((x - origin) / scale) for x, origin, scale in zip(corner, *frame, strict=True)]
         for corner in hull.corners
@@ -269,7 +269,9 @@ def _as_one_cell(domain: SolidDomain) -> PlacedCells:
     return PlacedCells(cells, domain.scales, lambda: walls.normals, None)
 
 
-def _measure_of(density: SolidDensity, domain: SolidDomain, normalized: bool) -> PiecewiseMeasure:
+def piecewise_measure(
+    density: SolidDensity, domain: SolidDomain, normalized: bool
+) -> PiecewiseMeasure:
     uniform = box_measure(one(3), domain, False)
     if isinstance(density, VoxelDensity):
         trial, masses, widths = _of_voxels(density, domain, uniform.trial)
@@ -290,17 +292,3 @@ def _measure_of(density: SolidDensity, domain: SolidDomain, normalized: bool) ->
     for array in (trial.voxels.values, trial.voxels.below, trial.mesh.values, trial.mesh.totals):
         array /= total
     return measure
-
-
-# These are large, so only the last is kept, and only as long as its density is.
-_last: WeakKeyDictionary[SolidDensity, tuple[tuple[SolidDomain, bool], PiecewiseMeasure]] = (
-    WeakKeyDictionary()
-)
-
-
-def piecewise_measure(
-    density: SolidDensity, domain: SolidDomain, normalized: bool
-) -> PiecewiseMeasure:
-    if (known := _last.get(density)) is None or known[0] != (domain, normalized):
-        known = _last[density] = (domain, normalized), _measure_of(density, domain, normalized)
-    return known[1]
