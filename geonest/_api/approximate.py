@@ -181,7 +181,7 @@ def _dimension_of(function: Any, domain: Any) -> int:
 
 
 def _probes_within(series: Series, domain: Domain) -> Mask:
-    if isinstance(domain, Region) and not domain.is_rectangle:
+    if isinstance(domain, Region) and not domain.is_box:
         import shapely
 
         inside: Mask = shapely.intersects_xy(
@@ -254,10 +254,9 @@ def approximate(
             terms = terms_of(series.expanded(fit.coefficients, grain) + lift)
             return Approximation({tuple(powers): to_fraction(c) for *powers, c in terms}, region)
         best = min(best, fit.error)
-    remedy = "Use Pixels.from_function, a smaller domain or a larger tol"
-    if region.dimension != 2:
-        remedy = "Use a smaller domain or a larger tol; Pixels.from_function is for the plane"
+    remedy = "a smaller domain or a larger tol"
+    remedy = f"Pixels.from_function, {remedy}" if region.dimension <= 3 else remedy
     raise InputError(
         f"no polynomial of degree up to {limit} is within tol = {tolerance:g} of the function: "
-        f"the best reaches {best / largest:.1e}. {remedy}"
+        f"the best reaches {best / largest:.1e}. Use {remedy}"
     )

@@ -8,8 +8,7 @@ import numpy as np
 
 from .._checker.arithmetic import to_float
 from .._errors import InputError, error_context
-from .._geometry.cost import Cost
-from .._geometry.density import Polynomial, SolidDensity
+from .._geometry.density import Polynomial
 from .._geometry.domain import Box, Domain, Region, without_periods
 from .._geometry.engines.base import DiagramSpec
 from .._numerics.exact import MAX_COORDINATE, Numbers, float_or_none
@@ -138,12 +137,9 @@ def _require_suitable(data: ProblemData, outside: str) -> None:
     for cost, domain in dict.fromkeys(zip(data.costs, data.domains, strict=True)):
         with error_context("cost"):
             require_usable(cost, data.sites.floats, domain, data.outside is not None)
-    for cost, density, domain in zip(data.costs, data.densities, data.domains, strict=True):
-        if isinstance(density, SolidDensity) and not isinstance(cost, Cost):
-            from .._geometry.flat import require_integrable
-
-            with error_context("cost"):
-                require_integrable(cost, density, domain)
+    for cost, density in zip(data.costs, data.densities, strict=True):
+        with error_context("cost"):
+            cost.require_integrable(density)
     with error_context(outside):
         require_cuttable(data)
 

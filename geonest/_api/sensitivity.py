@@ -5,9 +5,8 @@ from typing import Any
 
 from .._errors import InputError, error_context
 from .._numerics.exact import MAX_POTENTIAL
-from .._solve.barycenter.problem import BarycenterIterate
 from .._solve.data import ProblemData
-from .._solve.sensitivity import Direction, barycenter_derivative, derivative_of
+from .._solve.sensitivity import Direction, derivative_of
 from .._util import Floats, brief, data_of, frozen, public
 from .read.numbers import as_rows, read_array
 from .read.sites import for_each_site
@@ -95,10 +94,7 @@ def sensitivity(
         raise InputError(f"solution must be a Solution that has converged, not {brief(solution)}")
     data, iterate = data_of(solution.problem), iterate_of(solution)
     direction = _read_direction(data, sites, masses=masses, fees=fees, capacities=capacities)
-    if isinstance(iterate, BarycenterIterate):
-        change = barycenter_derivative(iterate, direction)
-    else:
-        change = derivative_of(iterate, direction)
+    change = derivative_of(iterate, direction)
     # At a minimum, only the direct effects count: the envelope theorem.
     multipliers = solution.potentials if data.masses is not None else -solution.tolls
     is_changed = direction.bounds != 0

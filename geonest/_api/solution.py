@@ -13,7 +13,6 @@ from .._geometry.engines.base import DiagramSpec
 from .._geometry.engines.choice import compiled_engine
 from .._numerics.exact import Numbers
 from .._solve.options import Statistics, Step
-from .._solve.problem import Iterate
 from .._solve.quantization import site_gradient
 from .._solve.solver import Solved, solved_at
 from .._solve.uniqueness import undetermined
@@ -134,9 +133,7 @@ class Solution:
     @cached_property
     def tolls(self) -> Floats:
         """(N,): what each site must charge to keep to its capacity; 0 unless it is full."""
-        if not isinstance(iterate := self._iterate, Iterate):
-            return frozen(np.zeros(len(self.masses)))
-        return frozen(iterate.problem.energy.tolls(self.potentials, iterate.target))
+        return frozen(self._iterate.tolls())
 
     @property
     def loads(self) -> Floats:
@@ -168,10 +165,7 @@ class Solution:
         The others are right to about 1e-9 of the range of the costs, or to what `tol` allows,
         when they are counted from the first site with mass.
         """
-        iterate = self._iterate
-        return frozen(
-            undetermined(iterate) if isinstance(iterate, Iterate) else iterate.undetermined()
-        )
+        return frozen(undetermined(self._iterate))
 
     @cached_property
     def diagrams(self) -> tuple[Diagram, ...]:

@@ -17,7 +17,7 @@ from .._solve.quantization import SiteOptimizer, configuration_of
 from .._solve.solver import run_method
 from .._util import Floats, Mask, brief, data_of
 from .problems import Problem, potentials_shape, read_problem
-from .read.cost import is_linear_in_sites, is_usable, ties_text
+from .read.cost import is_usable, ties_text
 from .read.numbers import read_array, read_choice, read_count, read_tolerance
 from .solution import Solution, iterate_of, solution_of
 
@@ -163,7 +163,7 @@ def optimize_sites(
            [0.75]])
     """
     data = data_of(read_problem(problem))
-    if any(map(is_linear_in_sites, data.costs)):
+    if any(cost.is_linear_in_sites for cost in data.costs):
         raise InputError(
             "optimize_sites needs a cost such as the quadratic one: a cost that is linear in the "
             "site, as the bilinear one is, has no minimum"

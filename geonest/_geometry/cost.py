@@ -16,10 +16,14 @@ cost, that cuts cell i by the ball of squared radius v_i + outside round its sit
 """
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._util import Floats
+
+if TYPE_CHECKING:
+    from .density import Density
 
 _ROUNDING = 2.0**-49  # of a difference of two costs, relative to its terms
 
@@ -41,8 +45,24 @@ class Cost:
         """The gradient in x of c(x, y) - c(x, z) is ``slope * (z - y)``."""
         return 1 + self.q
 
+    @property
+    def curvature(self) -> float:
+        """The part in x alone is this times |x|^2."""
+        return self.q
+
+    @property
+    def is_linear_in_sites(self) -> bool:
+        return not self.q
+
     def has_power_cells(self, has_outside: bool) -> bool:
         return True
+
+    def has_flat_borders(self, has_outside: bool) -> bool:
+        """With those who stay out too."""
+        return not (has_outside and self.curvature)
+
+    def require_integrable(self, density: "Density") -> None:
+        """It has closed forms for every density."""
 
     def difference_range(self, y: Floats, z: Floats, corners: Floats) -> tuple[Floats, Floats]:
         """The least and greatest c(x, y_i) - c(x, z_i) on a polytope, rounded outwards."""

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_mpoly
@@ -64,6 +64,9 @@ class Polynomial:
 
     def __str__(self) -> str:
         return str(self.element)
+
+    def stated(self) -> tuple[tuple[Any, ...], ...]:
+        return self.terms
 
 
 @cache
@@ -199,7 +202,7 @@ class MeshDensity(PiecewiseDensity):
         return MeshData(points, self.elements()[0].tolist(), self.values.exact)
 
 
-# The same outside the plane. The checker takes none of them.
+# The same outside the plane.
 
 
 class SolidDensity(ABC):
@@ -225,6 +228,9 @@ class SolidDensity(ABC):
     @abstractmethod
     def exact_element(self, row: list[int]) -> tuple[list[Affine], fmpq_mpoly]:
         """Functions that are negative inside it, and its density."""
+
+    def stated(self) -> NoReturn:
+        raise TypeError("the checker takes pixels and meshes only in the plane")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -18,11 +18,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq
 
-from .._checker.arithmetic import Affine, difference, from_float, ring_of, to_float
+from .._checker.arithmetic import Affine, difference, from_float, ring_of, to_float, value_at
 from .._checker.geometry.box import integral_over
 from .._checker.geometry.hull import Hull, hull_of
 from .._checker.geometry.lattice import corners_of
-from .._checker.geometry.polygons import convex_hull, turn, walls
+from .._checker.geometry.polygons import convex_hull, sides, turn, walls
 from .._checker.geometry.polytopes import Cuboid, Solid
 from .._checker.statement import Point, Ring
 from .._errors import warn
@@ -77,12 +77,22 @@ class _SolidDomain(ABC):
     def scales(self) -> Floats:
         return np.asarray(self._frame[1])
 
+    @property
+    @abstractmethod
+    def surface(self) -> Hull:
+        """Of the rounded domain, in space."""
+
+    @property
+    def walls(self) -> list[Affine]:
+        return self.surface.planes
+
 
 @dataclass(frozen=True)
 class Box(_SolidDomain):
     low: Point
     high: Point
     edges = ()  # only a skew cell needs them
+    is_box = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Box, (self.low, self.high)
@@ -113,8 +123,10 @@ class Box(_SolidDomain):
 
     @cached_property
     def surface(self) -> Hull:
-        """Of the rounded box, in space."""
         return hull_of(self.rounded.corners())
+
+    def holds(self, point: Point) -> bool:
+        return all(a <= x <= b for a, x, b in zip(self.low, point, self.high, strict=True))
 
 
 def rounded_points(points: Sequence[Point]) -> list[Point]:
@@ -130,6 +142,7 @@ class ConvexPolytope(_SolidDomain):
     exact: Hull = field(compare=False)
     edges: Ring = ()  # of a parallelepiped, from its first corner
     dimension = 3
+    is_box = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ConvexPolytope, (self.corners, self.exact, self.edges)
@@ -158,6 +171,9 @@ class ConvexPolytope(_SolidDomain):
     @cached_property
     def vertices(self) -> Floats:
         return as_floats(self.rounded.corners)
+
+    def holds(self, point: Point) -> bool:
+        return all(value_at(wall, point) <= 0 for wall in self.exact.planes)
 
 
 def polytope_round(points: Numbers) -> ConvexPolytope | None:
@@ -279,6 +295,14 @@ class Region:
         rings = ((points[a], points[b], points[c]) for a, b, c in triangles.tolist())
         return (ring for ring in rings if turn(*ring) > 0)
 
+    def holds(self, point: Point) -> bool:
+        return any(all(turn(a, b, point) >= 0 for a, b in sides(ring)) for ring in self.pieces())
+
+    @property
+    def walls(self) -> list[Affine]:
+        """Of the rounded hull: wall k is where function k is 0."""
+        return walls(self.rounded.corners)
+
     @cached_property
     def shape(self) -> Any:
         """The domain in float64, as a prepared shapely geometry."""
@@ -321,7 +345,8 @@ class Region:
         return np.array(self.frame[2:4])
 
     @property
-    def is_rectangle(self) -> bool:
+    def is_box(self) -> bool:
+        """Whether it is a rectangle along the axes."""
         axes = zip(*self.corners, strict=True)
         return self.is_convex and len(self.corners) == 4 and all(len({*x}) == 2 for x in axes)
 
@@ -380,11 +405,6 @@ def loss_of_accuracy(domain: Domain) -> float:
         edges = Numbers.of(domain.edges).floats
         ratio = max(ratio, 1 / abs(np.linalg.det(edges / np.linalg.norm(edges, axis=1)[:, None])))
     return max(ratio / _HARMLESS, 1.0)
-
-
-def walls_of(domain: Domain) -> list[Affine]:
-    """Of the rounded hull, in the plane or in space: wall k is where function k is 0."""
-    return walls(domain.rounded.corners) if isinstance(domain, Region) else domain.surface.planes
 
 
 def rectangle(xmin: fmpq, ymin: fmpq, xmax: fmpq, ymax: fmpq) -> Region:

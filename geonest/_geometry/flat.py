@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checker.arithmetic import from_float, to_float
-from .._errors import InputError
 from .._numerics.double_double import EPS
 from .._numerics.exact import as_point
 from .._numerics.graph import Edges, degrees_of, net_flows
@@ -137,20 +136,6 @@ def _find_breaks(model: _FlatModel, i: int, out: Floats) -> None:
     find_breaks(model.base, i, out)
     for k in range(len(out)):
         out[k] += model.steps[i]
-
-
-def require_integrable(cost: FormulaCost, density: Density, domain: Domain) -> None:
-    shared = cost.shared_polynomial
-    if (
-        domain.dimension == 3
-        and not isinstance(density, Polynomial)
-        and shared
-        and shared.degree > 2
-    ):
-        raise InputError(
-            "cost has a term in x alone that is not quadratic, which geonest cannot integrate over "
-            "voxels or tetrahedra. It changes no cell: leave it out"
-        )
 
 
 def _jensen_gaps(

@@ -18,6 +18,7 @@ import numpy as np
 
 from .._checker.arithmetic import polynomial_of
 from .._checker.energy.syntax import Step, parse_text
+from .._errors import InputError
 from .._numerics.exact import as_floats, from_fraction, to_fraction
 from .._numerics.symbolic.expression import (
     ONE,
@@ -32,7 +33,7 @@ from .._numerics.symbolic.expression import (
 )
 from .._util import Floats
 from .cost import QUADRATIC, Cost
-from .density import Polynomial
+from .density import Density, Polynomial
 from .domain import Domain, Region
 
 _MOST_TERMS = 20_000  # of a product. A longer one is left as it is, and may hide flat borders
@@ -192,6 +193,22 @@ class FormulaCost:
     def has_power_cells(self, has_outside: bool) -> bool:
         """Those who stay out must also be cut off by planes or balls."""
         return self.is_flat and not (has_outside and self.curvature is None)
+
+    def has_flat_borders(self, has_outside: bool) -> bool:
+        return self.is_flat and not (has_outside and self.curvature != 0)
+
+    @property
+    def is_linear_in_sites(self) -> bool:
+        slopes = self.derivatives(self.formula, "y")
+        return not any(name[0] == "y" for slope in slopes for name in slope.variables)
+
+    def require_integrable(self, density: Density) -> None:
+        is_piecewise = self.dimension == 3 and not isinstance(density, Polynomial)
+        if is_piecewise and (shared := self.shared_polynomial) and shared.degree > 2:
+            raise InputError(
+                "cost has a term in x alone that is not quadratic, which geonest cannot integrate "
+                "over voxels or tetrahedra. It changes no cell: leave it out"
+            )
 
     def derivatives(self, formula: Node, letter: str) -> list[Node]:
         count = self.dimension if letter == "x" else self.site_dimension

@@ -18,7 +18,6 @@ from .._api.problems import Problem
 from .._api.solution import Solution
 from .._errors import InputError, optional
 from .._geometry.engines.base import DiagramSpec, require_dimension
-from .._geometry.engines.choice import has_flat_borders
 from .._geometry.engines.partial import NO_POLYHEDRA
 from .._solve.data import ProblemData
 from .._util import Floats, brief, data_of
@@ -165,7 +164,7 @@ def require_format(path: Path, data: ProblemData | DiagramSpec, options: dict[st
         with with_location({}, str(path)):
             read_grid(options.get("grid"), domains, len(data.sites), bool(data.periodic))
     if suffix == ".vtu":
-        if not all(has_flat_borders(cost, data.outside is not None) for cost in costs):
+        if not all(cost.has_flat_borders(data.outside is not None) for cost in costs):
             raise InputError(f"{path}: {NO_POLYHEDRA}")
         optional("meshio", "files", "a .vtu file")
 

@@ -1,12 +1,12 @@
 """A problem as plain data, exactly as it was given."""
 
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
 
 from .._checker.statement import Statement
-from .._geometry.density import Density, PiecewiseDensity, Polynomial, require_few_elements
+from .._geometry.density import Density, require_few_elements
 from .._geometry.domain import Domain
 from .._geometry.formula import AnyCost
 from .._numerics.exact import Numbers
@@ -112,10 +112,7 @@ def statement_of(data: ProblemData) -> Statement:
         data.kind,
         list(map(tuple, data.sites.exact)),
         data.domain.rings,
-        [
-            d.terms if isinstance(d, Polynomial) else cast(PiecewiseDensity, d).stated()
-            for d in data.densities
-        ],
+        [density.stated() for density in data.densities],
         [cost.name for cost in data.costs],
         None if data.masses is None else data.masses.exact,
         data.energy,

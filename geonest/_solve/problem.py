@@ -159,6 +159,9 @@ class Iterate:
         multiplier = self.target.multiplier
         return None if multiplier is None else multiplier + to_float(self.problem.fee_level)
 
+    def tolls(self) -> Floats:
+        return self.problem.energy.tolls(self.potentials, self.target)
+
     def value(self, moments: list[CellMoments]) -> float:
         """Of the dual function, from the moments of the cells; without the level of the fees."""
         costs = sum(float(cells.costs().sum()) for cells in moments)

@@ -16,6 +16,7 @@ from .barycenter.problem import BarycenterIterate
 from .options import SMALL_MASS
 from .problem import Iterate, Problem
 from .response import Change, Response, with_feedback
+from .solver import Solved
 
 _ACCURACY = 1e-11
 _NEAR = 1e-9  # of the cost's scale, or of a mean mass: so near a breakpoint, a site is on it
@@ -54,7 +55,7 @@ def _require_regular(iterate: Iterate) -> None:
     near, little = _NEAR * problem.cost_scale, _NEAR / len(v) + iterate.residual
     if (upper := problem.capacities) is not None:
         is_full = (nu > upper - little) & (upper > 0) & (upper < 1)
-        _refuse(is_full & (energy.tolls(v, iterate.target) < near), "is just full")
+        _refuse(is_full & (iterate.tolls() < near), "is just full")
     is_unused = (nu <= little) & (upper is None or upper > 0)
     if energy.allows_zero and is_unused.any() and not is_unused.all():
         if problem.has_outside:  # thresholds are then only bounds, so try a slightly lower fee
@@ -68,7 +69,7 @@ def _require_regular(iterate: Iterate) -> None:
         _refuse(is_unused, "is just unused")
 
 
-def derivative_of(iterate: Iterate, direction: Direction) -> Derivative:
+def _derivative(iterate: Iterate, direction: Direction) -> Derivative:
     problem, (motion, fees, bounds) = iterate.problem, direction
     _require_regular(iterate)
     response = Response(iterate)
@@ -99,7 +100,7 @@ def derivative_of(iterate: Iterate, direction: Direction) -> Derivative:
     )
 
 
-def barycenter_derivative(iterate: BarycenterIterate, direction: Direction) -> Derivative:
+def _barycenter_derivative(iterate: BarycenterIterate, direction: Direction) -> Derivative:
     problem, (motion, fees, _) = iterate.problem, direction
     is_unused, n = iterate.nu <= _NEAR / len(fees), len(fees)
     if is_unused.any():
@@ -123,3 +124,9 @@ def barycenter_derivative(iterate: BarycenterIterate, direction: Direction) -> D
     masses = problem.mean(np.array(list(map(laplacian_times, graphs, u))) + drifts)
     constant = np.nan if anchor else -float(problem.mean(u)[0])
     return Derivative(np.where(is_unused, np.nan, u - u[:, anchor, None]), masses, constant)
+
+
+def derivative_of(iterate: Solved, direction: Direction) -> Derivative:
+    if isinstance(iterate, Iterate):
+        return _derivative(iterate, direction)
+    return _barycenter_derivative(iterate, direction)

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copy import copy
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from .._util import Floats, frozen
 from .energy import TARGET_ERROR
 from .options import OPTIONS, Run
 from .problem import Iterate
+
+if TYPE_CHECKING:
+    from .solver import Solved
 
 SAFETY = 16  # the rounding bound is an estimate, which may be too low by this factor
 _HARMLESS = 1e-12  # residuals so small cannot add up to a wrong answer
@@ -232,7 +235,7 @@ class StoppingRule:
         return iterate if iterate.is_verified else None
 
 
-def record_step(run: Run, iterate: Iterate, halvings: int) -> None:
+def record_step(run: Run, iterate: "Solved", halvings: int) -> None:
     iterate.problem.statistics.newton_steps += 1
     run.record(iterate.residual, halvings, iterate.constant)
 

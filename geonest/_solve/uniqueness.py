@@ -13,6 +13,7 @@ from .._numerics.graph import components, joined
 from .._numerics.laplacian import solve_laplacian
 from .._util import Floats, Mask
 from .problem import Iterate
+from .solver import Solved
 from .termination import SAFETY
 
 _TOLERANCE = 1e-9  # of the cost's scale, as `Solution.undetermined` promises
@@ -53,7 +54,7 @@ def _is_bracketed(iterate: Iterate, small: Mask, uncertain: Mask, tolerance: flo
     return np.asarray(is_bracketed & is_short & ~is_near_uncertain)
 
 
-def undetermined(iterate: Iterate) -> Mask:
+def _undetermined(iterate: Iterate) -> Mask:
     """Counted from the first site that has a measurable mass; or from the outside option."""
     problem, v, masses = iterate.problem, iterate.potentials, iterate.matched
     tolerance = _TOLERANCE * problem.cost_scale + SAFETY * EPS * iterate.size
@@ -75,3 +76,11 @@ def undetermined(iterate: Iterate) -> Mask:
     if anchor is not None:
         uncertain[anchor] = False
     return uncertain
+
+
+def undetermined(iterate: Solved) -> Mask:
+    if isinstance(iterate, Iterate):
+        return _undetermined(iterate)
+    # A barycentre's constraint fixes one potential of a site with mass, if the others are fixed.
+    is_loose = np.array(list(map(_undetermined, iterate.transports)))
+    return np.asarray(is_loose & ((is_loose.sum(axis=0) > 1) | (iterate.nu == 0)))

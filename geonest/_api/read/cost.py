@@ -13,7 +13,7 @@ from ..._checker.costs import exact_costs
 from ..._checker.energy.syntax import Step
 from ..._checker.statement import Unproved
 from ..._errors import InputError
-from ..._geometry.cost import BILINEAR, COSTS, Cost
+from ..._geometry.cost import COSTS, Cost
 from ..._geometry.domain import MAX_DIMENSION, Domain
 from ..._geometry.formula import (
     CONSTANTS,
@@ -284,10 +284,3 @@ def is_usable(data: ProblemData, sites: Floats) -> bool:
     except InputError:
         return False
     return True
-
-
-def is_linear_in_sites(cost: AnyCost) -> bool:
-    if isinstance(cost, Cost):
-        return cost == BILINEAR
-    slopes = cost.derivatives(cost.formula, "y")
-    return not any(name[0] == "y" for slope in slopes for name in slope.variables)

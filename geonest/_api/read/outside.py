@@ -30,10 +30,7 @@ def read_outside(value: Any, domain: Domain, costs: Iterable[AnyCost]) -> fmpq |
     outside = rational(value, "outside")
     if not abs(to_float(outside)) <= MAX_COORDINATE**2:
         raise InputError(f"outside = {brief(value)} exceeds the limit {MAX_COORDINATE**2:g}")
-    if (
-        any(cost == QUADRATIC or getattr(cost, "curvature", 0) for cost in costs)
-        and domain.dimension > 3
-    ):
+    if domain.dimension > 3 and any(cost.curvature for cost in costs):
         raise InputError(
             f"staying out cuts cells by balls under the quadratic cost, which works in up to three "
             f"dimensions, not {domain.dimension}. The bilinear cost works in any"

@@ -12,7 +12,7 @@ from ..._checker.arithmetic import from_float, to_float
 from ..._checker.geometry.lattice import unit_cell
 from ..._errors import InputError, warn
 from ..._geometry.cost import BILINEAR, QUADRATIC
-from ..._geometry.domain import Box, Domain
+from ..._geometry.domain import Domain
 from ..._geometry.engines.membership import MOST_PERIODS, require_countable
 from ..._geometry.formula import AnyCost
 from ..._numerics.exact import MAX_COORDINATE, MAX_POTENTIAL, Numbers
@@ -131,7 +131,7 @@ def read_periodic(
         raise InputError(f"periodic works in up to three dimensions, not {domain.dimension}")
     if axes and domain.edges:
         _require_few_images(len(sites), domain, axes)
-    elif axes and not (isinstance(domain, Box) or getattr(domain, "is_rectangle", False)):
+    elif axes and not domain.is_box:
         shape = "rectangle" if domain.dimension == 2 else "box"
         raise InputError(
             f"periodic needs a domain that is a {shape} along the axes, or a Parallelepiped"

@@ -6,9 +6,8 @@ from typing import Any
 from ..._checker.statement import Unproved
 from ..._errors import InputError
 from ..._util import brief
-from ..cost import QUADRATIC, Cost
+from ..cost import Cost
 from ..diagram import PowerDiagram
-from ..formula import AnyCost
 from ..outside import ExtraSiteDiagram
 from .base import DiagramSpec, Engine
 from .compiled import CompiledEngine
@@ -16,13 +15,6 @@ from .exact import MAX_EXACT_SITES, ExactEngine, excess_for_rationals
 from .partial import BallEngine, ExtraSiteEngine
 
 ENGINES = "compiled", "exact", "voro"
-
-
-def has_flat_borders(cost: AnyCost, has_outside: bool) -> bool:
-    """With those who stay out too."""
-    if isinstance(cost, Cost):
-        return not (has_outside and cost == QUADRATIC)
-    return cost.is_flat and not (has_outside and cost.curvature != 0)
 
 
 def compiled_engine(spec: DiagramSpec, cells: Any = None) -> Engine:
@@ -59,10 +51,10 @@ def engine_for(name: str, spec: DiagramSpec) -> Engine:
     if name == "compiled":
         return compiled_engine(spec)
     cost = spec.cost
-    if not has_flat_borders(cost, spec.outside is not None):
+    if not cost.has_flat_borders(spec.outside is not None):
         cause = f"the cost {brief(cost.name)} has curved ones"
-        if has_flat_borders(cost, False):
-            shapes = "balls" if isinstance(cost, Cost) or cost.curvature else "curves"
+        if cost.is_flat:
+            shapes = "balls" if cost.curvature else "curves"
             cause = f"outside cuts cells by {shapes} under the cost {brief(cost.name)}"
         raise InputError(
             f"engine={name!r} has only flat borders, but {cause}: use engine='compiled'"

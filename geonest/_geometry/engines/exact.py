@@ -13,7 +13,7 @@ from flint import fmpq
 
 from ..._checker.arithmetic import affine_cost, difference, displacements, minus, to_float, value_at
 from ..._checker.geometry.lattice import Images, images_of, moved, unit_cell
-from ..._checker.geometry.polygons import sides, turn, vertices
+from ..._checker.geometry.polygons import vertices
 from ..._checker.geometry.polytopes import TooIntricate
 from ..._checker.statement import Point
 from ..._errors import not_nested
@@ -23,7 +23,7 @@ from ..._util import Floats, Ints, Mask
 from ..cost import Cost
 from ..density import Density, one
 from ..diagram import FacetRows, sorted_pairs
-from ..domain import Box, Domain, Region
+from ..domain import Domain, Region
 from .base import DiagramSpec, Engine, Outlines
 from .exact_measure import ExactRegion, MeasuredCells, cost_polynomial, exact_cells, exact_measure
 from .export import Piece, exact_faces, snapped
@@ -208,23 +208,12 @@ class ExactEngine(Engine):
                 points += cell.polytope.points
         return self._snapped(as_floats(points)), pieces
 
-    def _holds(self, point: Point) -> bool:
-        if isinstance(self.domain, Box):
-            return all(
-                a <= x <= b
-                for a, x, b in zip(self.domain.low, point, self.domain.high, strict=True)
-            )
-        if not isinstance(self.domain, Region):
-            return all(value_at(wall, point) <= 0 for wall in self.domain.exact.planes)
-        rings = self.domain.pieces()
-        return any(all(turn(a, b, point) >= 0 for a, b in sides(ring)) for ring in rings)
-
     def locate(self, points: Numbers) -> Ints:
         images, affine = self._images, self._plain.clipper.affine
         neighbors = [k for i in np.flatnonzero(self.occupied).tolist() for k in images.of(i)]
 
         def owner(point: Point) -> int:
-            if not self._holds(point := images.cell.wrapped(point)):
+            if not self.domain.holds(point := images.cell.wrapped(point)):
                 return -1
             return images.owners[min(neighbors, key=lambda k: value_at(affine[k], point))]
 

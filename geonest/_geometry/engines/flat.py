@@ -13,7 +13,7 @@ from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask, Vector
 from ..cost import BILINEAR
 from ..density import Density
-from ..flat import flat_form, flat_moments, require_integrable
+from ..flat import flat_form, flat_moments
 from ..formula import FormulaCost
 from ..marginal import builder_for, measure_for
 from .base import DiagramSpec, Engine, Outlines
@@ -60,7 +60,7 @@ class FlatEngine(Engine):
         return builder.build(potentials.floats)
 
     def transport_costs(self, density: Density) -> Any:
-        require_integrable(self.cost, density, self.domain)
+        self.cost.require_integrable(density)
         measure = measure_for(density, self.domain, False)
         return flat_moments(
             self._form, self.potentials.floats, self._cells, measure, density

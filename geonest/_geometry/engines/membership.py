@@ -8,7 +8,7 @@ from ..._numerics.double_double import EPS
 from ..._numerics.exact import as_floats, as_point, as_points
 from ..._util import Floats, Mask
 from ..cost import BILINEAR
-from ..domain import Box, Domain, Region, highest_levels, walls_of
+from ..domain import Box, Domain, Region, highest_levels
 from ..marginal import builder_for
 
 MOST_PERIODS = 2.0**40  # between a point and the domain, where periods must be counted
@@ -54,7 +54,7 @@ def holds(domain: Domain, axes: tuple[int, ...], points: Floats) -> Mask:
         import shapely
 
         return np.asarray(shapely.intersects_xy(domain.shape, points))
-    walls = walls_of(domain)
+    walls = domain.walls
     if axes:
         from ..periodic.torus import torus_of
 

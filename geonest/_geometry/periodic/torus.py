@@ -13,7 +13,7 @@ from ..._checker.statement import Point
 from ..._numerics.double_double import EPS
 from ..._numerics.exact import as_floats, as_points
 from ..._util import Floats, Ints
-from ..domain import Domain, rounded_points, walls_of
+from ..domain import Domain, rounded_points
 from ..lattice import lattice_of, offsets
 
 _HALF = fmpq(1, 2)
@@ -34,7 +34,7 @@ class Torus:
     @cached_property
     def sides(self) -> Ints:
         """For each wall: 2 k at the low end of edge k, and 2 k + 1 at its high end."""
-        places = (self.cell.wall_of(wall[:-1]) for wall in walls_of(self.domain))
+        places = (self.cell.wall_of(wall[:-1]) for wall in self.domain.walls)
         return np.array([2 * axis + end for axis, end in places])
 
     @cached_property

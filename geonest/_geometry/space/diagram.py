@@ -22,7 +22,7 @@ from ..diagram import (
     StepLimits,
     WallFacets,
 )
-from ..domain import Box, SolidDomain
+from ..domain import SolidDomain
 from ..lattice import chosen_from
 from ..locate import near_cells, walk
 from ..nested.diagram import BoxModel, NestedDiagram, diagram_if_nested
@@ -266,8 +266,7 @@ class SpaceBuilder(TriangulationBuilder[SpaceMeasure]):
         return SpaceDiagram(self, cells, weighted, self.order)
 
     def build_nested(self, potentials: Floats) -> NestedDiagram | None:
-        is_box = isinstance(self.domain, Box)
-        return diagram_if_nested(self, potentials, SlabDiagram) if is_box else None
+        return diagram_if_nested(self, potentials, SlabDiagram) if self.domain.is_box else None
 
     def _enclosing(self, potentials: Floats, excluded: Mask) -> EnclosingSimplices:
         weighted = self.weighted(potentials, self.order)
@@ -282,7 +281,7 @@ class SpaceBuilder(TriangulationBuilder[SpaceMeasure]):
         return self._walls.normals
 
     def initial_potentials(self, measure: SpaceMeasure) -> Floats:
-        if isinstance(self.domain, Box):
+        if self.domain.is_box:
             return super().initial_potentials(measure)
         rescaling = rescaling_into(
             self.sites, self.domain.vertices, self.normals(), self._walls.feet
@@ -297,6 +296,6 @@ class SpaceBuilder(TriangulationBuilder[SpaceMeasure]):
         return space_insertion(weighted, self.frame, measure.trial, store, images)
 
     def nested_model(self, measure: SpaceMeasure) -> BoxModel | None:
-        if not (isinstance(self.domain, Box) and isinstance(measure, BoxMeasure)):
+        if not (self.domain.is_box and isinstance(measure, BoxMeasure)):
             return None
         return BoxModel(planes_of(self), measure.monomials)

@@ -15,7 +15,7 @@ from ..._numerics.laplacian import LaplacianSolver
 from ..._util import Floats, Ints, Mask
 from ..options import OPTIONS, Run, forcing_term
 from ..step import NewtonSystem, reweigh
-from ..termination import SAFETY, is_converged, rounding_bound
+from ..termination import SAFETY, is_converged, record_step, rounding_bound
 from .coordinate import sweep
 from .linear import solve_coupled
 from .problem import BarycenterIterate, BarycenterProblem
@@ -149,11 +149,6 @@ def _working_set_at(whole: BarycenterIterate) -> _WorkingSet:
     return _WorkingSet(whole.problem, whole.potentials.copy(), whole.nu > NEGLIGIBLE_MASS)
 
 
-def _record(run: Run, iterate: BarycenterIterate, halvings: int) -> None:
-    iterate.problem.statistics.newton_steps += 1
-    run.record(iterate.residual, halvings, iterate.constant)
-
-
 def _quick_phase(sites: _WorkingSet, allowed: Mask, run: Run, patience: int) -> bool:
     """Whether it converges, before it has taken `patience` steps without progress."""
     least, steps_left = math.inf, patience
@@ -168,7 +163,7 @@ def _quick_phase(sites: _WorkingSet, allowed: Mask, run: Run, patience: int) -> 
             return False
         iterate, halvings = _line_search(sites.iterate, _newton_step(sites.iterate), least)
         sites.move(iterate)
-        _record(run, iterate, halvings)
+        record_step(run, iterate, halvings)
 
 
 def _monotone_phase(whole: BarycenterIterate, run: Run, steps: int) -> BarycenterIterate:
@@ -178,7 +173,7 @@ def _monotone_phase(whole: BarycenterIterate, run: Run, steps: int) -> Barycente
         if _slope(whole, step := sites.potentials - whole.potentials) > 0:
             whole, _ = _line_search(whole, step, 0.0)
         whole, halvings = _line_search(whole, _newton_step(whole), 0.0)
-        _record(run, whole, halvings)
+        record_step(run, whole, halvings)
     return whole
 
 

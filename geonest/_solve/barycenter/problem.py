@@ -11,12 +11,11 @@ from flint import fmpq
 from ..._checker.arithmetic import to_float
 from ..._geometry.diagram import CellMoments
 from ..._geometry.marginal import Marginal
-from ..._util import Floats, Ints, Mask
+from ..._util import Floats, Ints
 from ..data import ProblemData, shares_of
 from ..energy import FixedMasses
 from ..options import Statistics
 from ..problem import Iterate, Problem, marginals_of, without_level
-from ..uniqueness import undetermined
 
 
 class BarycenterProblem(NamedTuple):
@@ -78,10 +77,8 @@ class BarycenterIterate:
         costs = np.array([cells.costs() for cells in moments]) - self.potentials * self.masses
         return float(self.problem.mean(costs).sum()) + self._level
 
-    def undetermined(self) -> Mask:
-        """The constraint fixes one potential of a site with mass, if the others are fixed."""
-        is_loose = np.array(list(map(undetermined, self.transports)))
-        return np.asarray(is_loose & ((is_loose.sum(axis=0) > 1) | (self.nu == 0)))
+    def tolls(self) -> Floats:
+        return np.zeros(len(self.nu))
 
     def finish(self) -> None:
         for diagram in self.diagrams:
