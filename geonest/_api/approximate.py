@@ -135,10 +135,10 @@ class Series:
             best = min(best, (coefficients, np.abs(errors).max()), key=lambda fit: fit[1])
         return best[0]
 
-    def expanded(self, coefficients: Floats, grain: float) -> fmpq_mpoly:
-        """In the variables x, exactly; after rounding the coefficients to multiples of `grain`."""
+    def expanded(self, coefficients: Floats, quantum: float) -> fmpq_mpoly:
+        """In the variables x, exactly, with the coefficients rounded to multiples of `quantum`."""
         ring = ring_of(len(self.axes))
-        units = np.rint(coefficients / grain)
+        units = np.rint(coefficients / quantum)
         chebyshevs = []
         for axis, x in zip(self.axes, ring.gens(), strict=True):
             u = (x - axis.centre) * axis.stretch
@@ -155,12 +155,12 @@ class Series:
                 if row.any()
             )
 
-        return ring.constant(from_float(grain)) * summed(units, 0)
+        return ring.constant(from_float(quantum)) * summed(units, 0)
 
 
 _CLEARANCE = 1.25  # a polynomial for a density stays above zero by a quarter of its error
-_HOPEFUL = 4  # times the tolerance: levelling gains less than that
-_GRAIN = 2.0**-16  # of the tolerance: the rounding of a coefficient
+_WORTH_LEVELLING = 4  # times the tolerance: levelling gains less than that
+_QUANTUM = 2.0**-16  # of the tolerance: the rounding of a coefficient
 
 
 class _Fit(NamedTuple):
@@ -192,9 +192,9 @@ def _probes_within(series: Series, domain: Domain) -> Mask:
     return np.ones(series.truth.shape, bool)
 
 
-def _judged(series: Series, coefficients: Floats, grain: float) -> _Fit:
+def _fit_of(series: Series, coefficients: Floats, quantum: float) -> _Fit:
     errors = series.errors(coefficients)
-    error = float(np.abs(errors).max()) * series.blind_spot(len(coefficients) - 1) + 4 * grain
+    error = float(np.abs(errors).max()) * series.blind_spot(len(coefficients) - 1) + 4 * quantum
     least = float(series.truth.min())
     lift = max(_CLEARANCE * error - least, 0) if least >= 0 else 0.0
     return _Fit(coefficients, lift, error + lift)
@@ -243,15 +243,15 @@ def approximate(
     if not (largest := float(np.abs(series.truth[_probes_within(series, region)]).max())) > 1e-200:
         raise InputError("function is zero all over the domain")
     allowed = tolerance * largest
-    grain = 2.0 ** math.frexp(_GRAIN * min(allowed, largest))[1]
+    quantum = 2.0 ** math.frexp(_QUANTUM * min(allowed, largest))[1]
     best = math.inf
     for degree in range(limit + 1):
-        fit = _judged(series, series.truncated(degree), grain)
-        if allowed < fit.error < _HOPEFUL * allowed:
-            fit = _judged(series, series.levelled(degree), grain)
+        fit = _fit_of(series, series.truncated(degree), quantum)
+        if allowed < fit.error < _WORTH_LEVELLING * allowed:
+            fit = _fit_of(series, series.levelled(degree), quantum)
         if fit.error <= allowed:
-            lift = from_float(grain) * math.ceil(fit.lift / grain)
-            terms = terms_of(series.expanded(fit.coefficients, grain) + lift)
+            lift = from_float(quantum) * math.ceil(fit.lift / quantum)
+            terms = terms_of(series.expanded(fit.coefficients, quantum) + lift)
             return Approximation({tuple(powers): to_fraction(c) for *powers, c in terms}, region)
         best = min(best, fit.error)
     remedy = "a smaller domain or a larger tol"

@@ -23,7 +23,7 @@ from .read.domain import dimension_of, read_domain
 from .read.numbers import read_array, read_choice, read_sites
 from .read.outside import power_sites, read_outside, require_near_box
 from .read.sites import read_periodic
-from .read.solids import setting_of
+from .read.solids import domain_and_periodicity
 
 # What the colours of a picture are to show.
 
@@ -202,9 +202,7 @@ class Diagram:
         """
         named = {"mass": lambda: self.masses().astype(float), "potential": lambda: self.potentials}
         color_spec = read_color(color, cmap, named)
-        if (
-            isinstance(color, str) and color_spec.label == "mass"
-        ):  # a solution's plot knows its density
+        if isinstance(color, str) and color == "mass":  # only a solution knows its density
             color_spec = color_spec._replace(label="mass, with density 1")
         return plot_diagram(self._data, None, ax, color_spec)
 
@@ -252,7 +250,7 @@ def power_diagram(
     array([0.625, 0.375])
     """
     read_choice(engine, "engine", ENGINES)
-    domain, periodic = setting_of(sites, domain, periodic)
+    domain, periodic = domain_and_periodicity(sites, domain, periodic)
     indices = dimensions_in([cost])
     points = read_sites(sites, may_be_flat=bool(indices))
     count, size = points.floats.shape

@@ -32,7 +32,7 @@ from .read.sites import (
     require_near,
     warn_if_far,
 )
-from .read.solids import as_given, setting_of
+from .read.solids import as_given, domain_and_periodicity
 from .read.terms import read_head_count, read_interaction, read_sizes
 
 _ENTROPY = Entropy()
@@ -72,7 +72,7 @@ def read_data(
 ) -> ProblemData:
     """What all problems have."""
     with error_context("domain"):
-        settings = [setting_of(sites, domain, periodic) for domain in domains]
+        settings = [domain_and_periodicity(sites, domain, periodic) for domain in domains]
     domains, periodic = [domain for domain, _ in settings], settings[0][1]
     layers = [density for density in densities.values() if isinstance(density, Districts)]
     crs = one_crs([*map(crs_of, (*domains, sites)), *(layer.crs for layer in layers)])

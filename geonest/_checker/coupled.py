@@ -68,11 +68,11 @@ class Centre:
             sum(w * v for w, v in zip(problem.weights, column, strict=True))
             for column in zip(*potentials, strict=True)
         ]
-        self.pulls = problem.energy.interaction(self.masses)
+        self.k_nu = problem.energy.interaction(self.masses)
 
     def price(self, i: int, mass: arb) -> arb:
         """At a solution it is 0 unless the site is full or empty."""
-        return self.means[i] + self.problem.energy.own_slope(i, mass) + self.pulls[i]
+        return self.means[i] + self.problem.energy.own_slope(i, mass) + self.k_nu[i]
 
     def _most_toll(self, i: int, ceiling: arb) -> arb:
         energy = self.problem.energy
@@ -145,7 +145,7 @@ class _Enclosure:
         problem, energy = centre.problem, centre.problem.energy
         self._has_outside = problem.outside is not None
         self.gap, distance = _gap_and_distance(centre, margin)
-        self._pull_error = energy.largest_entry * distance * _EITHER_WAY
+        self._k_nu_error = energy.largest_entry * distance * _EITHER_WAY
         self._balls = [mass + distance * _EITHER_WAY for mass in centre.masses]
         self._used = {i for i, ball in enumerate(self._balls) if ball > 0}
         require(self._has_outside or anchor in self._used, "the anchor has no mass")
@@ -164,7 +164,7 @@ class _Enclosure:
     def _price(self, i: int) -> arb:
         """At the potentials of the centre, and the masses of a solution, which are at most 1."""
         slopes = (self._centre.price(i, arb(min(end, fmpq(1)))) for end in ends(self._balls[i]))
-        return reduce(arb.union, slopes) + self._pull_error
+        return reduce(arb.union, slopes) + self._k_nu_error
 
     def _linked(self, margin: fmpq) -> set[int]:
         """In every marginal; or in all but one, which the price then fixes."""
@@ -194,7 +194,7 @@ class _Enclosure:
         centre, radius = self._centre, self.radius
         if not centre.problem.energy.capacities[i]:
             return True
-        if i in self._used or not centre.price(i, arb(0)) + self._pull_error + radius > self.level:
+        if i in self._used or not centre.price(i, arb(0)) + self._k_nu_error + radius > self.level:
             return False
         for diagram in centre.diagrams:
             near = self.decided & set(diagram.candidates[i])

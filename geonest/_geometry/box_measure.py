@@ -70,10 +70,10 @@ def _in_coordinates(
     return Polynomial.of(moved), Cuboid(*ends)
 
 
-def _tame_form(polynomial: fmpq_mpoly, box: Cuboid) -> tuple[Polynomial, Cuboid, bool]:
+def _stable_form(polynomial: fmpq_mpoly, box: Cuboid) -> tuple[Polynomial, Cuboid, bool]:
     """The polynomial, its box, and whether it cancels there.
 
-    It stays as it is written if that is shorter and as tame. Otherwise it moves to the centre.
+    It stays as it is written if that is shorter and as stable. Otherwise it moves to the centre.
     """
     centre = tuple((a + b) / 2 for a, b in zip(*box, strict=True))
     local, cube = _in_coordinates(
@@ -93,7 +93,7 @@ def _tame_form(polynomial: fmpq_mpoly, box: Cuboid) -> tuple[Polynomial, Cuboid,
 
 
 def monomials_of(polynomial: fmpq_mpoly, box: Cuboid) -> Monomials:
-    form, ends, is_cancelling = _tame_form(polynomial, box)
+    form, ends, is_cancelling = _stable_form(polynomial, box)
     volume = math.prod(b - a for a, b in zip(*box, strict=True))
     powers = np.array([term[:-1] for term in form.terms], np.int64).reshape(-1, len(box.low))
     coefficients = np.array([as_pair(term[-1] * volume) for term in form.terms]).reshape(-1, 2)

@@ -303,7 +303,7 @@ class TetrahedronDensity(SolidDensity):
 # How many digits a polynomial needs, once it is in local coordinates.
 
 CONSTANT, LOW_DEGREE, GENERAL, CANCELLING = range(4)  # how it is evaluated
-_HOPELESS = 2**60  # how far its terms may exceed their sum, in double-double numbers
+_MOST_RATIO = 2**60  # how far its terms may exceed their sum, in double-double numbers
 
 
 def size_of_terms(local: Polynomial) -> fmpq:
@@ -316,7 +316,7 @@ def cancels(local: Polynomial, mean: Callable[[fmpq_mpoly], fmpq], mild: int) ->
     """Whether its terms exceed its `mean` on the domain by more than a `mild` factor."""
     size = size_of_terms(local)
     average = abs(mean(local.element))
-    if size > _HOPELESS * average and size**2 > _HOPELESS**2 * mean(local.element**2):
+    if size > _MOST_RATIO * average and size**2 > _MOST_RATIO**2 * mean(local.element**2):
         raise InputError("density cancels over 18 digits on this domain: use engine='exact'")
     return bool(size > mild * average)
 

@@ -180,13 +180,13 @@ def flat_moments(
     values = cost.evaluate([cost.formula, bends, *slopes], x=centroids, y=form.sites)
     values = np.where(moments.masses[:, None], moments.masses[:, None] * values, 0.0)
     gaps = _jensen_gaps(form, cells, measure, density, moments)
-    pulls = np.abs(values[:, 2:]).sum(axis=1) / form.domain.width
+    steepness = np.abs(values[:, 2:]).sum(axis=1) / form.domain.width
     return FormulaMoments(
         moments.masses,
         centroids,
         _costs_by_quadrature(form, potentials, measure) if gaps is None else values[:, 0] + gaps,
         values[:, 2:],
-        np.maximum(np.abs(values[:, 1]), pulls) / cost.site_dimension,
+        np.maximum(np.abs(values[:, 1]), steepness) / cost.site_dimension,
     )
 
 

@@ -266,9 +266,8 @@ class _Reader:
             contents = read_raster(self._file(key, table.pop("array")), invert, placed)
             self.systems.append(contents.pop("crs", None))
             self._has_inverted |= invert
-            if self._is_on_a_line() and 1 in np.shape(
-                contents.get("array", ())
-            ):  # a row or a column
+            is_row_or_column = 1 in np.shape(contents.get("array", ()))
+            if is_row_or_column and self._is_on_a_line():
                 contents["array"] = np.ravel(contents["array"])
             return contents | table
         if invert and isinstance(description, dict):

@@ -33,7 +33,7 @@ _NEWTON_HALVINGS = 8  # a step that needs more has met bounds that its model doe
 _MAX_HALVINGS = 50
 _NOISE = 1e-13  # of the value's terms: below that, only the equations can tell a better point
 _THOROUGH = 1e-6  # the accuracy at which a solve from a random side has seen all curvatures
-_LEAST_GAP = 1e-11  # of the prices: a gap that stops falling must be under this
+_LEAST_MISMATCH = 1e-11  # of the prices: a mismatch that stops falling must be under this
 
 
 class Splitting:
@@ -66,10 +66,10 @@ class Splitting:
 
     def adopt(self, iterate: Iterate, prices: Floats) -> Floats:
         """Make an iterate at these fees one of the whole problem. Returns the fees that it asks."""
-        pull = self.times(iterate.nu)
+        k_nu = self.times(iterate.nu)
         iterate.interaction = self.times
-        iterate.correction = dot(iterate.nu, pull / 2 - prices + self._linear)
-        return pull
+        iterate.correction = dot(iterate.nu, k_nu / 2 - prices + self._linear)
+        return k_nu
 
     def at(self, potentials: Floats, masses: Floats) -> Iterate:
         prices = self.times(masses)
@@ -84,12 +84,13 @@ class _Point:
     def __init__(self, iterate: Iterate, prices: Floats, splitting: Splitting) -> None:
         self.iterate = iterate
         self.prices = prices
-        pull = splitting.adopt(iterate, prices)
-        self.gap: Floats = pull - prices
-        self.error = float(np.abs(self.gap).max())
-        fees = dot(iterate.nu, np.abs(iterate.problem.energy.prices(np.zeros(len(pull)))))
-        self.scale = float(np.abs(pull).max()) + fees + iterate.size + iterate.problem.cost_scale
-        self.is_near = self.error <= _LEAST_GAP * self.scale + 4 * SAFETY * EPS * splitting.largest
+        k_nu = splitting.adopt(iterate, prices)
+        self.mismatch: Floats = k_nu - prices
+        self.error = float(np.abs(self.mismatch).max())
+        fees = dot(iterate.nu, np.abs(iterate.problem.energy.prices(np.zeros(len(k_nu)))))
+        self.scale = float(np.abs(k_nu).max()) + fees + iterate.size + iterate.problem.cost_scale
+        rounding = 4 * SAFETY * EPS * splitting.largest
+        self.is_near = self.error <= _LEAST_MISMATCH * self.scale + rounding
 
     @cached_property
     def value(self) -> float:
@@ -114,21 +115,21 @@ class _Search:
 
     def newton(self, point: _Point) -> Prices:
         accuracy = forcing_term(point.error / point.scale)
-        found = equilibrium_prices(point.response, point.gap, accuracy)
+        found = equilibrium_prices(point.response, point.mismatch, accuracy)
         return self._downhill(point, found) if found.is_concave else found
 
     def _downhill(self, point: _Point, found: Prices) -> Prices:
         """Along a direction of negative curvature, until some mass has changed by about itself."""
         moved, nu = found.change.masses, point.iterate.nu
         factor = 1 / float((np.abs(moved) / (nu + nu.mean())).max())
-        factor *= -1 if dot(point.gap, moved) > 0 else 1
+        factor *= -1 if dot(point.mismatch, moved) > 0 else 1
         return found._replace(
             step=factor * found.step, change=Change(*(factor * x for x in found.change))
         )
 
     def escape(self, point: _Point) -> Prices | None:
         """None at a local minimum."""
-        noise = np.random.default_rng(0).normal(size=len(point.gap))
+        noise = np.random.default_rng(0).normal(size=len(point.mismatch))
         found = equilibrium_prices(point.response, noise, _THOROUGH)
         return self._downhill(point, found) if found.is_concave else None
 
@@ -139,7 +140,7 @@ class _Search:
         for k in range(_NEWTON_HALVINGS):
             yield found.step / 2**k, v + found.change.potentials / 2**k, k
         for k in range(_MAX_HALVINGS if may_fall_back else 0):
-            yield point.gap / 2**k, v, _NEWTON_HALVINGS + k
+            yield point.mismatch / 2**k, v, _NEWTON_HALVINGS + k
 
     def _extended(self, point: _Point, best: _Point, tol: float | None) -> _Point:
         """Double a step along which E is concave, for as long as that lowers it."""
@@ -153,7 +154,7 @@ class _Search:
     def advance(self, point: _Point, found: Prices, is_saddle: bool = False) -> _Point | None:
         """None if no step gains."""
         moved = float(np.abs(found.change.masses).max())
-        tol = moved * min(moved * len(point.gap), OPTIONS.forcing[1]) / 10
+        tol = moved * min(moved * len(point.mismatch), OPTIONS.forcing[1]) / 10
         tol *= not is_saddle  # a rough solve understates the value
         noise = _NOISE * point.scale
         is_tiny = point.is_near

@@ -19,7 +19,7 @@ from .problem import Iterate
 
 _MAX_STEPS = 500  # of conjugate gradients
 _LEAST_ACCURACY = 1e-8  # of a product with M: the system's curvature may be a small difference
-_FAINT = 1e-4  # of the largest response: conjugate gradients hardly see the error at such a site
+_WEAK = 1e-4  # of the largest response: conjugate gradients hardly see the error at such a site
 _FLAT = 1e-9  # a curvature, over that without the interaction, which rounding cannot tell from 0
 
 
@@ -40,7 +40,7 @@ class Response:
         degrees = degrees_of(self._edges, n)
         self._is_stiff = self.slopes > degrees
         own = np.minimum(self.slopes, degrees + self._free_weights)  # about the diagonal of M
-        self.is_faint = own < _FAINT * own.max()
+        self.is_weak = own < _WEAK * own.max()
         self._solver = LaplacianSolver()
 
     @cached_property
@@ -106,13 +106,13 @@ def equilibrium_prices(response: Response, b: Floats, accuracy: float) -> Prices
             if curvature < -_FLAT * plain:
                 return Prices(direction, Change(*along), is_concave=True)
             break
-        length, idle = size / curvature, response.without_effect(image)
+        length, inert = size / curvature, response.without_effect(image)
         step, moved = step + length * direction, moved + length * along
-        residual, unseen = residual - length * (image - idle), unseen - length * idle
+        residual, unseen = residual - length * (image - inert), unseen - length * inert
         effect = np.array(response.to(residual, fine))
         size, before = -dot(residual, effect[1]), size
         direction, along = residual + size / before * direction, effect + size / before * along
-    return Prices(step + unseen + residual * response.is_faint, Change(*moved))
+    return Prices(step + unseen + residual * response.is_weak, Change(*moved))
 
 
 def with_feedback(response: Response, change: Change, accuracy: float) -> Change | None:

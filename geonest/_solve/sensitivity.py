@@ -59,9 +59,9 @@ def _require_regular(iterate: Iterate) -> None:
     is_unused = (nu <= little) & (upper is None or upper > 0)
     if energy.allows_zero and is_unused.any() and not is_unused.all():
         if problem.has_outside:  # thresholds are then only bounds, so try a slightly lower fee
-            offer = problem.with_energy(energy.with_fees(np.where(is_unused, -2 * near, 0.0)))
-            tempted = offer.at(v + (-near if problem.has_two_marginals else near) * is_unused)
-            _refuse(is_unused & (tempted.matched > 0), "is just unused")
+            cheaper = problem.with_energy(energy.with_fees(np.where(is_unused, -2 * near, 0.0)))
+            trial = cheaper.at(v + (-near if problem.has_two_marginals else near) * is_unused)
+            _refuse(is_unused & (trial.matched > 0), "is just unused")
             return
         thresholds = problem.thresholds(v, is_unused)
         bottom, top = problem.unused_range(thresholds, is_unused, iterate.target.multiplier)

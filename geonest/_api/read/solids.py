@@ -145,8 +145,8 @@ def as_given(domain: Domain) -> Polytope | Parallelepiped:
     return shape
 
 
-def setting_of(sites: Any, domain: Any, periodic: Any) -> tuple[Any, Any]:
-    """The domain and the periodicity. An ASE `Atoms` object brings those that are not given."""
+def domain_and_periodicity(sites: Any, domain: Any, periodic: Any) -> tuple[Any, Any]:
+    """An ASE `Atoms` object brings those that are not given."""
     if not is_atoms(sites):
         return domain, False if periodic is None else periodic
     if domain is None:

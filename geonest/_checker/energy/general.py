@@ -66,9 +66,9 @@ class GeneralEnergy:
     def value(self, masses: list[arb]) -> arb:
         total = arb(0)
         terms = zip(masses, self._sizes, self._fees, self.interaction(masses), strict=True)
-        for mass, size, fee, pull in terms:
+        for mass, size, fee, k_nu in terms:
             total += size * (self._f.at_zero(0) if mass == 0 else self._f.at(0, mass / size))
-            total += (fee + pull / 2) * mass
+            total += (fee + k_nu / 2) * mass
         return total
 
     def most_for_spare_capacity(self) -> arb:

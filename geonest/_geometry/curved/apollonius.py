@@ -84,9 +84,9 @@ def _bound(diagram: _Diagram, i: int, neighbor: int) -> _Bound:
         return nx / distance, ny / distance, 0.0
     j = diagram.neighbors[neighbor]
     dx, dy = diagram.sites[j, 0] - x, diagram.sites[j, 1] - y
-    lead = diagram.potentials[j] - diagram.potentials[i]
-    factor = 2 / (dx * dx + dy * dy - lead * lead)
-    return factor * dx, factor * dy, factor * lead
+    dv = diagram.potentials[j] - diagram.potentials[i]
+    factor = 2 / (dx * dx + dy * dy - dv * dv)
+    return factor * dx, factor * dy, factor * dv
 
 
 @inline
@@ -144,7 +144,7 @@ def _add_ray(f: Integrand, apex: Point, end: Point, ray: Point, area: float, row
     outward = 2 * area / 3 * mean(f, (apex, end, end, end, end), 4)  # with the share of the way
     row[moments.MASS] += mass
     row[moments.COST] += length * outward
-    row[moments.BENDING] += 2 * area * segment_mean(f, apex, end) / length
+    row[moments.CURVATURE] += 2 * area * segment_mean(f, apex, end) / length
     for axis in range(2):
         row[moments.FIRST + axis] += apex[axis] * mass + (end[axis] - apex[axis]) * outward
         row[moments.GRADIENT + axis] -= ray[axis] / length * mass
@@ -240,11 +240,11 @@ def _neighbors(sites: Floats, v: Floats, ring: Floats) -> tuple[Ints, Ints, Ints
         box = Box(*as_points(np.array(corners)))
         builder = builder_for(np.column_stack([sites[chosen], -own]), box, QUADRATIC)
         tails, heads = builder.build(2 * own**2).pairs()
-        leads = own[heads] - own[tails]
-        is_under = np.square(builder.between(tails, heads)[:, :2]).sum(axis=1) <= leads**2
+        dv = own[heads] - own[tails]
+        is_under = np.square(builder.between(tails, heads)[:, :2]).sum(axis=1) <= dv**2
         if not is_under.any():
             return chosen, tails, heads
-        chosen = np.delete(chosen, np.where(leads > 0, tails, heads)[is_under])
+        chosen = np.delete(chosen, np.where(dv > 0, tails, heads)[is_under])
     return None
 
 

@@ -145,9 +145,8 @@ def _solve(branch: Branch, t: float, h: float) -> tuple[float, float, float]:
         is_own = sign * across > 0
         low, high = (low, h) if (sign * f if is_own else -sign * convexity) > 0 else (h, high)
         step = -f / across
-        if is_own and (
-            abs(f) <= noise or abs(step) ** 3 <= EPS * last**2
-        ):  # the next would be less
+        is_last = abs(step) ** 3 <= EPS * last**2  # the next step would be below rounding
+        if is_own and (abs(f) <= noise or is_last):
             return min(max(h + step, low), high), across, along
         if high - low <= EPS:
             break

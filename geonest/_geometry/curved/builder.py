@@ -31,12 +31,10 @@ class CurvedBuilder:
     def __init__(
         self, sites: Floats, domain: Domain, cost: FormulaCost, outside: float | None = None
     ) -> None:
-        self.sites, self.domain, self.cost, self.outside = (
-            frozen(sites.view()),
-            domain,
-            cost,
-            outside,
-        )
+        self.sites = frozen(sites.view())
+        self.domain = domain
+        self.cost = cost
+        self.outside = outside
         self.region: Region = as_region(domain)
         frame, ring = self.region.frame, self.region.local_ring
         (u0, w0), (u1, w1) = ring.min(axis=0).tolist(), ring.max(axis=0).tolist()
@@ -101,7 +99,7 @@ class CurvedBuilder:
             first_untwisted, len(self.sites) - 1, self.setting._replace(region=PLANE)
         )
 
-    def is_chain(self, v: Floats) -> bool:
+    def proves_nested(self, v: Floats) -> bool:
         """Whether each X(i, k_i) is shown to lie in the next."""
         if self.outside is not None or not follows_a_curve(self.sites) or self.untwisted:
             return False

@@ -38,9 +38,8 @@ MANY_DISTANCES = 200  # sites: for fewer, `apollonius` is not worth its compilat
 _MOST_TASKS = 16
 _SITES_PER_TASK = 24
 _PIECES_AT_ONCE = 16 * MOST_PIECES
-_SHORTEST_BORDER = (
-    1e-10  # of the domain's width: where four cells meet, rounding makes shorter ones
-)
+# Of the domain's width: where four cells meet, rounding makes shorter ones.
+_SHORTEST_BORDER = 1e-10
 
 
 @kernel
@@ -50,9 +49,9 @@ def _begin(setting: Setting, walk: Walk, node: int) -> None:
 
 @kernel
 def _trace(setting: Setting, walk: Walk, v: Floats, lines: Ints, pieces: Records) -> int:
-    """As many leaves as fit. `lines` has the next line of a chain and the end, or is empty.
+    """As many leaves as fit. For nested cells, `lines` has the next line and the end.
 
-    Cell i of a chain is X(i) less X(i - 1), so all that bounds X(i) has site i + 1 beyond it.
+    Nested cell i is X(i) less X(i - 1), so all that bounds X(i) has site i + 1 beyond it.
     """
     size = 0
     while size + MOST_PIECES <= len(pieces):
@@ -77,17 +76,17 @@ class CurvedCells:
     def __init__(self, builder: CurvedBuilder, potentials: Floats) -> None:
         self.builder = builder
         self.potentials = potentials.copy()
-        self.is_chain = builder.is_chain(self.potentials)
+        self.is_proved_nested = builder.proves_nested(self.potentials)
 
     def _pieces(self, task: int, tasks: int) -> Iterator[Records]:
         """Each batch overwrites the last."""
         setting, n = self.builder.setting, len(self.potentials)
         v, members = self.builder.padded(self.potentials)
-        walk = new_walk(np.empty(2 if self.is_chain else len(members), CANDIDATE))
+        walk = new_walk(np.empty(2 if self.is_proved_nested else len(members), CANDIDATE))
         lines = np.array(
-            [n * task // tasks, n * (task + 1) // tasks][: 2 * self.is_chain], np.int64
+            [n * task // tasks, n * (task + 1) // tasks][: 2 * self.is_proved_nested], np.int64
         )
-        if not self.is_chain:
+        if not self.is_proved_nested:
             walk.candidates["site"], walk.candidates["potential"] = members, v[members]
             _begin(setting, walk, tasks + task)
         pieces = np.empty(_PIECES_AT_ONCE, PIECE)
@@ -95,7 +94,7 @@ class CurvedCells:
             yield pieces[:size]
 
     def over_pieces(self, job: Callable[[Iterator[Records]], Result]) -> list[Result]:
-        """For each part of the domain, or of the chain."""
+        """For each part of the domain, or each run of nested cells."""
         tasks = min(1 << (len(self.potentials) // _SITES_PER_TASK).bit_length(), _MOST_TASKS)
         return run_all(lambda task: job(self._pieces(task, tasks)), [(k,) for k in range(tasks)])
 
@@ -132,7 +131,7 @@ class CurvedCells:
         )
 
     def integrate(self, measure: Measure, motion: Floats = STILL) -> Totals:
-        quick = None if len(motion) or self.is_chain else self._quick_sums(measure, False)
+        quick = None if len(motion) or self.is_proved_nested else self._quick_sums(measure, False)
         cells, pairs, borders = quick[:3] if quick else self._sums(measure, motion)
         borders[pairs[:, 0] > pairs[:, 1], FLOW] *= -1
         keys = np.minimum(*pairs.T) * len(cells) + np.maximum(*pairs.T)
@@ -188,7 +187,7 @@ class CurvedCells:
         return sorted_pairs(*self.facets()[:2], len(self.potentials))
 
     def is_nested(self) -> bool:
-        return self.is_chain or is_path(self.neighbors(), self.occupied())
+        return self.is_proved_nested or is_path(self.neighbors(), self.occupied())
 
     def release(self) -> None:
         """Nothing is kept for the next diagram."""

@@ -2,7 +2,7 @@
 
 A new site cuts the boundary of each earlier cell where their gap changes sign. In order along their
 border, the cuts at which that boundary leaves the old cell are joined to those at which it returns.
-Each vertex is judged once, so every boundary is closed whatever the rounding, and an error in a
+Each vertex is classified once, so every boundary is closed whatever the rounding, and an error in a
 position costs only the area next to it.
 """
 
@@ -122,18 +122,18 @@ def _relate_to_owners(leaf: _Leaf) -> int:
 
 
 @inline
-def _judge_vertices(leaf: _Leaf) -> None:
+def _classify_vertices(leaf: _Leaf) -> None:
     for k in range(leaf.counts[_VERTICES]):
         vertex = leaf.vertices[k]
         vertex.is_won = value(_gap_to(leaf, vertex.owner), (vertex.u, vertex.w)) < 0
     for k in range(leaf.counts[_PIECES]):
         piece = leaf.pieces[k]
-        if _is_swallowed(leaf, piece):
+        if _is_wholly_won(leaf, piece):
             leaf.vertices[piece.first].is_won = leaf.vertices[piece.last].is_won = True
 
 
 @inline
-def _is_swallowed(leaf: _Leaf, piece: Piece) -> bool:
+def _is_wholly_won(leaf: _Leaf, piece: Piece) -> bool:
     other = piece.left if piece.right == NOBODY else piece.right
     return ALWAYS in (leaf.relations[piece.left].kind, leaf.relations[other].kind)
 
@@ -157,7 +157,7 @@ def _add_cut(leaf: _Leaf, owner: int, vertex: int, leaves: bool) -> None:
 
 
 @inline
-def _settle(leaf: _Leaf, piece: Piece, is_won: bool) -> None:
+def _reassign(leaf: _Leaf, piece: Piece, is_won: bool) -> None:
     """A side passes to the new site. A border is marked to be dropped."""
     if is_won:
         piece.left = leaf.counts[_NEW] if piece.right == NOBODY else NOBODY
@@ -170,9 +170,9 @@ def _cut(leaf: _Leaf, k: int) -> None:
     piece = leaf.pieces[k]
     is_won, ends_won = leaf.vertices[piece.first].is_won, leaf.vertices[piece.last].is_won
     relation = leaf.relations[piece.left]
-    is_simple = _is_swallowed(leaf, piece) or _is_transversal(piece.normal, relation.slopes)
+    is_simple = _is_wholly_won(leaf, piece) or _is_transversal(piece.normal, relation.slopes)
     if is_simple and is_won == ends_won:
-        _settle(leaf, piece, is_won)
+        _reassign(leaf, piece, is_won)
         return
     gap = _gap_to(leaf, piece.left)
     slopes = relation.slopes[0], relation.slopes[1], relation.slopes[2], relation.slopes[3]
@@ -194,12 +194,12 @@ def _cut(leaf: _Leaf, k: int) -> None:
             piece.last = leaf.pieces[rest].first = vertex
             set_end(piece, 1, x)
             set_end(leaf.pieces[rest], 0, x)
-            _settle(leaf, piece, is_won)
+            _reassign(leaf, piece, is_won)
             piece, is_won = leaf.pieces[rest], 1 - is_won
         if reached == end:
             break
         t, step, before = reached, reached - t, after
-    _settle(leaf, piece, is_won)
+    _reassign(leaf, piece, is_won)
 
 
 @inline
@@ -263,7 +263,7 @@ def _join_cuts(leaf: _Leaf) -> bool:
 
 @inline
 def _insert(leaf: _Leaf) -> bool:
-    _judge_vertices(leaf)
+    _classify_vertices(leaf)
     leaf.counts[_CUTS] = 0
     for k in range(leaf.counts[_PIECES]):
         _cut(leaf, k)

@@ -26,25 +26,25 @@ from .nested import CurvedModel
 from .tree import find_thresholds, find_ties
 
 QUADRATURE_ERROR = 2e-14  # of a mass, if the total is 1, beyond what `Totals.errors` has
-_MOST_DOUBT = 1e-10  # of the integral of the cost
+_MOST_COST_ERROR = 1e-10  # of the integral of the cost
 _THRESHOLD_ERROR = 1e-11  # of the cost's scale
 
 
 def moments_of(cells: CurvedCells, measure: Measure) -> FormulaMoments:
     builder, sums = cells.builder, cells.moments(measure)
     masses = cells.totals(measure).masses
-    if (doubt := sums[:, moments.DOUBT].sum()) > _MOST_DOUBT * np.abs(sums[:, moments.COST]).sum():
-        message = f"the cost is so rough that its integral may be off by {doubt:.0e}"
+    error, size = sums[:, moments.COST_ERROR].sum(), np.abs(sums[:, moments.COST]).sum()
+    if error > _MOST_COST_ERROR * size:
+        message = f"the cost is so rough that its integral may be off by {error:.0e}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    local = (
-        sums[:, moments.FIRST :][:, :2] / np.where(masses, sums[:, moments.MASS], np.nan)[:, None]
-    )
+    divisors = np.where(masses, sums[:, moments.MASS], np.nan)[:, None]
+    local = sums[:, moments.FIRST :][:, :2] / divisors
     centroids = builder.region.frame.to_global(local)[:, : builder.domain.dimension]
     sums[masses == 0] = 0
-    size = builder.cost.site_dimension
-    curvatures = np.maximum(sums[:, moments.BENDING], sums[:, moments.PULL] / builder.domain.width)
-    gradients = sums[:, moments.GRADIENT :][:, :size]
-    return FormulaMoments(masses, centroids, sums[:, moments.COST], gradients, curvatures / size)
+    axes, slopes = builder.cost.site_dimension, sums[:, moments.STEEPNESS]
+    curvatures = np.maximum(sums[:, moments.CURVATURE], slopes / builder.domain.width) / axes
+    gradients = sums[:, moments.GRADIENT :][:, :axes]
+    return FormulaMoments(masses, centroids, sums[:, moments.COST], gradients, curvatures)
 
 
 class _CurvedDiagram:
@@ -178,7 +178,7 @@ class CurvedMarginal:
 
     def nested_diagram(self, potentials: Floats) -> LaguerreDiagram | None:
         cells = CurvedCells(self.builder, potentials)
-        diagram = _CurvedDiagram(cells, self.measure) if cells.is_chain else None
+        diagram = _CurvedDiagram(cells, self.measure) if cells.is_proved_nested else None
         return diagram if diagram and diagram.masses.all() else None
 
     def nested_model(self) -> CurvedModel | None:

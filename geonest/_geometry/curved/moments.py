@@ -37,7 +37,7 @@ from .subdivision import clip_side
 
 # The mass, two first moments, the cost, the error of patches that did not converge, the sizes of
 # the cost's Laplacian and gradient, and that gradient.
-MASS, FIRST, COST, DOUBT, BENDING, PULL, GRADIENT = 0, 1, 3, 4, 5, 6, 7
+MASS, FIRST, COST, COST_ERROR, CURVATURE, STEEPNESS, GRADIENT = 0, 1, 3, 4, 5, 6, 7
 COLUMNS = GRADIENT + MAX_DIMENSION
 
 _ORDER = 8
@@ -86,10 +86,10 @@ def _add_point(sums: _CellSums, x: Point, mass: float, row: Floats) -> float:
     row[FIRST + 1] += mass * x[1]
     row[COST] += mass * values[0]
     if abs(values[1]) < math.inf:  # it is not at a point where the cost has a corner
-        row[BENDING] += mass * abs(values[1])
+        row[CURVATURE] += mass * abs(values[1])
         for axis in range(sums.costs.sites.shape[1]):
             row[GRADIENT + axis] += mass * values[2 + axis]
-            row[PULL] += mass * abs(values[2 + axis])
+            row[STEEPNESS] += mass * abs(values[2 + axis])
     return values[0]
 
 
@@ -121,19 +121,20 @@ def _gauss(
     for k in range(COLUMNS):
         row[k] = 0.0
     area = size = rounding = 0.0
-    jitter = 4 * EPS * (1 + abs(strip.base.slope) + abs(strip.top.slope))  # of a height
+    height_noise = 4 * EPS * (1 + abs(strip.base.slope) + abs(strip.top.slope))  # of a height
     for i in range(_ORDER):
         t = patch[0] + _NODES[i] * (patch[1] - patch[0])
         base, top = heights_at(piece, strip, t)
         width = _WEIGHTS[i] * (patch[1] - patch[0]) * (patch[3] - patch[2])
-        blur = 4 * noise(own_cost(sums.costs, sums.site), placed(piece.axis, t, (base + top) / 2))
+        middle = placed(piece.axis, t, (base + top) / 2)
+        cost_noise = 4 * noise(own_cost(sums.costs, sums.site), middle)
         for j in range(_ORDER):
             share = patch[2] + _NODES[j] * (patch[3] - patch[2])
             x = placed(piece.axis, t, base + share * (top - base))
             local, part = (x[0] - origin[0], x[1] - origin[1]), width * _WEIGHTS[j] * (top - base)
             cost = _add_point(sums, x, sums.sign * part * segment_mean(f, local, local), row)
             area, size = area + abs(part), size + abs(part * cost)
-            rounding += abs(part) * blur + jitter * width * _WEIGHTS[j] * abs(cost)
+            rounding += abs(part) * cost_noise + height_noise * width * _WEIGHTS[j] * abs(cost)
             for k in range(2):
                 tails[0, k] += _LAST_TERMS[k, i] * part * cost
                 tails[1, k] += _LAST_TERMS[k, j] * part * cost
@@ -202,7 +203,7 @@ def _add_strip(sums: _CellSums, piece: Piece, strip: Strip, f: Integrand, origin
             error, side = _error(sums, piece, strip, patch, checks, corners)
             allowed, done = max(allowed, _TOLERANCE * checks.size), done + 1
             if done > _MOST_PATCHES or top + 2 > _DEEPEST or not error > allowed:
-                row[DOUBT] = error / checks.area * abs(row[MASS]) if error > allowed else 0.0
+                row[COST_ERROR] = error / checks.area * abs(row[MASS]) if error > allowed else 0.0
                 for k in range(COLUMNS):
                     sums.out[k] += row[k]
                 continue

@@ -2,7 +2,7 @@
 
 A site is dropped from a box if bounds show that the winner at the centre beats it throughout.
 A *walk* goes through the boxes depth first. A box's candidates are the first so many of one list,
-which its descendants only permute.
+which its descendants only permute. Its *stalls* count the splits since that number last fell.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from ..._numerics.jit import inline, keep_small, noinline
 from ..._numerics.runtime import stack_array
 from ..._util import Floats, Ints
 from ..elements import Elements
-from ..plane.elements import advance, begin, new_search, new_shape
+from ..plane.elements import advance, begin, clip_by, new_search, new_shape
 from .arcs import UNRESOLVED
 from .gap import (
     Box,
@@ -42,7 +42,7 @@ MOST_CORNERS = 24
 _MOST_FAILURES = 2**17, 2**11  # boxes that could not be divided: in all, and for each site
 
 DEEPEST = 128
-FRAME = np.dtype([("box", np.float64, (4,)), ("count", np.int64), ("idle", np.int64)])
+FRAME = np.dtype([("box", np.float64, (4,)), ("count", np.int64), ("stalls", np.int64)])
 TOP, ALLOWANCE = range(2)
 new_frames, new_state = stack_array(FRAME, DEEPEST), stack_array(np.int64, 2)
 new_candidates = stack_array(CANDIDATE, 2)
@@ -106,7 +106,7 @@ def smears(gap: Gap, box: Box) -> Point:
 
 
 @inline
-def split(setting: Setting, walk: Walk, box: Box, changes: Point, count: int, idle: int) -> None:
+def split(setting: Setting, walk: Walk, box: Box, changes: Point, count: int, stalls: int) -> None:
     """Across the side with far greater `smears`, if there is one (Kearfott and Novoa, 1990).
 
     A cost such as sqrt(x1 y) has an infinite slope all along a wall, which square boxes would take
@@ -116,8 +116,8 @@ def split(setting: Setting, walk: Walk, box: Box, changes: Point, count: int, id
     axis, factor = int(up > across), 1 if _is_thin(setting, box) else _THIN**2
     if up > 0 and changes[1 - axis] > factor * changes[axis]:
         axis = 1 - axis
-    push(walk, _half_along(box, axis, 1), count, idle)
-    push(walk, _half_along(box, axis, 0), count, idle)
+    push(walk, _half_along(box, axis, 1), count, stalls)
+    push(walk, _half_along(box, axis, 0), count, stalls)
 
 
 @inline
@@ -139,19 +139,19 @@ def is_tiny(box: Box) -> bool:
 
 
 @inline
-def push(walk: Walk, box: Box, count: int, idle: int) -> None:
+def push(walk: Walk, box: Box, count: int, stalls: int) -> None:
     frame = walk.frames[walk.state[TOP]]
     walk.state[TOP] += 1
     for k in range(4):
         frame.box[k] = box[k]
-    frame.count, frame.idle = count, idle
+    frame.count, frame.stalls = count, stalls
 
 
 @inline
 def pop(walk: Walk) -> tuple[Box, int, int]:
     walk.state[TOP] -= 1
     frame = walk.frames[walk.state[TOP]]
-    return (frame.box[0], frame.box[1], frame.box[2], frame.box[3]), frame.count, frame.idle
+    return (frame.box[0], frame.box[1], frame.box[2], frame.box[3]), frame.count, frame.stalls
 
 
 @inline
@@ -173,19 +173,7 @@ def meets(elements: Elements, shape: Floats, corners: int) -> bool:
 def clip_side(shape: Floats, corners: int, at: Point, direction: Point, out: Floats) -> int:
     """The part of a convex polygon to the left of a line. Returns its corners; 0 if it is empty."""
     keep_small()
-    (u, w), (du, dw) = at, direction
-    kept, a, b = 0, shape[2 * corners - 2], shape[2 * corners - 1]
-    for k in range(corners):
-        c, d = shape[2 * k], shape[2 * k + 1]
-        here, there = du * (b - w) - dw * (a - u), du * (d - w) - dw * (c - u)
-        if here < 0 < there or there < 0 < here:
-            t = here / (here - there)
-            out[2 * kept], out[2 * kept + 1] = a + t * (c - a), b + t * (d - b)
-            kept += 1
-        out[2 * kept], out[2 * kept + 1] = c, d
-        kept += there >= 0
-        a, b = c, d
-    return kept if kept > 2 else 0
+    return clip_by(at + direction, 0.0, shape, corners, out)
 
 
 @noinline
@@ -276,14 +264,15 @@ def next_leaf(setting: Setting, walk: Walk, focus: int, pieces: Records) -> int:
     keep_small()
     shape = new_shape()
     while walk.state[TOP]:
-        box, before, idle = pop(walk)
+        box, before, stalls = pop(walk)
         corners = clip(setting, box, shape)
         count = prune(setting.costs, box, walk.candidates, before) if corners else 0
         if not count or (focus >= 0 and not _is_among(focus, walk.candidates, count)):
             continue
-        idle = idle + 1 if count == before else 0
+        stalls = stalls + 1 if count == before else 0
         is_last = is_tiny(box) or walk.state[ALLOWANCE] < 0
-        if corners <= MOST_CORNERS and (count <= _MOST_CANDIDATES or idle >= _PATIENCE or is_last):
+        is_ready = count <= _MOST_CANDIDATES or stalls >= _PATIENCE or is_last
+        if corners <= MOST_CORNERS and is_ready:
             size = divide(setting.costs, box, shape, corners, walk.candidates[:count], pieces)
             if size < 0 and is_last:
                 size = divide(setting.costs, box, shape, corners, walk.candidates[:1], pieces)
@@ -293,7 +282,7 @@ def next_leaf(setting: Setting, walk: Walk, focus: int, pieces: Records) -> int:
                 return size
             walk.state[ALLOWANCE] -= 1
         if not is_tiny(box):
-            is_stuck = idle >= _PATIENCE // 2 or _is_thin(setting, box)
+            is_stuck = stalls >= _PATIENCE // 2 or _is_thin(setting, box)
             changes = _total_smears(setting.costs, box, walk.candidates, count * is_stuck)
-            split(setting, walk, box, changes, count, idle)
+            split(setting, walk, box, changes, count, stalls)
     return 0

@@ -295,8 +295,8 @@ def _owner(tree: SiteTree, x: Point) -> int:
     best = int(tree.walk.candidates[0].site)
     for k in range(1, count):
         site = int(tree.walk.candidates[k].site)
-        lead = value(_gap(tree, site, tree.potentials[site], best), x)
-        best = site if lead < 0 or (lead == 0 and site < best) else best
+        gap = value(_gap(tree, site, tree.potentials[site], best), x)
+        best = site if gap < 0 or (gap == 0 and site < best) else best
     return best
 
 

@@ -56,9 +56,7 @@ def _cut(elements: Elements, cell: Cell, near_boundary: bool) -> Iterator[tuple[
         for k in members if sides or not near_boundary else ():
             corners, density, _ = elements.element(int(k))
             part = cell if sides and corners else cell_of(corners)
-            for wall in (
-                walls(corners) if sides else ()
-            ):  # so that the cell's edges keep their labels
+            for wall in walls(corners) if sides else ():  # the cell's edges keep their labels
                 part = clip(part, wall, WALL)
             if part:
                 yield part, density

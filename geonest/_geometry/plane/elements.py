@@ -134,6 +134,25 @@ def _depth(side: Quadruple, x: float, y: float, growth: float) -> float:
     return side[2] * (y - side[1]) - side[3] * (x - side[0]) + growth
 
 
+@inline
+def clip_by(side: Quadruple, growth: float, shape: Floats, count: int, out: Floats) -> int:
+    """The part left of a line (Sutherland and Hodgman, 1974). Returns its corners, or 0."""
+    kept = 0
+    x, y = shape[2 * count - 2], shape[2 * count - 1]
+    here = _depth(side, x, y, growth)
+    for k in range(count):
+        next_x, next_y = shape[2 * k], shape[2 * k + 1]
+        there = _depth(side, next_x, next_y, growth)
+        if here < 0 < there or there < 0 < here:
+            t = here / (here - there)
+            out[2 * kept], out[2 * kept + 1] = x + t * (next_x - x), y + t * (next_y - y)
+            kept += 1
+        out[2 * kept], out[2 * kept + 1] = next_x, next_y
+        kept += there >= 0
+        x, y, here = next_x, next_y, there
+    return kept if kept > 2 else 0
+
+
 @noinline
 def clip_shape(
     elements: Elements, element: int, growth: float, shape: Floats, count: int, out: Floats
@@ -144,26 +163,11 @@ def clip_shape(
     source = shape
     target = out if sides % 2 else spare
     for k in range(sides):
-        side = _side(elements, element, k)
-        kept = 0
-        x, y = source[2 * count - 2], source[2 * count - 1]
-        here = _depth(side, x, y, growth)
-        for m in range(count):
-            next_x = source[2 * m]
-            next_y = source[2 * m + 1]
-            there = _depth(side, next_x, next_y, growth)
-            if here < 0 < there or there < 0 < here:
-                t = here / (here - there)
-                target[2 * kept], target[2 * kept + 1] = x + t * (next_x - x), y + t * (next_y - y)
-                kept += 1
-            target[2 * kept], target[2 * kept + 1] = next_x, next_y
-            kept += there >= 0
-            x, y, here = next_x, next_y, there
-        if kept < 3:
+        count = clip_by(_side(elements, element, k), growth, source, count, target)
+        if not count:
             return 0
         source = target
         target = spare if (sides - k) % 2 else out
-        count = kept
     if sides == 0:
         for m in range(2 * count):
             out[m] = shape[m]

@@ -18,6 +18,7 @@ from ..lattice import offset
 from .cells import Polyhedra
 from .integrals import towards, vector_at
 from .predicates import SpaceFrame, SpaceWeightedPoints, Vector, half_space
+from .shapes import dot
 
 # What `integrate_faces` finds for each side of each face. The first three serve for masses.
 FLAT_VOLUME, SOLID_ANGLE, FLAT_AREA, FIRST_MOMENT, FLAT_SECOND = 0, 1, 2, 3, 6
@@ -43,11 +44,6 @@ class FaceSums(NamedTuple):
 
 
 NOTHING = FaceSums(0.0, 0.0, 0.0, (0.0, 0.0), False)
-
-
-@inline
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inline
@@ -99,7 +95,7 @@ def add_edge(sums: FaceSums, section: Section, scales: Vector, a: Vector, b: Vec
     if length == 0:
         return sums
     s = (x * u + y * v + z * w) / length
-    p = _dot(section.normal, (y * w - z * v, z * u - x * w, x * v - y * u)) / length
+    p = dot(section.normal, (y * w - z * v, z * u - x * w, x * v - y * u)) / length
     half = math.sqrt(max(section.square - p * p, 0.0))
     start, stop = max(s, -half), min(s + length, half)
     if not start < stop:

@@ -88,7 +88,7 @@ def _sum(f: Vector) -> float:
 
 
 @inline
-def _dot(f: Vector, g: Vector) -> float:
+def dot(f: Vector, g: Vector) -> float:
     total = f[0] * g[0]
     for k in range(1, len(f)):
         total += f[k] * g[k]
@@ -102,12 +102,12 @@ def mean_of_one(f: Vector) -> float:
 
 @inline
 def mean_of_two(f: Vector, g: Vector) -> float:
-    return (_sum(f) * _sum(g) + _dot(f, g)) * (1 / (len(f) * (len(f) + 1)))
+    return (_sum(f) * _sum(g) + dot(f, g)) * (1 / (len(f) * (len(f) + 1)))
 
 
 @inline
 def mean_of_three(f: Vector, g: Vector, h: Vector) -> float:
-    total = _sum(f) * (_sum(g) * _sum(h) + _dot(g, h)) + _sum(g) * _dot(f, h) + _sum(h) * _dot(f, g)
+    total = _sum(f) * (_sum(g) * _sum(h) + dot(g, h)) + _sum(g) * dot(f, h) + _sum(h) * dot(f, g)
     for k in range(len(f)):
         total += 2 * f[k] * g[k] * h[k]
     return total * (1 / (len(f) * (len(f) + 1) * (len(f) + 2)))

@@ -21,6 +21,7 @@ from .shapes import (
     WIDEST,
     corner_of,
     count_fans,
+    dot,
     load_fan,
     mean_of_one,
     mean_of_two,
@@ -162,17 +163,12 @@ def integrate_cells(
 
 
 @inline
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inline
 def _share(elements: Elements, element: int, plane: Floats, is_wall: bool) -> tuple[float, int]:
     """How much the element counts on a face; and its only corner off that plane, or else -1."""
     above = below = 0
     lone = -1
     for k in range(4):
-        height = _dot(_node(elements, element, k), (plane[0], plane[1], plane[2])) - plane[3]
+        height = dot(_node(elements, element, k), (plane[0], plane[1], plane[2])) - plane[3]
         above, below = above + (height > _ON_PLANE), below + (height < -_ON_PLANE)
         lone = k if abs(height) > _ON_PLANE else lone
     if above + below == 1:  # on a wall, only the density inside counts
@@ -186,10 +182,10 @@ def _barycentric(elements: Elements, element: int, shape: Floats, count: int, ou
         a = _node(elements, element, int(k < 1))
         b, c = _node(elements, element, 1 + (k < 2)), _node(elements, element, 2 + (k < 3))
         normal = area_vector(a, b, c)
-        unit = 1 / _dot(normal, towards(a, _node(elements, element, k)))
+        unit = 1 / dot(normal, towards(a, _node(elements, element, k)))
         for corner in range(count):
             point = corner_of(shape, 3, corner)
-            out[WIDEST * corner + 3 + k] = unit * _dot(normal, towards(a, point))
+            out[WIDEST * corner + 3 + k] = unit * dot(normal, towards(a, point))
             out[WIDEST * corner + min(k, 2)] = point[min(k, 2)]
 
 

@@ -20,10 +20,8 @@ from ..._util import Floats, Ints
 from ..domain import SolidDomain
 
 REST = 3  # the row of a wall after its three axes
-FOOT, TERMS = (
-    0,
-    1,
-)  # the columns. Row `REST` has, as its foot, the wall's axis; or -1 if it has none
+# The columns. Row `REST` has, as its foot, the wall's axis; or -1 if it has none.
+FOOT, TERMS = range(2)
 
 
 class Walls(NamedTuple):
