@@ -1,113 +1,29 @@
 """The engine in float64, on the diagrams that the solver uses."""
 
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ..._checker.arithmetic import from_float
-from ..._checker.geometry.polygons import WALL, Cell, affine_costs, cell_against
-from ..._numerics.exact import Numbers, as_points
+from ..._numerics.exact import Numbers
 from ..._numerics.graph import Edges
 from ..._util import Floats, Ints, Mask, Vector
 from ..builder import DiagramBuilder
 from ..cost import Cost
-from ..density import ONE, Density, one
+from ..density import Density, one
 from ..diagram import ExplicitDiagram, FacetRows, PowerDiagram, is_path
 from ..domain import Domain
 from ..lattice import lattice_of
 from ..marginal import builder_for, in_a_strip, measure_for
-from ..plane.builder import PlaneBuilder
-from ..plane.cells import Cells
 from ..plane.diagram import PlaneDiagram
 from ..plane.elements import MARGIN
-from ..plane.measure import polynomial_measure
-from ..plane.piecewise import PiecewiseMeasure
 from .base import DiagramSpec, Engine, Outlines
-from .exact_measure import ExactRegion
 from .export import Piece, faces_by_cell, snapped
+from .restricted import RestrictedDiagram
 
 if TYPE_CHECKING:
     from ..periodic.builder import PeriodicBuilder
-
-# Which cells of the hull have area, and which meet, within a domain that is not convex.
-#
-# Floats decide wherever it makes no difference to grow or shrink the domain a little. The exact
-# engine decides the rest.
-
-_GRAZING = 1e-11  # of the width: a facet that only crosses the boundary loses less to a margin
-
-
-class RestrictedDiagram:
-    def __init__(self, builder: PlaneBuilder, potentials: Floats, cells: Cells) -> None:
-        self._builder = builder
-        self._potentials = potentials
-        self._cells = cells
-        polygons = cells.polygons
-        labels = cells.labels()
-        uniform = polynomial_measure(ONE, builder.domain, False)
-        assert isinstance(uniform, PiecewiseMeasure)
-        self._grown = uniform._replace(growth=MARGIN)
-        self._surely = uniform._replace(growth=-MARGIN).edge_means(polygons) > 0
-        self._maybe = self._grown.edge_means(polygons) > 0
-        self._owners = np.repeat(labels, np.diff(polygons.offsets)).astype(np.int64)
-        self._beyond = np.where(
-            polygons.across >= 0, labels.take(polygons.across, mode="clip"), WALL
-        )
-        self._places = np.argsort(labels)
-        self._exact_cell = cache(self._cut_exactly)
-
-    @cached_property
-    def _region(self) -> ExactRegion:
-        return ExactRegion(self._builder.domain.rounded)
-
-    def _cut_exactly(self, i: int) -> Cell:
-        offsets = self._cells.polygons.offsets
-        k = self._places[i]
-        sites = [i, *(j for j in self._beyond[offsets[k] : offsets[k + 1]].tolist() if j != WALL)]
-        points = as_points(self._builder.sites[sites])
-        potentials = self._potentials[sites].tolist()
-        corners = self._builder.domain.rounded.corners
-        costs = affine_costs(
-            points, list(map(from_float, potentials)), corners, self._builder.cost.kind
-        )
-        cell = cell_against(costs, 0, range(1, len(sites)))
-        return [(point, WALL if k == WALL else sites[k]) for point, k in cell]
-
-    @cached_property
-    def _pairs(self) -> Ints:
-        i, j, cell = self._owners, self._beyond, self._exact_cell
-        meet = (i < j) & self._surely
-        for edge in np.flatnonzero((i < j) & self._maybe & ~meet):
-            a, b = int(i[edge]), int(j[edge])
-            meet[edge] = bool(self._region.shared_segments(a, cell(a), b, cell(b)))
-        n = len(self._places)
-        return np.column_stack(np.divmod(np.sort((i * n + j)[meet]), n))
-
-    def neighbors(self) -> Ints:
-        return self._pairs
-
-    def corrected(self, facets: Edges, interior: Floats) -> Edges:
-        """Where a facet runs along the boundary, only parts with the domain on both sides count.
-
-        `interior` has the length of each facet in a slightly smaller domain.
-        """
-        tails, heads, lengths = facets
-        for k in np.flatnonzero(lengths - interior > _GRAZING * self._builder.domain.width):
-            i, j = int(tails[k]), int(heads[k])
-            lengths[k] = self._region.shared_length(i, self._exact_cell(i), j, self._exact_cell(j))
-        return facets
-
-    def occupied(self) -> Mask:
-        occupied = np.zeros(len(self._places), bool)
-        occupied[self._pairs.ravel()] = True
-        near = self._cells.by_site(self._grown.masses(self._cells.polygons)) > 0
-        near[self._owners[self._maybe]] = True
-        for i in np.flatnonzero(near & ~occupied).tolist():
-            occupied[i] = self._region.holds_some(self._exact_cell(i))
-        return occupied
-
 
 _SLIVER = 1e-13  # of the total mass: far above its rounding error
 
