@@ -7,6 +7,7 @@ release = geonest.__version__
 html_title = project
 html_theme = "furo"
 html_show_copyright = False
+html_static_path = html_css_files = ["site.css"]
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
@@ -16,6 +17,5 @@ default_role = "py:obj"  # `solve` in a docstring becomes a link
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the shapes, which say more
-autodoc_preserve_defaults = True
 napoleon_google_docstring = False
 napoleon_use_ivar = True
