@@ -52,7 +52,7 @@ def _read_direction(data: ProblemData, sites: Any, **amounts: Any) -> Direction:
     shape = data.sites.floats.shape
     sites = sites if sites is None or shape[1] > 1 else as_rows(sites)
     motion = None if sites is None else read_array(sites, "sites", shape, MAX_POTENTIAL).floats
-    people = float(data.population or data.unit)
+    people = data.people * data.unit
     if data.masses is None:
         bounds = (
             steps["capacities"]

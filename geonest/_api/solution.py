@@ -138,7 +138,7 @@ class Solution:
     @property
     def loads(self) -> Floats:
         """(N,): the masses times the problem's `population`, if it has one."""
-        return self.masses * float(data_of(self.problem).population or 1)
+        return self.masses * data_of(self.problem).people
 
     @cached_property
     def convex(self) -> bool:
@@ -249,13 +249,13 @@ def solution_of(
 ) -> Solution:
     iterate.finish()
     data = data_of(problem)
-    is_partial = data.masses is not None and data.outside is not None
+    masses = iterate.nu
+    if data.masses is not None and data.outside is not None:  # a partial transport scales nothing
+        masses = data.masses.floats / data.people
     return Solution(
         problem,
         iterate.potentials,
-        data.masses.floats / float(data.population or 1)
-        if is_partial and data.masses
-        else iterate.nu,
+        masses,
         iterate.constant,
         data.unit * iterate.residual,
         method,

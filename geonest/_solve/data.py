@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq
 
+from .._checker.arithmetic import to_float
 from .._checker.statement import Statement
 from .._geometry.density import Density, require_few_elements
 from .._geometry.domain import Domain
@@ -94,6 +95,11 @@ class ProblemData(NamedTuple):
     def is_coupled(self) -> bool:
         """As in `Statement`."""
         return any(x is not None for x in (self.sizes, self.interaction, self.weights))
+
+    @property
+    def people(self) -> float:
+        """The population, or else 1."""
+        return 1.0 if self.population is None else to_float(self.population)
 
     @property
     def fees_or_zeros(self) -> Numbers:

@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
+from .._checker.arithmetic import to_float
 from .._numerics.double_double import EPS
 from .._numerics.laplacian import dot
 from .._util import Floats
@@ -55,7 +56,7 @@ class Splitting:
             self.problem = problem.with_energy(
                 SeparableEnergy(g, energy.fees, energy.upper, energy.multiplier)
             )
-            self._diagonal = float(factor) / sizes
+            self._diagonal = to_float(factor) / sizes
             self._linear = f.compiled.weight if f else 0.0  # an entropy's f' lacks that term
 
     def times(self, nu: Floats) -> Floats:

@@ -382,7 +382,7 @@ def problem_of(data: ProblemData) -> Problem:
     if data.masses is not None:
         is_short = has_outside and not data.is_saturated
         masses = (
-            frozen(data.masses.floats / float(data.population or data.unit))
+            frozen(data.masses.floats / (data.people * data.unit))
             if is_short
             else shares_of(data.masses)
         )

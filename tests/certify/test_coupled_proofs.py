@@ -10,7 +10,7 @@ import shapely
 from flint import fmpq, fmpq_mat
 
 import geonest as gn
-from geonest._checker.arithmetic import precision
+from geonest._checker.arithmetic import precision, to_float
 from geonest._checker.coupled import CoupledProblem, prove_coupled
 from geonest._checker.energy.general import concavity
 from geonest._checker.statement import CoupledWitness, Unproved
@@ -75,7 +75,7 @@ def test_concavity_bounds_the_quadratic_form(seed):
     noise = rng.integers(-5, 6, (4, 4))
     matrix, steps = noise + noise.T, rng.integers(-9, 10, (200, 4))
     for is_free, d in ((True, steps), (False, steps - np.roll(steps, 1, axis=1))):
-        epsilon = float(concavity(fmpq_mat(matrix.tolist()), is_free))
+        epsilon = to_float(concavity(fmpq_mat(matrix.tolist()), is_free))
         assert (np.einsum("ki,ij,kj->k", d, matrix, d) >= -epsilon * abs(d).sum(1) ** 2).all()
     assert concavity(fmpq_mat((noise @ noise.T).tolist()), True) < fmpq(1, 10**12)
 

@@ -11,6 +11,7 @@ from support.oracles import assert_same_cells
 from support.solids import FCC, OCTAHEDRON, assert_same_facets, assert_whole
 
 import geonest as gn
+from geonest._checker.arithmetic import to_float
 from geonest._checker.geometry.hull import hull_of
 from geonest._numerics.exact import Numbers
 
@@ -22,7 +23,9 @@ def test_the_hull_is_qhulls(seed):
     rng = np.random.default_rng(seed)
     points = rng.integers(0, 4, (40, 3)) * 1.0 if seed % 2 else rng.normal(size=(200, 3))
     hull, reference = hull_of(map(tuple, Numbers(points.copy()).exact)), ConvexHull(points)
-    assert {tuple(map(float, x)) for x in hull.corners} == {*map(tuple, points[reference.vertices])}
+    assert {tuple(map(to_float, x)) for x in hull.corners} == {
+        *map(tuple, points[reference.vertices])
+    }
     assert len(hull.faces) == len(np.unique(reference.equations.round(9) + 0.0, axis=0))
     volume = gn.power_diagram([[0, 0, 0]], domain=gn.Polytope(points), engine="exact").masses()
     assert float(volume[0]) == pytest.approx(reference.volume)

@@ -17,6 +17,7 @@ import sympy
 
 import geonest as gn
 from geonest._api.certificate import _obstacle_in
+from geonest._checker.arithmetic import to_float
 from geonest._solve.problem import marginals_of
 from geonest._util import data_of
 
@@ -59,7 +60,7 @@ def _resolution(problem, v, engine):
 def _derivative(energy):
     """f', by sympy. An entropy comes as its weight."""
     if not isinstance(energy, str):
-        return lambda s: float(energy) * np.log(s) if energy else 0 * s
+        return lambda s: to_float(energy) * np.log(s) if energy else 0 * s
     return sympy.lambdify("s", sympy.sympify(energy).diff("s"))
 
 
@@ -72,7 +73,7 @@ def _assert_complementarity(solution):
     capacities = np.inf if data.capacities is None else data.capacities.floats
     assert (nu >= 0).all() and (nu <= capacities + 1e-15).all(), "a mass is out of bounds"
     if data.outside is not None:
-        assert constant == (0 if isinstance(data.energy, str) else -float(data.energy))
+        assert constant == (0 if isinstance(data.energy, str) else -to_float(data.energy))
     size = np.abs(v).max() + abs(constant)
     slack = 64 * EPS * (size + data.domain.width * np.ptp(data.sites.floats, axis=0).max())
     if data.fees is not None or data.capacities is not None or not data.energy:
