@@ -117,8 +117,10 @@ class LaplacianSolver:
         self._factor = None
         self._diagonal = np.zeros(0)
 
-    def _serves(self, factor: Factor, diagonal: Floats) -> bool:
+    def _serves(self, factor: Factor, diagonal: Floats, total: float) -> bool:
         """Errors are weighed by the old pivots, so a very wrong one would hide some of them."""
+        if not factor.inverse_pivots.all():  # it holds x at 0 there, which suits only its matrix
+            return total == self._total and np.array_equal(diagonal, self._diagonal)
         ratios = 1 + (diagonal - self._diagonal)[factor.nodes] * factor.inverse_pivots
         return bool(ratios.min() * _MAX_DRIFT > 1 and ratios.max() < _MAX_DRIFT)
 
@@ -130,7 +132,7 @@ class LaplacianSolver:
             _solve_path(edges, np.zeros(n), diagonal, b, x)
             return x
         total = float(edges.weights.sum())
-        if self._factor is not None and self._serves(self._factor, diagonal):
+        if self._factor is not None and self._serves(self._factor, diagonal, total):
             # Thin cells change their weights a great deal, and an old factor then fails to serve.
             digits = -math.log10(accuracy or 1e-16)
             steps = _MAX_STEPS if total == self._total else int(_STEPS_PER_DIGIT * (digits + 1))

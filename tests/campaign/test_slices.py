@@ -31,7 +31,7 @@ RARE += [("outside", seed) for seed in (819, 1104, 1331, 1403)]
 RARE += [("barycenters", seed) for seed in (170, 321, 428, 855)]
 RARE += [("interactions", seed) for seed in (66, 67, 91, 132, 462, 1547, 1583, 1667)]
 RARE += [("derivatives", seed) for seed in (32, 59, 89, 287)]
-RARE += [("near_ties", 77)]
+RARE += [("near_ties", 77), ("nested", 7064)]
 RARE += [("lifted_priced", seed) for seed in (527, 1020, 3307)]
 
 

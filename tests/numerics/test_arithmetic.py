@@ -67,6 +67,20 @@ def test_a_preconditioner_is_not_kept_once_a_pivot_is_far_off(before, after):
     assert solver.solve(edges, diagonal, right, 1e-6) == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.parametrize("weight", [0.0, 1.0])
+@pytest.mark.parametrize("grounded", [[3], [0, 1, 2], [0, 1, 2, 3]])
+def test_a_singular_factor_is_not_kept_for_another_matrix(weight, grounded):
+    """Node 3 is at first joined to nothing, so its pivot is 0."""
+    tails, heads = np.array([[0, 0, 1, 0], [1, 2, 2, 3]], np.int32)
+    solver, right = LaplacianSolver(), np.array([1.0, -3, 2, 5])
+    solver.solve(Edges(tails[:3], heads[:3], np.ones(3)), np.array([1.0, 1, 1, 0]), right, 1e-9)
+    edges = Edges(tails, heads, np.array([1, 1, 1, weight]))
+    diagonal = np.array([1.0, 1, 1, 0] if weight else [1.0, 1, 1, 1])
+    diagonal[grounded] += 0.5
+    expected = np.linalg.solve(laplacian_matrix(edges, 4).toarray() + np.diag(diagonal), right)
+    assert solver.solve(edges, diagonal, right, 1e-9) == pytest.approx(expected, abs=1e-7)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_components_are_those_of_scipy(seed):
     rng = np.random.default_rng(seed)
