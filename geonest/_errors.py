@@ -91,7 +91,7 @@ class InputWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """At the line of the caller's own program."""
+    """Give an InputWarning, at the line of the caller's own program."""
     frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("geonest."):

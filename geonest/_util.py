@@ -111,7 +111,7 @@ _pausing: set[int] = set()  # the threads that must turn it on again
 
 @contextmanager
 def gc_paused() -> Iterator[None]:
-    """For a job that makes millions of tuples and next to no cycles, where it would be a waste."""
+    """Pause the garbage collector, for a job that makes millions of tuples and few cycles."""
     if not gc.isenabled():
         yield
         return

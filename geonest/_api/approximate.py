@@ -63,7 +63,7 @@ def axis_of(low: float, high: float) -> Axis:
 
 
 def _transformed(values: Floats, matrices: Iterable[Any]) -> Floats:
-    """By one matrix along each axis."""
+    """Multiply the array by one matrix along each axis."""
     for matrix in matrices:
         values = np.tensordot(values, matrix, (0, 1))
     return values
@@ -75,7 +75,7 @@ def _grid(function: Callable[..., Any], points: list[Floats]) -> Floats:
 
 class Series:
     def __init__(self, function: Callable[..., Any], axes: list[Axis], degree: int) -> None:
-        """With coefficients up to that degree in each variable."""
+        """Fit a Chebyshev series, up to that degree in each variable."""
         dimension = len(axes)
         self.axes = axes
         nodes = [axis.points(chebyshev.chebpts1(_NODES[dimension])) for axis in axes]
@@ -98,12 +98,12 @@ class Series:
         return kept[(slice(degree + 1),) * kept.ndim]
 
     def errors(self, coefficients: Floats) -> Floats:
-        """At the probes."""
+        """The errors of a series with these coefficients, at the probes."""
         bases = (basis[:, : len(coefficients)] for basis in self._bases)
         return np.asarray(_transformed(coefficients, bases) - self.truth)
 
     def blind_spot(self, degree: int) -> float:
-        """By how much the error between the probes may exceed that at them."""
+        """The factor by which the error between the probes may exceed that at them."""
         return min(
             1 / math.cos(min(math.pi * (degree + 2) / (2 * len(self.probes[0]) - 2), 1)), 1.5
         )
@@ -136,7 +136,7 @@ class Series:
         return best[0]
 
     def expanded(self, coefficients: Floats, quantum: float) -> fmpq_mpoly:
-        """In the variables x, exactly, with the coefficients rounded to multiples of `quantum`."""
+        """The series as an exact polynomial in x, with coefficients rounded to `quantum`."""
         ring = ring_of(len(self.axes))
         units = np.rint(coefficients / quantum)
         chebyshevs = []

@@ -96,7 +96,7 @@ def _interval(bounds: Bounds) -> Interval:
 def certificate_of(
     problem: Problem, digits: int, witness: Witness | CoupledWitness, claim: Claim
 ) -> Certificate:
-    """Of a claim that the checker has accepted."""
+    """The certificate of a claim that the checker has accepted."""
     n, intervals = len(claim.masses), tuple(x and _interval(x) for x in claim.potentials)
     rows = tuple(intervals[k : k + n] for k in range(0, len(intervals), n))
     return Certificate(

@@ -102,7 +102,7 @@ def _reference(solution: Solution, digits: int) -> Reference:
 
 
 def _start_for(data: ProblemData, answer: dict[str, Numbers]) -> Floats | None:
-    """Of many equilibria, the one that the answer leads to."""
+    """Where to start the solver, so that of many equilibria it finds the answer's."""
     if data.is_convex:
         return None
     if "potentials" not in answer:

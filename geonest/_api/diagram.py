@@ -45,7 +45,7 @@ def read_color(color: Any, cmap: Any, named: Mapping[str, Callable[[], Floats]])
 
 
 def _as_rows(points: Any, dimension: int) -> tuple[Any, tuple[int, ...]]:
-    """Of a grid of points; and the shape of that grid."""
+    """A grid of points as rows, and the shape of that grid."""
     with suppress(ValueError, TypeError):
         if np.ndim(points) > 2:
             grid = points if isinstance(points, np.ndarray) else np.array(points, object)

@@ -191,12 +191,12 @@ class Problem:
 
     @property
     def names(self) -> tuple[str, ...] | None:
-        """Of the sites, if they have any."""
+        """The names of the sites, if they have any."""
         return self._data.names
 
     @property
     def domain(self) -> Any:
-        """In the plane a shapely geometry, and otherwise ``(lows..., highs...)``; in float64.
+        """The domain in float64: a shapely geometry in the plane, else ``(lows..., highs...)``.
 
         A `Parallelepiped` that is periodic or in space stays one, as does a `Polytope` in space.
         If the populations have different ones, it is a list.
@@ -205,7 +205,7 @@ class Problem:
 
     @property
     def cost(self) -> Any:
-        """Its name or formula; or a list, if the populations have different ones."""
+        """The cost's name or formula; or a list, if the populations have different ones."""
         names = [cost.name for cost in self._data.costs]
         return names if len(set(names)) > 1 else names[0]
 

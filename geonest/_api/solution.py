@@ -69,7 +69,7 @@ class Solution:
     _data: Provenance = field(default_factory=Provenance)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Without the cells, which are quick to rebuild."""
+        """Pickle it without the cells, which are quick to rebuild."""
         *shown, _ = (getattr(self, name) for name in self.__dataclass_fields__)
         return Solution, (*shown, self._data._replace(iterate=None))
 
@@ -196,7 +196,7 @@ class Solution:
         return all(diagram.nested for diagram in self.diagrams)
 
     def plot(self, ax: Any = None, *, color: Any = "site", cmap: Any = None) -> Any:
-        """As `Diagram.plot`, paler where the density is low. It takes axes for each population."""
+        """Draw as `Diagram.plot` does, paler where the density is low. Each population has axes."""
         engines = [data_of(diagram) for diagram in self.diagrams]
         named = {
             "mass": lambda: self.masses,

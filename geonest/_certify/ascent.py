@@ -108,7 +108,7 @@ class _Ascent(Variant):
         return diagonal
 
     def _in_gauge(self, v: list[fmpq], step: list[arb]) -> list[arb]:
-        """Without C the heaviest cell stays where it is. With C, closed sites follow that cell."""
+        """The step in a gauge: without C the heaviest cell stays; with C, closed sites follow."""
         masses = [diagram.masses for diagram in self._dual.at(v)]
         pin = step[max(range(len(step)), key=lambda i: masses[0][i].mid())]
         if self._dual.has_multiplier:
@@ -119,7 +119,7 @@ class _Ascent(Variant):
         ]
 
     def _multiplicity(self, step: list[arb]) -> int:
-        """At a root of order p each step is 1 - 1 / p of the last, and p times it is the rest."""
+        """The root's order p: each step is 1 - 1 / p of the last, and p times it is the rest."""
         if not self._last_step:
             return 1
         now, before = (max(x) - min(x) for x in (step, self._last_step))
@@ -140,7 +140,7 @@ class _Ascent(Variant):
         return Step({i: order * x for i, x in enumerate(step) if x}, self._bits)
 
     def project(self, v: list[fmpq], trial: list[fmpq]) -> list[fmpq]:
-        """For f = 0: none passes its breakpoint, and only a real step takes one off it."""
+        """Let no potential pass its breakpoint if f = 0. Only a real step takes one off it."""
         if not self._dual.is_linear:
             return trial
         least = self._slack * _NEAR_SLACK
@@ -164,7 +164,7 @@ class _Ascent(Variant):
         return ACCEPTED if length == 1 or slope > _PROGRESS * start else TOO_SHORT
 
     def at_breakpoints(self, v: list[fmpq]) -> list[fmpq]:
-        """For f = 0, a site that floats leave next to its breakpoint belongs on it."""
+        """Put on its breakpoint each site that floats leave next to it, for f = 0."""
         near = from_float(_FIRST_RISE * self._scale)
         v = list(v)
         for i, mass in enumerate(self._dual.at(v)[0].masses):
@@ -192,7 +192,7 @@ class _Ascent(Variant):
 def close_gap(
     dual: ExactEquations, v: list[fmpq], scale: float, slack: fmpq, gap: fmpq
 ) -> list[fmpq]:
-    """Until the duality gap is below `gap`, or for as long as that seems possible."""
+    """Ascend until the duality gap is below `gap`, or for as long as that seems possible."""
     ascent = _Ascent(dual, scale, slack, gap)
     start = ascent.at_breakpoints(v) if dual.is_linear else ascent.with_multiplier(v)
     v, is_closed = newton(ascent, start, _MAX_STEPS)

@@ -35,7 +35,7 @@ _PIN = 1e8  # the diagonal entry that fixes the gauge, over all weights together
 
 
 class _Chord(Variant):
-    """With the float solver's Jacobian, for sites that all have mass and form one group."""
+    """The chord method with the float Jacobian, for sites that all have mass and form one group."""
 
     def __init__(self, dual: ExactEquations, solved: Iterate, digits: int) -> None:
         n, slopes = len(solved.masses), solved.target.slopes
@@ -93,7 +93,7 @@ _GUARD = 40  # bits that a step keeps beyond those that it gets right
 
 
 class _Damped(Variant):
-    """With the exact Jacobian. A step is halved until each active site keeps some mass."""
+    """Newton's method with the exact Jacobian. Steps are halved until active sites keep mass."""
 
     def __init__(self, dual: ExactEquations, active: list[int], massless: list[int]) -> None:
         self.dual = dual
@@ -120,7 +120,7 @@ class _Damped(Variant):
 
 
 class _ToCentre(_Damped):
-    """Until the residual is well inside a box over which nothing changes by over 2**-bits."""
+    """Steps that bring the residual well inside a box over which nothing changes by 2**-bits."""
 
     model: Model | None  # at the last iterate
     shape: list[arb]  # the radii will be shape / 2**unit
@@ -183,7 +183,7 @@ class _ToCentre(_Damped):
 
 
 class _ToCorner(_Damped):
-    """Until each residual has a given sign. On a jump of the density, J differs on both sides."""
+    """Steps that give each residual a given sign. J differs on both sides of a density's jump."""
 
     def __init__(self, centre: _ToCentre, groups: list[int], sign: int) -> None:
         super().__init__(centre.dual, centre.active, centre.massless)
@@ -219,7 +219,7 @@ def _start(dual: ExactEquations, guess: InitialGuess, active: list[int]) -> list
 
 
 def _box(centre: _ToCentre, v: list[fmpq], groups: list[int]) -> tuple[list[fmpq], list[fmpq]]:
-    """Its centre and its radii."""
+    """The centre and the radii of the box."""
     radius = [fmpq(0)] * len(v)
     if centre.model is None:
         return v, radius
@@ -248,7 +248,7 @@ def _witness(dual: ExactEquations, v: list[fmpq], radius: list[fmpq], groups: li
 def by_damped_newton(
     dual: ExactEquations, guess: InitialGuess, bits: int, run: Run, near: list[fmpq] | None = None
 ) -> Witness:
-    """For any number of digits and groups, and with sites that have no mass."""
+    """The witness for any number of digits and groups, also with sites that have no mass."""
     active: list[int] = np.flatnonzero(~guess.massless).tolist()
     v = near if near and dual.all_have_mass(near, active) else _start(dual, guess, active)
     masses = dual.at(v)[0].masses

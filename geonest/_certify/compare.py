@@ -1,4 +1,4 @@
-"""An answer beside the truth: its errors, the verdict, and the likely cause of a failure."""
+"""Compare an answer with proved bounds: its errors, the verdict, and a failure's likely cause."""
 
 from functools import cached_property
 from statistics import median_low
@@ -74,7 +74,7 @@ class Comparison:
         }
 
     def _truth(self) -> dict[str, list[Bounds | None]]:
-        """Without a proof, the masses and C must at least go with the given potentials."""
+        """The proved bounds; without a proof, the masses and C that go with the potentials."""
         if proof := self._proof:
             return {
                 "potentials": proof.potentials,
@@ -134,7 +134,7 @@ class Comparison:
 
     @cached_property
     def _shift(self) -> fmpq:
-        """Of the given potentials from the certified ones."""
+        """The shift of the given potentials from the certified ones."""
         given, truth = self._exact.get("potentials"), self._middles["potentials"]
         shifts = [given[i] - truth[i] for i in self._used if given and truth[i] is not None]
         return median_low(shifts or [fmpq(0)])
@@ -153,7 +153,7 @@ class Comparison:
         return Constants(self._data, self._masses, self._digits)
 
     def _error_of_the_constant(self, if_unique: fmpq) -> fmpq:
-        """Its distance from the nearest C of any solution."""
+        """The distance of the given C from the nearest C of any solution."""
         (constant,) = self._exact["constant"]
         given = self._exact.get("potentials")
         if not self._constants.are_all_full and (given or self._bounds["potentials"][0]):

@@ -47,7 +47,7 @@ class Range(NamedTuple):
 
 
 def _shortest_path(edges: list[_Edge], start: int, goal: int) -> fmpq | None:
-    """Its length, by Dijkstra's method. An edge may be negative by rounding."""
+    """The length of the shortest path, by Dijkstra's method. Rounding may make an edge negative."""
     leaving = defaultdict(list)
     for a, b, slack in edges:
         leaving[a].append((b, max(slack, fmpq(0))))
@@ -62,7 +62,7 @@ def _shortest_path(edges: list[_Edge], start: int, goal: int) -> fmpq | None:
 
 
 class Constants:
-    """Of a congestion problem whose masses lie within these bounds."""
+    """The values of C for a congestion problem whose masses lie within these bounds."""
 
     def __init__(self, data: ProblemData, masses: list[Bounds], digits: int) -> None:
         self._data = data

@@ -1,6 +1,6 @@
-"""An answer beside the solution, for a problem that is beyond the checker's residuals.
+"""Compare an answer with the solution, for a problem that has no exact residuals.
 
-The truth is a proof's, if there is one. Otherwise it is the solver's own, in floats.
+The reference is a proof's bounds, if there is one. Otherwise it is the solution in floats.
 """
 
 import math
@@ -55,7 +55,7 @@ def float_reference(values: dict[str, Floats], digits: int) -> Reference:
 
 
 def _barycenter_errors(solved: BarycenterIterate, v: Floats, unit: float) -> Floats:
-    """Of each site's masses; or of its price, over the unit, if that is more."""
+    """The error of each site's masses; or of its price, over the unit, if that is more."""
     problem = solved.problem
     iterate = problem.at(v)
     bounds = np.array([SAFETY * rounding_bound(own) for own in iterate.transports])
@@ -67,7 +67,7 @@ def _barycenter_errors(solved: BarycenterIterate, v: Floats, unit: float) -> Flo
 
 
 def _mass_errors(solved: Iterate, v: Floats, price_tol: float) -> Floats:
-    """Of each cell at these potentials. A price that is nearly right may fix no mass."""
+    """The mass error of each cell at these potentials. A nearly right price may fix no mass."""
     problem = solved.problem
     try:
         iterate = problem.at(v)
@@ -104,7 +104,7 @@ def _hint(
 
 
 class _Gauge:
-    """Without an outside option, a row of potentials counts up to a constant, and C with it."""
+    """The free shifts: unless people stay out, each row of potentials has one, and C follows."""
 
     def __init__(self, solved: Solved, given: Numbers | None, truth: Truth, is_there: bool) -> None:
         n, count = len(solved.nu), solved.potentials.size // len(solved.nu)
@@ -136,7 +136,7 @@ class _Gauge:
 
 
 def _has_one_constant(solved: Solved) -> bool:
-    """If every site with mass is full, any larger C will do."""
+    """Whether C is unique. If every site with mass is full, any larger C will do."""
     if not isinstance(solved, Iterate) or solved.problem.has_outside:
         return True
     upper = solved.problem.capacities

@@ -40,7 +40,7 @@ class ExactEquations(ExactDual):
         self.cost_scale = near.problem.cost_scale
 
     def slope(self, mass: arb) -> arb:
-        """Of the target, at this mass: 1 / f''. It is finite unless f = 0."""
+        """The slope 1 / f'' of the target at this mass. It is finite unless f = 0."""
         if self.f is None or self.is_linear:
             return arb.pos_inf() if self.is_linear else arb(0)
         return 1 / (self.f.at(2, mass).mid() + arb(2) ** _FLATTEST)
@@ -87,12 +87,12 @@ class ExactEquations(ExactDual):
         return arb(0) if self.f is None else self.f.at(2, mass).mid()
 
     def _as_mass(self, price: arb, mass: arb) -> arb:
-        """About the mass that a change of price moves, so that the two compare in any units."""
+        """Roughly the mass that a change of price moves, so that the two compare in any units."""
         assert self.f is not None
         return (price / (self.f.at(2, mass) + self.cost_scale)).mid()
 
     def full_sites(self, v: list[fmpq], sites: list[int], margin: arb) -> set[int]:
-        """Those whose capacity binds rather than their price; or that are within a margin of it."""
+        """The sites whose capacity binds rather than their price, or nearly so within a margin."""
         if self.f is None or min(self.capacities) == 1:
             return set()
         masses = self.at(v)[0].masses

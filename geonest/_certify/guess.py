@@ -31,7 +31,7 @@ class InitialGuess(NamedTuple):
     scale: float  # of the potentials
 
     def exact(self, potentials: Floats) -> list[fmpq]:
-        """As the checker counts them."""
+        """The potentials as the checker counts them: exact, with the offsets."""
         return [
             from_float(v) + offset
             for v, offset in zip(potentials.tolist(), self.offsets, strict=True)
@@ -44,7 +44,7 @@ def hints_of(
     potentials: Iterable[Floats],
     diagrams: Sequence[LaguerreDiagram],
 ) -> Hints:
-    """On a torus they are about the checker's own images, which may not be those of the floats."""
+    """Likely neighbours. On a torus they number the checker's images, not those of the floats."""
     if not data.periodic:
         return [m.candidates(v, x) for m, v, x in zip(marginals, potentials, diagrams, strict=True)]
     cell = unit_cell(data.domain.rings, data.domain.edges, data.periodic)
@@ -74,7 +74,7 @@ def unused_range(
 
 
 def _place_unused(iterate: Iterate, v: Floats) -> Mask:
-    """With an outside option: the sites with neither a cell nor a target, which it moves in v.
+    """The sites with neither a cell nor a target under an outside option. It moves them in v.
 
     Thresholds are then only bounds, so each goes as low as its target allows.
     """

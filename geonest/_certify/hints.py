@@ -56,7 +56,7 @@ def _entropy_term(data: ProblemData) -> fmpq:
 
 
 def _changes(data: ProblemData, sample: list[int], total: fmpq) -> list[Change]:
-    """In the order in which they are undone."""
+    """The changes of convention to try, in the order in which they are undone."""
     axes = range(data.sites.floats.shape[1])
     squares = [sum(data.sites.at(i, axis) ** 2 for axis in axes) for i in sample]
     negated = _each(lambda x: -x)
@@ -120,7 +120,7 @@ def _distance(answer: Answer, truth: Truth, scales: Scales) -> float:
 
 
 def _with_half_the_cost(data: ProblemData, digits: int) -> Iterator[Truth]:
-    """In floats, then proved. Halving the cost acts as doubling the energy and the fees does."""
+    """The solution for half the cost, or twice the energy and fees: in floats, then proved."""
     energy: Any = data.energy
     doubled = data._replace(energy=f"2*({energy})" if isinstance(energy, str) else 2 * energy)
     if data.fees is not None:
@@ -176,7 +176,7 @@ _SINGLE_DIGITS = 7  # a number that prints shorter is not told from a decimal by
 
 
 def _as_printed(numbers: Numbers) -> list[Decimal] | None:
-    """None if some number is no decimal."""
+    """The numbers as they print in decimal; None if one of them is no decimal."""
     texts = [
         repr(rough) if from_float(rough) == exact else as_text(exact)
         for rough, exact in zip(numbers.floats.tolist(), numbers.exact, strict=True)

@@ -54,7 +54,7 @@ def linearize(
     groups: list[int] | None = None,
     margin: arb | None = None,
 ) -> Model | None:
-    """None if each site is a group of its own, so that no equation is free.
+    """The linear model at v; None if each site is a group of its own, so that no equation is free.
 
     A site within a `margin` of its capacity counts as full.
     """

@@ -24,7 +24,7 @@ class Step(NamedTuple):
 class Variant(ABC):
     @abstractmethod
     def step(self, v: list[fmpq]) -> Step | None:
-        """None if v is good enough."""
+        """The next step; None if v is good enough."""
 
     def prepare(self, v: list[fmpq]) -> list[fmpq]:
         """Runs before each step."""
@@ -35,7 +35,7 @@ class Variant(ABC):
         return trial
 
     def test(self, trial: list[fmpq], length: arb) -> int:
-        """Of a trial along the last step."""
+        """Judge a trial along the last step: TOO_SHORT, ACCEPTED or TOO_LONG."""
         return ACCEPTED
 
 

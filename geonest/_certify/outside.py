@@ -15,7 +15,7 @@ from .._geometry.engines.exact_measure import lies_on
 
 
 class CutMeasure:
-    """It answers as an `ExactMeasure` does, of one diagram. Lengths are in the 1-norm."""
+    """The facet integrals of one cut diagram, as in `ExactMeasure`. Lengths are in the 1-norm."""
 
     def __init__(self, diagram: CutDiagram) -> None:
         self._diagram = diagram
@@ -24,7 +24,7 @@ class CutMeasure:
         self._images = {id(cell): k for k, cell in enumerate(diagram.cells)}
 
     def _edges(self, k: int) -> Iterator[tuple[Point, Point, int, arb]]:
-        """Those of a cell's parts, each with the integral along what the cut leaves of it."""
+        """The edges of a cell's parts, each with the integral along what the cut leaves of it."""
         diagram, marginal = self._diagram, self._marginal
         is_flat = marginal.cost == "bilinear"
         cell = diagram.in_half_plane(k, diagram.cells[k]) if is_flat else diagram.cells[k]

@@ -133,7 +133,7 @@ class _Prover:
         self._centre: list[fmpq] = []
 
     def prepare(self) -> None:
-        """For all but the quickest proof: deal with gaps, and with sites without mass."""
+        """Deal with gaps in the support and sites without mass, which the quickest proof skips."""
         if self._guess.is_degenerate.any():
             _leave_out_untraded(self._dual, self._guess, self._solved.masses)
         if self._dual.is_piecewise and not self._dual.has_outside:
@@ -185,7 +185,7 @@ class _Prover:
             return self._checked(witness)
 
     def by_duality_gap(self, order: int, is_last: bool) -> tuple[Witness, Claim]:
-        """It decides the sites whose mass grows as this power of their rise, or faster."""
+        """A proof that decides sites whose mass grows as this power of their rise, or faster."""
         n = len(self._centre)
         scale = self._guess.scale
         trace = sum(float(edges.weights.sum()) for edges in self._solved.laplacians)

@@ -19,7 +19,7 @@ from .target import find_multiplier
 
 
 class Residuals:
-    """Making one raises TooIntricate in a high dimension, if the cells are far from nested."""
+    """The exact residuals. Raises TooIntricate in a high dimension, for cells far from nested."""
 
     masses: list[fmpq]  # the mass of each cell
     errors: list[float]  # its distance from the target

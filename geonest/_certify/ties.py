@@ -21,7 +21,7 @@ _FEW = 30  # sites: so few are all tried as each other's neighbours
 
 
 def _links(dual: ExactEquations, v: list[fmpq], gap: Gap) -> list[Link]:
-    """Those that hold, among neighbours, their neighbours, and the sites that they hide."""
+    """The links that hold, among neighbours, their neighbours, and the sites that they hide."""
     links = []
     for k, diagram in enumerate(dual.at(v)):
         near = [

@@ -32,7 +32,7 @@ class _Settings:
 
 
 def _after_fork() -> None:
-    """Only the forking thread lives on. If another had its turn, that turn is over."""
+    """Free the lock and restore the settings, if a thread other than the forking one held them."""
     if _Settings.lock.acquire(blocking=False):
         _Settings.lock.release()
         return

@@ -30,7 +30,7 @@ class ExactCosts(NamedTuple):
         return "quadratic" if self.shared == squares else None if self.shared else "bilinear"
 
     def bound(self, size: fmpq) -> fmpq:
-        """On every cost, where no coordinate exceeds `size`."""
+        """A bound on every cost, where no coordinate exceeds `size`."""
         own = max(size * sum(map(abs, f[:-1])) + abs(f[-1]) for f in self.affine)
         return own + sum(abs(c) * size ** int(sum(p)) for p, c in self.shared.terms())
 

@@ -39,7 +39,7 @@ def _sum(terms: Iterable[arb]) -> arb:
 
 
 class CoupledProblem:
-    """Making one proves the hypotheses of a statement, or raises Unproved."""
+    """A coupled problem. The constructor proves its hypotheses, or raises Unproved."""
 
     def __init__(self, statement: Statement) -> None:
         require_valid_statement(statement)
@@ -71,7 +71,7 @@ class Centre:
         self.k_nu = problem.energy.interaction(self.masses)
 
     def price(self, i: int, mass: arb) -> arb:
-        """At a solution it is 0 unless the site is full or empty."""
+        """The price of site i at a mass. At a solution it is 0 unless the site is full or empty."""
         return self.means[i] + self.problem.energy.own_slope(i, mass) + self.k_nu[i]
 
     def _most_toll(self, i: int, ceiling: arb) -> arb:
@@ -80,7 +80,7 @@ class Centre:
         return (most - energy.own_slope(i, arb(energy.capacities[i]))).max(arb(0))
 
     def gap(self) -> fmpq:
-        """Without the term for the concavity of F."""
+        """A bound on the duality gap, without the term for the concavity of F."""
         problem, energy = self.problem, self.problem.energy
         gap, ceiling = arb(0), None if problem.outside is None else arb(problem.outside)
         for i, (mass, capacity) in enumerate(zip(self.masses, energy.capacities, strict=True)):
@@ -100,7 +100,7 @@ class Centre:
         return max(ends(gap)[1], fmpq(0))
 
     def mass_near_ties(self, margin: fmpq) -> fmpq:
-        """At least the mass of the first marginal that has a second choice within the margin."""
+        """An upper bound on the first marginal's mass with a second choice within the margin."""
         diagram = self.diagrams[0]
         outer = _sum(diagram.outer_mass(i, margin) for i in range(len(self.masses)))
         return max(ends(outer - diagram.least_total(margin))[1], fmpq(0))
@@ -162,12 +162,12 @@ class _Enclosure:
         self.massless = {i for i in range(len(limits)) if self._is_massless(i)}
 
     def _price(self, i: int) -> arb:
-        """At the potentials of the centre, and the masses of a solution, which are at most 1."""
+        """The price at the centre's potentials and a solution's masses, which are at most 1."""
         slopes = (self._centre.price(i, arb(min(end, fmpq(1)))) for end in ends(self._balls[i]))
         return reduce(arb.union, slopes) + self._k_nu_error
 
     def _linked(self, margin: fmpq) -> set[int]:
-        """In every marginal; or in all but one, which the price then fixes."""
+        """The sites linked in every marginal; or in all but one, which the price then fixes."""
         centre = self._centre
         pins = {_KNOWN, *self._free} if self._counts_from_c else {self._anchor}
         loose = dict.fromkeys(self._used, 0)
@@ -181,7 +181,7 @@ class _Enclosure:
         return {i for i, count in loose.items() if count <= (len(centre.diagrams) > 1)}
 
     def _least_constant(self) -> arb:
-        """With the anchor's potentials as at the centre; not finite if it is not known."""
+        """The least C, with the anchor's potentials as at the centre; not finite if unknown."""
         if self._free:
             return self._price(self._anchor)
         limits = self._centre.problem.energy.capacities
@@ -190,7 +190,7 @@ class _Enclosure:
         return reduce(arb.max, map(self._price, self._used)) + self.radius * _EITHER_WAY
 
     def _is_massless(self, i: int) -> bool:
-        """To get a cell, its potentials would have to rise until its price is over C."""
+        """Whether site i is empty: to get a cell, its price would have to rise above C."""
         centre, radius = self._centre, self.radius
         if not centre.problem.energy.capacities[i]:
             return True

@@ -68,7 +68,7 @@ class Gap:
         return below_top & (above_bottom | tiny)
 
     def _jointly_above_bottom(self, pairs: list[tuple[int, ...]], radius: fmpq) -> set[int]:
-        """If one of the sites with mass is not full, it is bounded below, whichever it is.
+        """Sites that are bounded below because one of them, whichever it is, is not full.
 
         That bounds all of them, if links lead from each to every other.
         """
@@ -89,7 +89,7 @@ class Gap:
 
 
 def reached(starts: set[int], pairs: list[tuple[int, ...]]) -> set[int]:
-    """Along the arcs that these pairs are."""
+    """The nodes that can be reached from `starts`. Each pair is an arc, from first to second."""
     following = defaultdict(list)
     for first, second in pairs:
         following[first].append(second)

@@ -82,7 +82,7 @@ def _euclidean(statement: Statement, images: Images) -> list[EuclideanMarginal[A
 
 
 def marginals_of(statement: Statement, images: Images) -> tuple[Sequence[ExactMarginal], fmpq]:
-    """With the fees in the first one's cost; and the total of its density."""
+    """The marginals, with the fees in the first one's cost; and the total of its density."""
     euclidean = _euclidean(statement, images)
     if statement.fees:
         euclidean[0].charge(images.repeated(statement.fees))
@@ -121,7 +121,7 @@ def _energy_of(statement: Statement, cost_bound: fmpq, total: fmpq | None) -> En
 
 
 class ExactDual:
-    """Making one proves the hypotheses of a statement, or raises Unproved."""
+    """The dual problem. The constructor proves its hypotheses, or raises Unproved."""
 
     def __init__(self, statement: Statement, hints: Hints) -> None:
         require_valid_statement(statement)
@@ -183,7 +183,7 @@ class ExactDual:
     def dominated(
         self, goods: Iterable[int], candidates: list[int], margin: fmpq | int = 0
     ) -> list[int]:
-        """Those goods to which every pair of a seller and a buyer prefers another by `margin`."""
+        """The goods to which every pair of a seller and a buyer prefers another by `margin`."""
         sellers, *buyers = self.marginals
         has_test = buyers and self._has_one_domain
         return sellers.dominated(buyers[0], goods, candidates, margin) if has_test else []

@@ -144,7 +144,7 @@ def _terms(data: Any, n: int) -> dict[str, Any]:
 
 
 def read_statement(data: Any) -> Statement:
-    """From the value of the key `problem`."""
+    """Read the value of the key `problem`."""
     kind = data["problem"]
     sites = _points(data["sites"], len(data["sites"][0]))
     domain, own = data["domain"], None
@@ -186,7 +186,7 @@ def _hints(data: Any, statement: Statement) -> Hints:
 
 
 def read_witness(data: Any, statement: Statement) -> Witness | CoupledWitness:
-    """From the value of the key `witness`."""
+    """Read the value of the key `witness`."""
     n = len(statement.sites)
     hints = _hints(data["hints"], statement)
     if statement.is_coupled:
@@ -211,7 +211,7 @@ def _bounds(data: Any) -> Bounds:
 
 
 def read_claim(data: Any, statement: Statement) -> Claim:
-    """From the whole document."""
+    """Read the claim from the whole document."""
     n = len(statement.sites)
     if not isinstance(data["nested"], bool | None):
         raise ValueError("nested must be true, false or null")

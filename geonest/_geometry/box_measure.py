@@ -58,7 +58,7 @@ def _factor(start: fmpq, length: fmpq, power: int) -> Floats:
 def _in_coordinates(
     polynomial: fmpq_mpoly, box: Cuboid, shifts: Point, units: Point
 ) -> tuple[Polynomial, Cuboid]:
-    """Of u = (x - shifts) / units."""
+    """The polynomial and the box in the coordinates u = (x - shifts) / units."""
     gens = polynomial.context().gens()
     moved = polynomial.compose(
         *(shift + unit * u for shift, unit, u in zip(shifts, units, gens, strict=True))
@@ -122,7 +122,7 @@ class BoxMeasure:
 
     @cached_property
     def integrand(self) -> SpaceIntegrand:
-        """For polyhedra."""
+        """The density as the kernels for polyhedra take it."""
         return space_integrand(self._polynomial, self._box)
 
     @property
@@ -138,7 +138,7 @@ class BoxMeasure:
 
     @cached_property
     def monomials(self) -> Monomials:
-        """For slabs, in a box."""
+        """The density as the kernels for slabs in a box take it."""
         return monomials_of(self._polynomial, self._bounds)
 
     @cached_property
@@ -155,7 +155,7 @@ class BoxMeasure:
         return [BoxMeasure(self._polynomial * step, self._box) for step in steps]
 
     def moments_of(self, integrals: Callable[["BoxMeasure"], Floats]) -> Floats:
-        """Some integrals of a measure, with x less the box's origin as a further factor."""
+        """The given integrals of the measure, with x less the box's origin as a further factor."""
         moments = np.column_stack(list(map(integrals, self._times_coordinates)))
         return np.asarray(
             moments + np.outer(integrals(self), self._box.bounds[0] - self._box.origin)

@@ -165,7 +165,7 @@ class DiagramBuilder(ABC, Generic[M]):
         return self._order
 
     def order_among(self, chosen: Ints) -> Ints | None:
-        """That of a subset, which needs no new sorting."""
+        """The spatial order of a subset of the sites, which needs no new sorting."""
         if self._order is None:
             return None
         places = np.full(len(self.sites), -1, np.int32)
@@ -182,7 +182,7 @@ class DiagramBuilder(ABC, Generic[M]):
         return np.asarray(self.cost.q * self.sites - self.domain.origin)
 
     def moments(self, masses: Floats, first: Floats, second: Floats, anchors: Floats) -> Moments:
-        """With as many axes as `first` has."""
+        """The moments of these cells, with as many axes as `first` has."""
         axes = slice(first.shape[1])
         points = self.domain.origin[axes], self.pivots()[:, axes], self.sites[:, axes]
         return Moments(masses, first, second, anchors, *points, self.cost)

@@ -58,11 +58,11 @@ class Cost:
         return True
 
     def has_flat_borders(self, has_outside: bool) -> bool:
-        """With those who stay out too."""
+        """Whether all borders are flat, also the one with those who stay out."""
         return not (has_outside and self.curvature)
 
     def require_integrable(self, density: "Density") -> None:
-        """It has closed forms for every density."""
+        """Accept every density: a named cost has closed forms for all."""
 
     def difference_range(self, y: Floats, z: Floats, corners: Floats) -> tuple[Floats, Floats]:
         """The least and greatest c(x, y_i) - c(x, z_i) on a polytope, rounded outwards."""

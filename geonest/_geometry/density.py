@@ -278,7 +278,7 @@ class TetrahedronDensity(SolidDensity):
 
     @cached_property
     def hull(self) -> SolidDomain:
-        """Its bounding box, if that is the hull or if the hull has too many corners."""
+        """The convex hull; the bounding box, if that is the same or the hull is too intricate."""
         used = np.unique(self.triangles)
         used = used[np.unique(self.nodes.floats[used], axis=0, return_index=True)[1]]
         return hull_or_box(self.nodes[used])

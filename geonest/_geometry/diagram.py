@@ -39,7 +39,7 @@ class AnyMeasure(Protocol):
 
     @property
     def mass_error(self) -> float:
-        """About how far rounding moves a mass, if the total is 1."""
+        """An estimate of how far rounding moves a mass, if the total is 1."""
 
     @property
     def is_piecewise(self) -> bool:
@@ -59,13 +59,13 @@ class CellMoments(Protocol):
         """NaN for a cell without mass."""
 
     def costs(self) -> Floats:
-        """Of c(x, y_i)."""
+        """The integral of c(x, y_i) over each cell."""
 
     def site_gradient(self) -> Floats:
-        """Of the gradient of c(x, y) in y, at y_i."""
+        """The integral over each cell of the gradient of c(x, y) in y, at y_i."""
 
     def site_curvatures(self) -> Floats:
-        """About that of its second derivative along an axis; not negative."""
+        """Roughly the integral of the second derivative in y along an axis; not negative."""
 
 
 class FormulaMoments(NamedTuple):
@@ -91,7 +91,7 @@ class FormulaMoments(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """Of each cell, about an anchor near it, so that a distant origin costs no digits."""
+    """Each cell's moments about an anchor near it, so that a distant origin costs no digits."""
 
     masses: Floats
     first: Floats  # (N, d): the integral of x - anchor
@@ -103,7 +103,7 @@ class Moments(NamedTuple):
     cost: Cost
 
     def local_centroids(self) -> Floats:
-        """From the origin. A cell without mass has its anchor."""
+        """The centroids, measured from the origin. A cell without mass has its anchor."""
         return self.anchors + self.first / np.where(self.masses > 0, self.masses, np.inf)[:, None]
 
     def centroids(self) -> Floats:
@@ -244,7 +244,7 @@ class PowerDiagram(ABC, Generic[M]):
         """(E, d): the integrals of `weights`, times x less the origin of the domain's frame."""
 
     def mass_changes(self, measure: M, motion: Floats) -> Floats:
-        """To first order, if the sites move by (N, d) steps and the potentials stay."""
+        """The first-order change of the masses, if the sites move by (N, d) steps at fixed v."""
         if self.builder.cost.outside is not None:
             raise InputError("sites cannot be varied where staying out cuts cells by balls")
         moments, (tails, heads) = self.weight_moments(measure), self.pairs()
@@ -255,7 +255,7 @@ class PowerDiagram(ABC, Generic[M]):
         return net_flows(Edges(tails, heads, flows), len(motion))
 
     def free_weights(self, measure: M) -> Floats:
-        """Of each cell's free boundary."""
+        """The Jacobian's weight of each cell's free boundary."""
         return np.zeros(len(self.builder.sites))
 
     def step_limits(self, measure: M, masses: Floats) -> StepLimits:

@@ -61,7 +61,7 @@ class _SolidDomain(ABC):
 
     @cached_property
     def width(self) -> float:
-        """Along the axis where that is largest."""
+        """The largest extent along an axis."""
         return float(np.ptp(self.bounds, axis=0).max())
 
     @cached_property
@@ -80,7 +80,7 @@ class _SolidDomain(ABC):
     @property
     @abstractmethod
     def surface(self) -> Hull:
-        """Of the rounded domain, in space."""
+        """The surface of the rounded domain, in space."""
 
     @property
     def walls(self) -> list[Affine]:
@@ -106,7 +106,7 @@ class Box(_SolidDomain):
 
     @property
     def rings(self) -> list[Ring]:
-        """As the checker takes it."""
+        """The box as the checker takes it: one ring of two corners."""
         return [(self.low, self.high)]
 
     @property
@@ -130,7 +130,7 @@ class Box(_SolidDomain):
 
 
 def rounded_points(points: Sequence[Point]) -> list[Point]:
-    """To float64; a coordinate that is tiny beside the largest becomes 0."""
+    """Round to float64. A coordinate that is tiny beside the largest becomes 0."""
     floats = as_floats(points)
     floats[np.abs(floats) < _TINY * np.abs(floats).max()] = 0
     return as_points(floats)
@@ -156,7 +156,7 @@ class ConvexPolytope(_SolidDomain):
 
     @cached_property
     def rounded(self) -> Hull:
-        """Of a parallelepiped the edges are rounded, so that its walls stay parallel."""
+        """The hull in float64. A parallelepiped's edges are rounded, so its walls stay parallel."""
         if self.edges:
             origin, *edges = rounded_points([self.corners[0], *self.edges])
             corners = corners_of(origin, edges)
@@ -177,7 +177,7 @@ class ConvexPolytope(_SolidDomain):
 
 
 def polytope_round(points: Numbers) -> ConvexPolytope | None:
-    """Their convex hull; None if it has too many corners. Raises Unproved if it is flat."""
+    """The points' convex hull; None if it has too many corners. Raises Unproved if it is flat."""
     from scipy.spatial import ConvexHull, QhullError
 
     # Qhull's answer is not exact, but a point well inside it is no corner.
@@ -203,7 +203,7 @@ def highest_levels(planes: Floats, points: Floats) -> Floats:
 
 
 def hull_or_box(points: Numbers) -> "SolidDomain":
-    """Their convex hull, which is a `Box` if it can be."""
+    """The points' convex hull, which is a `Box` if it can be."""
     polytope = polytope_round(points)
     if polytope is None:
         warn(f"the hull has over {MAX_POLYTOPE_CORNERS} corners, so the domain is its bounding box")
@@ -284,7 +284,7 @@ class Region:
 
     @cached_property
     def triangles(self) -> tuple[list[Point], Ints]:
-        """Of a domain that is not convex."""
+        """A triangulation of a domain that is not convex."""
         return triangulate(self.polygons)
 
     def pieces(self) -> Iterator[Ring]:
@@ -300,7 +300,7 @@ class Region:
 
     @property
     def walls(self) -> list[Affine]:
-        """Of the rounded hull: wall k is where function k is 0."""
+        """The walls of the rounded hull: wall k is where function k is 0."""
         return walls(self.rounded.corners)
 
     @cached_property
@@ -352,7 +352,7 @@ class Region:
 
     @cached_property
     def width(self) -> float:
-        """Along the axis where that is largest."""
+        """The largest extent along an axis."""
         return float(np.ptp(self.ring, axis=0).max())
 
     @cached_property

@@ -80,7 +80,7 @@ def _component(
 
 @inline
 def _row(x: Wide, y: Wide, z: Wide, has_square: bool, rest: DoubleDouble, fits: bool) -> Row:
-    """With r = |n|^2 + rest, or the rest alone."""
+    """A row of a predicate's determinant, with r = |n|^2 + rest, or the rest alone."""
     u, v, w = (x, y, z) if has_square else (wide.from_int(0), wide.from_int(0), wide.from_int(0))
     r = (u * u + v * v + w * w) + (wide.from_float(rest[0]) + wide.from_float(rest[1]))
     return Row(x, y, z, r, fits)
@@ -102,7 +102,7 @@ def site_row(
 def wall_row(
     points: Floats, q: float, lattice: Lattice | None, p: int, wall: AxisWall, scale: float
 ) -> Row:
-    """It is divided by the scale, which changes no sign."""
+    """The row of a wall, divided by the scale, which changes no sign."""
     axis, sign, coordinate = wall
     high, low, fits = _scaled_offset(coordinate, q * points[p, axis], lattice, -1, p, axis, scale)
     x, y, z = sign * (axis == 0), sign * (axis == 1), sign * (axis == 2)

@@ -70,7 +70,7 @@ def _tangent(cost: FormulaCost, is_relative: bool) -> tuple[list[Node], list[Nod
 
 
 def flat_form(cost: FormulaCost, sites: Floats, domain: Domain, has_outside: bool) -> FlatForm:
-    """Without an outside option, all is measured from a site in the middle, to save digits."""
+    """The cost as a power diagram; to save digits, about a middle site unless people stay out."""
     origin, (formulas, errors) = domain.origin, _tangent(cost, not has_outside)
     some = sites[:: len(sites) // _SAMPLE + 1]
     middle = some[np.argsort(some[:, 0])[len(some) // 2]]
@@ -307,7 +307,7 @@ class FlatMarginal:
         return form.scale * low + steps - slack, form.scale * high + steps + slack
 
     def cost_range(self) -> tuple[Floats, Floats]:
-        """Without an outside option, less what all sites share."""
+        """The range of each site's cost; without an outside option, less what all sites share."""
         low, high = self.base.cost_range()
         return self.form.own_potentials(low), self.form.own_potentials(high)
 

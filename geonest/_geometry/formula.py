@@ -133,7 +133,7 @@ def _depends_on(letter: str, factors: Sequence[Node]) -> list[Node]:
 
 
 def _is_affine(factors: Sequence[Node]) -> bool:
-    """In x."""
+    """Whether a product is affine in x."""
     varying = _depends_on("x", factors)
     return not varying or [factor.operation for factor in varying] == ["variable"]
 
@@ -164,7 +164,7 @@ class FormulaCost:
 
     @cached_property
     def shared(self) -> Node:
-        """Of a flat cost: a(x), less its affine terms."""
+        """The term a(x) of a flat cost, less its affine terms."""
         return reduce(add, (reduce(mul, key, number(c)) for key, c in self._bends.items()), ZERO)
 
     @cached_property
@@ -191,7 +191,7 @@ class FormulaCost:
         return is_root and self.site_dimension == 2 and expanded(root.arguments[0]) == squares
 
     def has_power_cells(self, has_outside: bool) -> bool:
-        """Those who stay out must also be cut off by planes or balls."""
+        """Whether borders are flat, and planes or balls cut off those who stay out."""
         return self.is_flat and not (has_outside and self.curvature is None)
 
     def has_flat_borders(self, has_outside: bool) -> bool:
@@ -233,7 +233,7 @@ AnyCost = Cost | FormulaCost
 
 
 def formula_of(name: str, dimension: int) -> str:
-    """Of a named cost."""
+    """The formula of a named cost."""
     axes = range(1, dimension + 1)
     if name == "bilinear":
         return "".join(f"-x{k}*y{k}" for k in axes)

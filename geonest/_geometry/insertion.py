@@ -30,13 +30,13 @@ class Insertion(Protocol):
 
     @property
     def volume(self) -> float:
-        """About that of the domain."""
+        """Roughly the volume of the domain."""
 
     @property
     def dimension(self) -> int: ...
 
     def enlarged(self) -> Self:
-        """With more memory."""
+        """A copy with more memory."""
 
 
 class IncrementalDiagram(NamedTuple):
@@ -52,7 +52,7 @@ class IncrementalDiagram(NamedTuple):
 
 @kernel
 def locate_all(insertion: Insertion, places: Ints) -> None:
-    """In their order, which takes short walks. Later walks start from what is found."""
+    """Locate sites in their order, by short walks. Later walks start from what is found."""
     for place in places:
         locate_site(insertion, place, 0)
 
@@ -132,7 +132,7 @@ def threshold_of(diagram: IncrementalDiagram, site: int) -> tuple[float, float]:
 
 @noinline
 def mass_at(diagram: IncrementalDiagram, site: int, potential: float) -> float:
-    """Of the site in hand. It is too large if the cells of its images overlap."""
+    """The mass of the current site at a potential; too large if its images' cells overlap."""
     mass, potential = 0.0, (potential - _offset(diagram, site)) / diagram.scale
     for image in range(_count_images(diagram, site)):
         if potential >= diagram.thresholds[image]:

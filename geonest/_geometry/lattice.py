@@ -22,7 +22,7 @@ _Sum = tuple[float, float, float]  # a double-double, and a bound on what it has
 
 
 class Lattice(NamedTuple):
-    """Its last rows are for negative indices, which are no sites. Index -1 is never shifted."""
+    """The shifts of images. Last come negative indices, which are no sites; -1 is never shifted."""
 
     shifts: Floats  # [index, period]: by how many of each period it is shifted
     periods: Floats  # [period, axis]: each as a double-double

@@ -49,7 +49,7 @@ from .regular import TriangulationBuilder
 
 
 class CellGraph(Protocol):
-    """Their shapes and neighbours, whatever the measure."""
+    """The shapes and neighbours of the cells, whatever the measure."""
 
     def occupied(self) -> Mask: ...
 
@@ -70,7 +70,7 @@ class LaguerreDiagram(Protocol):
     def cells(self) -> CellGraph: ...
 
     def errors(self) -> Floats | float:
-        """Of the masses, beyond `Marginal.mass_error` and the rounding of the potentials."""
+        """The errors of the masses, beyond `Marginal.mass_error` and the rounding of v."""
 
     def obstacle(self) -> str | None:
         """Why the masses cannot be trusted, if they cannot."""
@@ -82,7 +82,7 @@ class LaguerreDiagram(Protocol):
         """What an outside option adds to that Jacobian's diagonal."""
 
     def mass_changes(self, motion: Floats) -> Floats:
-        """To first order, if the sites move by (N, d) steps and the potentials stay."""
+        """The first-order change of the masses, if the sites move by (N, d) steps at fixed v."""
 
     def moments(self) -> CellMoments: ...
 
@@ -107,12 +107,12 @@ class Marginal(Protocol):
 
     @property
     def cost_size(self) -> float:
-        """Of the terms that are rounded in a difference of two costs; 0 if it is exact."""
+        """The size of the terms that are rounded in a difference of two costs; 0 if it is exact."""
 
     def diagram(self, potentials: Floats) -> LaguerreDiagram: ...
 
     def restrict(self, chosen: Ints) -> Marginal:
-        """With only the chosen sites, in that order."""
+        """The marginal with only the chosen sites, in that order."""
 
     def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
         """Where each excluded site would get a cell among the others."""
@@ -144,7 +144,7 @@ class Marginal(Protocol):
         """A permutation of the sites that keeps near ones near."""
 
     def candidates(self, potentials: Floats, diagram: LaguerreDiagram) -> list[list[int]]:
-        """For the checker: the sites that bound each cell or hide it. Not on a torus."""
+        """The sites that bound each cell or hide it, as hints for the checker. Not on a torus."""
 
     def require_twisted(self) -> None:
         """The paper's hypothesis (H1), on consecutive sites."""
@@ -303,13 +303,13 @@ class PowerMarginal(Generic[M]):
 
 
 def covering_shift(marginal: Marginal, potentials: Floats) -> float:
-    """After a shift of all potentials by this much or more, nobody stays out."""
+    """The least shift of all potentials after which, by the costs' ranges, nobody stays out."""
     assert marginal.outside is not None
     return float((marginal.cost_range()[1] - potentials).min()) - marginal.outside
 
 
 class BallMarginal(PowerMarginal[M]):
-    """Of the quadratic cost with an outside option."""
+    """A marginal under the quadratic cost with an outside option: balls cut its cells."""
 
     outside: float
 
@@ -328,7 +328,7 @@ class BallMarginal(PowerMarginal[M]):
         return potentials + covering_shift(self, potentials)
 
     def first_guess(self, masses: Floats) -> Floats:
-        """Those at which the balls would have about these masses, if none met another."""
+        """The potentials at which the balls would have about these masses, if none met another."""
         dimension = self.builder.dimension
         volume = np.ptp(self.builder.domain.bounds, axis=0)[:dimension].prod()
         unit_ball = math.pi ** (dimension / 2) / math.gamma(dimension / 2 + 1)
@@ -347,7 +347,7 @@ def _strip(line: Box) -> Region:
 
 
 def as_region(domain: Domain) -> Region:
-    """Of a domain on a line or in the plane."""
+    """A domain on a line or in the plane, as a planar region."""
     return _strip(domain) if isinstance(domain, Box) else cast(Region, domain)
 
 
@@ -376,7 +376,7 @@ def builder_for(
     kind: type[TriangulationBuilder[Any]] | None = None,
     outside: float | None = None,
 ) -> DiagramBuilder[Any]:
-    """It goes with the measures of `measure_for`."""
+    """The builder of diagrams for this geometry. It goes with the measures of `measure_for`."""
     if outside is not None and cost == BILINEAR:
         return ExtraSiteBuilder(sites, outside, partial(builder_for, domain=domain, cost=cost))
     if domain.dimension > 3:

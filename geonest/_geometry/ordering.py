@@ -27,7 +27,7 @@ def _find_box(sites: Floats, box: Floats) -> None:
 
 
 def bounding_box(sites: Floats) -> list[list[float]]:
-    """Its least corner and its greatest."""
+    """The least corner and the greatest."""
     box = np.empty((2, sites.shape[1]))
     _find_box(frozen(sites.view()), box)
     corners: list[list[float]] = box.tolist()
@@ -35,7 +35,7 @@ def bounding_box(sites: Floats) -> list[list[float]]:
 
 
 def breadth(sites: Floats) -> float:
-    """About how many sites lie side by side across the longest axis of their bounding box."""
+    """Roughly how many sites lie side by side across the longest axis of their bounding box."""
     low, high = bounding_box(sites)
     longest, *others = sorted(map(sub, high, low), reverse=True)
     along, volume = float(len(sites)), 1.0
@@ -58,7 +58,7 @@ def follows_a_curve(sites: Floats) -> bool:
 
 
 def order_along(coordinates: Floats) -> Ints | None:
-    """None if they rise already, or fall."""
+    """The order that sorts the coordinates; None if they rise already, or fall."""
     steps = np.diff(coordinates)
     return None if (steps > 0).all() or (steps < 0).all() else np.argsort(coordinates)
 
@@ -160,5 +160,5 @@ _known_rounds = lru_cache(maxsize=64)(_draw_rounds)
 
 
 def brio_rounds(n: int) -> list[Ints]:
-    """For a small problem, drawing them would take as long as the insertions."""
+    """The rounds of insertion. Small ones are cached: drawing them takes as long as inserting."""
     return _known_rounds(n) if n < _SMALL_ROUND else _draw_rounds(n)

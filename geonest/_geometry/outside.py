@@ -23,7 +23,7 @@ from .nested.model import NestedModel
 
 
 def place_of_origin(sites: Floats) -> int:
-    """After any site that is at the origin too, since a tie goes to the lower index."""
+    """Where the extra site goes in the order; after one at the origin, which then wins the tie."""
     lengths = np.linalg.norm(sites, axis=1)
     if not lengths.all():
         return len(sites)
@@ -32,13 +32,13 @@ def place_of_origin(sites: Floats) -> int:
 
 
 def renumbered(indices: Ints, place: int) -> Ints:
-    """Without the site at that place, which becomes -1."""
+    """The indices once the site at that place is removed. It becomes -1."""
     return np.where(indices == place, -1, indices - (indices > place))
 
 
 @contextmanager
 def naming_sites(place: int, n: int, dimension: int) -> Iterator[None]:
-    """In an error, a site next to that place stands for it."""
+    """Renumber the sites that an error names. A neighbour stands for the extra site."""
     try:
         yield
     except NotNestedError as error:
@@ -140,7 +140,7 @@ class ExtraSiteBuilder(DiagramBuilder[M]):
         return None if whole is None else ExtraSiteDiagram(self, whole)
 
     def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
-        """In place of the extra site stands site 0, with no weight."""
+        """The thresholds of the given sites. Site 0, with no weight, stands for the extra site."""
         with naming_sites(self.place, *self.sites.shape):
             is_out = np.insert(excluded, self.place, False)
             found = self.whole.thresholds(self.padded(potentials), is_out)
@@ -159,11 +159,11 @@ class ExtraSiteBuilder(DiagramBuilder[M]):
         return whole and whole._replace(places=np.delete(whole.places, self.place, 0))
 
     def nested_model(self, measure: M) -> NestedModel | None:
-        """With the extra site."""
+        """The nested model, which includes the extra site."""
         return self.whole.nested_model(measure)
 
     def candidates(self, potentials: Floats, diagram: PowerDiagram[M]) -> list[list[int]]:
-        """For the whole cells, which the checker cuts afterwards."""
+        """The candidates of the whole cells, which the checker cuts afterwards."""
         plain = self._build(self._given)
         return plain.candidates(potentials, plain.build(potentials))
 

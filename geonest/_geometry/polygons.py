@@ -36,7 +36,7 @@ def winds_once(ring: Ring, hull: Ring) -> bool:
 
 
 def shape_of(polygons: Sequence[Polygon]) -> Any:
-    """As a shapely geometry, rounded to float64."""
+    """The polygons as a shapely geometry, rounded to float64."""
     import shapely
 
     rings = ([as_floats(ring) for ring in polygon] for polygon in polygons)

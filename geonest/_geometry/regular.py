@@ -66,7 +66,7 @@ def flip_until_regular(one_pass: Callable[[Mask], int], queued: Mask, simplices:
 
 
 class TriangulationBuilder(DiagramBuilder[M]):
-    """With a `lattice`, the sites are images that lie whole periods from where they are stored."""
+    """A builder by regular triangulation. A `lattice` shifts the stored sites by whole periods."""
 
     def __init__(
         self,
@@ -88,7 +88,7 @@ class TriangulationBuilder(DiagramBuilder[M]):
 
     @abstractmethod
     def build_explicit(self, potentials: Floats) -> ExplicitDiagram[M]:
-        """By triangulation."""
+        """Build the diagram by triangulation, even if it is nested."""
 
     def build(self, potentials: Floats) -> PowerDiagram[M]:
         may_be_nested = self.lattice is None and follows_a_curve(self.sites)
@@ -102,11 +102,11 @@ class TriangulationBuilder(DiagramBuilder[M]):
 
     @abstractmethod
     def normals(self) -> Floats:
-        """Of the walls, outwards."""
+        """The outward normals of the walls."""
 
     @abstractmethod
     def insertion(self, measure: M, potentials: Floats, excluded: Mask, images: int) -> Insertion:
-        """For an `IncrementalDiagram`. `excluded` goes by the order."""
+        """The `Insertion` of an `IncrementalDiagram`. `excluded` is in the spatial order."""
 
     def restrict(self, chosen: Ints) -> Self:
         sites = self.sites.take(chosen, axis=0)
@@ -145,7 +145,7 @@ class TriangulationBuilder(DiagramBuilder[M]):
 
     @cached_property
     def places(self) -> Ints:
-        """Of each site in the order."""
+        """The place of each site in the spatial order."""
         places = np.empty(len(self.sites), np.int32)
         places[self.order] = np.arange(len(places))
         return places

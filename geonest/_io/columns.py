@@ -74,7 +74,7 @@ class Request(NamedTuple):
 
     @property
     def coordinates(self) -> str:
-        """Their names, for a message."""
+        """The names of the coordinates, for a message."""
         *first, last = axis_names(self.dimension)
         return f"{', '.join(first)} and {last}" if first else last
 
@@ -143,7 +143,7 @@ class Request(NamedTuple):
         )
 
     def warn_of_unread(self, names: list[str], where: str) -> None:
-        """Those that have numbers. An index, or a coordinate beside masses, says nothing more."""
+        """Warn of unread columns of numbers, but for an index or a coordinate beside masses."""
         known = {
             "index",
             "names",
@@ -214,7 +214,7 @@ def is_scalar(data: ProblemData) -> bool:
 
 
 def site_names(data: ProblemData) -> list[str]:
-    """Of their coordinates: as in the formula, unless they are points of the domain."""
+    """The names of the sites' coordinates: as in the formula, unless they lie in the domain."""
     count = data.sites.floats.shape[1]
     if is_scalar(data):
         return ["y"]

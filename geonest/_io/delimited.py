@@ -85,7 +85,7 @@ def without_comment(line: str) -> tuple[str, str | None]:
 
 
 def _bare_rows(text: str) -> Grid:
-    """Of a text with nothing but cells and delimiters: the same as below, but far quicker."""
+    """Split a text of nothing but cells and delimiters, as `split_text` does but far quicker."""
     lines = [(k, line) for k, line in enumerate(text.split("\n"), start=1) if line.strip(" \t,;-")]
     mark = _delimiter([line for _, line in lines[-HEAD:]])
     if mark == " " and ";" not in text:
@@ -96,7 +96,7 @@ def _bare_rows(text: str) -> Grid:
 
 
 def split_text(text: str, path: Path) -> Grid:
-    """For any text with numbers. It has no header to go by, so the data decide the delimiter."""
+    """Split a text with numbers into cells. The data decide the delimiter, not a header."""
     text = text if text.isascii() else text.translate(_TIDY)
     if not _ANY_ORNAMENT.search(text):
         return _bare_rows(text)

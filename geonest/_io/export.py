@@ -29,7 +29,7 @@ from .vtk import read_grid, vti, vtu
 
 
 def _potentials(solution: Solution) -> Floats:
-    """For each population. Those of a hedonic market are the same."""
+    """The potentials of each population. Those of a hedonic market are the same."""
     shape = len(solution.problem.densities), len(solution.masses)
     return np.broadcast_to(solution.potentials, shape)
 
@@ -62,7 +62,7 @@ def json_text(result: Saved) -> str:
 
 
 def _as_decimal(interval: Interval | None, digits: int) -> str:
-    """Its certain digits; or, for a ratio, as many as were asked for."""
+    """An interval's certain digits; or, for a ratio, as many as were asked for."""
     text = "" if interval is None else str(interval)
     return f"{interval:.{digits + _SPARE_PLACES}f}" if "/" in text or "[" in text else text
 
@@ -73,7 +73,7 @@ def _inert(name: str) -> str:
 
 
 def _quoted(cell: str) -> str:
-    """By RFC 4180. The module csv leaves a lone carriage return bare, which ends the row."""
+    """Quote by RFC 4180. The module csv leaves a lone carriage return bare, which ends the row."""
     return '"' + cell.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', cell) else cell
 
 
@@ -170,7 +170,7 @@ def require_format(path: Path, data: ProblemData | DiagramSpec, options: dict[st
 
 
 def options_of(whole: Any, grid: Any) -> dict[str, Any]:
-    """Those that are given."""
+    """The options of an export that are given."""
     if not isinstance(whole, bool | np.bool_):
         raise InputError(f"whole must be True or False, not {brief(whole)}")
     return ({"whole": True} if whole else {}) | ({} if grid is None else {"grid": grid})

@@ -86,7 +86,7 @@ _FORMATS = (
 
 
 def refuse_other_formats(data: bytes, path: Path) -> None:
-    """For a file that is about to be read as text."""
+    """Refuse a file of a known other format, before it is read as text."""
     head = data[:1000].removeprefix(b"\xef\xbb\xbf")
     for signature, name, remedy in _FORMATS:
         if re.match(signature, head):
@@ -186,7 +186,7 @@ def with_location(places: dict[str, tuple[str, list[int]]], otherwise: str) -> I
 
 @contextmanager
 def reading(path: Path, what: str) -> Iterator[None]:
-    """For another library's reader: damaged files make those raise almost anything."""
+    """Turn the failure of another library's reader, which may be anything, into an InputError."""
     try:
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("ignore")

@@ -27,7 +27,7 @@ def _is_numeric(cells: Iterable[str]) -> bool:
 
 
 def _mended(data: list[Row], used: list[int], width: int, mark: str, path: Path) -> list[Row]:
-    """Without blank rows and comments. A row whose numbers are all there is left as it is."""
+    """The rows without blanks and comments. A row whose numbers are all there stays as it is."""
     last = max(used, default=-1)
     if all(last < len(row.cells) <= width for row in data) and all(
         are_plain([row.cells[k] for row in data]) for k in used
@@ -182,7 +182,7 @@ def _find_header(grid: Grid, request: Request, path: Path) -> tuple[Row | None, 
 
 
 def _pass_unknown_header(header: Row, request: Request, path: Path) -> None:
-    """Its columns are taken by position if they are few enough to leave no choice."""
+    """Let unknown columns be taken by position, if they are few enough to leave no choice."""
     first, *others = header.cells
     has_index = not first or request.role_of(first) == "index"
     names = others if has_index and others else header.cells

@@ -74,7 +74,7 @@ def _float_or_nan(cell: Any) -> float:
 
 
 def _by_coordinates(coordinates: Any, sites: Floats) -> Ints:
-    """They only tell whose row it is, so one with a flaw is no error: it just names no site."""
+    """The site of each row by its coordinates. A flaw in them is no error: it names no site."""
     if coordinates.shape != sites.shape:
         return np.full(len(sites), -1)
     given = np.reshape(list(map(_float_or_nan, coordinates.flat)), sites.shape)
@@ -85,7 +85,7 @@ def _by_coordinates(coordinates: Any, sites: Floats) -> Ints:
 
 
 def _plain(labels: Iterable[Any]) -> list[str]:
-    """Without a spreadsheet's guard; and without case or spare zeros, unless labels differ so."""
+    """Labels without a spreadsheet's guard; or case and spare zeros, unless they differ so."""
     stripped = [str(label).strip().removeprefix("'") for label in labels]
     folded = [_NUMERAL.sub(r"\1", label.casefold()) for label in stripped]
     return folded if len(set(folded)) == len(set(stripped)) else stripped

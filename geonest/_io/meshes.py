@@ -26,7 +26,7 @@ Block = tuple[Any, Any]  # the tags of some nodes or elements, and a row for eac
 
 
 class _Section:
-    """Some lines of text, and then numbers."""
+    """A section of a mesh file: some lines of text, and then numbers."""
 
     def __init__(self, data: bytes, is_binary: bool) -> None:
         self.is_binary = is_binary
@@ -39,7 +39,7 @@ class _Section:
         return line.decode(errors="replace").strip(' \t\r"')
 
     def lines(self) -> list[str]:
-        """After their count."""
+        """Read a count, and so many lines."""
         return [self.line() for _ in range(min(int(self.line()), 99))]
 
     def table(self, rows: int, types: str) -> Any:
@@ -265,7 +265,7 @@ def read_mesh(data: bytes, path: Path) -> dict[str, Any]:
 
 
 def mesh_of(variables: dict[str, Any], path: Path) -> dict[str, Any] | None:
-    """None if these are not the arrays of a mesh."""
+    """The arrays of a mesh by their roles; None if these are not such arrays."""
     roles = {role: x for name, x in variables.items() for role in _NAMES if name in _NAMES[role]}
     if not len(roles) == len(variables) == len(_NAMES):
         return None

@@ -42,7 +42,7 @@ _PATIENCE = 100  # reads at the end of a file
 
 
 class _Finite(io.BufferedReader):
-    """Some readers would wait for ever for a line that a damaged file lacks."""
+    """A file that fails if read past its end, where some readers would wait for ever."""
 
     _misses = 0
 

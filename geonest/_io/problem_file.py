@@ -70,7 +70,7 @@ def parse_data(text: str, path: Path) -> Any:
 
 
 def _dimension_of(arguments: dict[str, Any], indices: tuple[int, int] | None) -> int:
-    """Of the sites. Unless it is given or shown, a table's third column is no coordinate."""
+    """The sites' dimension. Unless given or shown, a table's third column is no coordinate."""
     if "dimension" in arguments:
         return read_count(arguments.pop("dimension"), "dimension", 1, MAX_DIMENSION)
     sites = arguments.get("sites")

@@ -50,7 +50,7 @@ _MORE_PICTURES = -1  # no real tag: a mask, an overview or another page follows
 
 
 def tiff_tags(data: bytes) -> dict[int, Any]:
-    """Of the first picture in a TIFF; none for any other file."""
+    """The tags of the first picture in a TIFF; none for any other file."""
     from PIL.TiffImagePlugin import PREFIXES, ImageFileDirectory_v2
 
     if not data.startswith(tuple(PREFIXES)):
@@ -70,7 +70,7 @@ def _has_companions(path: Path) -> bool:
 
 
 def needs_rasterio(tags: dict[int, Any], data: bytes, path: Path) -> bool:
-    """For a TIFF. Without the extra, Pillow reads those deep samples that it gets right."""
+    """Whether a TIFF needs rasterio. Without it, Pillow reads the deep samples that it can."""
     if tags.keys() & {*_GEO_TAGS, _GDAL_METADATA, _COLOUR_TABLE, _MORE_PICTURES}:
         return True
     is_sparse = 0 in np.ravel(tags.get(_TILE_SIZES, tags.get(_STRIP_SIZES, 1)))
@@ -104,7 +104,7 @@ def position(data: bytes, path: Path) -> tuple[list[float] | None, Any]:
 
 
 def _upright(array: Any, orientation: int) -> Any:
-    """By the eight codes of EXIF."""
+    """Turn a picture upright, by the eight orientation codes of EXIF."""
     array = array.swapaxes(0, 1) if orientation > 4 else array
     return array[
         :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
@@ -210,7 +210,7 @@ _OPEN_ENDED = re.compile(r'^[^#%!/=\n]*[,;][ \t"]*$|^\t+$', re.MULTILINE)
 
 
 def _opened(data: bytes) -> Any:
-    """None if Pillow does not know the file."""
+    """The picture as Pillow opens it; None if Pillow does not know the file."""
     from PIL import Image, UnidentifiedImageError
 
     try:
@@ -222,7 +222,7 @@ def _opened(data: bytes) -> Any:
 
 
 def _shades(data: bytes, path: Path, wants_position: bool) -> tuple[GreyLevels, Any, Any] | None:
-    """With the extent and the CRS, if it has them. None if the file is no picture."""
+    """The grey levels, with the extent and the CRS if known. None if the file is no picture."""
     from PIL import Image
 
     if is_esri_grid(data):
@@ -299,7 +299,7 @@ def _from_variables(variables: dict[str, Any], path: Path) -> dict[str, Any]:
 
 
 def inverted(description: dict[str, Any]) -> dict[str, Any]:
-    """For an array, whose largest value stands for white."""
+    """Invert a density that is an array, whose largest value stands for white."""
     if "array" not in description:
         raise InputError("invert is for a picture, and this density is none")
     array = description["array"]

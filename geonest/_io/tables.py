@@ -78,7 +78,7 @@ _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 
 
 def _dataset(name: str, dataset: Any, depth: int) -> Any:
-    """Of HDF5. MATLAB stores columns first, text as numbers, and a cell array as references."""
+    """Read an HDF5 dataset. MATLAB stores columns first, text as numbers, cells as references."""
     if dataset.external or dataset.is_virtual or dataset.nbytes > MAX_FILE_BYTES:
         raise ValueError(f"{name} is too large, or lies in another file")
     for key in _PACKING & set(dataset.attrs):
@@ -123,7 +123,7 @@ def _flattened(variables: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def binary_arrays(data: bytes, path: Path) -> dict[str, Any] | None:
-    """None for any other file."""
+    """The arrays of a binary file by name; None for any other file."""
     with reading(path, "its arrays"):
         if data.startswith(b"\x93NUMPY"):
             return _flattened([("", np.load(io.BytesIO(data), allow_pickle=False))])
@@ -189,7 +189,7 @@ def _labels(values: Any) -> list[str]:
 def _keys(
     variables: dict[str, Any], roles: dict[str, str], count: int, request: Request, path: Path
 ) -> dict[str, Any]:
-    """Of the variables that are not read, those that may tell whose each row is."""
+    """The variables that are not read as data, but may tell whose each row is."""
     columns = {}
     texts = []
     for name, values in variables.items():
@@ -249,7 +249,7 @@ def _of_one_length(lists: list[Any]) -> list[Any]:
 
 
 def _from_pandas(data: Any) -> Any:
-    """Its columns are objects with the keys "0", "1", ..."""
+    """Undo pandas' JSON layouts, in which columns are objects with the keys "0", "1", ..."""
     if not isinstance(data, dict):
         return data
     if data.keys() == {"columns", "index", "data"}:

@@ -88,14 +88,14 @@ def read_grid(grid: Any, domains: tuple[Domain, ...], sites: int, periodic: bool
 
 
 def _labels(diagram: Diagram, low: Floats, spacing: Floats, counts: list[int]) -> Iterator[Ints]:
-    """At the centres of the voxels. The first axis changes fastest."""
+    """The site at the centre of each voxel, in blocks. The first axis changes fastest."""
     for start in range(0, total := math.prod(counts), _BLOCK):
         places = np.unravel_index(np.arange(start, min(start + _BLOCK, total)), counts, order="F")
         yield diagram.locate(low + (np.column_stack(places) + 0.5) * spacing)
 
 
 def _compressed(blocks: list[bytes], last: int) -> bytes:
-    """After a header with their number, their full size, that of the last, and each packed one."""
+    """Encode packed blocks after a header: their number, full size, last size, and packed sizes."""
     header = np.array([len(blocks), 4 * _BLOCK, last, *map(len, blocks)], "<u4")
     return base64.b64encode(header.tobytes()) + base64.b64encode(b"".join(blocks))
 

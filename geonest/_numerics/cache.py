@@ -30,7 +30,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _sources(folder: Traversable) -> Iterator[bytes]:
-    """Those that kernels are made of. Without the text of a module, that is any module."""
+    """The sources of kernels. A module without its text counts as one."""
     for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if entry.is_dir() and entry.name != "__pycache__":
             yield from _sources(entry)
@@ -46,7 +46,7 @@ def is_kernel_source(source: bytes) -> bool:
 
 
 def source_digest(package: Traversable) -> str | None:
-    """None if there are no sources, as in a frozen program: versions then cannot be told apart."""
+    """A hash of the kernels' sources; None if there are none, as in a frozen program."""
     with suppress(OSError):
         if digests := [hashlib.sha256(source).digest() for source in _sources(package)]:
             return hashlib.sha256(b"".join(digests)).hexdigest()[:16]

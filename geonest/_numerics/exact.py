@@ -66,7 +66,7 @@ class Numbers:
 
     @classmethod
     def of(cls, exact: Any) -> "Numbers":
-        """From nested lists of rationals."""
+        """Numbers from nested lists of rationals."""
         written = np.array(exact, object)
         return cls(np.vectorize(to_float, [float])(written), written)
 

@@ -70,7 +70,7 @@ def _write_rows(edges: Edges, rows: Ints, columns: Ints, values: Floats) -> None
 
 
 def laplacian_matrix(edges: Edges, n: int) -> Any:
-    """As a `scipy.sparse.csr_array`. A node without edges has no entry."""
+    """The Laplacian as a `scipy.sparse.csr_array`. A node without edges has no entry."""
     from scipy.sparse import csr_array
 
     degrees = np.bincount(edges.tails, minlength=n) + np.bincount(edges.heads, minlength=n)

@@ -24,7 +24,7 @@ def is_a_path(edges: Edges) -> bool:
 
 @kernel
 def add_path_weights(edges: Edges, weights: Floats) -> None:
-    """Those between each i and i + 1."""
+    """Add up the weights of the edges between each i and i + 1."""
     for k in range(len(edges.weights)):
         weights[edges.tails[k]] += edges.weights[k]
 
@@ -106,7 +106,7 @@ def _conjugate_gradients(
 
 
 class LaplacianSolver:
-    """For a run of like systems. It keeps its preconditioner until it is told to forget it."""
+    """A solver for a run of like systems. It keeps its preconditioner until told to forget it."""
 
     def __init__(self) -> None:
         self._factor: Factor | None = None

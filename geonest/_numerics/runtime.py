@@ -26,7 +26,7 @@ _thread = threading.local()
 
 
 def _stack_size() -> int | None:
-    """Of the calling thread, in bytes; None if the system does not tell."""
+    """The stack size of the calling thread, in bytes; None if the system does not tell."""
     with suppress(AttributeError, OSError):
         if sys.platform == "win32":
             low, high = ctypes.c_size_t(), ctypes.c_size_t()

@@ -78,7 +78,7 @@ sign = intrinsic(_sign)
 
 @inline
 def from_float(x: float) -> Wide:
-    """Of a whole number under 2**179 in size."""
+    """Convert a whole number under 2**179 in size."""
     if abs(x) < 2.0**63:
         return _shifted(int(x), 0)
     fraction, exponent = math.frexp(x)

@@ -91,7 +91,7 @@ class _ActiveSet:
         return last
 
     def by_homotopy(self) -> Ints:
-        """At the first cap, a change at one site is felt across the whole graph."""
+        """The states, by a rising cap. At the first, a change is felt across the whole graph."""
         cap = float(len(self._masses)) ** -2
         states = self._states(self._masses)
         while cap < 1:
@@ -102,7 +102,7 @@ class _ActiveSet:
         return states
 
     def by_isotonic_regression(self) -> Ints | None:
-        """For a linear energy on a path, the exact states in linear time.
+        """The exact states in linear time, for a linear energy on a path.
 
         The spare capacity of sites 0 to i cannot fall with i. So it is the isotonic regression of
         what it would be with every site at its breakpoint. Without this, 10^4 sites on a parabola

@@ -146,14 +146,14 @@ class CongestionFunction(ABC):
 
     @abstractmethod
     def plus_square(self, factor: fmpq) -> "CongestionFunction":
-        """Its f' is greater by factor * s."""
+        """The function whose f' is greater by factor * s."""
 
     def of(self, sites: Ints) -> "CongestionFunction":
-        """For arrays that have only these sites."""
+        """The function for arrays that have only these sites."""
         return self
 
     def coarsen(self, starts: Ints, n: int) -> "CongestionFunction":
-        """With a site for each run of the n. An entropy would change by a term linear in s."""
+        """The function with a site for each run of the n. An entropy changes only linearly in s."""
         return self
 
     def when_even(self, n: int) -> float:
@@ -273,7 +273,7 @@ class FormulaFunction(CongestionFunction):
 
 
 def function_of(energy: fmpq | str, sizes: Numbers | None = None) -> CongestionFunction:
-    """Of a formula, or of an entropy's weight. An entropy's sizes are to be added to the fees."""
+    """The f of a formula, or of an entropy's weight. An entropy's sizes go into the fees."""
     if not isinstance(energy, str):
         return EntropyFunction(to_float(energy))
     if sizes is None:

@@ -26,7 +26,7 @@ class _Stage(NamedTuple):
 
 
 def _transfer(rough: Iterate, places: Ints | None, problem: Problem) -> Iterate:
-    """From one stage to a later one."""
+    """Carry the potentials from one stage of a continuation to a later one."""
     if places is None:
         return problem.at(rough.potentials)
     v = np.zeros(len(problem))
@@ -74,7 +74,7 @@ def _coarsenings(problem: Problem) -> list[_Stage]:
 
 
 def regularizations(problem: Problem) -> list[_Stage]:
-    """For a problem with capacities: each entropy that has more curvature than its energy."""
+    """The stages for a problem with capacities: each entropy more curved than its energy."""
     n = len(problem)
     stages: list[_Stage] = []
     weight = problem.cost_scale

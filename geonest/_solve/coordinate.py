@@ -302,7 +302,7 @@ class WorkingSet:
         return projected(self._restricted(members, iterate))
 
     def potentials(self, iterate: Iterate) -> Floats:
-        """Of all sites."""
+        """The potentials of all sites, also those outside the working set."""
         if iterate.problem is self._problem:
             return iterate.potentials
         self._follow(iterate)

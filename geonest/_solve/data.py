@@ -93,7 +93,7 @@ class ProblemData(NamedTuple):
 
     @property
     def is_coupled(self) -> bool:
-        """As in `Statement`."""
+        """Whether a site's equation depends on all the masses, as in `Statement`."""
         return any(x is not None for x in (self.sizes, self.interaction, self.weights))
 
     @property

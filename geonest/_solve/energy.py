@@ -42,7 +42,7 @@ NONE = np.zeros(0)  # for kernels, in place of None
 
 
 class LocalModel(NamedTuple):
-    """After a step d, the target is about ``clip(masses - slopes * (d - shifts), 0, upper)``."""
+    """The target after a step d: about ``clip(masses - slopes * (d - shifts), 0, upper)``."""
 
     masses: Floats
     slopes: Floats
@@ -51,7 +51,7 @@ class LocalModel(NamedTuple):
 
 
 class CompiledEnergy(NamedTuple):
-    """For kernels that change one potential at a time, with the multiplier fixed."""
+    """An energy for kernels that change one potential at a time, with the multiplier fixed."""
 
     derivative: Derivative  # by default, of f = 0
     upper: Floats
@@ -67,14 +67,14 @@ def entry_or(values: Floats, site: int, otherwise: float) -> float:
 
 @inline
 def max_potential(energy: CompiledEnergy, site: int) -> float:
-    """For f = 0, the breakpoint C - fee, at which the target is any mass within the bounds."""
+    """The breakpoint C - fee if f = 0, at which the target is any mass within the bounds."""
     is_linear = energy.derivative.bottom == energy.derivative.top
     return energy.multiplier - entry_or(energy.fees, site, 0.0) if is_linear else math.inf
 
 
 @noinline
 def target_mass(energy: CompiledEnergy, site: int, potential: float) -> float:
-    """At a potential below `max_potential`."""
+    """A site's target, at a potential below `max_potential`."""
     upper = entry_or(energy.upper, site, 1.0)
     if energy.derivative.bottom == energy.derivative.top:
         return upper
@@ -86,7 +86,7 @@ def target_mass(energy: CompiledEnergy, site: int, potential: float) -> float:
 
 
 class Energy(ABC):
-    """None stands for fees of 0, and for bounds of 0 and 1. `masses` are those of the cells."""
+    """F(nu). None stands for fees of 0, and for bounds of 0 and 1. `masses` are the cells'."""
 
     fees: Floats | None = None
     lower: Floats | None = None
@@ -100,11 +100,11 @@ class Energy(ABC):
 
     @abstractmethod
     def restrict(self, chosen: Ints) -> Energy:
-        """Of only the chosen sites, in that order."""
+        """The energy of only the chosen sites, in that order."""
 
     @abstractmethod
     def coarsen(self, starts: Ints, n: int) -> Energy:
-        """Of one site for each run of the n sites, up to a change of C."""
+        """The energy of one site for each run of the n sites, up to a change of C."""
 
     def prices(self, v: Floats) -> Floats:
         return v if self.fees is None else v + self.fees
@@ -161,11 +161,11 @@ class Energy(ABC):
     # For a Newton step. The defaults suit a target that does not depend on v.
 
     def secant_slopes(self, v: Floats, masses: Floats, target: Target) -> Floats:
-        """Of -nu_i as a function of v_i, between the target and the cell's mass."""
+        """The secant slopes of -nu_i in v_i, between the target and the cell's mass."""
         return np.zeros(len(v))
 
     def local_model(self, v: Floats, masses: Floats, target: Target) -> LocalModel | None:
-        """None if no bound can become active or inactive, so that the slopes say it all."""
+        """The target near v; None if no bound can change its state, so the slopes suffice."""
         return None
 
     def min_potentials(self, masses: Floats, target: Target) -> Floats | None:
@@ -223,7 +223,7 @@ class _FreeMasses(Energy):
 
 
 def marginal_price(prices: Floats, upper: Floats | None) -> float:
-    """That of the last site which is needed, if they fill up from the cheapest."""
+    """The price of the last site that is needed, if they fill up from the cheapest."""
     if upper is None:
         return float(prices.min())
     order = np.argsort(prices)
@@ -292,7 +292,7 @@ class SeparableEnergy(_FreeMasses):
         return nu, slopes
 
     def _bounded_target(self, prices: Floats, masses: Floats | None, upper: Floats) -> Target:
-        """If every site with mass is at its upper bound, C is the least that will do."""
+        """The target under capacities. If every site with mass is full, C is the least possible."""
         breakpoints = prices + self._at_upper[0]
         masses_at = partial(self._masses_at, prices)
         start = low = prices.min() + self.f.when_even(len(prices))
@@ -386,7 +386,7 @@ class SeparableEnergy(_FreeMasses):
 
 
 def regularized(energy: Energy, weight: float, n: int) -> Energy | None:
-    """With an entropy of this weight in place of f; None if f has more curvature already."""
+    """The energy with an entropy of this weight for f; None if f has more curvature already."""
     if energy.f and weight <= np.mean(
         energy.f.derivative(np.full(1, 1 / n)) - energy.f.derivative(np.full(1, 1 / n / math.e))
     ):

@@ -120,7 +120,7 @@ class _Search:
         return self._downhill(point, found) if found.is_concave else found
 
     def _downhill(self, point: _Point, found: Prices) -> Prices:
-        """Along a direction of negative curvature, until some mass has changed by about itself."""
+        """A step of negative curvature, so long that some mass changes by about itself."""
         moved, nu = found.change.masses, point.iterate.nu
         factor = 1 / float((np.abs(moved) / (nu + nu.mean())).max())
         factor *= -1 if dot(point.mismatch, moved) > 0 else 1
@@ -129,7 +129,7 @@ class _Search:
         )
 
     def escape(self, point: _Point) -> Prices | None:
-        """None at a local minimum."""
+        """A step away from a saddle point; None at a local minimum."""
         noise = np.random.default_rng(0).normal(size=len(point.mismatch))
         found = equilibrium_prices(point.response, noise, _THOROUGH)
         return self._downhill(point, found) if found.is_concave else None
@@ -153,7 +153,7 @@ class _Search:
         return best
 
     def advance(self, point: _Point, found: Prices, is_saddle: bool = False) -> _Point | None:
-        """None if no step gains."""
+        """The next point, by a line search; None if no step gains."""
         moved = float(np.abs(found.change.masses).max())
         tol = moved * min(moved * len(point.mismatch), OPTIONS.forcing[1]) / 10
         tol *= not is_saddle  # a rough solve understates the value

@@ -63,7 +63,7 @@ class NestedProblem(Problem):
 
 
 class _ModelWithOutside(NestedProblem):
-    """Its models have one more site, which stands for staying out."""
+    """A nested problem whose models have one more site, which stands for staying out."""
 
     @cached_property
     def _place(self) -> int:
@@ -100,7 +100,7 @@ class _ModelWithOutside(NestedProblem):
 
 
 def nested_problem(problem: Problem) -> NestedProblem | None:
-    """None unless each cost is twisted, and all that `require_nested` names holds."""
+    """The nested model; None unless each cost is twisted and `require_nested` would pass."""
     if problem.has_outside and len({place_of_origin(m.sites) for m in problem.marginals}) > 1:
         return None
     models = [model for marginal in problem.marginals if (model := marginal.nested_model())]
@@ -137,7 +137,7 @@ def _start(problem: NestedProblem) -> Iterate:
 
 
 def _roughly(problem: NestedProblem, run: Run) -> Iterate:
-    """As far as Newton's method goes quickly. Where it does not, the cells are seldom nested."""
+    """Run Newton's method while it is quick. Where it is not, the cells are seldom nested."""
     newton = Newton(problem, run.for_steps(OPTIONS.stage_steps))
     return newton.phase(_start(problem), patience=2).iterate
 
@@ -235,7 +235,7 @@ def _subsets_from_thresholds(problem: Problem, model: Iterate, chosen: Ints) -> 
 
 
 def _subsets_from_entropy(problem: Problem) -> Iterator[Ints]:
-    """With capacities, one site may have to give way to another, which local changes seldom find.
+    """Sets of sites in use. Under capacities one may give way to another, unseen by local changes.
 
     An entropy keeps every target positive, so the model serves all sites while its weight falls.
     """

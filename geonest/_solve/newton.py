@@ -89,7 +89,7 @@ class Newton:
         return iterate
 
     def phase(self, iterate: Iterate, patience: int, is_monotone: bool = False) -> Outcome:
-        """Until it converges, or has taken `patience` steps without progress."""
+        """Iterate until it converges, or has taken `patience` steps without progress."""
         problem, run = self._problem, self._run
         working_set = WorkingSet(problem)
         rule = StoppingRule(run, self._direction, self._polish)

@@ -61,7 +61,7 @@ def _full_step(base: Iterate, step: Floats) -> tuple[Iterate, int] | str:
 
 
 def _nested_step(base: Iterate, step: Floats) -> tuple[Iterate, int] | str:
-    """As in the paper, a cell that vanishes counts as a loss of nestedness."""
+    """Halve the step until the cells are nested. As in the paper, none may vanish."""
     for halvings in range(_MAX_HALVINGS):
         try:
             trial = base.problem.along(base.potentials, step, 0.5**halvings)

@@ -100,7 +100,7 @@ class Iterate:
 
     @cached_property
     def cell_errors(self) -> Floats | float:
-        """Those of costs that are rounded, or integrated by quadrature."""
+        """The mass errors from costs that are rounded, or integrated by quadrature."""
         if not self.problem.is_model:
             return sum((diagram.errors() for diagram in self.diagrams), 0.0)
         if not (size := max(marginal.cost_size for marginal in self.problem.marginals)):
@@ -120,7 +120,7 @@ class Iterate:
 
     @cached_property
     def size(self) -> float:
-        """Of the largest potential."""
+        """The largest absolute value of a potential."""
         return max(float(self.potentials.max()), -float(self.potentials.min()))
 
     @property
@@ -150,7 +150,7 @@ class Iterate:
 
     @property
     def weights(self) -> list[float]:
-        """Of the marginals' costs in the value."""
+        """The weights of the marginals' costs in the value."""
         return [1.0] * len(self.problem.marginals)
 
     @property
@@ -163,7 +163,7 @@ class Iterate:
         return self.problem.energy.tolls(self.potentials, self.target)
 
     def value(self, moments: list[CellMoments]) -> float:
-        """Of the dual function, from the moments of the cells; without the level of the fees."""
+        """The dual function's value, from the cells' moments; without the level of the fees."""
         costs = sum(float(cells.costs().sum()) for cells in moments)
         energy = self.problem.energy.value(self.nu)
         if self.problem.has_outside:
@@ -213,7 +213,7 @@ class Problem:
 
     @property
     def mean_mass(self) -> float:
-        """Of a site; or the most that it can be."""
+        """The mean mass of a site; or the most that it can be."""
         given = self.energy.lower if self.has_outside else None
         return 1 / len(self) if given is None else float(given.mean())
 
@@ -224,7 +224,7 @@ class Problem:
 
     @property
     def coupling_fees(self) -> Floats | None:
-        """Those in the constraint between two marginals."""
+        """The fees in the constraint between two marginals."""
         return self.energy.fees if self.has_two_marginals else None
 
     def potentials_of(self, v: Floats) -> list[Floats]:
@@ -271,13 +271,13 @@ class Problem:
         return self._evaluate(self.in_gauge(v))
 
     def along(self, v: Floats, step: Floats, length: float) -> Iterate | None:
-        """At v + length * step, unless that diverges."""
+        """The iterate at v + length * step, unless that diverges."""
         moved = np.empty(len(step))
         is_moderate = _add_step(v, step, self._gauge(step), float(length), moved)
         return self._evaluate(moved) if is_moderate else None
 
     def nested_at(self, v: Floats) -> Iterate | None:
-        """In linear time, if the cells are nested and none is empty."""
+        """The iterate at v in linear time, if the cells are nested and none is empty."""
         v = self.in_gauge(v)
         diagrams = []
         for marginal, own in zip(self.marginals, self.potentials_of(v), strict=True):
@@ -290,7 +290,7 @@ class Problem:
     # Potentials to start from
 
     def initial_potentials(self) -> Floats:
-        """With no empty cell; for two marginals, a compromise."""
+        """Potentials with no empty cell; for two marginals, a compromise."""
         return self.mean_potentials([m.initial_potentials() for m in self.marginals])
 
     def voronoi_potentials(self) -> Floats:
@@ -309,7 +309,7 @@ class Problem:
         return Problem(self.marginals, energy, self.fee_level, self.statistics)
 
     def restrict(self, chosen: Ints, energy: Energy | None = None) -> Problem:
-        """With only the chosen sites, in that order; and maybe another energy."""
+        """The problem with only the chosen sites, in that order; and maybe another energy."""
         marginals = [marginal.restrict(chosen) for marginal in self.marginals]
         energy = energy or self.energy.restrict(chosen)
         return Problem(marginals, energy, self.fee_level, self.statistics)

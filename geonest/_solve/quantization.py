@@ -53,7 +53,7 @@ class Configuration(NamedTuple):
 
     @property
     def offsets(self) -> Floats:
-        """From the best place for each in its cell: for the quadratic cost, the centroid."""
+        """Each site's offset from its best place: for the quadratic cost, its cell's centroid."""
         is_finite = np.isfinite(self.gradient)
         return np.where(is_finite, np.nan_to_num(self.gradient) / self.curvatures[:, None], np.inf)
 
@@ -178,7 +178,7 @@ class SiteOptimizer:
         return None
 
     def _steps(self, here: Configuration) -> Iterator[tuple[Configuration, int]]:
-        """Until the sites are at their centroids, or no step gains."""
+        """Take L-BFGS steps until the sites are at their centroids, or no step gains."""
         hessian = _InverseHessian()
         while here.max_offset > self._tol:
             found = self._line_search(here, hessian.direction(here))

@@ -113,7 +113,7 @@ def reweigh(edges: Edges, limits: Floats, step: Floats) -> bool:
 
 
 def _with_bounded_growth(iterate: Iterate, step: Floats) -> Floats:
-    """With little congestion, a potential that is a hair too low has a target near 1."""
+    """Limit a step's fall. With little congestion, a potential just too low has a target near 1."""
     lowest = iterate.problem.energy.min_potentials(iterate.masses, iterate.target)
     if lowest is None or iterate.problem.is_model:
         return step

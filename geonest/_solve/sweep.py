@@ -99,7 +99,7 @@ def splitting_levels(
     fees: Floats | None = None,
     bisect: bool = False,
 ) -> Floats:
-    """For one model and the given masses; or those at which two models have the same masses."""
+    """The levels that give one model these masses; or give two models the same masses."""
     n = len(models[0].sites)
     targets = np.zeros(n)
     if masses is not None:

@@ -55,7 +55,7 @@ def _add_target_errors(
 
 
 def _evaluation_errors(iterate: Iterate) -> Floats:
-    """Of each cell's integral, of its target, and of its free boundary."""
+    """The error of each cell's integral, of its target, and of its free boundary."""
     _, slopes, multiplier = iterate.target
     bound = np.empty(len(iterate.residuals))
     bound[:] = iterate.problem.mass_error + iterate.cell_errors
@@ -176,7 +176,7 @@ def after_a_shift(iterate: Iterate) -> Iterate:
 
 
 def _extent(potentials: Floats) -> float:
-    """Their range, with the 0 of the outside option."""
+    """The range of the potentials, with the 0 of the outside option."""
     return float(max(potentials.max(), 0) - min(potentials.min(), 0))
 
 

@@ -90,7 +90,7 @@ def _suprema(model: NestedModel, degree: int, lines: Ints) -> Floats:
 
 
 def _searched_suprema(model: NestedModel, lines: Ints) -> Floats:
-    """Of a D_min that is smooth but for some corners: a search round its highest samples."""
+    """The suprema of a D_min that is smooth but for corners: a search round its highest samples."""
     breaks = np.empty((len(lines), 2 * model.corners))
     _find_breaks(model, lines, breaks)
     evenly = np.linspace(breaks.min(axis=1), breaks.max(axis=1), _SAMPLES + 2)[1:-1].T

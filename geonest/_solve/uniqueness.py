@@ -21,7 +21,7 @@ _MEASURABLE = 100  # times the error of a mass: a smaller cell is tested by movi
 
 
 def _uncertainty(iterate: Iterate, errors: Floats, anchor: int | None) -> Floats:
-    """Of each potential less the anchor's; infinite if nothing ties the two."""
+    """The uncertainty of each potential less the anchor's; infinite if nothing ties the two."""
     n = len(errors)
     edges = joined(iterate.laplacians)
     slopes, scale = iterate.target.slopes, iterate.problem.cost_scale
@@ -36,7 +36,7 @@ def _uncertainty(iterate: Iterate, errors: Floats, anchor: int | None) -> Floats
 
 
 def _is_bracketed(iterate: Iterate, small: Mask, uncertain: Mask, tolerance: float) -> Mask:
-    """For small cells: whether a slight rise gives too much mass, and a slight fall too little."""
+    """Which small cells get too much mass from a slight rise, and too little from a slight fall."""
     problem, v = iterate.problem, iterate.potentials
     try:
         up, down = (problem.at(v + sign * tolerance * small) for sign in (1, -1))

@@ -189,7 +189,7 @@ def pyplot() -> Any:
 
 
 def is_drawn_in_space(spec: ProblemData | DiagramSpec) -> bool:
-    """With an outside option the cells may not reach the walls, so a section shows more."""
+    """Whether to draw in 3-D. If people stay out, cells may miss the walls: a section is better."""
     return spec.domain.dimension == 3 and spec.outside is None
 
 

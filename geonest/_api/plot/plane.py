@@ -221,7 +221,7 @@ def _draw_borders(ax: Any, shapes: Shapes, chosen: Mask, outline: Any) -> None:
 
 
 def _draw_ties(ax: Any, diagram: Engine, shapes: Shapes, chosen: Mask) -> Ints:
-    """From each of these cells to its site, if that lies outside. Returns the sites."""
+    """Draw a line from each of these cells to its site, if that lies outside. Returns the sites."""
     import shapely
     from matplotlib.collections import LineCollection
 
@@ -244,7 +244,7 @@ def _draw_ties(ax: Any, diagram: Engine, shapes: Shapes, chosen: Mask) -> Ints:
 
 
 def _draw_sites(ax: Any, sites: Floats, colours: Floats, marked: Ints, are_fine: bool) -> None:
-    """Among fine cells only the marked sites get a rim."""
+    """Draw the sites as dots. Among fine cells only the marked sites get a rim."""
     size = float(np.clip(50 / np.sqrt(len(sites)), 1.2, 7))
     if are_fine:
         shown = slice(None, None, len(sites) // _MOST_DOTS + 1)
@@ -255,7 +255,7 @@ def _draw_sites(ax: Any, sites: Floats, colours: Floats, marked: Ints, are_fine:
 
 
 def _frame(ax: Any, domain: Region, sites: Floats) -> None:
-    """With a margin, so that a site on the boundary is whole."""
+    """Set the limits of the axes, with a margin so that a site on the boundary is whole."""
     low, high = domain.bounds
     reach = _NEAR * domain.width
     near = sites[((sites > low - reach) & (sites < high + reach)).all(axis=1)]

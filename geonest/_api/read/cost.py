@@ -143,7 +143,7 @@ def _cost_of(text: str, dimension: int, site_dimension: int) -> AnyCost:
 
 @lru_cache(maxsize=8)
 def _approximated(cost: FormulaCost, domain: Domain) -> FormulaCost:
-    """Beyond the plane there is no quadrature, so a(x) is integrated as a polynomial."""
+    """The cost with a polynomial for a(x), since there is no quadrature beyond the plane."""
     from ..approximate import approximate
 
     def shared(*axes: Floats) -> Floats:
@@ -191,7 +191,7 @@ def _are_apart(form: "FlatForm") -> bool:
 
 
 def _gradients(cost: FormulaCost, sites: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """In x, at each point; and how far rounding may have moved them."""
+    """The cost's gradients in x at each point, and how far rounding may have moved them."""
     formulas = cost.derivatives(cost.formula, "x")
     formulas += map(rounding_error, formulas.copy())
     values = np.nan_to_num(
@@ -239,7 +239,7 @@ def _require_unlike(cost: FormulaCost, sites: Floats, domain: Domain) -> None:
 def require_usable(
     cost: AnyCost, sites: Floats, domain: Domain, has_outside: bool, allows_twins: bool = False
 ) -> None:
-    """With `allows_twins`, a power diagram may have two sites that are the same."""
+    """Refuse a cost that cannot serve here. `allows_twins` lets two power cells share a site."""
     if isinstance(cost, Cost):
         return
     if domain.dimension > 2 and not cost.has_power_cells(has_outside):
@@ -264,7 +264,7 @@ def require_usable(
 
 
 def ties_text(data: ProblemData) -> str:
-    """For a solve that has failed: a likely cause, or nothing."""
+    """A likely cause of a failed solve, if costs tie on an area; or nothing."""
     for cost, domain in zip(data.costs, data.domains, strict=True):
         for x in sample_points(domain)[-16:] if not cost.has_power_cells(False) else ():
             assert isinstance(cost, FormulaCost)

@@ -18,7 +18,7 @@ _IN_DEGREES = {4326, 4258, 4267, 4269, 4283, 4490, 4617, 4674, 6318, 6668, 7844}
 
 
 def crs_of(source: Any) -> Any:
-    """As the member of a GeoJSON object."""
+    """The coordinate reference system, as the member of a GeoJSON object."""
     crs = source.get("crs") if isinstance(source, dict) else getattr(source, "crs", None)
     if not crs or isinstance(crs, dict):
         return crs or None
@@ -34,7 +34,7 @@ def _name(crs: dict[str, Any]) -> str:
 
 
 def _code(name: str) -> int | None:
-    """In the EPSG register."""
+    """The code of a reference system in the EPSG register."""
     if name.upper().endswith(("CRS84", "CRS:84")):
         return 4326
     if not (match := _CODE.fullmatch(name[-5000:])):
@@ -54,7 +54,7 @@ def _is_in_degrees(name: str) -> bool:
 
 
 def _identified(name: str) -> str:
-    """Its code, also for a WKT that omits it, as ESRI's does; else the name itself."""
+    """The EPSG code, also for a WKT that omits it, as ESRI's does; else the name itself."""
     code = _code(name)
     if code is None and name.endswith("]") and is_installed("rasterio"):
         rasterio = optional("rasterio", "files", "a CRS")

@@ -109,7 +109,7 @@ def _hull(densities: list[Pixels | Mesh]) -> Domain:
 
 
 def default_domain(densities: Collection[Any], dimension: int) -> Domain:
-    """That of districts, of pictures and meshes, or of an approximation; else the unit box."""
+    """The domain of districts, of pictures and meshes, or of an approximation; or the unit box."""
     pictures = [density for density in densities if isinstance(density, Pixels | Mesh)]
     layers = [density for density in densities if isinstance(density, Districts)]
     if dimension == 2 and layers and len(layers) == len(pictures):
@@ -186,7 +186,7 @@ def read_population(source: Any, domain: Domain, name: str) -> Density:
 
 
 def dimension_shown(density: Any) -> int | None:
-    """That of the domain which it brings."""
+    """The dimension of the domain that a density brings, if it brings one."""
     if isinstance(density, Approximation):
         return home_of(density).dimension
     return _sampled(density).dimension if isinstance(density, Pixels | Mesh) else None

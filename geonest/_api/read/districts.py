@@ -125,7 +125,7 @@ def head_count(districts: Districts) -> Any:
 
 
 def union_of(layers: list[Districts]) -> Any:
-    """As a shapely geometry; or their convex hull, if that has too many corners for a domain."""
+    """The districts' union in shapely; or its convex hull, if the union has too many corners."""
     import shapely
 
     shapes = np.concatenate([layer.geometries for layer in layers])

@@ -162,7 +162,7 @@ def read_box(source: Any, name: str) -> Region:
 
 
 def _read_region(source: Any) -> Region:
-    """None for the unit square; ``(xmin, ymin, xmax, ymax)``; or shapely, GeoJSON or WKT."""
+    """Read ``(xmin, ymin, xmax, ymax)``, shapely, GeoJSON or WKT. None is the unit square."""
     if source is None:
         return UNIT_SQUARE
     if not _is_geometric(source):
@@ -207,7 +207,7 @@ def read_solid(source: Any, dimension: int, key: str = "domain") -> Box:
 
 
 def _known(source: Any) -> Domain | None:
-    """If it has been read, or is a table of the arguments of a class."""
+    """The domain, if it is already read, or is a table of the arguments of a solid's class."""
     keys = set(source) - {"crs"} if isinstance(source, dict) else set()
     if keys == {"points"} or keys - {"origin"} == {"vectors"}:
         source = (Polytope if "points" in keys else Parallelepiped)(**{k: source[k] for k in keys})
@@ -229,7 +229,7 @@ def read_domain(source: Any, dimension: int = 2) -> Domain:
 
 
 def dimension_of(source: Any) -> int | None:
-    """Of a domain that is not yet read, if it shows one."""
+    """The dimension of a domain that is not yet read, if it shows one."""
     if domain := _known(source):
         return domain.dimension
     if _is_geometric(source):

@@ -91,7 +91,7 @@ def arity_of(function: Callable[..., Any]) -> int | None:
 
 
 def sampled(function: Callable[..., Any], coordinates: Sequence[Floats]) -> Floats:
-    """Its finite, real values at arrays of coordinates, which have one shape."""
+    """The function's finite, real values at arrays of coordinates, which have one shape."""
     if (arity_of(function) or 0) > len(coordinates):
         raise InputError(f"function takes {arity_of(function)} coordinates, not {len(coordinates)}")
     shape = coordinates[0].shape

@@ -46,7 +46,7 @@ def _is_geometric(source: Any) -> bool:
 
 
 def is_atoms(sites: Any) -> bool:
-    """Of ASE, which need not be installed."""
+    """Whether this is an `Atoms` object of ASE, which need not be installed."""
     return hasattr(sites, "get_positions") and hasattr(sites, "get_pbc")
 
 

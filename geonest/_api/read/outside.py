@@ -39,7 +39,7 @@ def read_outside(value: Any, domain: Domain, costs: Iterable[AnyCost]) -> fmpq |
 
 
 def require_near_box(sites: Floats, domain: Domain, periodic: tuple[int, ...]) -> None:
-    """For balls in space."""
+    """Refuse sites that are too far from the domain for cells that balls cut in space."""
     distances = np.abs(wrapped(domain, periodic, sites) - domain.origin)
     for i in np.flatnonzero(distances.max(axis=1) > _MOST_WIDTHS * domain.width)[:1]:
         raise InputError(
@@ -88,7 +88,7 @@ def require_cuttable(data: ProblemData) -> None:
 
 
 def as_partial(data: ProblemData) -> ProblemData:
-    """Of a transport, whose masses are in the density's own units or in people."""
+    """Make a transport partial. Its masses are in the density's own units, or in people."""
     assert data.masses is not None
     measure = measure_for(data.densities[0], data.domain, normalized=False)
     total, wanted = total_mass(data.densities[0], data.domain), float(data.masses.floats.sum())

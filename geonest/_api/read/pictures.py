@@ -33,7 +33,7 @@ class GreyLevels(NamedTuple):
 
 
 def shades_of(bands: Any, white: int | None, opacity: Any = True) -> GreyLevels:
-    """From (rows, columns) greys or (rows, columns, 3) colours."""
+    """The grey levels of (rows, columns) greys or (rows, columns, 3) colours."""
     if bands.ndim == 2:
         return GreyLevels(bands, white, opacity)
     return GreyLevels(bands @ _LUMA, white and white * int(_LUMA.sum()), opacity)

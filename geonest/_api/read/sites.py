@@ -37,7 +37,7 @@ def _require_unlike(sites: Floats, reason: str) -> None:
 
 
 def require_distinct(sites: Numbers, domain: Domain, periodic: tuple[int, ...]) -> None:
-    """On a torus, neither as they are written nor as they are rounded may two be periods apart."""
+    """Refuse equal sites. On a torus, also two that are periods apart, as written or as rounded."""
     _require_unlike(sites.floats, "in float64")
     if not periodic:
         return
@@ -184,7 +184,7 @@ def _is_unlimited(value: Any) -> bool:
 
 
 def _finite(capacities: Any, everyone: Any) -> Any:
-    """With everyone for infinity: no site can hold more."""
+    """The capacities, with the whole population for infinity: no site can hold more."""
     if isinstance(capacities, np.ndarray) and capacities.dtype.kind == "f":
         finite = capacities.copy()
         finite[capacities == np.inf] = math.ceil(everyone)

@@ -86,7 +86,7 @@ class Polytope:
 
     @property
     def points(self) -> Floats:
-        """Its corners, in float64."""
+        """The corners, in float64."""
         return self._data.vertices.copy()
 
     def __repr__(self) -> str:

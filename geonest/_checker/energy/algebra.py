@@ -146,7 +146,7 @@ _OPERATORS: dict[str, Callable[[Sum, Sum], Sum]] = {
 
 
 class NormalForm(NamedTuple):
-    """If no radicand is negative, `function` equals the formula wherever no divisor is zero."""
+    """A `function` equal to the formula wherever no radicand is negative and no divisor is zero."""
 
     function: Sum
     radicands: set[Sum]  # the arguments of logarithms, and the bases of fractional powers
@@ -238,7 +238,7 @@ def _power_program(base: Base, exponent: Sum) -> list[Step]:
 
 
 def program_of(f: Sum) -> list[Step]:
-    """With only + * ^ log exp sin cos. Terms that differ by a constant factor are collected."""
+    """A program of only + * ^ log exp sin cos. Terms that differ by a factor are collected."""
     constants: dict[tuple[tuple[Step, ...], ...], list[list[Step]]] = defaultdict(list)
     for product, c in f or [(frozenset(), Fraction(0))]:
         factors = sorted((_power_program(*power) for power in product), key=repr)

@@ -39,7 +39,7 @@ class Energy(Protocol):
         """Whether nu_i > 0 at this potential and below, whatever the cells."""
 
     def potential_for(self, i: int, mass: fmpq) -> arb:
-        """At which site i has this target; not finite if the mass does not tell."""
+        """The potential at which site i has this target; not finite if the mass does not tell."""
 
     def has_spare_capacity(self, sites: set[int]) -> bool:
         """True only if some one of these sites is not full, in every solution."""
@@ -67,7 +67,7 @@ class Energy(Protocol):
 
 
 class _ShiftInvariant(ABC):
-    """Without a multiplier, each residual is a mass, and they total 0."""
+    """An energy without a multiplier: each residual is a mass, and they total 0."""
 
     has_multiplier = False
 
@@ -89,7 +89,7 @@ class _ShiftInvariant(ABC):
     def duality(
         self, v: list[fmpq], masses: Masses, slack: fmpq, cost_bound: fmpq
     ) -> tuple[arb, arb]:
-        """Some solution has no two potentials more than twice `cost_bound` apart."""
+        """A lower bound and the gap. Some solution has all potentials within twice `cost_bound`."""
         residuals = self.residuals(v, masses)
         lower = -sum((g * x for g, x in zip(residuals, v, strict=True)), arb(0))
         return lower, sum(map(abs, residuals), arb(0)) * (max(v) - min(v) + 2 * cost_bound)
@@ -104,7 +104,7 @@ class _ShiftInvariant(ABC):
 
 class FixedMasses(_ShiftInvariant):
     def __init__(self, masses: list[fmpq], total: fmpq | None = None) -> None:
-        """They are shares of the `total`, which by default is their own."""
+        """The masses are shares of the `total`, which by default is their own."""
         total = total or sum(masses)
         require(min(masses) >= 0 and total > 0, "a mass is negative, or all are zero")
         self._shares = [mass / total for mass in masses]
@@ -134,7 +134,7 @@ class SecondMarginal(_ShiftInvariant):
 
 
 class SeparableEnergy:
-    """With w = v - C, the equations are ``max(w_i + f'(m_i), m_i - capacity_i) = 0``."""
+    """A sum of f(nu_i). With w = v - C, it solves ``max(w_i + f'(m_i), m_i - capacity_i) = 0``."""
 
     has_multiplier = True
     given: list[fmpq] | None = None
@@ -174,7 +174,7 @@ class SeparableEnergy:
         return -self.f.at(1, arb(mass)) if tells else arb.nan()
 
     def has_spare_capacity(self, sites: set[int]) -> bool:
-        """Their capacities total more than 1; or just 1, while another site has some mass."""
+        """Whether their capacities total over 1; or just 1, while another site has some mass."""
         total = sum(self.capacities[i] for i in sites)
         has_others = sum(self.capacities) > total and self.f.is_steep_at_zero
         return bool(total > 1 or (total == 1 and has_others))
@@ -187,7 +187,7 @@ class SeparableEnergy:
         return -w - r, -w + r
 
     def _cheapest_fill(self, slopes: list[arb]) -> arb:
-        """At most the least ``sum slopes_i nu_i`` within the capacities. Any level bounds it."""
+        """A lower bound on ``sum slopes_i nu_i`` within the capacities. Any level gives one."""
         if not self._limited:
             return reduce(arb.min, slopes)
         order = sorted(range(len(slopes)), key=lambda i: slopes[i].mid())
@@ -200,7 +200,7 @@ class SeparableEnergy:
         return sum(discounts, level)
 
     def _penalty(self, masses: list[arb]) -> arb:
-        """At least what the capacity multipliers of some solution charge for these masses.
+        """An upper bound on what the capacity multipliers of some solution charge for these masses.
 
         Some site j is at most as full as all are on average, and so has the multiplier 0. That of
         site i is then at most the difference of their costs and of their f'.

@@ -257,7 +257,7 @@ def congestion_function(source: fmpq | str, is_literal: bool = False) -> Congest
 
 
 def stated_function(source: fmpq | str | None, is_literal: bool) -> CongestionFunction:
-    """Of a statement, in which a formula that cannot be read is a failed hypothesis."""
+    """The function f of a statement. A formula that cannot be read is a failed hypothesis."""
     try:
         return congestion_function(source, is_literal)
     except (KeyError, ValueError) as error:

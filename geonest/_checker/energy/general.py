@@ -31,7 +31,7 @@ def concavity(matrix: fmpq_mat, is_total_free: bool) -> fmpq:
 
 
 class GeneralEnergy:
-    """Making one proves that F is convex but for `concavity`, or raises Unproved."""
+    """The energy F. The constructor proves it convex but for `concavity`, or raises Unproved."""
 
     def __init__(self, statement: Statement) -> None:
         n, is_total_free = len(statement.sites), statement.outside is not None
@@ -72,7 +72,7 @@ class GeneralEnergy:
         return total
 
     def most_for_spare_capacity(self) -> arb:
-        """At least the `own_slope` of some site that is not full, if the masses total 1."""
+        """An upper bound on the `own_slope` of some site that is not full, if masses total 1."""
         total = sum(self.capacities)
         slopes = (self.own_slope(i, arb(c / total)) for i, c in enumerate(self.capacities) if c)
         return reduce(arb.max, slopes)

@@ -152,7 +152,7 @@ def _across(facet: Facet, tol: fmpq) -> tuple[Point, Point]:
 
 
 def _costs(affine: list[Affine], images: Images, point: Point) -> list[tuple[fmpq, int]]:
-    """Of each site, less a term that all share; and which image has it."""
+    """The cost of each site, less a term that all share; and which image has it."""
     inside = images.cell.wrapped(point)
     return [min((value_at(affine[k], inside), k) for k in images.of(i)) for i in images.sites]
 

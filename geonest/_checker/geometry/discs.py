@@ -69,7 +69,7 @@ class DiscIntegrand:
         return (a[0] + start * ex, a[1] + start * ey), (a[0] + stop * ex, a[1] + stop * ey)
 
     def _sum(self, polygon: Sequence[Point], terms: Terms, extra: int) -> tuple[arb, list[Chord]]:
-        """Over the sectors; and the chords. It is exactly 0 if the disc misses the polygon."""
+        """The sum over the sectors, exactly 0 if the disc misses the polygon; and the chords."""
         if self._square <= 0 or not polygon:
             return arb(0), []
         edges = sides([difference(corner, self._centre) for corner in polygon])
@@ -99,11 +99,11 @@ class DiscIntegrand:
     # Derivatives, which only the prover needs.
 
     def rate(self, polygon: Sequence[Point]) -> arb:
-        """Of the integral, in the squared radius."""
+        """The derivative of the integral in the squared radius."""
         return self._sum(polygon, self._terms, 0)[0] / 2
 
     def along(self, a: Point, b: Point) -> arb:
-        """Over the part of a segment that is in the disc, with its length in the 1-norm."""
+        """The integral along a segment's part in the disc, with its length in the 1-norm."""
         chord = self._chord(difference(a, self._centre), difference(b, self._centre))
         if chord is None:
             return arb(0)

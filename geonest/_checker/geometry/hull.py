@@ -35,7 +35,7 @@ class Hull:
         return tuple(map(max, *self.corners))
 
     def tetrahedra(self) -> Iterator[tuple[int, ...]]:
-        """That tile it: cones from the first corner."""
+        """Tetrahedra that tile the hull: cones from the first corner."""
         for face in self.faces:
             if 0 not in face:
                 yield from ((0, face[0], a, b) for a, b in pairwise(face[1:]))
@@ -113,7 +113,7 @@ class _Quickhull:
 
 
 def _outline(edges: set[tuple[int, int]]) -> list[int]:
-    """Of triangles that tile a polygon, from its least corner."""
+    """The boundary of triangles that tile a polygon, from its least corner."""
     following = {a: b for a, b in edges if (b, a) not in edges}
     ring = [min(following)]
     while len(ring) < len(following):
@@ -122,7 +122,7 @@ def _outline(edges: set[tuple[int, int]]) -> list[int]:
 
 
 def hull_of(given: Iterable[Point]) -> Hull:
-    """Its corners and faces are sorted. Raises Unproved if the points lie in a plane."""
+    """The convex hull, with corners and faces sorted. Raises Unproved if it is flat."""
     points = sorted(given)
     edges: dict[_Plane, set[tuple[int, int]]] = defaultdict(set)
     for triangle, plane in _Quickhull(points).planes.items():

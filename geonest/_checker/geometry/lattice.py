@@ -30,7 +30,7 @@ def moved(point: Point, counts: Sequence[fmpq | int], vectors: Sequence[Point]) 
 
 
 def corners_of(origin: Point, edges: Sequence[Point]) -> Ring:
-    """Of a parallelepiped, from its origin; in the plane, counterclockwise."""
+    """The corners of a parallelepiped, from its origin; in the plane, counterclockwise."""
     if len(edges) != 2:
         return tuple(moved(origin, bits, edges) for bits in product((0, 1), repeat=len(edges)))
     turning = edges if fmpq_mat(list(map(list, edges))).det() > 0 else edges[::-1]
@@ -45,7 +45,7 @@ def dual_basis(vectors: Sequence[Point]) -> list[Point]:
 
 
 def _sums(vectors: Sequence[Point]) -> Iterator[Point]:
-    """With coefficients -1, 0 and 1; one of each pair of opposites."""
+    """The combinations with coefficients -1, 0 and 1; one of each pair of opposites."""
     zero = (0,) * len(vectors)
     for signs in product((-1, 0, 1), repeat=len(vectors)):
         if signs > zero:
@@ -86,7 +86,7 @@ class UnitCell:
 
     @cached_property
     def normals(self) -> list[Point]:
-        """Of its walls. They give the fractional coordinates ``normals . (x - origin)``."""
+        """The normals of the walls. The fractional coordinates are ``normals . (x - origin)``."""
         return dual_basis(self.edges)
 
     @cached_property
@@ -142,7 +142,7 @@ class UnitCell:
         return axis, int(rise > 0)
 
     def foot(self, point: Point, axis: int, end: int) -> tuple[Point, fmpq]:
-        """Its orthogonal projection on the low wall, and its signed height in units of the normal.
+        """A point's projection on the low wall, and its signed height in units of the normal.
 
         A point at the high end is first taken back by a period.
         """
@@ -153,7 +153,7 @@ class UnitCell:
 
 
 def unit_cell(rings: Sequence[Ring], edges: Ring, axes: tuple[int, ...]) -> UnitCell:
-    """Without edges, it is the bounding box."""
+    """The cell that the edges span; without edges, the bounding box."""
     if edges:
         require(list(rings) == [corners_of(rings[0][0], edges)], "the domain is not its unit cell")
         return UnitCell(rings[0][0], edges, axes)
@@ -165,7 +165,7 @@ def unit_cell(rings: Sequence[Ring], edges: Ring, axes: tuple[int, ...]) -> Unit
 
 
 class Images(NamedTuple):
-    """Those of each site are in a row. Without periods, each site is its only image."""
+    """The periodic images, site by site. Without periods, each site is its only image."""
 
     points: list[Point]
     owners: list[int]

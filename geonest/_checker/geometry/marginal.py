@@ -32,16 +32,16 @@ class ExactDiagram(NearTies, Protocol):
     def exact_mass(self, i: int) -> fmpq: ...
 
     def cost(self) -> arb:
-        """Of sending each point to the site of its cell."""
+        """The cost of sending each point to the site of its cell."""
 
     def outer_mass(self, i: int, margin: fmpq, candidates: Iterable[int] | None = None) -> arb:
         """The mass of the *outer cell*: what site i, raised by `margin`, wins from candidates."""
 
     def least_total(self, margin: fmpq) -> arb:
-        """At most the total of the masses, at any potentials within `margin` of these."""
+        """A lower bound on the total of the masses, at any potentials within `margin` of these."""
 
     def mass_after_shift(self, i: int, shift: fmpq) -> arb:
-        """Of cell i, if all potentials rise so far. Only an outside option makes that count."""
+        """The mass of cell i if all potentials rise so far. Only an outside option changes it."""
 
     def mass_near_tie(self, owner: int, other: int, margin: fmpq) -> arb:
         """The mass in the owner's cell that the neighbour would win if it rose by `margin`."""
@@ -69,7 +69,7 @@ class Integrable(Protocol):
     def integral(
         self, cell: Any, factor: fmpq_mpoly | None = None, exactly: bool = True
     ) -> fmpq | arb:
-        """Of a density times a polynomial `factor`. Unless `exactly`, it may be a ball."""
+        """The integral of the density times `factor`. Unless `exactly`, it may be a ball."""
 
 
 def _are_proportional(first: list[Affine], second: list[Affine]) -> bool:
@@ -92,7 +92,7 @@ class EuclideanMarginal(ABC, Generic[Shape]):
 
     @abstractmethod
     def has_volume(self, cell: Shape) -> bool:
-        """In the domain, which may be less than the hull."""
+        """Whether a cell has volume in the domain, which may be less than the hull."""
 
     @abstractmethod
     def has_skipping_facet(

@@ -15,7 +15,7 @@ Skips = Callable[[int, int], bool]  # whether a site that surely has a cell come
 
 class NearTies(Protocol):
     def near(self, i: int) -> Iterable[int] | None:
-        """At least the sites whose cells touch that of site i; None if that is empty."""
+        """A superset of the sites whose cells touch that of site i; None if that cell is empty."""
 
     def may_tie(self, i: int, close: Iterable[int], tol: fmpq) -> bool:
         """False only if nowhere in the domain site i and all of these are so close to winning."""
@@ -46,7 +46,7 @@ def _is_nested(diagram: NearTies, active: list[int], tol: fmpq) -> bool:
 def verdict(
     diagram: NearTies, active: list[int], occupied: list[bool], radius: fmpq
 ) -> bool | None:
-    """For all potentials within `radius`; None if it varies among them, or is unknown.
+    """Whether all potentials within `radius` give nested cells; None if it varies or is unknown.
 
     `active` lists the sites that may have a cell. `occupied` marks those that surely do.
     """

@@ -43,7 +43,7 @@ class MarginalWithOutside(PlaneMarginal):
 
 
 class CutDiagram(EuclideanDiagram[Cell]):
-    """Its `cells` are the whole polygons. Only the integrals see the cut."""
+    """A diagram with an outside option. `cells` are whole polygons: only integrals see the cut."""
 
     marginal: MarginalWithOutside
 
@@ -73,7 +73,7 @@ class CutDiagram(EuclideanDiagram[Cell]):
         return sum((self._share(i, cell, -margin) for i, cell in enumerate(self.cells)), arb(0))
 
     def cost(self) -> arb:
-        """With what those who stay out pay."""
+        """The transport cost, with what those who stay out pay."""
         marginal = self.marginal
         total = marginal.outside * (1 - sum(self.masses))
         for i, (cell, affine) in enumerate(zip(self.cells, marginal.costs, strict=True)):

@@ -31,7 +31,7 @@ class PeriodicFacet(NamedTuple):
 def periodic_facets(
     clipper: Clipper[Any], cells: list[Any], images: Images
 ) -> Iterator[PeriodicFacet]:
-    """Beyond a wall, a cell goes on as another image's. The two have the same foot on the wall.
+    """The facets on periodic walls, between two images that have the same foot on the wall.
 
     Either they are a period apart, and so one point of the torus, or their cells meet there.
     """
@@ -64,7 +64,7 @@ class PeriodicMarginal:
     def dominated(
         self, other: Self, goods: Iterable[int], candidates: list[int], margin: fmpq | int
     ) -> list[int]:
-        """None is claimed: here a seller and a buyer do not act as one point."""
+        """No good is claimed: on a torus a seller and a buyer do not act as one point."""
         return []
 
 
@@ -92,7 +92,7 @@ class PeriodicDiagram:
         return self.unfolded.cost()
 
     def outer_mass(self, i: int, margin: fmpq, candidates: Iterable[int] | None = None) -> arb:
-        """Its images rise one at a time, so some mass may count twice."""
+        """An upper bound: the site's images rise one at a time, so some mass may count twice."""
         others = None
         if margin < 0:  # they fall together, and must not lose to each other
             others = self._images_of(
@@ -112,7 +112,7 @@ class PeriodicDiagram:
         return [k for i in sites for k in self.images.of(i)]
 
     def mass_near_tie(self, owner: int, other: int, margin: fmpq) -> arb:
-        """In each image's cell, only what one other image would win."""
+        """A lower bound: in each image's cell, only what one other image would win."""
         total = arb(0)
         for k in self._present(owner):
             masses = (self.unfolded.mass_near_tie(k, j, margin) for j in self.images.of(other))

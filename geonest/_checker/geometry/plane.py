@@ -138,7 +138,7 @@ class Region:
         return self._uniform.parts(cell) if isinstance(self._uniform, Elements) else [(1, cell)]
 
     def area(self, polygon: Cell) -> fmpq:
-        """Of the part of a convex polygon within the hull that is in the domain."""
+        """The area of the part of a convex polygon within the hull that is in the domain."""
         return self._uniform.integral(polygon)
 
     def require_nonnegative(self, data: Terms | PixelData | MeshData) -> None:

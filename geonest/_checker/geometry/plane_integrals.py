@@ -26,7 +26,7 @@ class Density(Protocol):
     def integral(
         self, cell: Cell, factor: fmpq_mpoly | None = None, exactly: bool = True
     ) -> fmpq | arb:
-        """Of the density times a `factor` in `RING`. Unless `exactly`, it may be a ball."""
+        """The integral of the density times a `factor` in `RING`; maybe a ball unless `exactly`."""
 
 
 def segment_mean(terms: Terms, a: Point, b: Point, ring: Any = fmpq_poly) -> Any:
@@ -54,7 +54,7 @@ def _integrate_linear(terms: Terms, polygon: Sequence[Point]) -> Any:
 
 
 def integrate(terms: Terms, polygon: Sequence[Point], ring: Any = fmpq_poly) -> Any:
-    """Over a counterclockwise polygon. A monomial m is the divergence of x m / (p + q + 2)."""
+    """The integral over a counterclockwise polygon. A monomial m is div(x m) / (p + q + 2)."""
     if all(p + q <= 1 for p, q, _ in terms):
         return _integrate_linear(terms, polygon)
     flux = [(p, q, c / (p + q + 2)) for p, q, c in terms]
@@ -167,7 +167,7 @@ class Element(NamedTuple):
 
 
 class Node:
-    """Some of the elements, and a box that holds them all."""
+    """A node of a tree of bounding boxes: some of the elements, and a box that holds them all."""
 
     def __init__(
         self, boxes: NDArray[Any], members: NDArray[Any], applied: Sequence[Affine] = ()
@@ -189,7 +189,7 @@ class Node:
 
 
 def _scaled(side: Affine) -> Affine:
-    """To a largest term of 1. That also removes the long factor that the terms share."""
+    """Scale to a largest term of 1. That also removes the long factor that the terms share."""
     size = max(map(abs, side))
     return side[0] / size, side[1] / size, side[2] / size
 

@@ -114,7 +114,7 @@ def cell_against(costs: AffineCosts, i: int, candidates: Iterable[int]) -> Cell:
 
 
 def _in_integers(line: Affine, unit: fmpz | int = 1) -> tuple[Triple, Whole]:
-    """Its numerators, and their denominator, which is a multiple of `unit`."""
+    """The numerators of a line's terms, and their denominator, which is a multiple of `unit`."""
     a, b, c = line
     unit = a.q.lcm(b.q).lcm(c.q).lcm(unit)
     whole = int if unit.bit_length() < _LONG else fmpz

@@ -126,7 +126,7 @@ class Polytope:
         return _largest((face & facet for facet in self.facets.values()), face)
 
     def simplices(self, face: int, known: dict[int, Any] | None = None) -> list[tuple[int, ...]]:
-        """That tile a face: cones from its first vertex over the sides that lack it."""
+        """Simplices that tile a face: cones from its first vertex over the sides that lack it."""
         known = {} if known is None else known
         apex = next(members(face))
         if face.bit_count() <= 3:  # a point, a segment or a triangle
@@ -157,7 +157,7 @@ _MOST_WORK = 2 * 10**6  # pairs of vertices in those: some seconds
 
 
 class TooIntricate(Unproved):
-    """In a high dimension, the cells are far from nested. The facets towards two `sites` cross."""
+    """Raised in a high dimension if cells are far from nested: the facets to two `sites` cross."""
 
     def __init__(self, sites: Iterable[int]) -> None:
         super().__init__("the cells are far from nested")
@@ -201,7 +201,7 @@ def _clipped(polytope: Polytope | None, cuts: Iterable[tuple[int, Affine]]) -> P
 
 
 def _needed(box: Cuboid, cuts: Iterable[tuple[int, Affine]]) -> dict[int, Affine] | None:
-    """Without those that the box, or one other cut, implies. None if two leave no volume."""
+    """The cuts that neither the box nor one other cut implies; None if two leave no volume."""
     kept: dict[int, Affine] = {}
     for label, f in cuts:
         if box.greatest(f) <= 0:

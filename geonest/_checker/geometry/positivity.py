@@ -218,7 +218,7 @@ def _closing_in(polynomial: fmpq_mpoly, negative: Point, positive: Point) -> Ite
 
 
 class _Search:
-    """For negative values on a box and its faces. Each polynomial is decided only once."""
+    """A search for negative values on a box and its faces. Each polynomial is decided once."""
 
     def __init__(self, box: Cuboid) -> None:
         self._box = box
@@ -284,7 +284,7 @@ def _in_tetrahedron(polynomial: fmpq_mpoly, corners: list[Point]) -> Point | Non
 
 
 def negative_point_in_solid(polynomial: fmpq_mpoly, solid: Solid) -> Point | None:
-    """None if there is none. Raises Unproved if it would take too long to tell."""
+    """A point where the polynomial is negative, or None. Raises Unproved if it takes too long."""
     search = _Search(Cuboid(solid.low, solid.high))
     if isinstance(solid, Cuboid):
         return search.negative(polynomial, _MOST_BOXES)

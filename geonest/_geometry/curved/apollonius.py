@@ -75,7 +75,7 @@ class _Sums(NamedTuple):
 
 @inline
 def _bound(diagram: _Diagram, i: int, neighbor: int) -> _Bound:
-    """Of a place in `neighbors`; or of wall ``~neighbor``."""
+    """The bound on cell i from a place in `neighbors`, or from wall ``~neighbor``."""
     x, y = diagram.sites[i, 0], diagram.sites[i, 1]
     if neighbor < 0:
         a, b = diagram.ring[~neighbor], diagram.ring[~neighbor + 1]
@@ -251,7 +251,7 @@ def _neighbors(sites: Floats, v: Floats, ring: Floats) -> tuple[Ints, Ints, Ints
 def apollonius_sums(
     sites: Floats, potentials: Floats, region: Region, f: Integrand, with_moments: bool
 ) -> tuple[Floats, Ints, Floats, Floats] | None:
-    """As from `add_pieces` and `add_moments`; None if a site is outside, or cells overlap."""
+    """The sums of `add_pieces` and `add_moments`; None if a site is outside, or cells overlap."""
     frame = region.frame
     sites, ring = sites - region.origin, region.ring - region.origin
     sides = zip(ring[:-1], np.diff(ring, axis=0), strict=True)

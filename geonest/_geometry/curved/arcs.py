@@ -68,7 +68,7 @@ def span(piece: Piece) -> tuple[float, float]:
 
 @inline
 def height(piece: Piece, t: float) -> float:
-    """By Clenshaw's recurrence."""
+    """The height of an arc at t, by Clenshaw's recurrence."""
     s = (t - piece.middle) / piece.radius
     b = later = 0.0
     for k in range(piece.terms - 1, 0, -1):

@@ -68,7 +68,7 @@ class CurvedBuilder:
 
     @cached_property
     def cost_ranges(self) -> Floats:
-        """For each site, as `gap_range` has it."""
+        """The range of each site's cost, in the form of `gap_range`."""
         return self._ranges(own_ranges, len(self.sites))
 
     def difference_ranges(self, first: Ints, second: Ints) -> Floats:
@@ -106,7 +106,7 @@ class CurvedBuilder:
         return all(over_blocks(are_nested, len(v) - 2, self.setting, v, block=_BLOCK))
 
     def padded(self, potentials: Floats) -> tuple[Floats, Ints]:
-        """With the last site, which stands for staying out; and the sites that compete."""
+        """The potentials with a last one for staying out; and the sites that compete."""
         count = len(potentials) + (self.outside is not None)
         return np.append(potentials, -(self.outside or 0.0)), np.arange(count)
 

@@ -49,7 +49,7 @@ def _begin(setting: Setting, walk: Walk, node: int) -> None:
 
 @kernel
 def _trace(setting: Setting, walk: Walk, v: Floats, lines: Ints, pieces: Records) -> int:
-    """As many leaves as fit. For nested cells, `lines` has the next line and the end.
+    """Trace as many leaves as fit. For nested cells, `lines` has the next line and the end.
 
     Nested cell i is X(i) less X(i - 1), so all that bounds X(i) has site i + 1 beyond it.
     """
@@ -94,7 +94,7 @@ class CurvedCells:
             yield pieces[:size]
 
     def over_pieces(self, job: Callable[[Iterator[Records]], Result]) -> list[Result]:
-        """For each part of the domain, or each run of nested cells."""
+        """Run the job on the pieces of each part of the domain, or of each run of nested cells."""
         tasks = min(1 << (len(self.potentials) // _SITES_PER_TASK).bit_length(), _MOST_TASKS)
         return run_all(lambda task: job(self._pieces(task, tasks)), [(k,) for k in range(tasks)])
 
@@ -145,7 +145,7 @@ class CurvedCells:
         return self.integrate(measure)
 
     def moments(self, measure: Measure) -> Floats:
-        """As `add_moments` has them."""
+        """The moments of each cell, in the columns of `add_moments`."""
         if quick := self._quick_sums(measure, True):
             return quick[3]
         builder = self.builder
@@ -175,7 +175,7 @@ class CurvedCells:
         return self.uniform.masses > 0
 
     def facets(self) -> Edges:
-        """With their lengths."""
+        """The pairs of cells that share a facet, with its length."""
         (tails, heads, sizes), _ = self.uniform.graph(LENGTH)
         frame, domain = self.builder.region.frame, self.builder.domain
         sizes = sizes / (frame.width * frame.height)
@@ -193,7 +193,7 @@ class CurvedCells:
         """Nothing is kept for the next diagram."""
 
     def locate(self, local: Floats) -> Ints:
-        """For points of the domain, in local coordinates; -1 for those who stay out."""
+        """The site of each point of the domain, in local coordinates; -1 for those who stay out."""
         n, owners = len(self.potentials), np.empty(len(local), np.int64)
         tree = self.builder.tree(self.builder.uniform, self.potentials, np.zeros(n, bool))
         find_owners(tree, np.ascontiguousarray(local), owners)

@@ -55,13 +55,13 @@ _all = caller(MAX_DIMENSION + 2)
 
 
 def _in_frame(formula: Node) -> Node:
-    """In each sum the terms without u and w come first, so that a distant origin cancels early."""
+    """The formula in u and w. Sums start with fixed terms, so a distant origin cancels early."""
     x, y, width, height, shear = map(variable, Frame._fields)
     u, w = variable("u"), variable("w")
     coordinates = {"x1": (x, width * u), "x2": (y, shear * width * u + height * w)}
 
     def rule(part: Node, *inner: tuple[Node, Node]) -> tuple[Node, Node]:
-        """Its fixed part, and its varying part."""
+        """Split a term into its fixed part and its varying part."""
         if not inner:
             return coordinates.get(part.value, (part, ZERO))
         (fixed, varying), (other_fixed, other_varying) = inner[0], inner[-1]
@@ -113,7 +113,7 @@ _compiled: WeakKeyDictionary[FormulaCost, NativeFunctions] = WeakKeyDictionary()
 
 
 class Costs(NamedTuple):
-    """Its functions live as long as their `FormulaCost` does."""
+    """The compiled costs of all sites. The functions live as long as their `FormulaCost` does."""
 
     sites: Floats  # with a last row for staying out
     frame: Floats
@@ -167,7 +167,7 @@ def value(gap: Gap, x: Point) -> float:
 
 @inline
 def gradient(gap: Gap, x: Point) -> tuple[float, Point]:
-    """With the value."""
+    """The value of a gap at x, and its gradient."""
     address, arrays, rows = _call(gap, gap.start + _GRADIENT)
     f, du, dw = _three(address, arrays, rows, (x[0], 0.0, x[1], 0.0))
     return f - gap.level, (du, dw)
@@ -175,7 +175,7 @@ def gradient(gap: Gap, x: Point) -> tuple[float, Point]:
 
 @inline
 def noise(gap: Gap, x: Point) -> float:
-    """About how far rounding moves its value."""
+    """An estimate of how far rounding moves the value of a gap."""
     address, arrays, rows = _call(gap, gap.start + _NOISE)
     size = _one(address, arrays, rows, (x[0], 0.0, x[1], 0.0))[0]
     return float(EPS / 2 * ((size if size < math.inf else 0.0) + abs(gap.level)))
@@ -207,7 +207,7 @@ def roughness_of(gap: Gap, box: Box) -> tuple[float, float]:
 
 @inline
 def is_smooth(gap: Gap, box: Box) -> bool:
-    """On the scale of the box."""
+    """Whether a gap is smooth on the scale of the box."""
     return roughness_of(gap, box)[0] <= 1
 
 

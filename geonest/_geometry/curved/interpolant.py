@@ -21,7 +21,7 @@ _UNSEEN = 1.0, 8.0, 64.0
 
 @inline
 def coefficients(a: float, b: float, c: float, d: float, e: float) -> tuple[float, ...]:
-    """Of the Chebyshev series with these values at its five extreme points, from left to right."""
+    """The Chebyshev coefficients for these values at the five extreme points, left to right."""
     even_ends, even_inner = (a + e) / 2, b + d
     odd_ends, odd_inner = (e - a) / 2, (d - b) * 0.5**0.5
     return (
@@ -49,7 +49,7 @@ def _around(lead: float, total: float, factor: float) -> tuple[float, float]:
 
 @noinline
 def interpolated_ranges(gap: Gap, box: Box, noise: float) -> tuple[tuple[float, float], Box, Box]:
-    """Of its value, its slopes and its second derivatives."""
+    """The ranges of a gap's value, slopes and second derivatives, from its interpolant."""
     keep_small()
     grid, width, height = _new_grid(), extent(box, 0), extent(box, 1)
     for i in range(_SIDE):

@@ -51,7 +51,7 @@ Records = Any  # an array of them
 
 
 class _Leaf(NamedTuple):
-    """Until it is done, a piece names its sites by their places in `owners`."""
+    """A box being divided among its sites. Until then, pieces name sites by place in `owners`."""
 
     costs: Costs
     box: Box
@@ -228,7 +228,7 @@ def _add_border(leaf: _Leaf, owner: int, sign: float, first: int, last: int) -> 
 
 @inline
 def _first_cut(leaf: _Leaf, owner: int, leaves: int) -> int:
-    """Of those that are left, in the order of their keys."""
+    """The cut with the least key, among the remaining cuts of this owner; or -1."""
     best = -1
     for k in range(leaf.counts[_CUTS]):
         cut = leaf.cuts[k]

@@ -25,7 +25,7 @@ _CAUTION = 7 / 8  # several neighbours may close in on a needle at once
 def _raise_to_gaps(
     costs: Costs, v: Floats, neighbors: Ints, owners: Ints, points: Floats, out: Floats
 ) -> None:
-    """At each owner's point, or at one for all."""
+    """Raise `out` to each pair's gap at its owner's point, or at one point for all."""
     for k in range(len(out)):
         i, j = neighbors[k], owners[k]
         row = j if len(points) > 1 else 0
@@ -41,7 +41,7 @@ def _greatest_gaps(cells: CurvedCells, neighbors: Ints, owners: Ints, *points: F
 
 
 def _both_ways(totals: Totals) -> tuple[Ints, Ints, Floats]:
-    """With the integral of the density along each border."""
+    """The borders in both directions, with the integral of the density along each."""
     is_inner = totals.heads < len(totals.masses)
     tails, heads = totals.tails[is_inner], totals.heads[is_inner]
     return (

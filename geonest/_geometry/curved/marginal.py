@@ -130,7 +130,7 @@ class CurvedMarginal:
         return Thresholds(values - tolerance, neighbors, np.ones(neighbors.shape), unknown, unknown)
 
     def initial_potentials(self) -> Floats:
-        """About the least cost of each site, which it then wins near. Some cells may be empty."""
+        """Roughly the least cost of each site, near which it then wins. Some cells may be empty."""
         builder, potentials = self.builder, self._least
         if builder.cost.site_dimension == builder.domain.dimension:
             nearest = np.clip(self.sites, *builder.domain.bounds)

@@ -94,7 +94,7 @@ def _add_point(sums: _CellSums, x: Point, mass: float, row: Floats) -> float:
 
 
 class _Checks(NamedTuple):
-    """Of the integral of the cost over a patch, without the density."""
+    """What estimates the error in the integral of the cost over a patch, without the density."""
 
     area: float
     size: float  # the integral of |cost|
@@ -146,7 +146,7 @@ def _gauss(
 
 @inline
 def _sides(piece: Piece, strip: Strip, patch: Box) -> Point:
-    """About how long a patch is along its strip, and across it."""
+    """Roughly how long a patch is along its strip, and across it."""
     (a, b), (c, d) = heights_at(piece, strip, patch[0]), heights_at(piece, strip, patch[1])
     rise = max(abs(c - a + patch[2] * (d - c - b + a)), abs(c - a + patch[3] * (d - c - b + a)))
     return patch[1] - patch[0] + rise, (patch[3] - patch[2]) * max(abs(b - a), abs(d - c))
@@ -156,7 +156,7 @@ def _sides(piece: Piece, strip: Strip, patch: Box) -> Point:
 def _error(
     sums: _CellSums, piece: Piece, strip: Strip, patch: Box, checks: _Checks, corners: Floats
 ) -> tuple[float, int]:
-    """Of a patch; and the first entry of the side to halve."""
+    """The error estimate of a patch; and the first entry of the side to halve."""
     keep_small()
     cost = own_cost(sums.costs, sums.site)
     box, missed = (math.inf, -math.inf, math.inf, -math.inf), 0.0
@@ -217,7 +217,7 @@ def _add_strip(sums: _CellSums, piece: Piece, strip: Strip, f: Integrand, origin
 def _add_quarters(
     sums: _CellSums, f: PiecewiseMeasure, piece: Piece, shape: Floats, corners: int, at: Point
 ) -> None:
-    """Of a triangle, or of the band round a lens."""
+    """Integrate over the quarters of a triangle, or of the band round a lens."""
     half, quarter = new_shape(), new_shape()
     for du in (-1.0, 1.0):
         size = clip_side(shape, corners, at, (0.0, du), half)

@@ -52,7 +52,7 @@ def _error_on(piece: Piece, gap: Gap) -> float:
 
 @noinline
 def _least_on_side(setting: Setting, i: int, level: float, gap: Gap, below: float) -> float:
-    """Of a gap on X(i, level). If `below` is finite, only what is clearly under that counts."""
+    """The least of a gap on X(i, level). If `below` is finite, only values clearly under count."""
     keep_small()
     walk, pieces = Walk(new_frames(), new_state(), new_candidates()), new_pieces()
     start_line(setting, walk, i, level)
@@ -138,7 +138,7 @@ def _k_max(model: CurvedModel, i: int, level: float) -> float:
 
 @case(find_breaks, CurvedModel)
 def _find_breaks(model: CurvedModel, i: int, out: Floats) -> None:
-    """Only where line i passes a corner, and the ends of its range."""
+    """The levels at which line i passes a corner, and the ends of its range."""
     ring, gap = model.setting.ring, gap_of(model.setting.costs, i + 1, i, 0.0)
     ends = level_range(model, i)
     for corner in range(len(ring) - 1):

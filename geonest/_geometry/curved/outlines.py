@@ -26,7 +26,7 @@ def _joined(ends: Floats) -> Floats:
 
 
 def _polylines(pieces: Records, ends: Floats) -> tuple[Floats, Ints]:
-    """Their points, and the piece that each is on."""
+    """The points of polylines along the pieces, and the piece that each is on."""
     rows, axes = np.arange(len(pieces)), pieces["axis"]
     first, last = (pieces["ends"][rows, k, 1 - axes] for k in range(2))
     bends = np.abs(pieces["series"]) @ _MARKOV / pieces["radius"] ** 2

@@ -52,7 +52,7 @@ def _split(setting: Setting, walk: Walk, box: Box, depth: int, changes: Point) -
 
 @inline
 def _bound(gap: Gap, box: Box, slopes: Box, sign: float) -> float:
-    """Of `sign` times the gap, from above. Along an axis where it is monotone, one end will do."""
+    """An upper bound on `sign` times the gap. Along a monotone axis, one end will do."""
     u0, u1, w0, w1 = box
     du, dw = sign * clearance(slopes, 0), sign * clearance(slopes, 1)
     face = u1 if du > 0 else u0, u0 if du < 0 else u1, w1 if dw > 0 else w0, w0 if dw < 0 else w1

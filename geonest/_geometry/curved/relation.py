@@ -44,7 +44,7 @@ RELATION = np.dtype(
 
 
 class _Slope(NamedTuple):
-    """Of a gap along an axis, as a function of the height at one t."""
+    """The slope of a gap along an axis, as a function of the height at one t."""
 
     gap: Gap
     axis: int
@@ -57,7 +57,7 @@ def _slope(f: _Slope, h: float) -> float:
 
 
 class _Extremum(NamedTuple):
-    """Over the heights in a box, of a gap that is convex or concave in them; as a function of t."""
+    """The extremum over a box's heights of a gap that is convex or concave in them, at each t."""
 
     gap: Gap
     box: Box

@@ -44,7 +44,7 @@ def simple_until(f: Any, a: float, end: float, step: float, noise: float, sign: 
 
 @noinline
 def root(f: Any, a: float, b: float, at_a: float, at_b: float, noise: float) -> float:
-    """By regula falsi (Anderson and Bjorck, 1973). Without a change of sign, the nearer end."""
+    """A root by regula falsi (Anderson and Bjorck, 1973); without a sign change, the nearer end."""
     keep_small()
     if not (at_a < 0 < at_b or at_b < 0 < at_a):
         return a if abs(at_a) <= abs(at_b) else b

@@ -45,7 +45,7 @@ def chord_of(piece: Piece) -> Line:
 
 
 class Strip(NamedTuple):
-    """From `base` to `top`, which may be the lower one; or to the piece, if it `is_curved`."""
+    """The area from `base` to `top`, which may be lower; or to the piece, if it `is_curved`."""
 
     start: float
     stop: float
@@ -114,7 +114,7 @@ def _above(f: _Above, t: float) -> float:
 
 @noinline
 def _next_crossing(piece: Piece, line: Line, start: float, stop: float) -> float:
-    """Of the piece or its chord with a line; or else `stop`."""
+    """The next crossing of the piece or its chord with a line; or else `stop`."""
     keep_small()
     noise = _ON_A_SIDE * (1 + abs(line.slope))
     chord, above = chord_of(piece), _Above(piece, line)
@@ -183,7 +183,7 @@ def add_strips(
     density: tuple[Integrand, Point],
     is_lens: bool,
 ) -> None:
-    """Of a convex polygon; or of the part of the piece's lens in it."""
+    """Integrate by strips over a convex polygon, or over the part of the piece's lens in it."""
     keep_small()
     axis = int(piece.axis)
     t = shape[1 - axis]

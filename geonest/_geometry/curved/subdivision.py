@@ -85,7 +85,7 @@ def _lengths(setting: Setting, box: Box) -> Point:
 
 @inline
 def half(setting: Setting, box: Box, which: int) -> Box:
-    """Of its longer side."""
+    """One half of a box, cut across its longer side."""
     across, up = _lengths(setting, box)
     return _half_along(box, int(up > across), which)
 

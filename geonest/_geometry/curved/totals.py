@@ -54,13 +54,13 @@ class Totals(NamedTuple):
 
     @property
     def rough_centroids(self) -> Floats:
-        """In local coordinates, with a row for staying out; NaN without mass."""
+        """Rough centroids in local coordinates, with a row for staying out; NaN without mass."""
         masses = self.cells[:, MASS, None]
         is_known = masses > 1000 * self.cells[:, ERROR, None]
         return self.cells[:, ROUGH_MOMENTS:] / np.where(is_known, masses, np.nan)
 
     def graph(self, column: int = WEIGHT) -> tuple[Edges, Floats]:
-        """Among the sites; and between each and those who stay out."""
+        """A column as weights of edges among the sites; and between each and those who stay out."""
         is_kept, n = self.borders[:, column] != 0, len(self.cells) - 1
         edges = Edges(self.tails[is_kept], self.heads[is_kept], self.borders[is_kept, column])
         return without_node(edges, n, n)

@@ -100,7 +100,7 @@ def _link(tree: SiteTree, node: int, site: int) -> None:
 
 @inline
 def _gather(tree: SiteTree, node: int) -> int:
-    """Its list, as the candidates of the tree's walk."""
+    """Copy a node's list of sites to the candidates of the tree's walk. Returns their number."""
     link = tree.nodes[node].head
     for k in range(tree.nodes[node].count):
         candidate = tree.walk.candidates[k]
@@ -112,7 +112,7 @@ def _gather(tree: SiteTree, node: int) -> int:
 
 @case(has_memory, SiteTree)
 def _has_memory(tree: SiteTree) -> bool:
-    """For a link in every leaf."""
+    """Whether there is memory for one more link in every leaf."""
     return bool(tree.used[_LINKS] + len(tree.nodes) <= len(tree.links))
 
 
@@ -161,7 +161,7 @@ def _next_node(tree: SiteTree, descent: Walk, site: int, potential: float) -> tu
 
 @noinline
 def _cell(tree: SiteTree, site: int, potential: float, is_measured: bool) -> float:
-    """Its mass; or else 1 if it has any area."""
+    """The mass of a site's cell at this potential; unless `is_measured`, 1 if it has any area."""
     keep_small()
     descent, pieces = Walk(new_frames(), new_state(), new_candidates()), new_pieces()
     setting, walk = tree.setting, tree.walk
@@ -232,7 +232,7 @@ def _first_tie(tree: SiteTree, site: int, points: Floats) -> tuple[float, int, B
 
 @inline
 def _steepness(setting: Setting, gap: Gap, box: Box) -> float:
-    """About the length of its gradient, in true units."""
+    """Roughly the greatest length of a gap's gradient in a box, in true units."""
     steepest = 0.0
     for x in ((box[0], box[2]), centre_of(box), (box[1], box[3])):
         du, dw = gradient(gap, x)[1]

@@ -82,15 +82,15 @@ class Engine(ABC):
 
     @abstractmethod
     def outlines(self) -> Outlines:
-        """In the plane."""
+        """The outlines of the cells, in the plane."""
 
     @abstractmethod
     def _surfaces(self) -> tuple[Floats, list[Piece]]:
-        """In space: all vertices, and the faces of each convex piece."""
+        """All vertices, and the faces of each convex piece, in space."""
 
     @abstractmethod
     def _facets(self) -> Edges:
-        """With their lengths or areas. A pair may repeat, or meet only outside the domain."""
+        """The facets with their sizes. A pair may repeat, or meet only outside the domain."""
 
     @abstractmethod
     def _find_occupied(self) -> Mask: ...
@@ -99,7 +99,7 @@ class Engine(ABC):
     def _find_neighbors(self) -> Ints: ...
 
     def _facet_rows(self) -> FacetRows:
-        """On a convex domain."""
+        """The facets of each cell, on a convex domain."""
         raise InputError(NOT_FLAT)
 
     def _of_images(self, owners: Ints, shifts: Floats, domain: Domain) -> "Engine":
@@ -179,7 +179,7 @@ class Engine(ABC):
         return cells if domain.is_convex else clipped(cells, self.occupied, domain.shape, reach)
 
     def solids(self) -> list[tuple[int, Polyhedron]]:
-        """In space: each convex piece, with its site."""
+        """Each convex piece with its site, in space."""
         points, pieces = self._surfaces()
         points = on_the_boundary(points, self.domain.bounds, self._tolerance)
         return closed_solids(points, pieces, 4 * self._resolution)

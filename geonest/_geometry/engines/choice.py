@@ -18,7 +18,7 @@ ENGINES = "compiled", "exact", "voro"
 
 
 def compiled_engine(spec: DiagramSpec, cells: Any = None) -> Engine:
-    """With its cells, if they are known."""
+    """The engine in floats that suits the spec. It reuses the cells, if they are known."""
     cost, is_power = spec.cost, isinstance(cells, PowerDiagram)
     if not cost.has_power_cells(spec.outside is not None):
         from .curved import CurvedEngine

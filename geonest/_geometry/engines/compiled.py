@@ -134,7 +134,7 @@ class CompiledEngine(Engine):
         )
 
     def wall_faces(self) -> Iterator[tuple[Vector, int, Floats]]:
-        """In space: the normal, the site and the corners of each face on the boundary."""
+        """The normal, the site and the corners of each face on the boundary, in space."""
         pieces, owners = self._pieces
         box = pieces.builder.domain
         offsets, corners, _, _ = pieces.cells.faces

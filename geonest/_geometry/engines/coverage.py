@@ -13,7 +13,7 @@ from ..._util import Floats, Ints, Mask
 
 
 def _areal(shapes: Any) -> Any:
-    """With an empty polygon for each point, line or missing geometry."""
+    """The shapes, with an empty polygon for each point, line or missing geometry."""
     return np.where(shapely.area(shapes) > 0, shapes, shapely.Polygon())
 
 

@@ -57,7 +57,7 @@ def _direction(normal: Point) -> tuple[float, ...]:
 
 
 class ExactEngine(Engine):
-    """Its cells are those of the sites' images, one each unless the domain is periodic."""
+    """The engine in rationals. It has a cell for each periodic image of a site."""
 
     cost: Cost
 
@@ -86,7 +86,7 @@ class ExactEngine(Engine):
         return self._plain._replace(measure=exact_measure(density, self.domain))
 
     def _integrals(self, density: Density, factor: Callable[[Point], Any]) -> list[fmpq]:
-        """Over each cell, of the density times a polynomial that depends on the image."""
+        """Integrate over each cell the density times a polynomial that depends on the image."""
         measure, _, cells, images = self._measured(density)
         return [
             sum(
@@ -131,7 +131,7 @@ class ExactEngine(Engine):
 
     @cached_property
     def _region(self) -> ExactRegion | None:
-        """If the domain is not its hull."""
+        """The domain in rationals; None if it is convex."""
         if not isinstance(self.domain, Region) or self.domain.is_convex:
             return None
         return ExactRegion(self.domain)

@@ -153,7 +153,7 @@ class ExactMeasure:
         return {j for part in self._in_support(cell, least, True) for _, j in part} - {WALL}
 
     def support_corners(self, cell: Cell, least: fmpq) -> list[Point]:
-        """Of the hull of those parts."""
+        """The corners of the convex hull of the cell's parts in the support."""
         parts = self._in_support(cell, least, False)
         return list(convex_hull(point for part in parts for point in vertices(part)))
 
@@ -171,7 +171,7 @@ class ExactRegion(ExactMeasure):
     def shared_segments(
         self, i: int, first: Cell, j: int, second: Cell
     ) -> list[tuple[Point, Point]]:
-        """Of the edge between two cells, with the domain on both sides."""
+        """The segments of the edge between two cells that have the domain on both sides."""
         ours, theirs = (
             [sorted((a, b)) for a, b, k, _ in self.facets(cell) if k == other]
             for cell, other in ((first, j), (second, i))

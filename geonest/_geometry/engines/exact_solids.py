@@ -62,7 +62,7 @@ class ExactPiecewiseMeasure:
         self._boxes = density.boxes()
 
     def _fragments(self, cell: BoxCell | None) -> Iterator[tuple[Polytope, fmpq_mpoly]]:
-        """They keep the labels of the cell's facets."""
+        """A cell's parts in each element, with the density there. Facets keep their labels."""
         if cell is None:
             return
         corners = as_floats(cell.polytope.points)
@@ -87,7 +87,7 @@ class ExactPiecewiseMeasure:
         return sum(integrals, fmpq(0))
 
     def _on_facets(self, cell: BoxCell | None, normals: dict[int, Point]) -> dict[int, fmpq]:
-        """With the density just inside, over the length of each normal."""
+        """The integral of the density just inside each facet, over the length of its normal."""
         totals: dict[int, fmpq] = defaultdict(fmpq)
         for part, f in self._fragments(cell):
             for label in normals.keys() & part.facets.keys():

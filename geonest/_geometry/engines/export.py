@@ -110,7 +110,7 @@ def closed_solids(
 
 
 def faces_by_cell(cells: Any) -> Iterator[list[Face]]:
-    """Of `Polyhedra`, which hold each face once."""
+    """The faces of each cell, from `Polyhedra`, which hold each face once."""
     offsets, corners, inner, outer = cells.faces
     sides = np.append(inner, outer)
     order = np.argsort(sides, kind="stable")

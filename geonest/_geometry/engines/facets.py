@@ -67,7 +67,7 @@ def facets_of(rows: FacetRows, dimension: int) -> Facets:
 
 
 def boundary_rows(polygons: Any, domain: Region) -> FacetRows:
-    """Of a domain that is not convex: the edges of a coverage that have no twin."""
+    """The boundary facets of a domain that is not convex: a coverage's edges without a twin."""
     import shapely
 
     parts, owners = shapely.get_parts(polygons, return_index=True)
@@ -98,7 +98,7 @@ def images_round(rows: FacetRows, shifts: Floats) -> tuple[Ints, Floats]:
 
 
 def widened(domain: Domain, axes: tuple[int, ...], counts: list[int]) -> Domain:
-    """By so many periods at both ends of each periodic axis."""
+    """The domain, longer by so many periods at both ends of each periodic axis."""
     cell = unit_cell(domain.rings, domain.edges, axes)
     extra = dict(zip(axes, counts, strict=True))
     origin = moved(cell.origin, [-count for count in counts], cell.periods)

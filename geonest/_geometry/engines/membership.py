@@ -16,7 +16,7 @@ _MANY = 500  # walls, and points
 
 
 def _highest(planes: Floats, points: Floats, domain: Domain) -> Floats:
-    """Of many affine functions, the greatest is the winner in a diagram of the cost -x.y."""
+    """The greatest of many affine functions: the winner in a diagram of the cost -x.y."""
     if min(len(planes), len(points)) < _MANY:
         return highest_levels(planes, points)
     ends = 2 * (domain.bounds - domain.origin)
@@ -43,7 +43,7 @@ def _behind(walls: list[Affine], domain: Domain, points: Floats) -> Mask:
 
 
 def holds(domain: Domain, axes: tuple[int, ...], points: Floats) -> Mask:
-    """Beyond a periodic wall, no point is outside."""
+    """Which points lie in the domain. Beyond a periodic wall, no point is outside."""
     if isinstance(domain, Box) or (axes and not domain.edges):
         is_within = np.ones(len(points), bool)
         for axis in {*range(domain.dimension)} - {*axes}:

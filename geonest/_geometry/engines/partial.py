@@ -27,7 +27,7 @@ NO_POLYHEDRA = "cells that balls cut are no polyhedra: use masses, centroids and
 
 
 class BallEngine(CompiledEngine):
-    """Of the quadratic cost. Which balls meet is decided in floats."""
+    """The engine for the quadratic cost with an outside option. Floats decide which balls meet."""
 
     def _new_builder(self) -> DiagramBuilder[Any]:
         outside = to_float(self.outside)
@@ -95,7 +95,7 @@ def _with_row(numbers: Numbers, place: int, value: Any) -> Numbers:
 
 
 class ExtraSiteEngine(Engine):
-    """Of the cost -x.y: any other engine, with one more site that stands for staying out."""
+    """The engine for the cost -x.y: any other, with one more site that stands for staying out."""
 
     def __init__(self, spec: DiagramSpec, kind: Callable[[DiagramSpec], Engine]) -> None:
         super().__init__(spec)

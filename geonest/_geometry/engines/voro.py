@@ -147,7 +147,7 @@ def _radical_cells(points: Floats, weights: Floats, padding: float) -> list[Any]
 
 
 def _voro_cells(builder: TriangulationBuilder[Any], potentials: Floats) -> list[Any]:
-    """From the origin of the domain's frame, in units of its width."""
+    """The cells from Voro++, measured from the domain's origin in units of its width."""
     origin, size = builder.domain.origin, builder.domain.width
     points = builder.pivots() / size
     weights = (potentials - potentials.max()) / size**2

@@ -61,7 +61,7 @@ def _stay_apart(a: Floats, r: float, b: Floats, s: float, dimension: int) -> int
 def _test_members(
     start: int, stop: int, planes: Planes, v: Floats, members: Ints, out: Ints
 ) -> None:
-    """For each member: whether its facets both cut the box, in order, and do not meet in it."""
+    """Test for each member that its facets both cut the box, in order, and do not meet in it."""
     a, b = new_vector(), new_vector()
     dimension = len(planes.low)
     r = facet(planes, v, members[max(start - 1, 0)], members[start], b)[0]
@@ -80,7 +80,7 @@ def _test_members(
 def exact_cell(
     builder: DiagramBuilder[BoxMeasure], potentials: Floats, site: int, neighbors: Iterable[int]
 ) -> BoxCell | None:
-    """Its cuts are labelled from 1, in the order of the neighbours."""
+    """A site's cell in rationals. Its cuts are labelled from 1, in the order of the neighbours."""
     sites = [site, *neighbors]
     points = as_points(builder.sites[sites])
     heights = map(from_float, potentials[sites].tolist())
@@ -212,7 +212,7 @@ _BLOCK = 256  # facets
 
 @kernel
 def _sides(start: int, stop: int, model: BoxModel, v: Floats, members: Ints, out: Floats) -> None:
-    """For each facet the integral before it, as a double-double; its slope; and its zoom."""
+    """Write for each facet the integral before it, as a double-double; its slope; and its zoom."""
     a = new_vector()
     for k in range(start, stop):
         r, out[k + 1, 3] = facet(model.planes, v, members[k], members[k + 1], a)
@@ -301,7 +301,7 @@ class NestedDiagram(PowerDiagram[Any]):
 def diagram_if_nested(
     builder: DiagramBuilder[Any], potentials: Floats, kind: type[NestedDiagram] = NestedDiagram
 ) -> NestedDiagram | None:
-    """None unless every site has a cell, and they lie in site order."""
+    """The diagram; None unless every site has a cell, and they lie in site order."""
     members = np.arange(len(potentials), dtype=np.int32)
     if next(failures(builder, potentials, members), None) is None:
         return kind(builder, potentials, members)

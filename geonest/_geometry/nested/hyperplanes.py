@@ -83,7 +83,7 @@ def facet(planes: Planes, potentials: Floats, i: int, j: int, a: Floats) -> tupl
 
 @inline
 def extremes(a: Floats, dimension: int) -> tuple[float, float]:
-    """Of a . t on the unit box."""
+    """The least and the greatest value of a . t on the unit box."""
     lowest = highest = 0.0
     for axis in range(dimension):
         lowest, highest = lowest + min(a[axis], 0.0), highest + max(a[axis], 0.0)

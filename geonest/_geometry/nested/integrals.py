@@ -151,7 +151,10 @@ def _integrate(f: Monomials, tree: _Tree, zero: Number) -> tuple[DoubleDouble, f
 
 @noinline
 def integral_below(f: Monomials, a: Floats, r: float) -> tuple[DoubleDouble, float]:
-    """With its derivative in r. The lesser side is integrated, so a tiny part keeps its digits."""
+    """The integral where a . t <= r, and its derivative in r.
+
+    The lesser side is integrated, so a tiny part keeps its digits.
+    """
     steps = f.powers.shape[1]
     axes, mirrored, ratios = _new_indices(), _new_indices(), new_vector()
     lowest, highest = extremes(a, steps)

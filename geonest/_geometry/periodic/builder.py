@@ -76,7 +76,7 @@ class PeriodicBuilder(DiagramBuilder[M]):
         return self._images.within(slabs).ravel()
 
     def far_shifts(self) -> Floats:
-        """From the sites whose images are stored to the given ones."""
+        """The shifts from the sites whose images are stored to the given ones."""
         differences = self.given - self._images.originals  # only in a box are there any
         return np.round(differences / np.where(differences, self.torus.edges.diagonal(), 1))
 
@@ -204,7 +204,7 @@ class PeriodicBuilder(DiagramBuilder[M]):
         return type(self)(given, self.euclidean, self.cost, images, self.order_among(chosen), guess)
 
     def cost_difference_range(self, sites: Floats, others: Floats) -> tuple[Floats, Floats]:
-        """Along a periodic axis, two sites d apart differ by at most d (period - d)."""
+        """The range: sites d apart on a periodic axis differ by at most d (period - d)."""
         axes = list(self.axes)
         aligned = np.broadcast_to(others, sites.shape).copy()
         apart = np.abs(sites - aligned)[:, axes]
@@ -217,7 +217,7 @@ class PeriodicBuilder(DiagramBuilder[M]):
 
 
 class SkewBuilder(PeriodicBuilder[M]):
-    """In a parallelepiped, the cost has two terms: one across the periods, and one along them.
+    """The builder for a parallelepiped. Its cost has a term across the periods, and one along.
 
     The first is a plain squared distance. The second is at most the squared covering radius.
     """
@@ -229,7 +229,7 @@ class SkewBuilder(PeriodicBuilder[M]):
         return self.rearrangement(np.zeros(0))
 
     def rearrangement(self, masses: Floats) -> Floats:
-        """Only an affine rescaling across the periods, onto a box that fits between the walls."""
+        """An affine rescaling across the periods, onto a box that fits between the walls."""
         if not len(self.torus.across):
             return np.zeros(len(self.sites))
         edges = self._across(self.torus.corner + np.delete(self.torus.edges, self.axes, axis=0))

@@ -87,7 +87,7 @@ class PeriodicDiagram(PowerDiagram[M]):
 
     @cached_property
     def _periodic_facets(self) -> PeriodicFacets:
-        """Beyond a wall, a cell goes on as its opposite's; or meets that of an image in line."""
+        """The facets on periodic walls, where a cell meets the cell at the opposite wall."""
         torus, sites = self.builder.torus, self.unfolded.builder.sites
         walls = self._walls.only(np.isin(torus.sides[self._walls.walls] // 2, torus.axes))
         axes, ends = np.divmod(torus.sides[walls.walls], 2)
@@ -105,7 +105,7 @@ class PeriodicDiagram(PowerDiagram[M]):
 
     @cached_property
     def _between_sites(self) -> PeriodicFacets:
-        """Those of them at which a cell does not meet itself."""
+        """The periodic facets at which a cell does not meet itself."""
         low, high, shifts, apart = self._periodic_facets
         differ = self.owners[low.cells] != self.owners[high.cells]
         return PeriodicFacets(low.only(differ), high.only(differ), shifts[differ], apart[differ])
@@ -153,7 +153,7 @@ class PeriodicDiagram(PowerDiagram[M]):
         return np.asarray(self._with_periodic(self.unfolded.sizes(uniform), on_periodic))
 
     def facet_rows(self, uniform: M) -> FacetRows:
-        """With those at which a cell meets itself."""
+        """The facets of each cell, also those at which it meets itself."""
         torus, facets = self.builder.torus, self._periodic_facets
         rows = self.unfolded.facet_rows(uniform)
         is_periodic = (rows.heads < 0) & np.isin(
@@ -173,7 +173,7 @@ class PeriodicDiagram(PowerDiagram[M]):
         )
 
     def moments(self, measure: M) -> Moments:
-        """About each site, of the shortest displacements."""
+        """The moments about each site, of the shortest displacements."""
         unfolded = self.unfolded.moments(measure)
         first = np.column_stack(list(map(self._summed, unfolded.displacements().T)))
         sites = self.builder.given[:, : first.shape[1]]

@@ -33,7 +33,7 @@ class PeriodicImages(NamedTuple):
         return PeriodicImages(self.torus, *(x.take(chosen, axis=0) for x in rows))
 
     def stored(self, numbers: Ints) -> tuple[Floats, Lattice]:
-        """Some images, as a builder takes them."""
+        """The points and the lattice of these images, as a builder takes them."""
         sites = numbers // self.per_site
         entries = numbers - sites * self.per_site  # far quicker than a remainder
         shifts = self.lowest.take(sites, axis=0) + self.torus.steps.take(entries, axis=0)

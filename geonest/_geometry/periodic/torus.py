@@ -33,7 +33,7 @@ class Torus:
 
     @cached_property
     def sides(self) -> Ints:
-        """For each wall: 2 k at the low end of edge k, and 2 k + 1 at its high end."""
+        """The side of each wall: 2 k at the low end of edge k, and 2 k + 1 at its high end."""
         places = (self.cell.wall_of(wall[:-1]) for wall in self.domain.walls)
         return np.array([2 * axis + end for axis, end in places])
 
@@ -45,11 +45,11 @@ class Torus:
         return steps
 
     def stride(self, k: int) -> int:
-        """Among those, from an image to the next along ``axes[k]``."""
+        """The difference in number from an image to the next along ``axes[k]``."""
         return math.prod(self.counts[:k])
 
     def shifted(self, points: Floats, shifts: Floats, origin: Floats | float = 0.0) -> Floats:
-        """By so many periods, and seen from an origin; rounded only once."""
+        """The points shifted by so many periods, and seen from an origin; rounded only once."""
         return np.asarray(
             offsets(points, origin + 0 * self.corner, lattice_of(shifts, self.periods))[0]
         )
@@ -59,11 +59,11 @@ class Torus:
         return as_floats([slab.normal])[0], to_float(slab.low - level), to_float(slab.high - level)
 
     def slabs(self, slabs: list[Slab]) -> list[tuple[Floats, float, float]]:
-        """In floats, for points that are measured from the corner."""
+        """The slabs in floats, for points that are measured from the corner."""
         return list(map(self._from_corner, slabs))
 
     def _floors(self, points: Floats, normal: Point, level: fmpq) -> Floats:
-        """Of ``normal . x - level``, exactly."""
+        """The exact floor of ``normal . x - level`` at each point."""
         rounded, low, _ = self._from_corner(Slab(normal, level, level))
         axes = np.flatnonzero(rounded)
         terms = (points[:, axes] - self.corner[axes]) * rounded[axes]
@@ -91,7 +91,7 @@ class Torus:
         return self._shifts_above(sites, [(u, low) for u, low, _ in self.cell.reach])
 
     def central_shifts(self, sites: Floats) -> Floats:
-        """To the image that faces the centre. In a box, or if all edges wrap, it is in the cell."""
+        """The shifts to the images that face the centre: in the cell, for a box or a full torus."""
         middles = [(u, (low + high) / 2 - _HALF) for u, low, high in self.cell.reach]
         return self._shifts_above(sites, middles)
 

@@ -79,7 +79,7 @@ class PlaneBuilder(TriangulationBuilder[Measure]):
     def _triangulation(
         self, weighted: WeightedPoints, excluded: Mask | None
     ) -> tuple[Triangulation, Polygons | None]:
-        """With the last polygons, if only their vertices have moved."""
+        """The triangulation; and the last polygons, if only their vertices have moved."""
         last = self._take_last()
         if last and excluded is None and (is_same := repair(weighted, last[0])) is not None:
             return last[0], last[1] if is_same else None

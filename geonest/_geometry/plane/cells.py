@@ -100,7 +100,7 @@ def _accumulate(counts: Ints, offsets: Ints) -> int:
 
 
 def blank_polygons(vertices: Floats, counts: Ints) -> Polygons:
-    """With memory for so many edges each."""
+    """Polygons with memory for so many edges each."""
     offsets = np.empty(len(counts) + 1, np.int32)
     total = _accumulate(counts, offsets)
     return Polygons(vertices, offsets, np.empty(total, np.int32), np.empty(total, np.int32))

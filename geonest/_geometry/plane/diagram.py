@@ -159,7 +159,7 @@ def jacobian(builder: PlaneBuilder, cells: Cells, measure: Measure, means: Float
 def edge_weights(
     builder: PlaneBuilder, cells: Cells, measure: Measure, means: Floats | None
 ) -> Floats:
-    """For every edge of every cell."""
+    """The Jacobian's weight of every edge of every cell."""
     blocks = _over_weighted_blocks(lambda *given: given[-1], builder, cells, measure, means)
     return np.concatenate(blocks)
 
@@ -198,7 +198,7 @@ def find_step_limits(
 
 
 def segment_means(measure: Measure, ends: Floats) -> Floats:
-    """Of the density, along (E, 2, 2) segments. Each is a polygon whose way back is a wall."""
+    """The mean density along (E, 2, 2) segments. Each is a polygon whose way back is a wall."""
     numbers = np.arange(2 * len(ends) + 1, dtype=np.int32)
     segments = Polygons(ends.reshape(-1, 2), numbers[::2].copy(), numbers[:-1], -(numbers[:-1] & 1))
     return measure.edge_means(segments)[::2]
@@ -225,11 +225,11 @@ class PlaneDiagram(ExplicitDiagram[Measure]):
         return self._find_means(measure)
 
     def _kept_means(self, measure: Measure) -> Floats | None:
-        """None if they are so cheap that each block is to find its own."""
+        """The mean density along each edge; None if so cheap that each block finds its own."""
         return self._edge_means(measure) if measure.is_piecewise else None
 
     def _edges(self) -> tuple[Ints, Ints]:
-        """Those towards a later polygon, and the polygon that each belongs to."""
+        """The edges towards a later polygon, and the polygon that each belongs to."""
         polygons = self.cells.polygons
         owners = np.repeat(np.arange(polygons.size, dtype=np.int32), np.diff(polygons.offsets))
         edges = np.flatnonzero(polygons.across > owners)

@@ -199,7 +199,7 @@ def _less_its_sine(angle: float) -> float:
 def _add_arc(
     f: Integrand, disc: Disc, start: Point, origin: Point, angle: float, pole: Point, out: Floats
 ) -> float:
-    """As `add_segment`. A long arc is cut into short ones, with a fan of triangles under them."""
+    """Integrate as `add_segment` does. A long arc becomes short ones over a fan of triangles."""
     keep_small()
     radius, corner = math.sqrt(disc.square[0]), _corner(disc, start[0], start[1])
     distance = math.hypot(corner.x[0], corner.y[0])

@@ -105,7 +105,7 @@ class Measure(Protocol):
 
     @property
     def mass_error(self) -> float:
-        """About how far rounding moves a mass, if the total is 1."""
+        """An estimate of how far rounding moves a mass, if the total is 1."""
 
     @property
     def is_piecewise(self) -> bool:

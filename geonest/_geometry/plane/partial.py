@@ -171,4 +171,4 @@ class DiscBuilder(PlaneBuilder):
 
 
 class IntervalBuilder(DiscBuilder, LineBuilder):
-    """On a line."""
+    """The builder for cells that discs cut, on a line."""

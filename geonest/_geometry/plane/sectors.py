@@ -18,7 +18,7 @@ Angle = tuple[float, float, int]  # a direction, and whole turns
 
 @inline
 def _turned(angle: Angle, a: Point, b: Point) -> Angle:
-    """By the angle from a to b, which is less than a half turn."""
+    """An angle turned by the angle from a to b, which is less than a half turn."""
     x, y, turns = angle
     dot, cross = a[0] * b[0] + a[1] * b[1], a[0] * b[1] - a[1] * b[0]
     u, w = x * dot - y * cross, x * cross + y * dot

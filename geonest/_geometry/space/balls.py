@@ -87,7 +87,7 @@ def _add_outer(sums: FaceSums, section: Section, p: float, s: float, t: float) -
 
 @inline
 def add_edge(sums: FaceSums, section: Section, scales: Vector, a: Vector, b: Vector) -> FaceSums:
-    """From a to b, in local coordinates, and counterclockwise round the normal."""
+    """Add the edge from a to b, in local coordinates, counterclockwise round the normal."""
     x, y, z = towards(section.foot, (a[0] * scales[0], a[1] * scales[1], a[2] * scales[2]))
     u, v, w = towards(a, b)
     u, v, w = u * scales[0], v * scales[1], w * scales[2]

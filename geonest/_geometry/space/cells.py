@@ -160,7 +160,7 @@ def _faces_of(start: int, stop: int, state: Tetrahedra, is_point: Mask) -> Faces
 
 @kernel
 def _append(faces: Faces, is_stale: Mask, out: Faces, count: int) -> int:
-    """After `count` faces, those with no stale corner. Returns the new count."""
+    """Append to `count` faces those with no stale corner. Returns the new count."""
     for face in range(len(faces.inner)):
         filled = out.offsets[count]
         is_kept = True

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 
 class Integrals(Protocol):
-    """Of one measure, over cells and their faces."""
+    """The integrals of one measure over cells and their faces."""
 
     def masses(self) -> Floats: ...
 
@@ -48,10 +48,10 @@ class Integrals(Protocol):
         """(N, 5): of 1, of the offset from the apex, and of its squared length."""
 
     def on_faces(self, faces: Ints, per_normal: bool) -> Floats:
-        """With `per_normal`, over the length of each face's normal."""
+        """The integrals over faces; with `per_normal`, divided by the length of each normal."""
 
     def face_moments(self, faces: Ints) -> Floats:
-        """Those with `per_normal`, times x less the origin of the frame."""
+        """The integrals with `per_normal`, times x less the origin of the frame."""
 
 
 class SpaceMeasure(AnyMeasure, Protocol):
@@ -181,7 +181,7 @@ class SlabDiagram(NestedDiagram):
         return self.builder.build_explicit(self._potentials)
 
     def _in_order(self, values: Floats) -> Floats:
-        """From the order of the explicit facets to that of the slabs."""
+        """Reorder values from the order of the explicit facets to that of the slabs."""
         places = np.argsort(self.members)
         return values[np.argsort(np.minimum(*(places[x] for x in self._explicit.pairs())))]
 

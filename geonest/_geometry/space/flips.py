@@ -126,7 +126,7 @@ def _twin_opposite(mesh: Ints, t: int, corner: int) -> int:
 def _flip(
     weighted: SpaceWeightedPoints, state: Tetrahedra, pool: Ints, e: int, work: Ints, queued: Mask
 ) -> bool:
-    """Of the tetrahedron t and the corner beyond its facet e. False if that is not possible.
+    """Flip the tetrahedron t with the corner beyond its facet e. False if that is not possible.
 
     Across each facet k of t, either the neighbour has that corner and goes, or a new tetrahedron
     comes: t with that corner in place k. Row k of `work` holds it, and ``work[4, k]`` its memory.

@@ -154,7 +154,7 @@ MOMENTS = 5  # the integrals of 1, of the offset from the apex, and of its squar
 
 @inline
 def _triangle(cells: Polyhedra, face: int, corner: int) -> tuple[Vector, Vector, Vector]:
-    """Of the fan that starts at the face's first corner."""
+    """A triangle of the fan that starts at the face's first corner."""
     vertices, corners = cells.vertices, cells.faces.corners
     first = vector_at(vertices, corners[cells.faces.offsets[face]])
     return first, vector_at(vertices, corners[corner]), vector_at(vertices, corners[corner + 1])

@@ -52,7 +52,7 @@ class _PiecewiseIntegrals(ABC):
 
     @abstractmethod
     def _on_faces(self, faces: Ints) -> Floats:
-        """With areas in the 1-norm of the local frame."""
+        """The integrals over faces, with areas in the 1-norm of the local frame."""
 
     @abstractmethod
     def _face_moments(self, faces: Ints) -> Floats:
@@ -196,7 +196,7 @@ class _Elements(NamedTuple):
 
 
 def _planes(density: VoxelDensity, domain: SolidDomain, axis: int) -> tuple[Floats, slice]:
-    """Of the layers that meet the domain's bounding box, and which those are."""
+    """The planes of the layers that meet the domain's bounding box, and which layers those are."""
     extent, count = density.extent.rounded, density.values.floats.shape[axis]
     origin, scale = from_float(domain.origin[axis]), from_float(domain.scales[axis])
     low, high = (extent.low[axis] - origin) / scale, (extent.high[axis] - origin) / scale
@@ -226,7 +226,7 @@ def _of_voxels(density: VoxelDensity, domain: SolidDomain, plain: TrialDensity) 
 
 
 def mesh_elements(nodes: Floats, corners: Ints, values: Floats) -> tuple[MeshElements, Ints]:
-    """Those with volume, in a tree; and which of the given ones each is."""
+    """The tetrahedra with volume, in a tree; and which of the given ones each is."""
     points, places = np.unique(nodes, axis=0, return_inverse=True)
     corners = places.ravel().astype(np.int32)[corners]
     rising = np.argsort(corners, axis=1)

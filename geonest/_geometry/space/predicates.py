@@ -214,7 +214,7 @@ def _integer_power_test(
 
 @inline
 def _minor(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
-    """With its permanent."""
+    """A 2 by 2 determinant, and its permanent."""
     return ax * by - ay * bx, abs(ax * by) + abs(ay * bx)
 
 
@@ -272,7 +272,7 @@ def _dot(a: Fine, b: Fine) -> DoubleDouble:
 
 @inline
 def _cross(a: Fine, b: Fine) -> tuple[Fine, Vector]:
-    """With its terms taken positive."""
+    """The cross product, and the same with its terms taken positive."""
     x = subtract(multiply(a[1], b[2]), multiply(a[2], b[1]))
     y = subtract(multiply(a[2], b[0]), multiply(a[0], b[2]))
     z = subtract(multiply(a[0], b[1]), multiply(a[1], b[0]))

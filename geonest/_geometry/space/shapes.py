@@ -27,7 +27,7 @@ def count_fans(cells: Polyhedra, face: int) -> int:
 
 @inline
 def load_fan(cells: Polyhedra, face: int, fan: int, shape: Floats) -> int:
-    """With a width of 3. Returns its number of corners."""
+    """Copy a fan of a face to `shape`, three numbers a corner. Returns its number of corners."""
     offsets, corners, _, _ = cells.faces
     skipped = fan * (MOST_CORNERS - 2)
     count = min(offsets[face + 1] - offsets[face] - skipped, MOST_CORNERS)

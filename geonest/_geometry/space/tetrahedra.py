@@ -249,7 +249,7 @@ def integrate_faces(
     planes: Floats,
     out: Floats,
 ) -> None:
-    """Of the density; and if they fit, of that times x, y and z. Areas are in the 1-norm."""
+    """Integrate the density; and times x, y and z, if `out` has room. Areas are in the 1-norm."""
     shape = new_shape()
     for row in range(start, stop):
         face = chosen[row]

@@ -38,7 +38,7 @@ Voxel = tuple[int, int, int]
 
 
 class Voxels(NamedTuple):
-    """In the local frame. An empty layer on each side reaches beyond the domain."""
+    """The grid in the local frame. An empty layer on each side reaches beyond the domain."""
 
     values: Floats
     below: Floats  # the integral along z, up to the floor of each voxel
@@ -72,7 +72,7 @@ _add_part = generic("_add_part", is_small=True)
 
 @inline
 def _slice(grid: Voxels, shape: Floats, count: int, sums: Any) -> None:
-    """It overwrites the shape."""
+    """Cut a polygon into its parts in each voxel, and add them up. It overwrites the shape."""
     strip, column, part = new_shape(), new_shape(), new_shape()
     shape_rest, strip_rest, column_rest = new_shape(), new_shape(), new_shape()
     first_i, last_i = _layers(grid, 0, shape, count)
@@ -101,7 +101,7 @@ class _Height(NamedTuple):
 
 
 class _Plane(NamedTuple):
-    """If a face lies in a plane of the grid, the density behind it counts too."""
+    """A plane of the grid in which a face lies, so that the density behind it counts too."""
 
     step: Voxel  # back to that voxel
     share: float
@@ -168,7 +168,7 @@ def _sum_fluxes(grid: Voxels, shape: Floats, count: int, sums: _Fluxes) -> float
 
 @noinline
 def _plane_of(grid: Voxels, cells: Polyhedra, face: int, shape: Floats, count: int) -> _Plane:
-    """It moves the shape onto that plane. On a wall, only the density inside counts."""
+    """The grid plane of a face, onto which it moves the shape. A wall counts only its inside."""
     for axis in range(3):
         low, high = span(shape, count, axis)
         k = _layer(grid, axis, high + _ON_PLANE)
@@ -185,7 +185,7 @@ def _plane_of(grid: Voxels, cells: Polyhedra, face: int, shape: Floats, count: i
 def integrate_faces(
     start: int, stop: int, cells: Polyhedra, grid: Voxels, on_faces: Floats, out: Floats
 ) -> None:
-    """For each side of each face, the flux and its error. Areas are in the 1-norm."""
+    """Write the flux and its error for each side of each face. Areas are in the 1-norm."""
     shape, sums = new_shape(), _new_sums()
     _, _, inner, outer = cells.faces
     for face in range(start, stop):
@@ -204,7 +204,7 @@ def integrate_faces(
 
 @noinline
 def triangle_flux(grid: Voxels, z: float, a: Vector, b: Vector, c: Vector) -> tuple[float, float]:
-    """For a cell whose apex has this height; and its error."""
+    """The flux through a triangle, for a cell whose apex has this height; and its error."""
     shape, sums = new_shape(), _new_sums()
     for axis in range(3):
         shape[axis], shape[3 + axis], shape[6 + axis] = a[axis], b[axis], c[axis]
@@ -293,7 +293,7 @@ def _add_moments(sums: _Moments, grid: Voxels, voxel: Voxel, shape: Floats, coun
 
 @inline
 def _move_moments(moments: Floats, step: Vector) -> None:
-    """To those of x + step."""
+    """Change the moments of x to those of x + step."""
     for k, (a, b) in enumerate(PAIRS):
         moments[4 + k] += step[a] * moments[1 + b] + step[b] * (
             moments[1 + a] + step[a] * moments[0]

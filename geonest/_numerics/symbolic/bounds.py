@@ -31,7 +31,7 @@ _VANISHING = -60  # the exponential of less does not count
 
 
 def least(*parts: Node) -> Node:
-    """It passes over NaN, as `greatest` does."""
+    """The minimum. It passes over NaN, as `greatest` does."""
     return reduce(lambda a, b: node("min", a, b), dict.fromkeys(parts))
 
 
@@ -74,7 +74,7 @@ def _power(low: Node, high: Node, exponent: Fraction) -> Interval:
 
 
 def _wave(operation: str, low: Node, high: Node) -> Interval:
-    """Of sin or cos: its values at the ends, unless a crest or a trough lies between."""
+    """The range of sin or cos: its values at the ends, unless a crest or a trough lies between."""
     ends = [node(operation, end) for end in (low, high)]
 
     def unless_passed(phase: float, extreme: Node, otherwise: Node) -> Node:
@@ -167,7 +167,7 @@ def difference(formula: Node, others: Mapping[str, Node]) -> Node:
 
 
 def at_a_point(formula: Node) -> Node:
-    """Without the formulas that only sharpen its intervals."""
+    """A formula without the alternatives that only sharpen its intervals."""
 
     def rule(part: Node, *arguments: Node) -> Node:
         return arguments[0] if part.operation == "either" else with_arguments(part, *arguments)

@@ -153,7 +153,7 @@ def substitute(formula: Node, values: Mapping[str, Node]) -> Node:
 
 
 def evaluate(formulas: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
-    """By numpy, for arrays that broadcast together."""
+    """Evaluate formulas by numpy, for arrays that broadcast together."""
 
     def rule(part: Node, *arguments: Any) -> Any:
         if arguments:
@@ -165,7 +165,7 @@ def evaluate(formulas: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
 
 
 def outer_derivative(part: Node, a: Node) -> Node:
-    """Of a function of one argument, at `a`."""
+    """The derivative of a function of one argument, at `a`."""
     if part.operation == "power":
         return number(part.value) * a ** Fraction(part.value - 1)
     rules: dict[str, Callable[[], Node]] = {

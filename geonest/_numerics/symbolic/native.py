@@ -116,7 +116,7 @@ class NativeFunctions:
 
 
 def caller(size: int) -> Any:
-    """For kernels: ``(address, arrays, rows, box)`` gives a tuple of so many results.
+    """An intrinsic for kernels: ``(address, arrays, rows, box)`` gives so many results.
 
     `arrays` is a matrix and a vector. The function sees two `rows` of the first, and the second.
     """

@@ -19,7 +19,7 @@ _BLEND = 0.1
 
 
 def stacked(graphs: list[Edges], n: int) -> Edges:
-    """As one graph, in which node i of graph k is k n + i."""
+    """The graphs as one, in which node i of graph k is k n + i."""
     return joined([Edges(a + k * n, b + k * n, w) for k, (a, b, w) in enumerate(graphs)])
 
 

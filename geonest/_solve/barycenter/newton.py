@@ -34,7 +34,7 @@ def _error(iterate: BarycenterIterate) -> float:
 
 
 def _slope(iterate: BarycenterIterate, step: Floats) -> float:
-    """Of the dual function."""
+    """The slope of the dual function along a step."""
     return -float(iterate.problem.mean(iterate.residuals * step).sum())
 
 
@@ -74,7 +74,7 @@ def _extended(base: BarycenterIterate, best: BarycenterIterate, step: Floats) ->
 def _line_search(
     base: BarycenterIterate, step: Floats, least: float
 ) -> tuple[BarycenterIterate, int]:
-    """Until the error is below the `least` so far, or the dual function still rises."""
+    """Halve the step until the error is below the `least` so far, or the dual still rises."""
     for halvings in range(_MAX_HALVINGS):
         length = 0.5**halvings
         trial = _along(base, length * step)
@@ -209,7 +209,7 @@ def _maximize(problem: BarycenterProblem, initial: Floats | None, run: Run) -> B
 
 
 def solve_barycenter(problem: BarycenterProblem, initial: Floats | None, run: Run) -> Outcome:
-    """In its solution, each marginal has the potential 0 at site 0."""
+    """Solve a barycenter. In the solution, each marginal has the potential 0 at site 0."""
     problem.statistics.enter("full diagram")
     order: Ints = problem.marginals[0].spatial_order()
     ordered = _maximize(

@@ -30,11 +30,11 @@ class BarycenterProblem(NamedTuple):
         return self._replace(marginals=marginals, fees=self.fees[chosen])
 
     def mean(self, rows: Floats) -> Floats:
-        """Over the marginals."""
+        """The weighted mean over the marginals."""
         return np.asarray(np.einsum("k,kn->n", self.weights, rows))
 
     def feasible(self, potentials: Floats) -> Floats:
-        """With the same change in every row."""
+        """Project onto the constraint, with the same change in every row."""
         return potentials - (self.mean(potentials) + self.fees)
 
     def at(self, potentials: Floats) -> BarycenterIterate:
@@ -42,7 +42,7 @@ class BarycenterProblem(NamedTuple):
 
 
 class BarycenterIterate:
-    """It answers as an `Iterate` does. Its potentials and masses have a row for each marginal."""
+    """The counterpart of an `Iterate`, with a row of potentials and masses for each marginal."""
 
     def __init__(self, problem: BarycenterProblem, potentials: Floats) -> None:
         problem.statistics.diagrams += len(potentials)
@@ -65,7 +65,7 @@ class BarycenterIterate:
 
     @property
     def _level(self) -> float:
-        """Of the prices, which is not 0 once the rows have been shifted."""
+        """The level of the prices, which is not 0 once the rows have been shifted."""
         return float((self.problem.mean(self.potentials) + self.problem.fees)[self.nu.argmax()])
 
     @property
@@ -73,7 +73,7 @@ class BarycenterIterate:
         return self._level + to_float(self.problem.fee_level)
 
     def value(self, moments: list[CellMoments]) -> float:
-        """Of the dual function, without the level of the fees."""
+        """The value of the dual function, without the level of the fees."""
         costs = np.array([cells.costs() for cells in moments]) - self.potentials * self.masses
         return float(self.problem.mean(costs).sum()) + self._level
 
