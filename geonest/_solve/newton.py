@@ -94,6 +94,7 @@ class Newton:
         working_set = WorkingSet(problem)
         rule = StoppingRule(run, self._direction, self._polish)
         reference, steps_left = math.inf, patience
+        least_whole = math.inf  # of the whole problem's residuals, at solutions on a working set
         while True:
             iterate = fill_empty_cells(iterate) if is_monotone else working_set.update(iterate)
             if solution := rule.converged(iterate):
@@ -105,6 +106,10 @@ class Newton:
                     return Outcome(whole)
                 rule = StoppingRule(run, self._direction, self._polish)
                 rule.measure(iterate)
+                # Sites have entered, so the residuals on the last working set are no standard.
+                self._best = whole.residual, whole.potentials
+                if whole.residual < OPTIONS.progress * least_whole:  # else the sets may cycle
+                    reference, least_whole = math.inf, whole.residual
             if self._best is None or (iterate.residual < self._best[0] and working_set.is_complete):
                 self._best = iterate.residual, working_set.potentials(iterate)
             if run.exhausted:

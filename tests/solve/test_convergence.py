@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from campaign import solves
+from campaign import nested, solves
 from campaign.families import FAMILIES
 from support.kkt import assert_kkt
 from support.oracles import DATA
@@ -21,6 +21,18 @@ from geonest._util import data_of
 def test_it_does_not_stagnate(path):
     s = gn.solve(gn.load(path))
     assert s.iterations <= 60 and s.residual < 1e-10
+
+
+@pytest.mark.parametrize("seed", [2014, 6045, 45683])
+def test_sites_that_enter_late_are_not_taken_for_a_stall(seed):
+    """Newton's method first converges on a few of the sites, and the others then enter."""
+    problem = nested.case_of(seed)
+    s = gn.solve(problem)
+    assert_kkt(s)
+    assert s.iterations < 100 and "watchdog" not in s.statistics.route
+    with pytest.raises(gn.ConvergenceError) as stop:
+        gn.solve(problem, max_iter=s.iterations - 5)
+    assert stop.value.solution.residual < 0.01  # not that of the few sites' solution, 0.03 or more
 
 
 @pytest.mark.parametrize("far", [1e3, -1e30, 1e99])
