@@ -47,7 +47,7 @@ class Axis(NamedTuple):
         return np.clip(to_float(self.centre) + u / to_float(self.stretch), self.low, self.high)
 
     def local(self, x: Floats) -> Floats:
-        """Exactly, but for one rounding: far from the origin, x is not quite what was asked for."""
+        """The coordinates in [-1, 1], with one rounding only: far from the origin, x is coarse."""
         return np.array(
             [to_float((from_float(t) - self.centre) * self.stretch) for t in x.tolist()]
         )
@@ -109,7 +109,7 @@ class Series:
         )
 
     def levelled(self, degree: int) -> Floats:
-        """Nearer the best polynomial of this degree, by Lawson's reweighted least squares."""
+        """Coefficients nearer the best of this degree, by Lawson's reweighted least squares."""
         coefficients = self.truncated(degree)
         powers = np.argwhere(self._degrees <= degree)
         if len(powers) > _MOST_LEVELLED:

@@ -182,7 +182,7 @@ def obstacle_to_proof(data: ProblemData) -> str | None:
 
 
 def require_provable(problem: Problem, digits: int) -> None:
-    """Every limit of a proof, before any work."""
+    """Check every limit of a proof, before any work."""
     require_certifiable(len(problem.sites), digits)
     data = data_of(problem)
     if obstacle := obstacle_to_proof(data):

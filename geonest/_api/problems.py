@@ -49,7 +49,7 @@ def _read_names(names: Any, n: int) -> tuple[str, ...]:
 
 
 def _read_domains(domains: list[Any], densities: list[Any], dimension: int) -> tuple[Domain, ...]:
-    """One for all, or one for each density."""
+    """Read one domain for all densities, or one for each."""
     if len(domains) == 1:
         (given,) = domains
         one = read_domain(
@@ -70,7 +70,7 @@ def read_data(
     periodic: Any,
     outside: Any,
 ) -> ProblemData:
-    """What all problems have."""
+    """Read the arguments that all problems have."""
     with error_context("domain"):
         settings = [domain_and_periodicity(sites, domain, periodic) for domain in domains]
     domains, periodic = [domain for domain, _ in settings], settings[0][1]
@@ -133,7 +133,7 @@ def read_data(
 
 
 def _require_suitable(data: ProblemData, outside: str) -> None:
-    """What the costs and the outside option ask of the sites."""
+    """Refuse sites that do not suit the costs or the outside option."""
     for cost, domain in dict.fromkeys(zip(data.costs, data.domains, strict=True)):
         with error_context("cost"):
             require_usable(cost, data.sites.floats, domain, data.outside is not None)
@@ -400,7 +400,7 @@ class Congestion(_OnePopulation):
 
     @property
     def capacities(self) -> Floats | None:
-        """One that is no limit reads as the whole population."""
+        """The capacities. One that is no limit reads as the whole population."""
         shares, population = self._data.capacities, self._data.population
         if shares is None or population is None:
             return floats_of(shares)

@@ -140,7 +140,7 @@ class Comparison:
         return median_low(shifts or [fmpq(0)])
 
     def _shifts(self, name: str) -> list[fmpq]:
-        """C may go with v_0 = 0; and with the given potentials, or without them with the anchor."""
+        """The gauges to try. C may go with v_0 = 0, the given potentials, or else the anchor."""
         if name != "constant":
             return [self._shift if name == "potentials" else fmpq(0)]
         if (first := self._middles["potentials"][0]) is not None:

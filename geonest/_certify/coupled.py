@@ -122,7 +122,7 @@ def _refined(chord: _Chord, centre: Centre, gap: fmpq, run: Run) -> Centre:
 def enclose_coupled(
     data: ProblemData, solved: Solved, digits: int, run: Run
 ) -> tuple[CoupledWitness, Claim]:
-    """Raises Unproved if no proof is found."""
+    """A witness and its claim. Raises Unproved if no proof is found."""
     statement = statement_of(data)
     chord = (
         _for_congestion(data, solved)

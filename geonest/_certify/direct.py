@@ -45,7 +45,7 @@ def proved_reference(claim: Claim, digits: int) -> Reference:
 
 
 def float_reference(values: dict[str, Floats], digits: int) -> Reference:
-    """NaN stands for what is undetermined."""
+    """The solver's own values as the reference. NaN stands for what is undetermined."""
     exact = {
         k: [None if math.isnan(x) else from_float(x) for x in xs.ravel().tolist()]
         for k, xs in values.items()

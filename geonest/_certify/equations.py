@@ -26,9 +26,8 @@ class ExactEquations(ExactDual):
         super().__init__(statement, hints_at(data, near))
         self._data = data
         self.is_piecewise = near.problem.is_piecewise
-        self.has_jumps = self.is_piecewise or bool(
-            statement.periodic
-        )  # the density, on a periodic side
+        # The density may jump across a periodic wall too.
+        self.has_jumps = self.is_piecewise or bool(statement.periodic)
         self.has_multiplier = self.energy.has_multiplier
         self.f = (
             None
@@ -99,9 +98,7 @@ class ExactEquations(ExactDual):
         prices = {i: self._as_mass(v[i] + self.f.at(1, masses[i]), masses[i]) for i in sites}
         limited = (i for i in sites if self.capacities[i] < 1)
         full = {i for i in limited if masses[i] - self.capacities[i] > prices[i].min(-margin)}
-        if (
-            len(full) == len(sites) and not self.has_outside
-        ):  # but their capacities total more than 1
+        if len(full) == len(sites) and not self.has_outside:  # their capacities total over 1
             full.remove(max(sites, key=prices.__getitem__))
         return full
 

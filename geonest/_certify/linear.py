@@ -14,9 +14,7 @@ from flint import arb
 from .._checker.statement import Unproved
 from .._numerics.graph import linked_groups
 
-_NEARLY_SINGULAR = (
-    1e-8  # a row sum: from here on, the shift of a component would cost half of the digits
-)
+_NEARLY_SINGULAR = 1e-8  # a row sum: below it, a component's shift would cost half the digits
 
 
 class Jacobian:

@@ -250,7 +250,7 @@ def _enclose_as(
 
 
 def enclose(data: ProblemData, solved: Iterate, digits: int, run: Run) -> tuple[Witness, Claim]:
-    """Raises Unproved if no proof is found."""
+    """A witness and its claim. Raises Unproved if no proof is found."""
     with precision(_MARGIN + bits_of(digits)):  # between the attempts, which choose their own
         if transport := as_transport(data, solved):
             with suppress(*_FAILURES):  # an empty site may be degenerate

@@ -159,7 +159,7 @@ def dot(a: Sequence[fmpq], b: Sequence[fmpq]) -> fmpq:
 
 
 def in_integers(numbers: Sequence[fmpq]) -> list[int]:
-    """Times their least common denominator."""
+    """The numbers times their least common denominator."""
     unit = math.lcm(*(int(x.q) for x in numbers))
     return [int(x.p) * (unit // int(x.q)) for x in numbers]
 

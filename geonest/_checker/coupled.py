@@ -227,7 +227,7 @@ class _Enclosure:
 
 
 def prove_coupled(problem: CoupledProblem, witness: CoupledWitness) -> Claim:
-    """Works at the caller's precision."""
+    """The claim that follows from the witness, at the caller's precision."""
     require(witness.margin > 0, "the margin is not positive")
     centre = Centre(problem, witness.centre, witness.hints)
     found = _Enclosure(centre, witness.margin, witness.anchor)

@@ -46,7 +46,7 @@ def size_of(statement: Statement) -> fmpq:
 
 
 def cost_bound_of(statement: Statement) -> fmpq:
-    """No cost is larger, and no two differ by more."""
+    """A bound on every cost, and on every difference of two."""
     size, dimension = size_of(statement), statement.dimension
     formulas = (exact_costs(c, statement.sites, dimension) for c in {*statement.costs} - {*NAMED})
     return max([8 * dimension * size**2, *(2 * costs.bound(size) for costs in formulas)])

@@ -70,7 +70,7 @@ def _require_anchored(dual: ExactDual, witness: Witness, masses: list[Bounds]) -
 
 
 def _require_untraded(dual: ExactDual, witness: Witness) -> None:
-    """No good that is kept out of the diagrams is missed."""
+    """Prove that each good which is kept out of the diagrams is untraded."""
     others = [i for i in range(len(witness.groups)) if i not in dual.excluded]
     massless = [i for i in dual.excluded if witness.groups[i] == MASSLESS]
     shown = dual.dominated(massless, others)

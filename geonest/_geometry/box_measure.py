@@ -43,7 +43,7 @@ class Monomials(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def _factor(start: fmpq, length: fmpq, power: int) -> Floats:
-    """[derivatives or moments, end, i]."""
+    """The table of (start + length t)^power, as [derivatives or moments, end, order]."""
     table = np.zeros((2, 2, ORDERS, 2))
     derivative = factor = fmpq_poly([start, length]) ** power
     for i in range(ORDERS):
@@ -143,7 +143,7 @@ class BoxMeasure:
 
     @cached_property
     def moment_monomials(self) -> list[Monomials]:
-        """Times each coordinate, from the box's origin; and times the sum of their squares."""
+        """The density times each coordinate from the box's origin; and times their squares' sum."""
         steps = displacements(as_point(self._box.origin))
         factors = [*steps, sum(step**2 for step in steps)]
         return [monomials_of(self._polynomial * factor, self._bounds) for factor in factors]

@@ -40,7 +40,7 @@ class AffineRescaling(NamedTuple):
 
 
 def rescaling_onto(sites: Floats, least: Floats, most: Floats) -> AffineRescaling:
-    """Onto the box with these two corners."""
+    """The rescaling of the sites onto the box with these two corners."""
     low, high = np.array(bounding_box(sites))
     thinnest = max(_FLATTEST * max(high - low), 1e-200)
     factors = (most - least) / np.maximum(high - low, thinnest)
@@ -63,7 +63,7 @@ def _overshoot(walls: Floats, points: Floats) -> float:
 def rescaling_into(
     sites: Floats, corners: Floats, normals: Floats, feet: Floats
 ) -> AffineRescaling:
-    """Into a convex polytope. Each wall has an outward normal, and a point on it, its foot."""
+    """A rescaling into a convex polytope, whose walls have outward normals and points, the feet."""
     centre = corners[0] + (corners - corners[0]).mean(axis=0)
     _, middle, factors = rescaling_onto(sites, *np.array(bounding_box(corners)))
     walls = normals / (normals * (feet - centre)).sum(axis=1, keepdims=True)
@@ -71,7 +71,7 @@ def rescaling_into(
 
 
 class DiagramBuilder(ABC, Generic[M]):
-    """`Marginal` documents the methods that it passes on."""
+    """Builds the diagrams of given sites. `Marginal` documents the methods that it passes on."""
 
     is_nested_only = False
     dimension: int  # that users see: a line is solved as a strip

@@ -56,7 +56,7 @@ class CellMoments(Protocol):
     def masses(self) -> Floats: ...
 
     def centroids(self) -> Floats:
-        """NaN for a cell without mass."""
+        """The centroids; NaN for a cell without mass."""
 
     def costs(self) -> Floats:
         """The integral of c(x, y_i) over each cell."""
@@ -259,7 +259,7 @@ class PowerDiagram(ABC, Generic[M]):
         return np.zeros(len(self.builder.sites))
 
     def step_limits(self, measure: M, masses: Floats) -> StepLimits:
-        """Solvers ask only if the density is piecewise."""
+        """The limits at facets of low density. Solvers ask only if the density is piecewise."""
         return NO_LIMITS
 
     def release(self) -> None:
@@ -274,7 +274,7 @@ class PowerDiagram(ABC, Generic[M]):
 
 
 class ExplicitDiagram(PowerDiagram[M]):
-    """One that stores its facets, so that a periodic diagram can be made of it."""
+    """A diagram that stores its facets, so that a periodic diagram can be made of it."""
 
     builder: TriangulationBuilder[M]
 

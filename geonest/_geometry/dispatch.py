@@ -20,7 +20,7 @@ def marginal_for(
     outside: fmpq | None = None,
     as_curved: bool = False,
 ) -> Marginal:
-    """Importing takes time, so the code of formulas is loaded only for them."""
+    """The marginal for a cost. The code of formulas is slow to import, so it loads on demand."""
     limit = float_or_none(outside)
     measure = measure_for(density, domain, normalized=True)
     if as_curved or not cost.has_power_cells(outside is not None):

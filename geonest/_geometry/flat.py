@@ -191,7 +191,7 @@ def flat_moments(
 
 
 def _costs_by_quadrature(form: FlatForm, potentials: Floats, measure: Any) -> Floats:
-    """Where a(x) times the density has no closed form. That is on a line or in the plane."""
+    """The costs where a(x) times the density has no closed form: on a line or in the plane."""
     from .curved.builder import CurvedBuilder
     from .curved.diagram import CurvedCells
     from .curved.marginal import moments_of
@@ -344,7 +344,7 @@ class FlatMarginal:
         return _FlatModel(model.sites, model, np.diff(offsets))
 
     def require_twisted(self) -> None:
-        """Distinct points make it so."""
+        """Distinct points make a flat cost twisted."""
 
     def incremental(self, potentials: Floats, excluded: Mask) -> IncrementalDiagram | None:
         found = self.base.incremental(self.form.base_potentials(potentials), excluded)

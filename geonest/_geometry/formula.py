@@ -80,7 +80,7 @@ def names_of(letter: str, count: int) -> list[str]:
 
 
 def graph_of(program: Sequence[Step]) -> Node:
-    """Raises ValueError, with what is wrong."""
+    """The graph of a postfix program. Raises ValueError, with what is wrong."""
     stack: list[Node] = []
     for kind, value in program:
         if kind == "number":

@@ -120,7 +120,7 @@ def _count_images(diagram: IncrementalDiagram, site: int) -> int:
 
 @noinline
 def threshold_of(diagram: IncrementalDiagram, site: int) -> tuple[float, float]:
-    """Take the site in hand. Returns its threshold, and its distance from a neighbour."""
+    """Make this the current site. Returns its threshold, and its distance from a neighbour."""
     least, nearest = math.inf, 0.0
     for image in range(_count_images(diagram, site)):
         threshold, apart = locate_site(diagram.insertion, int(diagram.places[site, image]), image)

@@ -283,7 +283,7 @@ class PowerMarginal(Generic[M]):
         return self.builder.candidates(potentials, diagram.cells)
 
     def require_twisted(self) -> None:
-        """Distinct sites make it so."""
+        """Distinct sites make a named cost twisted."""
 
     def first_guess(self, masses: Floats) -> Floats | None:
         return None

@@ -118,7 +118,7 @@ _SPARE_DIGITS = 20  # in the points of a curve, beyond those certified
 
 
 def _require_writable(path: Path | None, suffixes: Collection[str], source: Path) -> None:
-    """Before the work, so that none is lost."""
+    """Refuse an unwritable output before the work, so that none is lost."""
     if path is None:
         return
     if path.suffix.lower() not in suffixes:

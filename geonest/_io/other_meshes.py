@@ -72,7 +72,7 @@ def _read(module: str, path: Path) -> Any:
 
 
 def _require_whole(module: str, data: bytes, cells: int) -> None:
-    """These readers stop at the end of a file, whatever it has promised."""
+    """Refuse a file that is cut short: these readers stop at its end, whatever it has promised."""
     count = re.search(rb"NELEM\s*=\s*(\d{1,18})", data) if module == "su2" else None
     if (count and int(count[1]) > cells) or (module == "permas" and b"$END" not in data.upper()):
         raise InputError("it is cut short")

@@ -48,7 +48,7 @@ def _beside(path: Path, name: str, place: str) -> Path:
 
 
 def _require_extents(arguments: dict[str, Any]) -> None:
-    """Beside a larger domain, a picture on the unit square is likely a slip."""
+    """Refuse a picture without an extent beside a larger domain, which is likely a slip."""
     key = "density" if "density" in arguments else "densities"
     for density in [arguments[key]] if key == "density" else arguments.get(key, []):
         if isinstance(density, dict) and set(density) == {"array"}:

@@ -33,7 +33,7 @@ def is_layer(data: bytes) -> bool:
 
 @contextmanager
 def _plain_name(path: Path) -> Iterator[str]:
-    """pyogrio takes a name for a URL, in which these marks mean something."""
+    """A name for the file without the marks that pyogrio would read as parts of a URL."""
     if not set("!;?#") & set(str(path)):
         yield str(path)
         return

@@ -93,7 +93,7 @@ def _read(path: Path) -> Any:
 
 
 def _write(path: Path, payload: bytes) -> None:
-    """Whole or not at all, since another process may be reading."""
+    """Write a file whole or not at all, since another process may be reading."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(f".{secrets.token_hex(8)}")
     try:

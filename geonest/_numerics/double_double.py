@@ -114,9 +114,8 @@ def _pair_plus(a: complex, b: complex) -> complex:
 @case(times, complex)
 def _pair_times(a: complex, b: complex) -> complex:
     high, low = pairs.multiply((a.real, a.imag), (b.real, b.imag))
-    return complex(
-        high, low + a.imag * b.imag
-    )  # after a cancellation, the low halves are not small
+    # After a cancellation, the low halves are not small.
+    return complex(high, low + a.imag * b.imag)
 
 
 @case(scaled, complex)

@@ -45,7 +45,7 @@ if hasattr(os, "register_at_fork"):  # a child inherits the pool but not its thr
 
 
 def resize_pool(count: int) -> int:
-    """Returns the previous number of threads."""
+    """Set the number of threads. Returns the previous number."""
     previous = _team.size
     _team.resize(count)
     return previous

@@ -132,7 +132,7 @@ def _update_all(
     relaxation: float,
     tol: float,
 ) -> int:
-    """Returns how many there was memory for."""
+    """Update the queued sites in turn. Returns how many there was memory for."""
     for k in range(len(queue)):
         if not (has_memory(diagrams[0].insertion) and has_memory(diagrams[-1].insertion)):
             return k

@@ -29,7 +29,7 @@ class Interaction(NamedTuple):
         return (self.written or Numbers(self.matrix.toarray())).exact
 
     def times(self, nu: Floats) -> Floats:
-        """Not by BLAS, whose result may depend on its number of threads."""
+        """K nu; not by BLAS, whose result may depend on its number of threads."""
         is_dense = self.written is not None
         return np.asarray(np.einsum("ij,j->i", self.matrix, nu) if is_dense else self.matrix @ nu)
 

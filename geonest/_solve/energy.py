@@ -96,7 +96,7 @@ class Energy(ABC):
 
     @abstractmethod
     def target(self, v: Floats, masses: Floats | None = None, resolution: float = 0.0) -> Target:
-        """Where prices that differ by `resolution` do not fix it, it is the cell's mass."""
+        """The target at v. If prices within `resolution` do not fix it, it is the cell's mass."""
 
     @abstractmethod
     def restrict(self, chosen: Ints) -> Energy:

@@ -94,7 +94,7 @@ class _ModelWithOutside(NestedProblem):
         return self._from_levels(splitting_levels(self.models, None, fees))
 
     def with_masses(self, masses: Floats) -> Iterate:
-        """Half of them, while the rest stay out."""
+        """The iterate with half of these masses, while the rest stay out."""
         padded = np.insert(masses, self._place, 1) / 2
         return self.at(self._from_levels(levels_for(self.models[0], padded)))
 

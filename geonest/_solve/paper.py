@@ -38,7 +38,7 @@ def _singular_components(iterate: Iterate) -> tuple[Ints, Mask]:
 
 
 def _cut_off_cell(iterate: Iterate) -> int | None:
-    """One in a component to which the pseudo-inverse cannot bring the mass that it lacks."""
+    """A cell in a component to which the pseudo-inverse cannot bring the mass that it lacks."""
     groups, is_singular = _singular_components(iterate)
     is_unbalanced = np.abs(np.bincount(groups, iterate.residuals)) > _UNBALANCED
     is_small = 2 * np.bincount(groups) <= len(groups)

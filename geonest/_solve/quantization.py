@@ -144,7 +144,7 @@ class SiteOptimizer:
         self.has_lost_nestedness = False  # in some trial, where only nested cells are supported
 
     def evaluate(self, sites: Floats, near: Configuration | None) -> Configuration:
-        """Solved only as well as the next step needs."""
+        """Solve at these sites, only as well as the next step needs."""
         data = self._data._replace(sites=Numbers(sites))
         distance = min(near.max_offset / self._spacing, 1) if near else 1
         tol = self._forcing * distance / len(sites)

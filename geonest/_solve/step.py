@@ -90,7 +90,7 @@ class NewtonSystem:
         return Edges(tails, heads, np.maximum(flows[tails], flows[heads]) / limits), limits
 
     def solve(self, slopes: Floats, b: Floats) -> Floats:
-        """Within the step limits, by iteratively reweighted least squares."""
+        """Solve within the step limits, by iteratively reweighted least squares."""
         statistics = self._iterate.problem.statistics
         diagonal = slopes + self.regularization + self._iterate.free_weights
         if self._limits is None:

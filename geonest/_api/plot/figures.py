@@ -80,14 +80,14 @@ def draw_line(diagram: Engine, density: Density | None, ax: Any, color_spec: Col
 
 
 def _closed(faces: Iterable[Floats]) -> list[Floats]:
-    """Matplotlib leaves out the last edge of some faces, if their numbers of corners differ."""
+    """Repeat each face's first corner, or Matplotlib leaves out the last edge of some."""
     return [np.vstack([face, face[:1]]) for face in faces]
 
 
 def _add_walls(
     ax: Any, normals: Floats, faces: list[Floats], shades: Floats, are_fine: bool
 ) -> None:
-    """Matplotlib cannot sort faces by depth, so a face is shown only while it faces the viewer."""
+    """Draw the walls that face the viewer, since Matplotlib cannot sort faces by depth."""
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     edges = shades if are_fine else np.full_like(shades, 0.2)

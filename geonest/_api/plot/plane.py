@@ -159,7 +159,7 @@ _NOTE = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "righ
 
 
 def _draw_outline(ax: Any, domain: Region) -> Any:
-    """Returns the patch, to clip the rest with."""
+    """Draw the domain's outline. Returns its patch, to clip the rest with."""
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 

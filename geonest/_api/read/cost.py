@@ -212,7 +212,7 @@ def twins(cost: FormulaCost, sites: Floats, points: Floats) -> Ints:
 
 
 def are_constant(cost: Any, sites: Floats, domain: Domain) -> Mask:
-    """Whose costs are."""
+    """Which sites have a cost that is constant in x."""
     is_constant = np.ones(len(sites), bool)
     for count in (4, 256):
         if is_constant.any():

@@ -61,7 +61,7 @@ def power_sites(cost: AnyCost, sites: Floats, domain: Domain) -> tuple[Cost | No
 
 
 def require_cuttable(data: ProblemData) -> None:
-    """What the sites and densities of a problem with an outside option must satisfy."""
+    """Refuse sites and densities that do not suit an outside option."""
     if data.outside is None:
         return
     for given, density, domain in zip(data.costs, data.densities, data.domains, strict=True):

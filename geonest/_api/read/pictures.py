@@ -40,7 +40,7 @@ def shades_of(bands: Any, white: int | None, opacity: Any = True) -> GreyLevels:
 
 
 def _afresh(image: Any) -> Any:
-    """Pillow forgets a file's depth once it has loaded it, and turns a mapped TIFF wrongly."""
+    """Reopen a file: after loading, Pillow forgets its depth, and turns a mapped TIFF wrongly."""
     from PIL import Image
 
     if not (getattr(image, "tile", None) and getattr(image, "filename", None)):
@@ -92,7 +92,7 @@ def _tiff_greys(values: Any, tags: Any) -> GreyLevels:
 
 
 def read_shades(image: Any) -> GreyLevels:
-    """`numpy.asarray` would give the indices into a palette, and ignore a photo's rotation."""
+    """A picture's grey levels. `numpy.asarray` would ignore its palette and its rotation."""
     from PIL import ImageOps
 
     image = _afresh(image)

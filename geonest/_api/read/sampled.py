@@ -38,7 +38,7 @@ def require_few(count: int, name: str, kind: str = "pixels") -> None:
 
 
 def count_axes(array: Any) -> int:
-    """2, unless it plainly has 1 or 3."""
+    """The number of axes: 2, unless it plainly has 1 or 3."""
     count = getattr(array, "ndim", 0)
     while isinstance(array, list | tuple) and array and count < 4:
         array = array[0]

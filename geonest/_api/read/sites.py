@@ -56,7 +56,7 @@ def require_distinct(sites: Numbers, domain: Domain, periodic: tuple[int, ...]) 
 
 
 def warn_if_far(sites: Floats, domain: Domain) -> None:
-    """Sites in degrees or metres, beside a unit square that nobody asked for."""
+    """Warn of sites in degrees or metres, beside a unit square that nobody asked for."""
     reach = _FAR * domain.width
     if (
         max(abs(x - o) for x, o in zip(sites[0].tolist(), domain.origin.tolist(), strict=True))

@@ -32,7 +32,7 @@ def require_width(domain: Region, name: str) -> Region:
 
 
 def require_thick(corners: Floats, name: str) -> None:
-    """Kernels scale each axis by itself, so only a slanted domain can be too thin for them."""
+    """Refuse a slanted domain that is too thin. Kernels scale each axis, so others will do."""
     widths = np.ptp(corners, axis=0)
     if widths.min() < MIN_WIDTH:
         raise InputError(f"{name} is flat, or narrower than {MIN_WIDTH:g}")

@@ -154,7 +154,7 @@ class NormalForm(NamedTuple):
 
 
 def normal_form(program: list[Step]) -> NormalForm:
-    """Raises ValueError past a limit, and KeyError for an unknown name."""
+    """The normal form. Raises ValueError past a limit, and KeyError for an unknown name."""
     stack: list[Sum] = []
     radicands, divisors = set(), set()
     for kind, value in program:

@@ -221,7 +221,7 @@ class SeparableEnergy:
     def duality(
         self, v: list[fmpq], masses: Masses, slack: fmpq, cost_bound: fmpq
     ) -> tuple[arb, arb]:
-        """Below, f is replaced by its tangent near each mass. Above, the cells are a plan."""
+        """A lower bound, from the tangents of f; and the gap, as the cells are a plan."""
         f = self.f
         lower = arb(0)
         upper = self._penalty(masses[0])

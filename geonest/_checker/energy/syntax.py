@@ -92,7 +92,7 @@ class _Parser:
 
 
 def parse_text(text: str) -> list[Step]:
-    """Raises ValueError, with the fault and its place."""
+    """A formula as postfix steps. Raises ValueError, with the fault and its place."""
     parser = _Parser(text)
     parser.sum(0)
     parser.expect("")

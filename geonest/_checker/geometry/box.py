@@ -144,7 +144,7 @@ def mean_over(solid: Solid, polynomial: fmpq_mpoly) -> fmpq:
 
 
 def _across(facet: Facet, tol: fmpq) -> tuple[Point, Point]:
-    """Across a facet: long beside `tol`, and short beside a cell."""
+    """The ends of a segment across a facet: long beside `tol`, and short beside a cell."""
     half_bits = (tol.q.bit_length() - tol.p.bit_length()) // 2
     length = fmpq(2) ** -half_bits / max(map(abs, facet.normal))
     pairs = list(zip(facet.middle, facet.normal, strict=True))
@@ -157,7 +157,9 @@ def _costs(affine: list[Affine], images: Images, point: Point) -> list[tuple[fmp
     return [min((value_at(affine[k], inside), k) for k in images.of(i)) for i in images.sites]
 
 
-def _lasts(clipper: Clipper[Any], images: Images, facet: Facet, skips: Skips, tol: fmpq) -> bool:
+def _is_stable(
+    clipper: Clipper[Any], images: Images, facet: Facet, skips: Skips, tol: fmpq
+) -> bool:
     affine, wrapped = clipper.affine, images.cell.wrapped
     start, stop = _across(facet, tol)
     for wall, point in product(clipper.facets(clipper.domain), map(wrapped, (start, stop))):
@@ -181,13 +183,13 @@ def _lasts(clipper: Clipper[Any], images: Images, facet: Facet, skips: Skips, to
     )
 
 
-def has_lasting_facet(
+def has_stable_facet(
     diagram: EuclideanDiagram[Any], images: Images, skips: Skips, tol: fmpq
 ) -> bool:
     clipper = diagram.clipper
     owners, axes = images.owners, images.cell.axes
 
-    def is_hopeful(k: int, facet: Facet) -> bool:
+    def may_skip(k: int, facet: Facet) -> bool:
         if facet.beyond < 0:  # a facet may lie on a periodic wall
             return bool(axes) and images.cell.wall_of(facet.normal)[0] in axes
         return skips(owners[k], owners[facet.beyond])
@@ -197,8 +199,8 @@ def has_lasting_facet(
 
     present = [k for k, cell in enumerate(diagram.cells) if cell]
     pieces = [*filter(skips_any, present), *(present if axes else ())]
-    facets = (f for k in pieces for f in clipper.facets(diagram.cells[k]) if is_hopeful(k, f))
-    return any(_lasts(clipper, images, f, skips, tol) for f in islice(facets, TRIALS))
+    facets = (f for k in pieces for f in clipper.facets(diagram.cells[k]) if may_skip(k, f))
+    return any(_is_stable(clipper, images, f, skips, tol) for f in islice(facets, TRIALS))
 
 
 class BoxMarginal(EuclideanMarginal[BoxCell | None]):
@@ -221,4 +223,4 @@ class BoxMarginal(EuclideanMarginal[BoxCell | None]):
     def has_skipping_facet(
         self, diagram: EuclideanDiagram[BoxCell | None], skips: Skips, tol: fmpq
     ) -> bool:
-        return has_lasting_facet(diagram, self._images, skips, tol)
+        return has_stable_facet(diagram, self._images, skips, tol)

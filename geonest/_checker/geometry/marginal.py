@@ -48,7 +48,7 @@ class ExactDiagram(NearTies, Protocol):
 
 
 class ExactMarginal(Protocol):
-    """Sites, a cost and a density. Making one proves that the density is a measure."""
+    """Sites, a cost and a density. The constructor proves that the density is a measure."""
 
     def diagram(
         self, potentials: Sequence[fmpq], hints: Sequence[Iterable[int]]

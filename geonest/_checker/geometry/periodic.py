@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 from flint import arb, fmpq
 
 from ..statement import Point
-from .box import has_lasting_facet
+from .box import has_stable_facet
 from .lattice import Images
 from .marginal import EuclideanDiagram, EuclideanMarginal
 from .nestedness import Skips
@@ -140,4 +140,4 @@ class PeriodicDiagram:
         return any(self.unfolded.may_tie(k, others, tol) for k, *others in choices)
 
     def has_skipping_facet(self, skips: Skips, tol: fmpq) -> bool:
-        return has_lasting_facet(self.unfolded, self.images, skips, tol)
+        return has_stable_facet(self.unfolded, self.images, skips, tol)

@@ -157,7 +157,7 @@ class Region:
 # An edge in the domain that skips a cell, and stays when the potentials move a little.
 
 
-def _lasts(costs: AffineCosts, region: Region, i: int, j: int, point: Point, tol: fmpq) -> bool:
+def _is_stable(costs: AffineCosts, region: Region, i: int, j: int, point: Point, tol: fmpq) -> bool:
     """Whether the edge between i and j stays within a small square round a point of it."""
     a, b, _ = difference(costs.affine[i], costs.affine[j])
     h = 2 * tol / (abs(a) + abs(b))
@@ -182,7 +182,7 @@ def _points_on(a: Point, b: Point, rings: Sequence[Ring]) -> Iterator[Point]:
             yield a[0] + t * (b[0] - a[0]), a[1] + t * (b[1] - a[1])
 
 
-def has_lasting_edge(
+def has_stable_edge(
     costs: AffineCosts, cells: list[Cell], region: Region, skips: Skips, tol: fmpq
 ) -> bool:
     skipping = [
@@ -190,7 +190,7 @@ def has_lasting_edge(
     ]
     skipping.sort(key=lambda edge: -math.dist(*([*map(to_float, end)] for end in edge[2:])))
     trials = (
-        _lasts(costs, region, i, j, point, tol)
+        _is_stable(costs, region, i, j, point, tol)
         for i, j, a, b in skipping
         for point in _points_on(a, b, region.rings)
     )
@@ -219,4 +219,4 @@ class PlaneMarginal(EuclideanMarginal[Cell]):
 
     def has_skipping_facet(self, diagram: EuclideanDiagram[Cell], skips: Skips, tol: fmpq) -> bool:
         costs = AffineCosts(diagram.clipper.affine, diagram.clipper.domain)
-        return has_lasting_edge(costs, diagram.cells, self.region, skips, tol)
+        return has_stable_edge(costs, diagram.cells, self.region, skips, tol)

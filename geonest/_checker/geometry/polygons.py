@@ -24,7 +24,7 @@ def sides(ring: Sequence[Point]) -> list[tuple[Point, Point]]:
 
 
 def convex_hull(points: Iterable[Point]) -> Ring:
-    """Counterclockwise from the least point, with no straight corner. Empty if it is flat."""
+    """The corners, counterclockwise from the least, and none straight. Empty if it is flat."""
     ordered = sorted(points)
     hull = list[Point]()
     for half in (ordered, ordered[::-1]):

@@ -166,7 +166,7 @@ class TooIntricate(Unproved):
 
 
 class BoxCell:
-    """Where none of the `cuts` is positive. Each of them is zero on a facet."""
+    """The part of a box where none of the `cuts` is positive. Each is zero on a facet."""
 
     def __init__(
         self, box: Cuboid, cuts: dict[int, Affine], polytope: Polytope | None = None

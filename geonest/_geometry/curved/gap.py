@@ -183,7 +183,7 @@ def noise(gap: Gap, x: Point) -> float:
 
 @inline
 def value_range(gap: Gap, box: Box) -> tuple[float, float]:
-    """Bounds may be infinite or NaN, here and below."""
+    """The range of a gap on a box. Bounds may be infinite or NaN, here and below."""
     address, arrays, rows = _call(gap, gap.start + _RANGE)
     low, high = _two(address, arrays, rows, box)
     return low - gap.level, high - gap.level
@@ -199,7 +199,7 @@ def slope_ranges(gap: Gap, box: Box) -> Box:
 
 @inline
 def roughness_of(gap: Gap, box: Box) -> tuple[float, float]:
-    """And its peakedness."""
+    """The roughness of a gap on a box, and its peakedness."""
     address, arrays, rows = _call(gap, gap.start + _ROUGHNESS)
     results: tuple[float, float] = _two(address, arrays, rows, box)
     return results
@@ -221,7 +221,7 @@ def site_derivatives(costs: Costs, site: int, x: Point) -> tuple[float, ...]:
 
 @inline
 def least_radicand(costs: Costs, site: int, box: Box) -> tuple[float, float]:
-    """Bounds on it. The upper one allows for rounding."""
+    """Bounds on the least radicand of a cost in a box. The upper one allows for rounding."""
     address, arrays, rows = _call(own_cost(costs, site), _RADICAND)
     results: tuple[float, float] = _two(address, arrays, rows, box)
     return results

@@ -43,7 +43,7 @@ def _transform(grid: Floats, first: int, step: int) -> None:
 
 @inline
 def _around(lead: float, total: float, factor: float) -> tuple[float, float]:
-    """`total` is the sum of all terms' sizes, with that of the leading one."""
+    """The range of a series with this leading term, if the sizes of all terms sum to `total`."""
     return factor * (lead - (total - abs(lead))), factor * (lead + (total - abs(lead)))
 
 

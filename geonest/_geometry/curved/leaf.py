@@ -289,7 +289,7 @@ def _insert(leaf: _Leaf) -> bool:
 def divide(
     costs: Costs, box: Box, shape: Floats, corners: int, candidates: Records, pieces: Records
 ) -> int:
-    """Returns the number of pieces, or FAILED if the box must be split."""
+    """Divide a box among its sites. Returns the number of pieces, or FAILED if it must be split."""
     keep_small()
     scratch = _new_owners(), _new_relations(), _new_vertices(), _new_cuts(), _new_counts()
     leaf = _Leaf(costs, box, pieces, *scratch)

@@ -79,7 +79,7 @@ def _point(piece: Piece, strip: Strip, t: float, share: float) -> Point:
 
 @inline
 def _add_point(sums: _CellSums, x: Point, mass: float, row: Floats) -> float:
-    """Returns the cost."""
+    """Add one quadrature point to the moments. Returns the cost there."""
     values = site_derivatives(sums.costs, sums.site, x)
     row[MASS] += mass
     row[FIRST] += mass * x[0]

@@ -123,7 +123,7 @@ def _sharper(a: Box, b: Box) -> Box:
 
 @noinline
 def relate(gap: Gap, box: Box, relation: Piece) -> int:
-    """Returns the kind, and writes what else is needed of it."""
+    """Classify a gap on a box. Returns the kind, and writes what else is needed of it."""
     keep_small()
     low, high = value_range(gap, box)
     if low > 0 or high < 0:

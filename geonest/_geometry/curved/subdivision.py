@@ -98,7 +98,7 @@ def _is_thin(setting: Setting, box: Box) -> bool:
 
 @inline
 def smears(gap: Gap, box: Box) -> Point:
-    """How much it may change along each of the two lines through the centre."""
+    """How much a gap may change along each of the two lines through a box's centre."""
     u, w = centre_of(box)
     across = most(slope_ranges(gap, (box[0], box[1], w, w)), 0) * extent(box, 0)
     up = most(slope_ranges(gap, (u, u, box[2], box[3])), 1) * extent(box, 1)
@@ -107,7 +107,7 @@ def smears(gap: Gap, box: Box) -> Point:
 
 @inline
 def split(setting: Setting, walk: Walk, box: Box, changes: Point, count: int, stalls: int) -> None:
-    """Across the side with far greater `smears`, if there is one (Kearfott and Novoa, 1990).
+    """Split across the side with far greater `smears`, if any (Kearfott and Novoa, 1990).
 
     A cost such as sqrt(x1 y) has an infinite slope all along a wall, which square boxes would take
     too long to shut in.
@@ -221,7 +221,7 @@ def _swap(candidates: Records, i: int, j: int) -> None:
 
 @noinline
 def prune(costs: Costs, box: Box, candidates: Records, count: int) -> int:
-    """Returns how many are left. The winner at the centre comes first."""
+    """Drop the sites that cannot win in a box, and count the rest. The centre's winner is first."""
     keep_small()
     best = 0
     for k in range(1, count):

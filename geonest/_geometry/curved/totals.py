@@ -35,7 +35,7 @@ class Totals(NamedTuple):
 
     @property
     def masses(self) -> Floats:
-        """What is left of pieces that cancel is 0."""
+        """The masses. What is left of pieces that cancel is 0."""
         masses = self.cells[:-1, MASS]
         return np.where(np.abs(masses) <= self.errors, 0.0, masses)
 

@@ -138,7 +138,7 @@ def _grow(tree: SiteTree, node: int, box: Box, depth: int) -> None:
 
 @noinline
 def _next_node(tree: SiteTree, descent: Walk, site: int, potential: float) -> tuple[int, Box]:
-    """One in which the site may win, or -1. Of two halves, that where it does better is first."""
+    """The next node in which the site may win, or -1. The half where it does better is first."""
     keep_small()
     setting, shape = tree.setting, new_shape()
     while descent.state[TOP]:

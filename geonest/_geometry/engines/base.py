@@ -47,7 +47,7 @@ def require_dimension(domain: Domain, dimension: int, user: str) -> None:
 
 
 class Engine(ABC):
-    """`Diagram` says what each result means."""
+    """Computes the results of a `Diagram`, which says what each means."""
 
     is_compiled = False
     _tolerance = TOLERANCE  # of the domain's width: coordinates so close are made equal

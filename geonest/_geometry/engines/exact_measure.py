@@ -252,7 +252,7 @@ class MeasuredCells(NamedTuple):
     images: Images
 
     def image_facets(self, exactly: bool = True) -> Iterator[tuple[WeightedFacet, int | None]]:
-        """Between images; each with the axis of the periodic wall on which it lies, if it does."""
+        """The facets between images; each with the axis of its periodic wall, if it lies on one."""
         affine = self.clipper.affine
         for (k, other), weight in self.measure.facet_weights(affine, self.cells, exactly).items():
             yield WeightedFacet(k, other, weight, difference(affine[k], affine[other])[:-1]), None
@@ -265,7 +265,7 @@ class MeasuredCells(NamedTuple):
             yield WeightedFacet(*facet.images, weight, normal), facet.axis
 
     def facets(self, exactly: bool = True) -> Iterator[WeightedFacet]:
-        """Between different sites. On a torus, a pair may have several."""
+        """The facets between different sites. On a torus, a pair may have several."""
         owners = self.images.owners
         for (k, other, weight, normal), _ in self.image_facets(exactly):
             if owners[k] != owners[other]:

@@ -77,7 +77,7 @@ def _is_sphere(faces: list[Face]) -> bool:
 
 
 def _without_fins(faces: list[Face]) -> list[Face]:
-    """Where a piece has no thickness left, two faces lie back to back."""
+    """Drop the pairs of faces that lie back to back, where a piece has no thickness left."""
     counts = Counter(map(frozenset, faces))
     return [face for face in faces if counts[frozenset(face)] == 1]
 

@@ -98,7 +98,7 @@ class FlatEngine(Engine):
 
 
 class ExactFlatEngine(FlatEngine):
-    """Raises Unproved unless the costs are rational polynomials."""
+    """The exact engine for a flat formula. Raises Unproved unless it is a rational polynomial."""
 
     def _base_spec(self) -> DiagramSpec:
         self._costs = exact_costs(self.cost.name, self.sites.exact, self.domain.dimension)

@@ -27,7 +27,7 @@ def _highest(planes: Floats, points: Floats, domain: Domain) -> Floats:
 
 
 def _behind(walls: list[Affine], domain: Domain, points: Floats) -> Mask:
-    """Where none of these is positive. Floats decide, unless a point is next to a wall."""
+    """Which points make no wall positive. Floats decide, unless a point is next to a wall."""
     origin = as_point(domain.origin)
     rows = [[x / sum(map(abs, f[:-1])) for x in (*f[:-1], value_at(f, origin))] for f in walls]
     planes = as_floats(rows)
@@ -78,7 +78,7 @@ def require_countable(domain: Domain, axes: tuple[int, ...], points: Floats, nam
 
 
 def wrapped(domain: Domain, axes: tuple[int, ...], points: Floats) -> Floats:
-    """Into the domain, along periodic axes. In a box, a point on a wall stays there."""
+    """Wrap points into the domain along periodic axes. In a box, one on a wall stays there."""
     if axes and domain.edges:
         from ..periodic.torus import torus_of
 

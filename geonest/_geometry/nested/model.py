@@ -27,7 +27,7 @@ class NestedModel(Protocol):
 
     @property
     def corners(self) -> int:
-        """How many the domain has."""
+        """The number of corners of the domain."""
 
 
 # (model, i): line i, as a `facet` for the next two.

@@ -109,7 +109,7 @@ class Torus:
         return self.shifted(points, shifts) if shifts.any() else points
 
     def shortest(self, vectors: Floats) -> Floats:
-        """Each, less the nearest vector of the lattice. They must not be very long."""
+        """Each vector less the nearest one of the lattice. They must not be very long."""
         short = self.cell.short_periods
         basis = as_floats(short)
         counts = np.round(np.einsum("nd,kd->nk", vectors, as_floats(dual_basis(short))))

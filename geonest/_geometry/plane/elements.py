@@ -130,7 +130,7 @@ def _side(elements: Elements, element: int, k: int) -> Quadruple:
 
 @inline
 def _depth(side: Quadruple, x: float, y: float, growth: float) -> float:
-    """Positive on the element's side of the line."""
+    """The signed depth of a point, which is positive on the element's side of the line."""
     return side[2] * (y - side[1]) - side[3] * (x - side[0]) + growth
 
 

@@ -41,7 +41,7 @@ def edge_test(weighted: WeightedPoints, mesh: Ints, e: int) -> int:
 
 @kernel
 def _find_irregular(start: int, stop: int, weighted: WeightedPoints, mesh: Ints, out: Mask) -> bool:
-    """Returns whether there are ties."""
+    """Mark the triangles with an irregular edge. Returns whether there are ties."""
     has_ties = False
     for t in range(8 * start, 8 * stop, 8):
         for e in range(t, t + 3 * (mesh[t + STATE] == LIVE)):

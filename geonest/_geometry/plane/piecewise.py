@@ -66,7 +66,7 @@ class PiecewiseMeasure(NamedTuple):
         return _BLOCK if elements < _MANY_PIECES else min(max(size // 8, _SMALL_BLOCK), _BLOCK)
 
     def integrals(self, polygons: Polygons, count: int, discs: Discs | None = None) -> Floats:
-        """So many for each polygon, as `add_integrals` has them."""
+        """So many integrals for each polygon, in the order of `add_integrals`."""
         out = np.zeros((polygons.size, count))
         over_blocks(_integrate, len(out), polygons, self, discs, out, block=self._block(len(out)))
         return out

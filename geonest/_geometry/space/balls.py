@@ -113,7 +113,7 @@ def flat_area(sums: FaceSums, section: Section) -> float:
 
 @inline
 def spherical_angle(sums: FaceSums, section: Section, side: int) -> float:
-    """Negative if the face turns its back on the site."""
+    """The solid angle of the sphere over a face; negative if the face turns away from the site."""
     height, radius = section.heights[side], section.radii[side]
     if radius == 0:
         return 0.0

@@ -37,7 +37,7 @@ class Polyhedra(NamedTuple):
 
 
 class PlacedCells(NamedTuple):
-    """What a measure needs to integrate over them."""
+    """All that a measure needs to integrate over the cells."""
 
     cells: Polyhedra
     scales: Floats  # of the local frame

@@ -45,7 +45,7 @@ class Integrals(Protocol):
     def masses(self) -> Floats: ...
 
     def moments(self, is_wanted: Mask | None = None) -> Floats:
-        """(N, 5): of 1, of the offset from the apex, and of its squared length."""
+        """(N, 5): the integrals of 1, of the offset from the apex, and of its squared length."""
 
     def on_faces(self, faces: Ints, per_normal: bool) -> Floats:
         """The integrals over faces; with `per_normal`, divided by the length of each normal."""

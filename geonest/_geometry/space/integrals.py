@@ -134,7 +134,7 @@ def area_vector(a: Vector, b: Vector, c: Vector) -> Vector:
 
 @inline
 def cone_volume(apex: Vector, a: Vector, b: Vector, c: Vector) -> float:
-    """Positive if the triangle is counterclockwise, seen from beyond it."""
+    """The signed volume: positive if the triangle is counterclockwise, seen from beyond it."""
     (x, y, z), (u, v, w) = area_vector(a, b, c), towards(apex, a)
     return (x * u + y * v + z * w) * (1 / 3)
 

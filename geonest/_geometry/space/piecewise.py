@@ -56,7 +56,7 @@ class _PiecewiseIntegrals(ABC):
 
     @abstractmethod
     def _face_moments(self, faces: Ints) -> Floats:
-        """Those, and the same times each coordinate."""
+        """The integrals over faces, and the same times each coordinate."""
 
     def _factors(self, faces: Ints, per_normal: bool) -> Floats:
         normals = self._placed.normals()[faces]

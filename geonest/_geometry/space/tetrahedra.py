@@ -101,7 +101,7 @@ def _node(elements: Elements, element: int, k: int) -> Vector:
 
 @inline
 def _load(mesh: MeshElements, element: int, graph: Graph) -> float:
-    """Returns its orientation."""
+    """Copy an element to the graph that is to be clipped. Returns its orientation."""
     vertices = graph.vertices
     for k in range(4):
         vertices[k, 0], vertices[k, 1], vertices[k, 2] = _node(mesh.elements, element, k)

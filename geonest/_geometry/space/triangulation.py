@@ -57,7 +57,7 @@ def new_cavity(tetrahedra: int, facets: int) -> Cavity:
 
 @inline
 def tetrahedron_at(state: Tetrahedra, p: int) -> int:
-    """-1 if site p has no cell."""
+    """A tetrahedron with the corner p; -1 if site p has no cell."""
     t = int(state.leaving[p])
     if t < 0 or state.marks[t >> 3] != LIVE:
         return -1
@@ -256,7 +256,7 @@ class TetrahedronStore:
         return int(self.pool[NEXT])
 
     def reserve(self, count: int) -> None:
-        """Memory for so many more."""
+        """Make room for so many more tetrahedra."""
         if self.used + count <= self.pool[STOP]:
             return
         if self.used + count > MAX_TETRAHEDRA:
@@ -335,7 +335,7 @@ def _insert(weighted: SpaceWeightedPoints, state: Tetrahedra, task: _Task) -> in
 def _in_parallel(
     weighted: SpaceWeightedPoints, store: TetrahedronStore, queue: Ints, ranges: int
 ) -> Ints:
-    """Returns the sites that are left."""
+    """Insert the queued sites on several threads. Returns those that are left."""
     bounds = np.linspace(0, len(weighted.points), ranges + 1).astype(np.int64)
     parts = np.split(queue, np.searchsorted(queue, bounds[1:-1]))
     store.reserve(_PER_SITE * len(queue))

@@ -120,7 +120,7 @@ def apply(operation: str, *arguments: Node, value: Any = None) -> Node:
 
 
 def in_order(roots: Iterable[Node]) -> list[Node]:
-    """All that they depend on, each node after its arguments."""
+    """All nodes that the formulas depend on, each after its arguments."""
     found, waiting = set(), list(roots)
     while waiting:
         if (top := waiting.pop()) not in found:

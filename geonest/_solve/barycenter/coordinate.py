@@ -130,7 +130,7 @@ def _store(table: Ints, row: int, diagram: IncrementalDiagram) -> None:
 def _update_all(
     table: Ints, example: IncrementalDiagram, queue: Ints, sites: _Sites, work: Floats
 ) -> int:
-    """Returns how many there was memory for."""
+    """Update the queued sites in turn. Returns how many there was memory for."""
     for place in range(len(queue)):
         for k in range(len(work)):
             if not has_memory(load_record(table, k, example).insertion):

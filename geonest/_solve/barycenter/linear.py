@@ -40,7 +40,7 @@ def solve_coupled(
     factor = factorize(joined([whole, stacked(following, n)]), diagonal.ravel())
 
     def projected(r: Floats) -> Floats:
-        """Less the y that suits it."""
+        """The residual, less the multiplier y that suits it."""
         return np.asarray(r - (w * share * r).sum(axis=0))
 
     def preconditioned(r: Floats) -> Floats:
