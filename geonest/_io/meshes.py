@@ -242,6 +242,8 @@ def read_mesh(data: bytes, path: Path) -> dict[str, Any]:
     suffix = path.suffix.lower()
     text = decode(data, path) if suffix in (".obj", ".off") else ""
     with reading(path, "the mesh"):
+        if not data:
+            raise InputError("it is empty")
         if suffix in READERS:
             contents = Contents(*read_by_meshio(data, path, _NAMES["values"]))
         else:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import tempfile
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -59,11 +60,16 @@ class _Finite(io.BufferedReader):
         return self._counted(super().read1(size))
 
 
-def _read(module: str, path: Path) -> Any:
+def _read(module: str, path: Path, data: bytes) -> Any:
     reader = getattr(optional("meshio", "files", f"a {path.suffix} file"), module).read
     for suffix in (".node", ".ele") if module == "tetgen" else ():
         if not re.search(rb"(?m)^\s*[^#\s]", read_bytes(path.with_suffix(suffix))):
             raise InputError(f"its {suffix} file is empty")
+    if module == "stl" and b"\0" not in data:  # its text reader fails on blank lines
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, "mesh.stl")
+            copy.write_bytes(b"\n".join(filter(bytes.strip, data.splitlines())))
+            return reader(str(copy))
     is_text = module in ("nastran", "tecplot")
     if not (is_text or module in ("mdpa", "ply")):
         return reader(str(path))
@@ -88,7 +94,7 @@ def _scalars(fields: dict[str, Any]) -> list[str]:
 
 def read_by_meshio(data: bytes, path: Path, names: Collection[str]) -> tuple[Any, ...]:
     """The fields of `meshes.Contents`. Data with one of the `names` are the density."""
-    mesh = _read(module := READERS[path.suffix.lower()], path)
+    mesh = _read(module := READERS[path.suffix.lower()], path, data)
     if (
         data.isascii()
         and b"\0" not in data

@@ -359,6 +359,21 @@ def test_every_version_of_gmsh(version, binary):
         moments("a.msh")
 
 
+@pytest.mark.parametrize("end", ["\n\n", "\r\n \r\n", "\r"])
+def test_an_stl_with_blank_lines_or_other_line_ends(end):
+    points = [[0.0, 0, 0], [3, 0, 0], [0, 6, 0]]
+    meshio.Mesh(points, {"triangle": [[0, 1, 2]]}).write("a.stl", binary=False)
+    Path("a.stl").write_bytes(Path("a.stl").read_text().replace("\n", end).encode())
+    assert moments("a.stl") == pytest.approx([9, 9])
+
+
+@pytest.mark.parametrize("name", ["a.msh", "a.su2", "a.vtu", "a.off"])
+def test_an_empty_mesh_file_is_called_empty(name):
+    Path(name).touch()
+    with pytest.raises(gn.InputError, match="empty"):
+        moments(name)
+
+
 def test_a_second_time_step_is_named():
     steps = [("ElementData", [f"1 {x}", f"2 {x}"]) for x in (2, 6)]
     with pytest.warns(gn.InputWarning, match="step 1"):
