@@ -31,6 +31,15 @@ def decimals(value: fmpq) -> int:
     return len(str(value.q // value.p)) - 1 if 0 < value < 1 else 0
 
 
+def errors_and_digits(
+    errors: dict[str, list[fmpq]], digits: int
+) -> tuple[dict[str, float], dict[str, int]]:
+    """The largest error of each quantity; and its correct decimal places, up to `digits`."""
+    largest = {name: max(values) for name, values in errors.items()}
+    correct = {name: min(decimals(e), digits) if e else digits for name, e in largest.items()}
+    return {name: to_float(error) for name, error in largest.items()}, correct
+
+
 def errors_from(given: list[fmpq], truth: list[Bounds | None], shift: fmpq) -> list[fmpq]:
     """The farthest that each given value, less `shift`, can be from the truth."""
     return [
@@ -228,14 +237,11 @@ class Comparison:
 
         missing = [i for i, t in enumerate(self._bounds["potentials"]) if not t and self._residuals]
         undecided = set(self._proof.undecided if self._proof else missing)
-        largest = {name: max(values) for name, values in errors.items()}
-        digits = self._digits
         return Report(
             ok,
             self._tol,
             max(masses, default=None),
-            {name: to_float(error) for name, error in largest.items()},
-            {name: min(decimals(e), digits) if e else digits for name, e in largest.items()},
+            *errors_and_digits(errors, self._digits),
             worst,
             hint,
             tuple(i for i in missing if i not in undecided),

@@ -22,7 +22,7 @@ from .._solve.problem import Iterate
 from .._solve.solver import Solved
 from .._solve.termination import SAFETY, rounding_bound
 from .._util import Floats
-from .compare import PER_SITE, decimals, errors_from
+from .compare import PER_SITE, errors_and_digits, errors_from
 from .report import Report
 from .scales import OWN_SIZE, scales_of
 
@@ -181,13 +181,11 @@ def compare_directly(
         hint = _hint(gauge.given[0], gauge.rows[0], has_gauge, tol * units["potentials"])
     ok = all(x.max() <= tol for x in (*relative.values(), *by_site))
     loose = [i for i, column in enumerate(zip(*gauge.rows, strict=True)) if v and not all(column)]
-    largest = {name: max(values) for name, values in errors.items()}
     return Report(
         ok,
         tol,
         residual,
-        {name: to_float(error) for name, error in largest.items()},
-        {name: min(decimals(e), digits) if e else digits for name, e in largest.items()},
+        *errors_and_digits(errors, digits),
         int(np.max(by_site, axis=0).argmax()) if by_site else None,
         None if ok else hint,
         tuple(i for i in loose if undecided is not None and i not in undecided),
