@@ -196,7 +196,7 @@ class Solution:
         return all(diagram.nested for diagram in self.diagrams)
 
     def plot(self, ax: Any = None, *, color: Any = "site", cmap: Any = None) -> Any:
-        """Draw as `Diagram.plot` does, paler where the density is low. Each population has axes."""
+        """Draw as `Diagram.plot`, paler at low density. `ax` has one axes for each population."""
         engines = [data_of(diagram) for diagram in self.diagrams]
         named = {
             "mass": lambda: self.masses,

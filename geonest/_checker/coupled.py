@@ -190,7 +190,7 @@ class _Enclosure:
         return reduce(arb.max, map(self._price, self._used)) + self.radius * _EITHER_WAY
 
     def _is_massless(self, i: int) -> bool:
-        """Whether site i is empty: to get a cell, its price would have to rise above C."""
+        """True only if site i is empty: to get a cell, its price would have to rise above C."""
         centre, radius = self._centre, self.radius
         if not centre.problem.energy.capacities[i]:
             return True

@@ -39,7 +39,7 @@ class Gap:
         return [ends(mass)[1] + self._misplaced for mass in outer]
 
     def holds(self, link: Link) -> bool:
-        """Whether a solution cannot favour the neighbour over the owner by two margins more."""
+        """True only if no solution favours the neighbour over the owner by two margins more."""
         k, owner, other = link
         return bool(self._diagrams[k].mass_near_tie(owner, other, self._margin) > self._misplaced)
 
@@ -102,6 +102,6 @@ def reached(starts: set[int], pairs: list[tuple[int, ...]]) -> set[int]:
 
 
 def between(most: list[fmpq], total: fmpq | int = 1) -> list[Bounds]:
-    """Bounds on masses with at least this total: each has what the others' upper bounds leave."""
+    """Bounds on masses of at least this total: each is at least what the others' `most` leave."""
     overlap = sum(most) - total
     return [(max(mass - overlap, fmpq(0)), min(mass, fmpq(1))) for mass in most]

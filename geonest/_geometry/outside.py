@@ -140,7 +140,7 @@ class ExtraSiteBuilder(DiagramBuilder[M]):
         return None if whole is None else ExtraSiteDiagram(self, whole)
 
     def thresholds(self, potentials: Floats, excluded: Mask) -> Thresholds:
-        """The thresholds of the given sites. Site 0, with no weight, stands for the extra site."""
+        """The excluded sites' thresholds. Site 0, with no weight, stands for the extra site."""
         with naming_sites(self.place, *self.sites.shape):
             is_out = np.insert(excluded, self.place, False)
             found = self.whole.thresholds(self.padded(potentials), is_out)

@@ -214,7 +214,7 @@ def is_scalar(data: ProblemData) -> bool:
 
 
 def site_names(data: ProblemData) -> list[str]:
-    """The names of the sites' coordinates: as in the formula, unless they lie in the domain."""
+    """The names of the sites' coordinates: as in the formula, unless in the domain's space."""
     count = data.sites.floats.shape[1]
     if is_scalar(data):
         return ["y"]

@@ -85,7 +85,7 @@ def _by_coordinates(coordinates: Any, sites: Floats) -> Ints:
 
 
 def _plain(labels: Iterable[Any]) -> list[str]:
-    """Labels without a spreadsheet's guard; or case and spare zeros, unless they differ so."""
+    """Labels less a spreadsheet's guard, and less case and spare zeros unless they differ so."""
     stripped = [str(label).strip().removeprefix("'") for label in labels]
     folded = [_NUMERAL.sub(r"\1", label.casefold()) for label in stripped]
     return folded if len(set(folded)) == len(set(stripped)) else stripped

@@ -46,7 +46,7 @@ def is_kernel_source(source: bytes) -> bool:
 
 
 def source_digest(package: Traversable) -> str | None:
-    """A hash of the kernels' sources; None if there are none, as in a frozen program."""
+    """A hash of the kernels' sources; None without any, as versions then cannot be told apart."""
     with suppress(OSError):
         if digests := [hashlib.sha256(source).digest() for source in _sources(package)]:
             return hashlib.sha256(b"".join(digests)).hexdigest()[:16]

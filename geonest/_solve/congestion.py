@@ -273,7 +273,7 @@ class FormulaFunction(CongestionFunction):
 
 
 def function_of(energy: fmpq | str, sizes: Numbers | None = None) -> CongestionFunction:
-    """The f of a formula, or of an entropy's weight. An entropy's sizes go into the fees."""
+    """The f of a formula, or of an entropy's weight, whose sizes the caller adds to the fees."""
     if not isinstance(energy, str):
         return EntropyFunction(to_float(energy))
     if sizes is None:

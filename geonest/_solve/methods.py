@@ -145,7 +145,7 @@ def presolved(method: str, problem: Problem, initial: Floats | None, run: Run) -
 
 
 def _modest_shift(problem: Problem, balanced: Iterate) -> float:
-    """A shift that leaves nobody out, and is not much larger, since that would cost digits."""
+    """A shift that leaves nobody out. One much larger than needed would cost digits."""
     v, moments = balanced.potentials, balanced.diagrams[0].moments()
     has_mass = moments.masses > NEGLIGIBLE_MASS
     least = float((moments.costs()[has_mass] / moments.masses[has_mass] - v[has_mass]).max())

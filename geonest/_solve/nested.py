@@ -235,7 +235,7 @@ def _subsets_from_thresholds(problem: Problem, model: Iterate, chosen: Ints) -> 
 
 
 def _subsets_from_entropy(problem: Problem) -> Iterator[Ints]:
-    """Sets of sites in use. Under capacities one may give way to another, unseen by local changes.
+    """Sets of sites in use. Local changes seldom find a swap of sites that capacities force.
 
     An entropy keeps every target positive, so the model serves all sites while its weight falls.
     """

@@ -369,7 +369,7 @@ def marginals_of(data: ProblemData, level: fmpq = _ZERO) -> list[Marginal]:
 
 
 def without_level(fees: Numbers, upper: Floats | None) -> tuple[Floats, fmpq]:
-    """Take the marginal fee off all fees. It changes only C and the value, but costs digits."""
+    """The fees less the marginal fee, which would cost digits. Only C and the value change."""
     level = marginal_price(fees.floats, upper)
     exact = fees.at(int(np.argmax(fees.floats == level)))
     if fees.are_floats or abs(level) <= np.ptp(fees.floats):

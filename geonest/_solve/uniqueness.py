@@ -55,7 +55,7 @@ def _is_bracketed(iterate: Iterate, small: Mask, uncertain: Mask, tolerance: flo
 
 
 def _undetermined(iterate: Iterate) -> Mask:
-    """Which potentials are loose, counted from the first site with mass or the outside option."""
+    """The loose potentials, from the first site of measurable mass or the outside option."""
     problem, v, masses = iterate.problem, iterate.potentials, iterate.matched
     tolerance = _TOLERANCE * problem.cost_scale + SAFETY * EPS * iterate.size
     if problem.has_outside and masses.max() < _MEASURABLE * problem.mass_error:

@@ -238,7 +238,7 @@ def _power_program(base: Base, exponent: Sum) -> list[Step]:
 
 
 def program_of(f: Sum) -> list[Step]:
-    """A program of only + * ^ log exp sin cos. Terms that differ by a factor are collected."""
+    """A program of only + * ^ log exp sin cos. Constant multiples of a term are collected."""
     constants: dict[tuple[tuple[Step, ...], ...], list[list[Step]]] = defaultdict(list)
     for product, c in f or [(frozenset(), Fraction(0))]:
         factors = sorted((_power_program(*power) for power in product), key=repr)

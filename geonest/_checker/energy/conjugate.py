@@ -89,7 +89,7 @@ class _ShiftInvariant(ABC):
     def duality(
         self, v: list[fmpq], masses: Masses, slack: fmpq, cost_bound: fmpq
     ) -> tuple[arb, arb]:
-        """A lower bound and the gap. Some solution has all potentials within twice `cost_bound`."""
+        """A lower bound and the gap. Some solution's potentials span at most 2 `cost_bound`."""
         residuals = self.residuals(v, masses)
         lower = -sum((g * x for g, x in zip(residuals, v, strict=True)), arb(0))
         return lower, sum(map(abs, residuals), arb(0)) * (max(v) - min(v) + 2 * cost_bound)

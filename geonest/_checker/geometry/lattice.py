@@ -142,7 +142,7 @@ class UnitCell:
         return axis, int(rise > 0)
 
     def foot(self, point: Point, axis: int, end: int) -> tuple[Point, fmpq]:
-        """A point's projection on the low wall, and its signed height in units of the normal.
+        """A point's orthogonal projection on the low wall, and its signed height in normals.
 
         A point at the high end is first taken back by a period.
         """

@@ -31,7 +31,7 @@ class PeriodicFacet(NamedTuple):
 def periodic_facets(
     clipper: Clipper[Any], cells: list[Any], images: Images
 ) -> Iterator[PeriodicFacet]:
-    """The facets on periodic walls, between two images that have the same foot on the wall.
+    """The facets where two cells meet on a periodic wall. Both sides' images have one foot.
 
     Either they are a period apart, and so one point of the torus, or their cells meet there.
     """

@@ -228,7 +228,7 @@ def _add_border(leaf: _Leaf, owner: int, sign: float, first: int, last: int) -> 
 
 @inline
 def _first_cut(leaf: _Leaf, owner: int, leaves: int) -> int:
-    """The cut with the least key, among the remaining cuts of this owner; or -1."""
+    """The owner's remaining cut with this value of `leaves` and the least key; or -1."""
     best = -1
     for k in range(leaf.counts[_CUTS]):
         cut = leaf.cuts[k]

@@ -99,7 +99,7 @@ class Engine(ABC):
     def _find_neighbors(self) -> Ints: ...
 
     def _facet_rows(self) -> FacetRows:
-        """The facets of each cell, on a convex domain."""
+        """The facets between cells and on walls, each listed once, on a convex domain."""
         raise InputError(NOT_FLAT)
 
     def _of_images(self, owners: Ints, shifts: Floats, domain: Domain) -> "Engine":

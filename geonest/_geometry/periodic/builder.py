@@ -229,7 +229,7 @@ class SkewBuilder(PeriodicBuilder[M]):
         return self.rearrangement(np.zeros(0))
 
     def rearrangement(self, masses: Floats) -> Floats:
-        """An affine rescaling across the periods, onto a box that fits between the walls."""
+        """Only an affine rescaling across the periods, onto a box that fits between the walls."""
         if not len(self.torus.across):
             return np.zeros(len(self.sites))
         edges = self._across(self.torus.corner + np.delete(self.torus.edges, self.axes, axis=0))

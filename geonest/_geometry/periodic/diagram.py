@@ -87,7 +87,7 @@ class PeriodicDiagram(PowerDiagram[M]):
 
     @cached_property
     def _periodic_facets(self) -> PeriodicFacets:
-        """The facets on periodic walls, where a cell meets the cell at the opposite wall."""
+        """The facets on periodic walls, but not where a cell just goes on as its opposite's."""
         torus, sites = self.builder.torus, self.unfolded.builder.sites
         walls = self._walls.only(np.isin(torus.sides[self._walls.walls] // 2, torus.axes))
         axes, ends = np.divmod(torus.sides[walls.walls], 2)
@@ -153,7 +153,7 @@ class PeriodicDiagram(PowerDiagram[M]):
         return np.asarray(self._with_periodic(self.unfolded.sizes(uniform), on_periodic))
 
     def facet_rows(self, uniform: M) -> FacetRows:
-        """The facets of each cell, also those at which it meets itself."""
+        """The facets, each listed once; also those at which a cell meets itself."""
         torus, facets = self.builder.torus, self._periodic_facets
         rows = self.unfolded.facet_rows(uniform)
         is_periodic = (rows.heads < 0) & np.isin(

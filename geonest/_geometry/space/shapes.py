@@ -50,7 +50,7 @@ def span(shape: Floats, count: int, axis: int) -> tuple[float, float]:
 def split(
     shape: Floats, count: int, width: int, column: int, level: float, below: Floats, above: Floats
 ) -> tuple[int, int]:
-    """Cut a polygon where that column passes the level. Returns the corners below and above."""
+    """Cut a polygon where that column passes the level. Counts the corners below and above."""
     under = over = 0
     last = width * (count - 1)
     for corner in range(count):
