@@ -68,7 +68,7 @@ def _read(module: str, path: Path, data: bytes) -> Any:
     if module == "stl" and b"\0" not in data:  # its text reader fails on blank lines
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "mesh.stl")
-            copy.write_bytes(b"\n".join(filter(bytes.strip, data.splitlines())))
+            copy.write_bytes(b"\n".join(line for line in data.splitlines() if line.strip()))
             return reader(str(copy))
     is_text = module in ("nastran", "tecplot")
     if not (is_text or module in ("mdpa", "ply")):
