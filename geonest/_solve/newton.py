@@ -106,7 +106,7 @@ class Newton:
                     return Outcome(whole)
                 rule = StoppingRule(run, self._direction, self._polish)
                 rule.measure(iterate)
-                # Sites have entered, so the residuals on the last working set are no standard.
+                # Sites have entered: do not compare with the residuals of the last working set.
                 self._best = whole.residual, whole.potentials
                 if whole.residual < OPTIONS.progress * least_whole:  # else the sets may cycle
                     reference, least_whole = math.inf, whole.residual

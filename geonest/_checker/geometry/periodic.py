@@ -31,9 +31,10 @@ class PeriodicFacet(NamedTuple):
 def periodic_facets(
     clipper: Clipper[Any], cells: list[Any], images: Images
 ) -> Iterator[PeriodicFacet]:
-    """The facets where two cells meet on a periodic wall. Both sides' images have one foot.
+    """The facets where two cells meet on a periodic wall.
 
-    Either they are a period apart, and so one point of the torus, or their cells meet there.
+    The images on its two sides have the same orthogonal projection on it. If they are a period
+    apart, they are one point of the torus, and there is no facet.
     """
     facing = defaultdict(list)
     for k, cell in enumerate(cells):
